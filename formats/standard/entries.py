@@ -58,6 +58,14 @@ def unused_name(name: str, taken: set[str]) -> str:
 
 
 def complete_names(names: Sequence[str | None], prefix: str) -> list[str]:
-    """Name what has no name after its position, counted from 1."""
+    """Name what has no name after its position, counted from 1. A name that comes again gets a suffix."""
     taken = {name for name in names if name}
-    return [name or unused_name(f"{prefix}{position}", taken) for position, name in enumerate(names, 1)]
+    counts: dict[str, int] = {}
+    complete = []
+    for position, name in enumerate(names, 1):
+        if not name:
+            complete.append(unused_name(f"{prefix}{position}", taken))
+            continue
+        count = counts[name] = counts.get(name, 0) + 1
+        complete.append(name if count == 1 else unused_name(f"{name}_{count}", taken))
+    return complete

@@ -9,7 +9,8 @@ from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import Linear, Quadratic, complete_names
-from dcsolve.formats.standard.lp_scanner import NAME, NUMBER, Scanner
+from dcsolve.formats.standard.lp_names import LABEL, NAME, NUMBER, with_signs
+from dcsolve.formats.standard.lp_scanner import ROW_SECTIONS, Scanner
 from dcsolve.formats.standard.text import Fault, check_interval, quoted, side, unsupported
 
 _SIGNS = r"\s*+([+-](?:\s*+[+-])?+)?+\s*+"
@@ -25,7 +26,7 @@ _OPEN = re.compile(rf"{_SIGNS}\[")
 _SIGN = re.compile(r"\s*+[+-]")
 _CLOSE = re.compile(r"\s*+\]")
 _HALF = re.compile(r"\s*+/\s*+2(?:\.0*+)?+(?![0-9.eE])")
-_LABEL = re.compile(rf"\s*+({NAME}|[0-9.][\w.]*+)[ \t]*+:")
+_LABEL = re.compile(rf"\s*+({NAME}|{LABEL})[ \t]*+:")
 _SIDE_BEFORE = re.compile(_VALUE + _COMPARISON)
 _SIDE_AFTER = re.compile(_COMPARISON + _VALUE)
 _COMPARES = re.compile(_COMPARISON)
@@ -35,13 +36,11 @@ _FREE = re.compile(r"\s++free(?!\S)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
 _IMPLIES = re.compile(r"\s*+<?->")
 _SOS = re.compile(r"\s*+S[12]\s*+::", re.IGNORECASE)
-_SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
 
 _UNSUPPORTED = {
     "semicontinuous": "semicontinuous variables",
     "sos": "SOS constraints",
     "general_constraints": "general constraints",
-    "cuts": "user cuts",
     "piecewise": "piecewise-linear functions (PWL)",
 }
 _TERMS = "Join terms with + or -, and put products and squares in [ ]."
@@ -78,7 +77,6 @@ class _Reader:
         self.linear, self.quadratic = Linear(), Quadratic()
         self.maximize, self.constant = False, 0.0
         self.labels: list[str | None] = []
-        self.used_labels: set[str] = set()
         self.sides: list[tuple[float, float]] = []
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
@@ -114,12 +112,12 @@ class _Reader:
             lower=lower,
             upper=upper,
             integer=integer,
-            names=list(self.columns),
+            names=list(map(with_signs, self.columns)),
             row_names=complete_names(self.labels, "c"),
         )
 
     def _statement(self, section: str) -> None:
-        if section == "rows":
+        if section in ROW_SECTIONS:
             self._row()
         elif section == "bounds":
             self._bound()
@@ -130,8 +128,6 @@ class _Reader:
             raise unsupported(_UNSUPPORTED[section])
 
     def _objective(self) -> None:
-        if self.scanner.sees(_SEVERAL_OBJECTIVES):
-            raise Fault("several objectives are not supported", "Combine them into one.")
         self.scanner.take(_LABEL)
         self.constant = self._expression(0)
         if not self.scanner.at_end():
@@ -140,10 +136,6 @@ class _Reader:
     def _row(self) -> None:
         scanner = self.scanner
         label = scanner.take(_LABEL)
-        if label:
-            if label[1] in self.used_labels:
-                raise Fault(f"the row {quoted(label[1])} is declared twice", "Give each row its own name.")
-            self.used_labels.add(label[1])
         self.labels.append(label[1] if label else None)
         start = scanner.position
         before = scanner.take(_SIDE_BEFORE)

@@ -2,27 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from dcsolve.formats.errors import InputError
+from dcsolve.formats.standard.lp_names import Section, UnclearWord, hide_signs_in_names, with_signs
 from dcsolve.formats.standard.text import Fault, quoted
 
-# Every repeat is possessive, so that no input makes a pattern backtrack.
-NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
-_LETTER = r"[^\s+\-*^<>=:\[\]]"
-NAME = rf"(?![0-9.,;/]){_LETTER}++(?:\[[^\s\[\]*^]*+\]{_LETTER}*+)*+"
-"""A name may hold indices in brackets, as in `flow[a,2]`."""
-
+ROW_SECTIONS = ("rows", "more_rows")
 _KEYWORDS = {
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
-    "rows": r"subject[ \t]++to|such[ \t]++that|s\.t\.?|st\.?|lazy[ \t]++constraints",
+    "rows": r"subject[ \t]++to|such[ \t]++that|s\.t\.?|st\.?",
+    # Gurobi may end the heading with a level of laziness.
+    "more_rows": r"(?:lazy[ \t]++constraints|user[ \t]++cuts)(?:[ \t]++-?[0-9](?=[^\S\n]*+\n))?",
     "bounds": r"bounds?",
     "general_constraints": r"general[ \t]++constraints?|gencons",
     "generals": r"generals?|gen|integers?",
     "binaries": r"binary|binaries|bin",
     "semicontinuous": r"semi-continuous|semis?",
     "sos": r"sos",
-    "cuts": r"user[ \t]++cuts",
     "piecewise": r"pwlobj|pwl",
     "end": r"end",
 }
@@ -37,6 +35,8 @@ _SIGN = re.compile(r"[^\S\n]*+[+-]")
 _COLON = re.compile(r"[^\S\n]*+:")
 _COMMENT = re.compile(r"\\[^\n]*+")
 _TITLE = re.compile(r"\\[ \t]*+Problem name[ \t]*+:([^\n]*+)", re.IGNORECASE)
+_BY_GUROBI = re.compile(r"\\[ \t]*+LP format - for model browsing")
+_SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
 _SPACE = re.compile(r"\s*+")
 _WORD = re.compile(r"\S{1,41}")
 _TYPESET = {"−": "-", "≤": "<=", "≥": ">=", "²": "^2", "×": "*"}
@@ -48,6 +48,7 @@ class Scanner:
     def __init__(self, text: str, path: str) -> None:
         title = _TITLE.search(text, 0, 1000)
         self.title = title[1].strip() or None if title else None
+        self.by_gurobi = bool(_BY_GUROBI.search(text, 0, 1000))
         for typeset, plain in _TYPESET.items():
             text = text.replace(typeset, plain)
         self.text = "\n" + _COMMENT.sub("", text)  # so that a line feed precedes every line
@@ -56,18 +57,24 @@ class Scanner:
 
     def sections(self) -> Iterator[str]:
         """Move to each section in turn, and yield its kind."""
-        keywords = self._keywords()
+        headings = list(self._keywords())
+        keywords = iter(headings)
         current = next(keywords, None)
         self.end = current.start() if current else self.end
         if current is None or not self.at_end() or current.lastgroup not in ("minimize", "maximize"):
             self.end = len(self.text)
             raise self.unexpected("Minimize or Maximize", "An LP file in CPLEX's format starts with one of them.")
+        if _SEVERAL_OBJECTIVES.match(self.text, current.end()):
+            self.position = current.end()
+            raise Fault("several objectives are not supported", "Combine them into one.")
+        spans = [Section(str(this.lastgroup), this.end(), after.start()) for this, after in pairwise(headings)]
+        self.text = hide_signs_in_names(self.text, spans, self.by_gurobi)
         while current.lastgroup != "end":
             following = next(keywords, None)
             if following is None:
                 self.position = self.end = len(self.text.rstrip())
                 raise Fault("the file ends without End", "Check that it is whole and in CPLEX's format, with End last.")
-            if following.lastgroup == "rows" and current.lastgroup not in ("minimize", "maximize", "rows"):
+            if following.lastgroup == "rows" and current.lastgroup not in ("minimize", "maximize", *ROW_SECTIONS):
                 self.position = current.end()
                 raise Fault(
                     f"the keyword {quoted(current[0].strip())} comes before the rows",
@@ -120,13 +127,14 @@ class Scanner:
         word = _WORD.match(self.text, self._next_word(), self.end)
         if word:
             self.position = word.start()
-        return Fault(f"expected {what}, found {quoted(word[0]) if word else 'the end of the section'}", remedy)
+        found = quoted(with_signs(word[0])) if word else "the end of the section"
+        return Fault(f"expected {what}, found {found}", remedy)
 
     def locate(self, fault: Fault) -> InputError:
-        position = max(self.position, 1)
+        position = fault.position if isinstance(fault, UnclearWord) else max(self.position, 1)
         start = self.text.rfind("\n", 0, position) + 1
         line = self.text[start : position + 200].partition("\n")[0]
-        return fault.at(self.path, self.text.count("\n", 0, position), line, position - start)
+        return fault.at(self.path, self.text.count("\n", 0, position), with_signs(line), position - start)
 
     def _next_word(self) -> int:
         space = _SPACE.match(self.text, self.position, self.end)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dcsolve.formats.errors import InputError, Place, nearest
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import QuadraticProgram
-from dcsolve.formats.standard.mps_sections import MATRIX_SECTIONS, UNSUPPORTED_SECTIONS, Sections
+from dcsolve.formats.standard.mps_sections import MATRIX_SECTIONS, ROW_SECTIONS, UNSUPPORTED_SECTIONS, Sections
 from dcsolve.formats.standard.text import Fault, lines, quoted
 
 _SECTIONS = (
-    *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
+    *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", *ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
     *MATRIX_SECTIONS,
     *UNSUPPORTED_SECTIONS,
 )
@@ -42,6 +42,7 @@ def _read(text: str, sections: Sections, fixed: bool) -> QuadraticProgram:
         for sections.line_number, line in numbered:
             words = line.split()
             if not words or line[0] == "*":
+                sections.note_comment(line)
                 continue
             if words[0].upper() in _HEADINGS and _is_heading(line, words, sections.current):
                 heading = words[0].upper()
@@ -98,7 +99,7 @@ def _fixed_fields(line: str, section: str) -> list[str]:
         fields.pop()
     if not fields or not all(fields[2:]):
         raise Fault("a field of this line is blank", "Start its fields in columns 2, 5, 15, 25, 40 and 50.")
-    if section in ("ROWS", "LAZYCONS", "BOUNDS"):
+    if section in (*ROW_SECTIONS, "BOUNDS"):
         return fields
     if fields[0]:
         raise Fault(f"unexpected {quoted(fields[0])} before the first name", "Start the name in column 5.")

@@ -10,6 +10,7 @@ from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import Linear, Quadratic, has_mirror
 from dcsolve.formats.standard.text import Fault, check_interval, finite, quoted, side, unsupported
 
+ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 MATRIX_SECTIONS = {"QUADOBJ": (0.5, 1.0), "QSECTION": (0.5, 1.0), "QMATRIX": (0.5, 0.5), "QCMATRIX": (1.0, 1.0)}
 """The weight of an entry on the diagonal, and off it."""
 UNSUPPORTED_SECTIONS = {
@@ -19,7 +20,6 @@ UNSUPPORTED_SECTIONS = {
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints (GENCONS)",
     "PWLOBJ": "piecewise-linear objectives (PWLOBJ)",
-    "USERCUTS": "user cuts",
 }
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _VALUED_BOUNDS = ("LO", "UP", "FX", "LI", "UI")
@@ -35,6 +35,7 @@ class Sections:
         self.current, self.line_number = "", 1
         self.name: str | None = None
         self.maximize: bool | None = None
+        self.commented_maximize = False
         self.objective_name: str | None = None
         self.rows: dict[str, int] = {}
         self.row_kinds = ["N"]
@@ -68,13 +69,18 @@ class Sections:
         elif heading == "CSECTION":
             raise unsupported(UNSUPPORTED_SECTIONS[heading])
         return {
-            "ROWS": self._row,
-            "LAZYCONS": self._row,
+            **dict.fromkeys(ROW_SECTIONS, self._row),
             "COLUMNS": self._column,
             "RHS": self._row_values,
             "RANGES": self._row_values,
             "BOUNDS": self._bound,
         }.get(heading, self._refuse)
+
+    def note_comment(self, line: str) -> None:
+        """PuLP records the sense only in a comment, `*SENSE:Maximize`."""
+        key, _, sense = line.upper().partition(":")
+        if key == "*SENSE" and not self.rows:
+            self.commented_maximize = _SENSES.get(sense.strip(), False)
 
     def program(self) -> QuadraticProgram:
         if not self.columns:
@@ -93,7 +99,7 @@ class Sections:
         return QuadraticProgram(
             place=self.place,
             name=self.name,
-            maximize=bool(self.maximize),
+            maximize=self.commented_maximize if self.maximize is None else self.maximize,
             constant=0.0 - self.row_values["RHS"].get(_OBJECTIVE, 0.0),
             linear=self.linear.arrays(),
             quadratic=self.quadratic.arrays(),

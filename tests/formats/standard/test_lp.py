@@ -3,6 +3,8 @@ import pytest
 from dcsolve.formats.errors import InputError
 from tests.formats.standard.programs import INF, read, values
 
+GUROBI = "\\ Model m\n\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
+
 
 def lp(objective="x + y", rows="", tail=""):
     return f"Minimize\n {objective}\nSubject To\n {rows}\n{tail}\nEnd\n"
@@ -73,6 +75,43 @@ def test_unnamed_rows_do_not_clash():
     assert read(lp(rows="x <= 1\n c1: y <= 1 c7: y >= 0\n x >= 0"), "lp").row_names == ["c1_2", "c1", "c7", "c4"]
 
 
+def test_a_repeated_row_name_gets_a_suffix():
+    program = read(lp(rows="r: x <= 1\n r: y <= 2\n r_2: x <= 3\n r: y <= 4"), "lp")
+    assert (program.row_names, program.row_upper.tolist()) == (["r", "r_2_2", "r_2", "r_3"], [1, 2, 3, 4])
+
+
+def test_a_label_ends_at_its_colon():
+    program = read(lp("net-cost: x + y", "cap-1: x <= 1 2024-q1: y <= 2\n a+b: x-y <= 3"), "lp")
+    assert (program.row_names, values(program, [2, 5]).tolist()) == (["cap-1", "2024-q1", "a+b"], [7, 2, 5, -3])
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "objective"),
+    [
+        (GUROBI + lp("3 north-east - 2 north-west"), ["north-east", "north-west"], -4),
+        (GUROBI + lp("Na+ + 1e-1 Cl- + [ 2 Na+ ^2 ] / 2"), ["Na+", "Cl-"], 6.5),
+        (GUROBI + lp("x - 2 x-1"), ["x", "x-1"], -8),
+        (lp("3 a-b + 2 c-1e-2", tail="Bounds\n a-b <= 4"), ["a-b", "c-1e-2"], 16),
+        (lp("3 f(a-b) + f[a-c]", tail="Binaries\n f(a-b)"), ["f(a-b)", "f[a-c]"], 11),
+        (lp("gain-cost", "gain + cost <= 1"), ["gain", "cost"], -3),
+        (lp("2x-3y"), ["x", "y"], -11),
+        (lp("x1-x2", "x1 <= 1"), ["x1", "x2"], -3),
+        (lp("gain-2 cost"), ["gain", "cost"], -8),
+        (lp("2e-1x-1e-1y+.1"), ["x", "y"], 0),
+    ],
+)
+def test_signs_that_touch_a_name(text, names, objective):
+    program = read(text, "lp")
+    assert (program.names, values(program, [2, 5])[0]) == (names, pytest.approx(objective))
+
+
+@pytest.mark.parametrize("heading", ["Lazy Constraints", "Lazy Constraints 2", "lazy constraints -1", "User Cuts"])
+@pytest.mark.parametrize("before", ["", "Bounds\n x <= 9\n"])
+def test_lazy_rows_and_cuts_are_rows(heading, before):
+    program = read(lp(rows="y <= 1", tail=f"{before}{heading}\n x <= 4"), "lp")
+    assert (values(program, [2, 5]).tolist(), program.row_upper.tolist()) == ([7, 5, 2], [1, 4])
+
+
 def test_keywords_as_names():
     program = read(lp("bin +\n max", "bin <= 1", "Bounds\n bin free\n end <= 2"), "lp")
     assert (program.names, program.lower[0], program.upper[2]) == (["bin", "max", "end"], -INF, 2)
@@ -96,7 +135,14 @@ def test_keywords_as_names():
         (lp(rows="x <= y"), "expected a number", 4),
         (lp(rows="x <= 2 + y\n - x >= 0"), "end of the row", 4),
         (lp(rows="1 <= x >= 2"), "range", 4),
-        (lp(rows="r: x <= 1\n r: y <= 1"), "twice", 5),
+        (lp("3 north-east + 2 north-west"), "`north-east` could be one name", 2),
+        (lp("steel", "steel + steel-scrap >= 1"), "`steel-scrap` could be one name", 4),
+        (lp("a-b + c-d"), "`a-b` could be one name", 2),
+        (lp("2 lane-1"), "`lane-1` could be one name", 2),
+        (GUROBI + lp(rows="x-y <= 1"), "`x-y` could be one name", 6),
+        (lp(rows="x-y <= 1", tail="Bounds\n x-y <= 4"), "`x-y` could be one name", 4),
+        (lp(tail="Bounds\n x-y <= 4"), "found `-y`", 6),
+        ("Minimize multi-objectives\n a: x\nEnd\n", "several objectives", 1),
         (lp(rows="x = 1 -> y <= 2"), "indicator", 4),
         (lp(tail="SOS\n s: S1:: x:1 y:2"), "SOS", 5),
         (lp(tail="Semi-Continuous\n x"), "semicontinuous", 5),

@@ -138,3 +138,21 @@ def test_refusals(tail, cause, line):
     with pytest.raises(InputError, match=cause) as caught:
         read(mps(tail), "mps")
     assert caught.value.place.line == line
+
+
+@pytest.mark.parametrize(
+    ("comment", "head", "maximize"),
+    [
+        ("*SENSE:Maximize", "", True),
+        ("*SENSE:Minimize", "", False),
+        ("* sense: maximize the yield by minimising its negative", "", False),
+        ("*SENSE:Maximize", "OBJSENSE\n MIN\n", False),
+    ],
+)
+def test_the_sense_in_the_comment_of_pulp(comment, head, maximize):
+    assert read(f"{comment}\n{mps(head=head)}", "mps").maximize == maximize
+
+
+@pytest.mark.parametrize("heading", ["LAZYCONS", "LAZYCONS 3", "USERCUTS"])
+def test_lazy_rows_and_cuts_are_rows(heading):
+    assert_same(read(mps().replace(" L  row", f"{heading}\n L  row"), "mps"), read(mps(), "mps"))
