@@ -13,6 +13,7 @@ from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document
 from dcsolve.formats.standard.mps_writer import write_mps
+from dcsolve.loader.bounds import with_ordered_bounds
 from dcsolve.loader.document import build_problem
 from dcsolve.loader.overrides import apply_overrides
 from dcsolve.loader.program import program_problem
@@ -43,9 +44,10 @@ def convert(
     if opened.kind == "nl":
         from dcsolve.loader.nonlinear.problem import nonlinear_problem
 
-        record = quadratic_program(nonlinear_problem(record, relax, limits), place, limits)
+        record = quadratic_program(nonlinear_problem(with_ordered_bounds(record, relax), relax, limits), place, limits)
     program = replace(record, name=record.name or opened.stem, integer=record.integer & np.bool_(not relax))
     if kind == "mps":
         return write_mps(program)
+    program = with_ordered_bounds(program, relax)
     (variable,) = program_problem(program, relax, limits).variables
     return write_document(program_document(program, variable), kind)

@@ -31,6 +31,10 @@ def load(
     opened = open_source(source, format, limits)
     record = opened.record(limits)
     overrides = apply_overrides(record, set or {}, Place(opened.shown), limits)
+    if not isinstance(record, Document):
+        from dcsolve.loader.bounds import with_ordered_bounds
+
+        record = with_ordered_bounds(record, relax)
     if opened.kind == "nl":
         from dcsolve.loader.nonlinear.problem import nonlinear_problem
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import dcsolve
+from dcsolve.conversion.convert import convert
 from dcsolve.formats.errors import InputError
 from dcsolve.loader import load
 from tests.expression.oracle import atoms, value
@@ -65,8 +67,61 @@ def test_integers(tmp_path):
     assert relaxed.relaxed and not relaxed.variables[0].binary.any() and relaxed.variables[0].upper[0] == 1.5
 
 
+def bounded(bounds):
+    return f"Minimize\n 10 a + b\nSubject To\n a_upper: a + b >= 1\nBounds\n {bounds}\nEnd\n"
+
+
+CROSSED_NL = (
+    "g3 1 1 0\n 1 0 1 0 0\n 0 1\n 0 0\n 0 1 0\n 0 0 0 1\n 0 0 0 0 0\n 0 1\n 0 0\n 0 0 0 0 0\n"
+    "O0 0\no41\nv0\nb\n0 3 2\nk0\nG0 1\n0 0\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("p.lp", bounded("3 <= a <= 2")),
+        ("p.lp", bounded("a <= -2")),
+        ("p.lp", bounded("3 <= a <= 2\nBinaries\n b")),
+        ("p.lp", bounded("4.2 <= a <= 4.8\nGenerals\n a")),
+        ("p.lp", bounded("a >= 2\nBinaries\n a")),
+        ("p.mps", MPS.replace("QUADOBJ", "BOUNDS\n LO b w 5\n UP b w 4\nQUADOBJ")),
+        ("p.nl", CROSSED_NL),
+    ],
+    ids=["crossed", "negative", "beside-a-binary", "no-integer", "binary", "nonconvex", "nl"],
+)
+def test_bounds_that_leave_no_value_are_proved_infeasible(tmp_path, name, text):
+    problem = loaded(tmp_path, name, text)
+    result = dcsolve.solve(problem)
+    assert result.status == "infeasible" and dcsolve.verify(tmp_path / name, result).accepted
+
+
+def test_a_crossed_bound_is_a_named_row_that_survives_conversion(tmp_path):
+    assert loaded(tmp_path, "p.lp", bounded("3 <= a <= 2")).constraints[0].names == ["a_upper", "a_upper_2"]
+    (tmp_path / "p.yaml").write_bytes(convert(tmp_path / "p.lp", "yaml"))
+    assert dcsolve.solve(tmp_path / "p.yaml").status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("bounds", "fixed"),
+    [
+        ("0.30000000000000004 <= a <= 0.3", 0.3),
+        ("3.0000000000000004e-12 <= a <= 3e-12", 3e-12),
+        ("a = -3\nGenerals\n a", -3),
+        ("2.5 <= a <= 3.5\nGenerals\n a", 3),
+        ("a = 2.9999999999999996\nGenerals\n a", 3),
+    ],
+)
+def test_bounds_that_leave_one_value(tmp_path, bounds, fixed):
+    problem = loaded(tmp_path, "p.lp", bounded(bounds))
+    (x,) = problem.variables
+    assert (x.lower[0], x.upper[0], len(problem.constraints[0].names), problem.relaxed) == (fixed, fixed, 1, False)
+
+
+def test_tiny_bounds_cross_like_any_others(tmp_path):
+    assert len(loaded(tmp_path, "p.lp", bounded("3e-20 <= a <= 2e-20")).constraints[0].names) == 2
+
+
 def test_refusals(tmp_path):
-    with pytest.raises(InputError, match=r"p\.lp.*`a`, with bounds 3 and 2"):
-        loaded(tmp_path, "p.lp", "Minimize\n a\nBounds\n 3 <= a <= 2\nEnd\n")
     with pytest.raises(InputError, match="no data entries"):
         loaded(tmp_path, "p.mps", MPS, set={"k": 1})

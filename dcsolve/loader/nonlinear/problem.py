@@ -41,11 +41,12 @@ class NonlinearProblem(Problem):
         """AMPL's duals: how fast the objective, in its own sense, grows with each row's right-hand side."""
         names = self.constraints[0].names if len(self.sides) else None
         listed = [np.array(multipliers[name], float).ravel() for name in dict.fromkeys(names or [])]
-        slopes = scatter(self.sides, self.signs * np.concatenate([np.zeros(0), *listed]), self.header.rows)
+        count = max(self.header.rows, self.sides.max(initial=-1) + 1)  # crossed bounds add rows
+        slopes = scatter(self.sides, self.signs * np.concatenate([np.zeros(0), *listed]), count)
         rows, columns, lower, upper = self.complements
         # At a bound, the multiplier of a complementarity condition is the variable's.
         slopes[rows[(point[columns] <= lower) | (point[columns] >= upper)]] = 0
-        return (slopes if self.maximize else -slopes) + 0.0
+        return (slopes if self.maximize else -slopes)[: self.header.rows] + 0.0
 
 
 def nonlinear_problem(program: NonlinearProgram, relax: bool, limits: Limits) -> NonlinearProblem:
