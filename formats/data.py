@@ -78,7 +78,8 @@ def _contents(reference: DataFile, folder: Path, place: Place, limits: Limits) -
         raise _not_found(path, place)
     # A path of "-" is a file here, never stdin.
     source = binary_source(os.path.join(".", path), limits)
-    request = Request(source, Place(str(path)), limits, _split(reference.file)[1], reference.header, reference.decimal)
+    settings = reference.header, reference.decimal, reference.comments
+    request = Request(source, Place(str(path)), limits, _split(reference.file)[1], *settings)
     try:
         return _reader(request)(request)
     except OSError as error:

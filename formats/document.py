@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dcsolve.formats.data_files import hdf5
+from dcsolve.formats.data_files.frames import labels_of
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.keys import fields, named, repeated
 from dcsolve.formats.limits import Limits
@@ -45,7 +46,7 @@ def read_hdf5_document(path: str, limits: Limits) -> Document:
 
 
 def document_from_dict(mapping: Mapping[str, Any], limits: Limits) -> Document:
-    """The problem in a dict. Arrays of float64 are shared with the caller, not copied."""
+    """The problem in a dict. It shares no array with the caller."""
     with _within_the_stack("<dict>"):
         return _document(from_python(mapping, "<dict>", limits), limits)
 
@@ -86,7 +87,7 @@ def _document(root: Node, limits: Limits) -> Document:
     if section["description"].value is not None:
         document.description = section["description"].text("`description`").strip()
     for name, (key, node) in _symbols(section["data"], "`data`").items():
-        document.data[name] = Entry(data_value(node, f"`{name}`", limits), _place(key, node))
+        document.data[name] = Entry(data_value(node, f"`{name}`", limits), _place(key, node), labels_of(node.value))
     align_dropped_rows(document.data)
     for name, (key, node) in _symbols(_as_map(section["variables"]), "`variables`").items():
         document.variables[name] = _variable(name, node, document.data, limits)
@@ -146,18 +147,24 @@ def _variable(name: str, node: Node, data: Mapping[str, Entry], limits: Limits) 
         if item.value is None:
             continue
         what = f"`{key}` of `{name}`"
-        value = _labels(item, what) if key == "labels" else value_of(item, what, limits)
+        value = _labels(item, what, data) if key == "labels" else value_of(item, what, limits)
         if key == "binary" and isinstance(value, str) and value not in data:
             value = _YAML_1_1_BOOLEANS.get(value.lower(), value)
         entries[key] = Entry(value, item.place)
     return entries
 
 
-def _labels(node: Node, what: str) -> list[str] | DataFile:
+def _labels(node: Node, what: str, data: Mapping[str, Entry]) -> list[str] | DataFile | str:
+    """The labels, a table whose header holds them, or the name of a data entry that has them."""
+    source = data.get(node.value) if isinstance(node.value, str) else None
+    if source and (source.labels or isinstance(source.value, DataFile)):
+        return node.value
+    if getattr(node.value, "ndim", 0) == 2 and (columns := labels_of(node.value)):
+        return columns
     if table := data_file(node, what):
         return table
     if _is_scalar(node):
-        remedy = "Write [first, second, ...], or name a table whose header holds them."
+        remedy = "Write [first, second, ...], or name a table or a data entry that has a header."
         raise node.error(f"{what} must be a list or a table, not {node.kind()}", remedy)
     return [item.text(f"each of the {what}") for item in node.elements()]
 

@@ -131,7 +131,8 @@ def _hdf5(document: Document) -> bytes:
     import h5py
 
     def is_array(entry: Entry) -> bool:
-        return isinstance(entry.value, np.ndarray) or is_sparse(entry.value)
+        # A dataset has one type, so numbers that stand beside booleans stay in the text.
+        return type(entry.value) is np.ndarray or is_sparse(entry.value)
 
     rest = replace(document, data={name: entry for name, entry in document.data.items() if not is_array(entry)})
     buffer = io.BytesIO()

@@ -32,6 +32,8 @@ class DataFile:
     """Whether a table's first row names its columns. None: detect it."""
     decimal: str | None = None
     """A table's decimal mark, "." or ",". None: detect it."""
+    comments: bool | None = field(default=None, metadata={"hashed_if_set": True})
+    """Whether a table's lines that begin with `#`, `%` or `//` are comments. None: unless one could be a row."""
     alongside: "list[DataFile]" = field(default_factory=list, compare=False, repr=False)
     """The problem's references that drop rows of the same file. All lose the same rows, and so stay aligned."""
 
@@ -46,6 +48,8 @@ class Entry:
 
     value: Any
     place: Place
+    labels: list[str] | None = field(default=None, compare=False)
+    """Those that a pandas object came with."""
 
 
 @dataclass
@@ -68,7 +72,7 @@ class Document:
 
 @dataclass
 class Table:
-    """What a data file holds: a float64 NumPy array or a SciPy sparse array, and the header of its columns."""
+    """What a data file holds: a dense array of floats or booleans or a sparse one, and the header of its columns."""
 
     values: Any
     header: list[str] | None = None

@@ -6,24 +6,31 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.data import names_a_file
-from dcsolve.formats.data_files.arrays import as_floats, refuse_nan, sparse_from_entries
+from dcsolve.formats.data_files.arrays import as_data, refuse_nan, sparse_from_entries
+from dcsolve.formats.data_files.booleans import booleans_of, has_booleans, with_booleans
+from dcsolve.formats.data_files.frames import is_pandas, pandas_values
 from dcsolve.formats.keys import fields
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, is_sparse
 from dcsolve.formats.syntax.nodes import Node, Pairs
 
-FILE_KEYS = ("file", "columns", "drop", "missing", "shape", "header", "decimal")
+FILE_KEYS = ("file", "columns", "drop", "missing", "shape", "header", "decimal", "comments")
 SPARSE_KEYS = ("shape", "rows", "columns", "values")
 _MOST_AXES = 32
 
 
-def value_of(node: Node, what: str, limits: Limits) -> Any:
-    """A number, a bool, an expression, an array, or a nested list that holds expressions."""
+def value_of(node: Node, what: str, limits: Limits, copy: bool = True) -> Any:
+    """A number, a bool, an expression, an array, or a nested list that holds expressions.
+
+    An array is copied, since its owner may change it later. The parts of an array that is yet to be built need not be.
+    """
     value = node.value
     if isinstance(value, list):
         return _list(node, what, limits)
+    if is_pandas(value):
+        return pandas_values(value, what, node.place, limits)
     if isinstance(value, np.ndarray) or is_sparse(value):
-        array = as_floats(value, what, node.place, limits)
+        array = as_data(value, what, node.place, limits, copy)
         refuse_nan(array, what, node.place)
         return array if array.ndim else float(array)
     if isinstance(value, str) and value.strip():
@@ -68,6 +75,8 @@ def data_file(node: Node, what: str) -> DataFile | None:
         reference.missing = _choice(given["missing"], "missing", ("error", "drop"))
     if "header" in given:
         reference.header = _choice(given["header"], "header", ("true", "false")) == "true"
+    if "comments" in given:
+        reference.comments = _choice(given["comments"], "comments", ("true", "false")) == "true"
     if "decimal" in given:
         reference.decimal = _choice(given["decimal"], "decimal", (".", ","))
     return reference
@@ -98,11 +107,11 @@ def _number(node: Node, what: str) -> Any:
 
 
 def _list(node: Node, what: str, limits: Limits) -> Any:
-    items = [value_of(item, what, limits) for item in node.value]
+    items = [value_of(item, what, limits, copy=False) for item in node.value]
     kinds = set(map(type, items))
     if kinds <= {int, float, bool}:
         limits.check("numbers", len(items), what, node.place)
-        return np.array(items, dtype=float)
+        return with_booleans(np.array(items, dtype=float), bool in kinds and [type(item) is bool for item in items])
     if any(map(is_sparse, items)):
         raise node.error(f"{what} is a list of sparse matrices", "Give each a name, and join them with vstack.")
     if str in kinds or list in kinds:
@@ -115,17 +124,18 @@ def _list(node: Node, what: str, limits: Limits) -> Any:
     if len(first) >= _MOST_AXES:
         raise node.error(f"{what} has more than {_MOST_AXES} axes", "Remove the extra brackets.")
     limits.check("numbers", len(items) * math.prod(first), what, node.place)
-    return np.array(items, dtype=float)
+    is_boolean = any(map(has_booleans, items)) and np.array([booleans_of(item) for item in items])
+    return with_booleans(np.array(items, dtype=float), is_boolean)
 
 
 def _sparse(node: Node, what: str, limits: Limits) -> Any:
     given = fields(node, what, SPARSE_KEYS)
     parts = []
     for key in SPARSE_KEYS:
-        part = value_of(given[key], f"`{key}` of {what}", limits) if key in given else None
+        part = value_of(given[key], f"`{key}` of {what}", limits, copy=False) if key in given else None
         if not isinstance(part, np.ndarray) or part.ndim != 1:
             remedy = "Write {shape: [m, n], rows: [...], columns: [...], values: [...]}."
             raise node.error(f"the sparse matrix {what} needs a list of numbers under `{key}`", remedy)
-        parts.append(part)
+        parts.append(np.asarray(part, dtype=float))
     shape, rows, columns, values = parts
     return sparse_from_entries(shape, rows, columns, values, what, node.place, limits)

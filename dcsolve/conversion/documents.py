@@ -32,6 +32,7 @@ def self_contained(document: Document, problem: Problem, folder: Path, limits: L
     variables = {}
     for variable in problem.variables:
         fields = variables[variable.name] = dict(document.variables[variable.name])
+        fields.pop("labels", None)
         if variable.labels:
             fields["labels"] = Entry(variable.labels, document.place)
         if problem.relaxed and "binary" in fields:

@@ -39,18 +39,26 @@ def _digest(part: bytes | Path | Document) -> bytes:
     return digest.digest()
 
 
+def _hashed_fields(record: Any) -> Iterator[Any]:
+    """A field that a record gains counts only where it is set, so that stored results keep their hash."""
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if field.compare and not (value is None and field.metadata.get("hashed_if_set")):
+            yield value
+
+
 def _pieces(value: Any) -> Iterator[Any]:
     """The bytes of a record that has no file."""
     if isinstance(value, np.ndarray):
         yield f"array{value.shape};".encode()
         flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-        kind = "<f8" if value.dtype.kind == "f" else "<i8"
+        kind = "<f8" if value.dtype.kind in "fb" else "<i8"
         for chunk in np.nditer(value, flags, op_dtypes=[kind], order="C", buffersize=CHUNK):
             yield np.ascontiguousarray(chunk).data
     elif is_sparse(value):
         yield from _pieces(["sparse", value.shape, value.indptr, value.indices, value.data])
     elif dataclasses.is_dataclass(value):
-        yield from _pieces([getattr(value, field.name) for field in dataclasses.fields(value) if field.compare])
+        yield from _pieces(list(_hashed_fields(value)))
     elif isinstance(value, dict | list | tuple):
         yield f"list{len(value)};".encode()
         for item in value.items() if isinstance(value, dict) else value:

@@ -27,7 +27,7 @@ def build_problem(document: Document, folder: Path, relax: bool, limits: Limits)
         for name, entry in document.data.items():
             names.values[name] = reader.read(entry, name)
         for name, fields in document.variables.items():
-            variable = build_variable(name, fields, reader)
+            variable = build_variable(name, fields, document.data, reader)
             if relax and variable.binary.any():
                 variable.binary[:], problem.relaxed = False, True
             names.add_variable(variable)

@@ -18,6 +18,7 @@ from dcsolve.expression.language.operands import Operand
 from dcsolve.expression.language.operators import listed
 from dcsolve.expression.language.syntax import Source
 from dcsolve.formats.data import read_data
+from dcsolve.formats.data_files.booleans import booleans_of, has_booleans, with_booleans
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.records import DataFile, Entry, is_sparse
 
@@ -53,7 +54,7 @@ class Reader:
             return listed([self._value(item, place, row) for item in value])
         if isinstance(value, DataFile):
             return Operand(self._file(value, place, row))
-        return Operand(value if is_sparse(value) else np.asarray(value, dtype=float))
+        return Operand(value if is_sparse(value) or isinstance(value, np.ndarray) else np.asarray(value, dtype=float))
 
     def _file(self, reference: DataFile, place: Place, row: str) -> Any:
         values = read_data(reference, self.folder, place, self.builder.limits).values
@@ -67,4 +68,5 @@ class Reader:
                 f"{reference.file} has the shape {values.shape}, not {shape}",
                 f"Remove `shape` and write {row}.T for the transpose, or reshape({row}, {shape}) to refill it by rows.",
             )
-        return reshape(as_value(values), shape)
+        reshaped = reshape(as_value(values), shape)
+        return with_booleans(reshaped, has_booleans(values) and booleans_of(values).reshape(reshaped.shape))

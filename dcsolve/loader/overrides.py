@@ -3,14 +3,19 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dcsolve.formats.data_files.frames import is_pandas, labels_of
 from dcsolve.formats.errors import InputError, Place, did_you_mean, nearest
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document, Entry, is_sparse
+
+_BOOLEAN_LIST = re.compile(r"\s*+\[(?:[\[\],\s]*+(?:true|false))++[\[\],\s]*+", re.IGNORECASE)
 
 
 def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, limits: Limits) -> dict[str, Any]:
@@ -27,9 +32,12 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
             known = f"The entries are {', '.join(list(data)[:30])}." if data else "This problem has no data entries."
             raise InputError(f"there is no data entry `{name}` to set", hint + known, place)
         where = f"--set {name}"
-        _entry(name, value, where, limits)  # refuses what has no form in JSON
-        plain[name] = _plain(_number(value) if isinstance(value, str) else value)
-        data[name] = _entry(name, plain[name], where, limits)
+        given = _entry(name, value, where, limits)  # refuses what has no form in JSON
+        if is_pandas(value):
+            plain[name] = _plain(given.value)
+        else:
+            plain[name] = _plain(_number(value) if isinstance(value, str) else value)
+        data[name] = replace(_entry(name, plain[name], where, limits), labels=labels_of(value))
     align_dropped_rows(data)
     return plain
 
@@ -38,7 +46,7 @@ def _entry(name: str, value: Any, where: str, limits: Limits) -> Entry:
     from dcsolve.formats.syntax.object_tree import from_python
     from dcsolve.formats.values import data_value
 
-    if isinstance(value, str) and value.lstrip().startswith("{"):
+    if isinstance(value, str) and (value.lstrip().startswith("{") or _BOOLEAN_LIST.fullmatch(value)):
         from dcsolve.formats.syntax.yaml_tree import parse_yaml
 
         node = parse_yaml(value, where, limits)
@@ -65,7 +73,7 @@ def _plain(value: Any) -> Any:
     if is_sparse(value):
         value = value.toarray()
     if hasattr(value, "__array__"):
-        array = np.asarray(value)
+        array = np.asanyarray(value)
         if array.dtype.kind in "biuf" and np.isfinite(array).all():
             return array.tolist()
         value = array.tolist()

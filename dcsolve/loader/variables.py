@@ -16,7 +16,7 @@ from dcsolve.formats.records import DataFile, Entry
 from dcsolve.loader.entries import Reader, faults_at
 
 
-def build_variable(name: str, fields: dict[str, Entry], reader: Reader) -> Variable:
+def build_variable(name: str, fields: dict[str, Entry], data: dict[str, Entry], reader: Reader) -> Variable:
     own = _Fields(name, fields, reader)
     lower, upper = own.array("lower", -np.inf), own.array("upper", np.inf)
     own.require("lower", lower < np.inf, "is inf", "Write -inf, or leave it out, for no lower bound.")
@@ -36,7 +36,7 @@ def build_variable(name: str, fields: dict[str, Entry], reader: Reader) -> Varia
     if "start_range" in fields:
         variable.start_range = own.start_range()
     if "labels" in fields:
-        variable.labels = own.labels()
+        variable.labels = own.labels(data)
     return variable
 
 
@@ -90,9 +90,14 @@ class _Fields:
         self.require("start_range", usable, "is empty or infinite", "Write [low, high] with finite low <= high.")
         return low, high
 
-    def labels(self) -> list[str]:
+    def labels(self, data: dict[str, Entry]) -> list[str] | None:
         entry, reader = self.entries["labels"], self.reader
         labels = entry.value
+        if isinstance(labels, str):
+            source = data[labels]
+            labels = source.value if isinstance(source.value, DataFile) else source.labels
+            if labels is None:
+                return None  # plain numbers, which is also how a result stores a frame that replaced an entry
         if isinstance(labels, DataFile):
             labels = read_labels(labels, reader.folder, entry.place, reader.builder.limits)
         if len(labels) not in (prod(self.shape), *self.shape):

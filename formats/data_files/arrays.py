@@ -23,24 +23,31 @@ def check_header(shape: Any, dtype: np.dtype[Any], what: str, place: Place, limi
     limits.check("numbers", math.prod(shape), f"{what}, of shape {tuple(shape)},", place)
 
 
-def as_floats(array: Any, what: str, place: Place, limits: Limits) -> Any:
-    """A float64 ndarray or csr_array, which shares the memory of one that already is."""
+def floats_or_mask(array: Any, copy: bool = False) -> Any:
+    """A dense array as float64, unless it is boolean."""
+    if hasattr(array, "filled") and array.mask.any():
+        return array.astype(float).filled(np.nan)
+    return np.array(array, dtype=bool if array.dtype == bool else float, copy=copy or None)
+
+
+def as_data(array: Any, what: str, place: Place, limits: Limits, copy: bool = False) -> Any:
+    """A float64 or boolean ndarray, or a csr_array. Without `copy`, it shares the memory of one that already is."""
     if not is_sparse(array):
         check_header(array.shape, array.dtype, what, place, limits)
-        return np.asarray(array.astype(float).filled(np.nan) if hasattr(array, "filled") else array, dtype=float)
+        return floats_or_mask(array, copy)
     from scipy.sparse import csr_array
 
     check_header((max(array.nnz, *array.shape),), array.dtype, what, place, limits)
     if array.ndim != 2:
         check_header(array.shape, array.dtype, what, place, limits)
-        return array.toarray().astype(float)
-    return csr_array(array, dtype=float)
+        return floats_or_mask(array.toarray())
+    return csr_array(array, dtype=float, copy=copy and array.format == "csr")
 
 
 def first_nan(array: Any) -> tuple[int, ...] | None:
     stored = array.data if is_sparse(array) else array
     # The minimum is NaN if any entry is, and needs no temporary array.
-    if stored.size == 0 or not np.isnan(stored.min()):
+    if stored.size == 0 or stored.dtype == bool or not np.isnan(stored.min()):
         return None
     position = int(np.isnan(stored).argmax())
     if is_sparse(array):
@@ -48,9 +55,9 @@ def first_nan(array: Any) -> tuple[int, ...] | None:
     return tuple(map(int, np.unravel_index(position, array.shape)))
 
 
-def refuse_nan(array: Any, what: str, place: Place) -> None:
+def refuse_nan(array: Any, what: str, place: Place, gap: str = "NaN") -> None:
     if (index := first_nan(array)) is not None:
-        raise InputError(f"{what} holds NaN{position_words(index)}", "Replace it with a number.", place)
+        raise InputError(f"{what} holds {gap}{position_words(index)}", "Replace it with a number.", place)
 
 
 def position_words(index: tuple[int, ...]) -> str:

@@ -1,6 +1,7 @@
 """What one cell of a table is: a number in some spelling, a missing value, or text."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 MISSING = frozenset(
@@ -28,6 +29,10 @@ def number(cell: str, mark: str) -> float | None:
     if match["group"]:
         cell = cell.replace(match["group"], "")
     return float(cell.replace(",", ".").translate(_EXPONENT_FORMS))
+
+
+def holds_booleans(column: Sequence[str]) -> bool:
+    return all(cell.lower() in _BOOLEANS or cell in MISSING for cell in column)
 
 
 @lru_cache(maxsize=4096)

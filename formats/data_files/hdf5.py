@@ -15,12 +15,15 @@ from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
 
 _MOST_LINKS = 32
+_NETCDF_FILL = 9.969209968386869e36
+"""What netCDF leaves in floats that were never written, with no attribute to say so."""
 _COPY_IT = "Copy the data into this file, or name the other file under `data`."
 
 
 def read(request: Request) -> Contents:
     with opened(request) as file:
-        return Contents(read_array(find(file, request), request))
+        item = find(file, request)
+        return Contents(read_array(item, request), gap=_gap(item))
 
 
 def read_problem(source: Path | bytes, place: Place, limits: Limits) -> tuple[bytes, dict[str, Any]]:
@@ -42,7 +45,7 @@ def read_problem(source: Path | bytes, place: Place, limits: Limits) -> tuple[by
             if item is None:
                 raise request.error(f"/data/{name} is a link to nothing", "Remove it.")
             array = read_array(item, request)
-            refuse_nan(array, f"/data/{name}", place)
+            refuse_nan(array, f"/data/{name}", place, _gap(item))
             arrays[name] = array if array.ndim else float(array)
         return text.encode(errors="surrogateescape"), arrays
 
@@ -77,7 +80,7 @@ def find(file: Any, request: Request) -> Any:
 
 def read_array(item: Any, request: Request) -> Any:
     if not _is_group(item):
-        return read_dataset(item, request)
+        return _interpreted(read_dataset(item, request), item)
     if not _is_sparse(item):
         remedy = "Name a dataset, or a sparse group with data, indices, indptr and shape."
         raise request.error(f"{item.name} is a group, not an array", remedy)
@@ -92,6 +95,36 @@ def read_array(item: Any, request: Request) -> Any:
         raise request.error(f"{item.name} is stored in blocks (BSR)", "Save it as CSR or CSC.")
     by_column = "csc" in layout.lower()
     return sparse_from_compressed(parts, by_column, item.name, request.place, request.limits)
+
+
+def _interpreted(values: Any, dataset: Any) -> Any:
+    """The numbers of a dataset as a mask if they are booleans, and else with NaN for its gaps."""
+    from h5py import h5t
+
+    # PyTables writes booleans as bit fields, and xarray as bytes with an attribute.
+    is_bit = dataset.dtype.itemsize == 1 and dataset.id.get_type().get_class() == h5t.BITFIELD
+    if dataset.dtype == bool or ((is_bit or _attribute(dataset, "dtype") == "bool") and np.isin(values, (0, 1)).all()):
+        return values.astype(bool)
+    for fill in _fill_values(dataset):
+        values[values == fill] = np.nan
+    return values
+
+
+def _fill_values(dataset: Any) -> list[float]:
+    """The numbers that mark a gap, by netCDF's conventions."""
+    marks = [np.ravel(dataset.attrs.get(name, ())) for name in ("_FillValue", "missing_value")]
+    fills = [float(fill) for mark in marks if mark.dtype.kind in "iuf" for fill in mark]
+    if dataset.dtype.kind != "f":
+        return fills
+    if float(dataset.fillvalue) == _NETCDF_FILL:
+        fills.append(_NETCDF_FILL)
+    with np.errstate(over="ignore"):  # the attribute may have more digits than the data
+        return np.array(fills).astype(dataset.dtype).tolist()
+
+
+def _gap(item: Any) -> str:
+    fills = [f"{fill:g}" for fill in _fill_values(item) if fill == fill] if _is_dataset(item) else []
+    return f"a missing value (NaN, or the fill value {' or '.join(dict.fromkeys(fills))})" if fills else "NaN"
 
 
 def member(group: Any, name: str, request: Request) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dcsolve.formats.data_files import hdf5
-from dcsolve.formats.data_files.arrays import as_floats, check_header, sparse_from_compressed
+from dcsolve.formats.data_files.arrays import as_data, check_header, sparse_from_compressed
 from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
 from dcsolve.formats.records import is_sparse
 
@@ -22,7 +22,8 @@ def read(request: Request) -> Contents:
     if head.startswith(b"# Created by Octave"):
         raise request.error("this is Octave's text format", "Save it with `save -v7`.")
     is_hdf5 = b"\x89HDF" in (head[:4], head[512:])
-    return Contents(_version_7_3(request) if is_hdf5 else _version_5(request), always_matrix=True)
+    values, kind = _version_7_3(request) if is_hdf5 else _version_5(request)
+    return Contents(values, always_matrix=True, is_boolean=kind == "logical")
 
 
 def _require_numeric(name: str, kind: str, request: Request) -> None:
@@ -30,7 +31,7 @@ def _require_numeric(name: str, kind: str, request: Request) -> None:
         raise request.error(f"`{name}` is a MATLAB {kind}, not a numeric array", "Save it as a matrix of doubles.")
 
 
-def _version_5(request: Request) -> Any:
+def _version_5(request: Request) -> tuple[Any, str]:
     from scipy.io import loadmat, whosmat
 
     with damaged_as_input_error("a MATLAB file", request.place), request.open() as stream:
@@ -46,8 +47,8 @@ def _version_5(request: Request) -> Any:
         if is_sparse(array) and array.format == "csc":
             check_header(array.data.shape, array.dtype, *context)
             parts = {part: getattr(array, part) for part in ("data", "indices", "indptr", "shape")}
-            return sparse_from_compressed(parts, True, *context)
-        return as_floats(array, *context)
+            return sparse_from_compressed(parts, True, *context), kind
+        return as_data(array, *context), kind
 
 
 def _check_sizes(stream: BinaryIO, request: Request) -> None:
@@ -67,20 +68,21 @@ def _check_sizes(stream: BinaryIO, request: Request) -> None:
     stream.seek(0)
 
 
-def _version_7_3(request: Request) -> Any:
+def _version_7_3(request: Request) -> tuple[Any, str]:
     with hdf5.opened(request) as file:
         item = hdf5.find(file, request)
         name = item.name.lstrip("/")
         kind = item.attrs.get("MATLAB_class", "double")
-        _require_numeric(name, kind.decode() if isinstance(kind, bytes) else kind, request)
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        _require_numeric(name, kind, request)
         if item.attrs.get("MATLAB_empty"):
             raise request.error(f"`{name}` is empty", "Save it again with its values.")
         if "MATLAB_sparse" not in item.attrs:
             # MATLAB stores by columns, so HDF5 sees the axes reversed.
-            return hdf5.read_array(item, request).T
+            return hdf5.read_array(item, request).T, kind
         data, rows, starts = (hdf5.member(item, part, request) for part in ("data", "ir", "jc"))
         if data is None:
             data = rows = np.zeros(0)
         shape = int(item.attrs["MATLAB_sparse"]), starts.size - 1
         parts = {"data": data, "indices": rows, "indptr": starts, "shape": shape}
-        return sparse_from_compressed(parts, True, f"`{name}`", request.place, request.limits)
+        return sparse_from_compressed(parts, True, f"`{name}`", request.place, request.limits), kind

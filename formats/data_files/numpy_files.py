@@ -5,13 +5,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from dcsolve.formats.data_files.arrays import check_header, sparse_from_compressed, sparse_from_entries
+from dcsolve.formats.data_files.arrays import check_header, floats_or_mask, sparse_from_compressed, sparse_from_entries
 from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
 
 
 def read_npy(request: Request) -> Contents:
     with damaged_as_input_error("a NumPy array", request.place), request.open() as stream:
-        return Contents(_array(stream, request.size(), "the array", request).astype(float, copy=False))
+        return Contents(floats_or_mask(_array(stream, request.size(), "the array", request)))
 
 
 def read_npz(request: Request) -> Contents:
@@ -35,7 +35,7 @@ def read_npz(request: Request) -> Contents:
                 layout = stream.read(min(dtype.itemsize, 12)).replace(b"\0", b"").decode()
             parts = {name: load(name) for name in members if name != "format"}
             return Contents(_sparse(layout, parts, request))
-        return Contents(load(request.choose(list(members))).astype(float, copy=False))
+        return Contents(floats_or_mask(load(request.choose(list(members)))))
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

@@ -20,6 +20,7 @@ class Request:
     """Which of the file's arrays."""
     header: bool | None = None
     decimal: str | None = None
+    comments: bool | None = None
 
     def open(self) -> BinaryIO:
         return self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source)
@@ -33,18 +34,18 @@ class Request:
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(cause, remedy, Place(self.place.path, line))
 
-    def choose(self, names: Sequence[str]) -> str:
-        """The array that is asked for, or the only one."""
+    def choose(self, names: Sequence[str], kind: str = "array") -> str:
+        """The array or sheet that is asked for, or the only one."""
         if self.name in names or (self.name is None and len(names) == 1):
             return self.name or names[0]
         if not names:
-            raise self.error("the file holds no arrays", "Save it again.")
+            raise self.error(f"the file holds no {kind}s", "Save it again.")
         listed = f"The file holds {', '.join(names[:20])}."
         if self.name is None:
             example = f"{Path(self.place.path).name}:{names[0]}"
-            raise self.error("the file holds several arrays", f"Name one, as in {example}. {listed}")
+            raise self.error(f"the file holds several {kind}s", f"Name one, as in {example}. {listed}")
         meant = nearest(self.name, names)
-        raise self.error(f"there is no array `{self.name}`", did_you_mean(meant) + listed)
+        raise self.error(f"there is no {kind} `{self.name}`", did_you_mean(meant) + listed)
 
 
 @dataclass
@@ -59,6 +60,12 @@ class Contents:
     """The line of each row."""
     faults: dict[int, InputError] = field(default_factory=dict)
     """By column, why it cannot be used."""
+    is_boolean: Any = False
+    """Whether the numbers stand for true and false: one answer for all, or an array with one for each column."""
+    index_columns: Sequence[int] = ()
+    """Those that once labelled the rows. They are read only when asked for by name."""
+    gap: str = "NaN"
+    """What marks a missing value in the file."""
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.data_files.arrays import first_nan, position_words
+from dcsolve.formats.data_files.booleans import with_booleans
 from dcsolve.formats.data_files.request import Contents
 from dcsolve.formats.errors import InputError, Place, did_you_mean, nearest
 from dcsolve.formats.records import DataFile, Table, is_sparse
@@ -15,10 +16,11 @@ _DROP_THEM = "Fill it in, or leave out such rows with {file: ..., missing: drop}
 
 def select(contents: Contents, reference: DataFile, place: Place, file: str) -> Table:
     """What `reference`, which stands at `place`, asks for."""
-    values, header = contents.values, contents.header
+    values, header, is_boolean = contents.values, contents.header, contents.is_boolean
     columns = _usable_columns(contents, reference, place)
     if columns is not None:
         values, header = values[:, columns], header and [header[column] for column in columns]
+        is_boolean = is_boolean[columns] if np.ndim(is_boolean) else is_boolean
     if contents.lines is not None and not contents.lines:
         raise InputError("the table has no rows of numbers", "Check that the file was saved whole.", Place(file))
 
@@ -34,7 +36,9 @@ def select(contents: Contents, reference: DataFile, place: Place, file: str) -> 
         raise _missing(contents, (index[0], columns[index[1]]) if columns else index, file)
     if (contents.always_matrix or columns) and reference.shape is None and values.ndim == 2 and 1 in values.shape:
         values = (values.toarray() if is_sparse(values) else values).ravel()
-    return Table(values if is_sparse(values) or values.flags.writeable else values.copy(), header and list(header))
+    if not is_sparse(values):
+        values = with_booleans(values if values.flags.writeable else values.copy(), is_boolean)
+    return Table(values, header and list(header))
 
 
 def picked_columns(contents: Contents, reference: DataFile, place: Place) -> list[int]:
@@ -42,12 +46,20 @@ def picked_columns(contents: Contents, reference: DataFile, place: Place) -> lis
         cause = f"{reference.file} has the shape {contents.values.shape}, and so no columns"
         raise InputError(cause, "Remove `columns` and `drop`, and index it in an expression.", place)
     width = contents.values.shape[1]
+    data_columns = [column for column in range(width) if column not in contents.index_columns]
 
     def find(column: str | int) -> int:
-        return _find(column, contents.header, width, reference.file, place)
+        found = _find(column, contents.header, width, reference.file, place)
+        if contents.index_columns and contents.header and isinstance(column, int):
+            is_same = -len(data_columns) <= column < len(data_columns) and data_columns[column] == found
+            if not is_same and contents.header[found] != str(column):
+                index = contents.header[contents.index_columns[0]] or "with no name"
+                cause = f"the number {column} may or may not count the index column `{index}` of {reference.file}"
+                raise InputError(cause, "Pick the columns by name, or save the table with index=False.", place)
+        return found
 
     dropped = set(map(find, reference.drop or ()))
-    wanted = range(width) if reference.columns is None else map(find, reference.columns)
+    wanted = data_columns if reference.columns is None else map(find, reference.columns)
     if columns := [column for column in wanted if column not in dropped]:
         return columns
     raise InputError(f"no column of {reference.file} is left", "Check `columns` and `drop`.", place)
@@ -84,7 +96,7 @@ def _folded(name: str) -> str:
 
 def _usable_columns(contents: Contents, reference: DataFile, place: Place) -> list[int] | None:
     """The picked columns, all of which hold numbers. None stands for the whole array."""
-    picks = reference.columns is not None or reference.drop
+    picks = reference.columns is not None or reference.drop or contents.index_columns
     columns = picked_columns(contents, reference, place) if picks else None
     for column in contents.faults if columns is None else columns:
         if column in contents.faults:
@@ -100,8 +112,10 @@ def _rows_with_gaps(values: Any) -> Any:
 
 
 def _missing(contents: Contents, index: tuple[int, ...], file: str) -> InputError:
-    if contents.lines is None:
-        return InputError(f"the array holds NaN{position_words(index)}", _DROP_THEM, Place(file))
+    if contents.lines is None and contents.header is None:
+        return InputError(f"the array holds {contents.gap}{position_words(index)}", _DROP_THEM, Place(file))
     row, column = index
     name = f"`{contents.header[column]}`" if contents.header else f"{column} (counting from 0)"
+    if contents.lines is None:
+        return InputError(f"a value is missing in column {name}, row {row} (counting from 0)", _DROP_THEM, Place(file))
     return InputError(f"a value is missing in column {name}", _DROP_THEM, Place(file, contents.lines[row]))

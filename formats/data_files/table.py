@@ -10,15 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.formats.data_files.cells import MISSING, is_number, is_text, number, proven_mark
+from dcsolve.formats.data_files.cells import MISSING, holds_booleans, is_number, is_text, number, proven_mark
 from dcsolve.formats.data_files.request import Contents, Request
-from dcsolve.formats.data_files.table_layout import SAY_HEADER, SPACES, Layout, Row, find_layout, split_rows
+from dcsolve.formats.data_files.table_layout import (
+    SAY_HEADER,
+    SPACES,
+    Layout,
+    Row,
+    filled_width,
+    find_layout,
+    split_rows,
+)
+from dcsolve.formats.data_files.table_rows import refuse_rows_among_comments, refuse_summary
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.text import decode
 
 _SAY_DECIMAL = 'Name the decimal mark, as in {file: ..., decimal: ","} or {file: ..., decimal: "."}.'
 _INDEX_NAMES = ("", "Unnamed: 0")
-_SUMMARY = re.compile(r"(?:grand |sub)?totals?:?|sum:?|summe|average|mean", re.IGNORECASE)
+# What pandas and readr call an index that they read back as a column, and pandas after a merge.
+_OLD_INDEX = re.compile(r"Unnamed: 0(?:\.[0-9]+)*(?:_[xy])?|\.\.\.1")
+_UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 _PLAIN = {mark: re.compile(f"[-+0-9eE{mark}]*") for mark in ".,"}
 _KEPT_TABLES = 4
@@ -43,7 +54,10 @@ def _parse(text: str, request: Request) -> Contents:
     request.limits.check("numbers", (len(lines) + 1 - layout.first) * layout.width, "the table", request.place)
     if request.header is None and _is_numbered_header(lines, layout, request):
         return _parse(text, replace(request, header=True))
-    return _clean_table(lines, layout, request) or _any_table(lines, layout, request)
+    contents = _clean_table(lines, layout, request) or _any_table(lines, layout, request)
+    if request.comments is None:
+        refuse_rows_among_comments(lines, layout, contents.lines or (), request)
+    return contents
 
 
 def _is_numbered_header(lines: list[str], layout: Layout, request: Request) -> bool:
@@ -76,7 +90,7 @@ def _clean_table(lines: list[str], layout: Layout, request: Request) -> Contents
     """The fast path, for a body of nothing but plain numbers."""
     header = layout.above.cells if layout.above else None
     body = lines[layout.first - 1 :]
-    plain_header = header is None or (len(header) == layout.width and all(header) and header[0] not in _INDEX_NAMES)
+    plain_header = header is None or (len(header) == layout.width and not any(map(_is_index_name, header)))
     if not (body and body[0].strip()) or not plain_header or layout.separator == ";" or request.decimal == ",":
         return None
     separator = None if layout.separator == SPACES else layout.separator
@@ -94,7 +108,7 @@ def _any_table(lines: list[str], layout: Layout, request: Request) -> Contents:
     columns = _columns(rows, layout, request)
     header = _header(columns, lines, layout, request)
     if rows:
-        _refuse_summary(rows, request)
+        refuse_summary(rows, request)
         header, columns = _without_index(header, columns, layout, request)
     marks = [_proven_marks(column) for column in columns]
     file_marks = set().union(*marks)
@@ -107,13 +121,32 @@ def _any_table(lines: list[str], layout: Layout, request: Request) -> Contents:
             values[:, index] = _numbers(column, name, _mark(column, proven, layout, numbers, request), numbers, request)
         except InputError as fault:
             faults[index] = fault
-    return Contents(values, True, header, numbers, faults)
+    is_boolean = np.array([holds_booleans(column) for column in columns])
+    return Contents(values, True, header, numbers, faults, is_boolean, _old_indices(header or [], columns))
+
+
+def _is_index_name(name: str) -> bool:
+    return bool(_OLD_INDEX.fullmatch(name) or _UNNAMED.fullmatch(name))
+
+
+def _old_indices(header: list[str], columns: list[Sequence[str]]) -> list[int]:
+    """Each time that a table is read and saved with its index, one more such column piles up before the data."""
+    found: list[int] = []
+    for index, name in enumerate(header):
+        could_label = len(found) == index and _UNNAMED.fullmatch(name) and not _holds_fractions(columns[index])
+        if could_label or _OLD_INDEX.fullmatch(name):
+            found.append(index)
+    return found if len(found) < len(header) else []
+
+
+def _holds_fractions(column: Sequence[str]) -> bool:
+    return any(is_number(cell) and not cell.lstrip("-").isdigit() for cell in column)
 
 
 def _columns(rows: list[Row], layout: Layout, request: Request) -> list[Sequence[str]]:
     """The cells by column. Rows may differ only in separators at their ends."""
     width = layout.width
-    filled = max((_filled_width(row.cells) for row in rows if len(row.cells) == width), default=width)
+    filled = max((filled_width(row.cells) for row in rows if len(row.cells) == width), default=width)
     for row in rows:
         if len(row.cells) < filled or any(row.cells[width:]):
             cause = f"this row has {len(row.cells)} cells, where most have {width}"
@@ -124,16 +157,12 @@ def _columns(rows: list[Row], layout: Layout, request: Request) -> list[Sequence
     return list(zip(*((row.cells + [""] * width)[:width] for row in rows), strict=True)) or [()] * width
 
 
-def _filled_width(cells: list[str]) -> int:
-    return next((width for width in range(len(cells), 0, -1) if cells[width - 1]), 0)
-
-
 def _header(columns: list[Sequence[str]], lines: list[str], layout: Layout, request: Request) -> list[str] | None:
     """The names of the columns, unless the text above them is only a title."""
     if layout.above is None:
         return None
-    names = layout.above.cells[: _filled_width(layout.above.cells)]
-    width = _filled_width(["x" * any(column) for column in columns]) or len(columns)
+    names = layout.above.cells[: filled_width(layout.above.cells)]
+    width = filled_width(["x" * any(column) for column in columns]) or len(columns)
     is_title = len(names) == 1 < width
     if len(names) <= len(columns) and (
         len(names) >= width or (len(layout.above.cells) == len(columns) and not is_title)
@@ -165,18 +194,11 @@ def _without_index(
     if header is None:
         return None, columns[kept[0] : kept[-1] + 1]
     if header[kept[0]] in _INDEX_NAMES and len(kept) > 1:
-        if any(is_number(cell) and not cell.lstrip("-").isdigit() for cell in columns[kept[0]]):
+        if _holds_fractions(columns[kept[0]]):
             cause = "the first column has no name, and could be data or the labels of the rows"
             raise request.error(cause, "Name it, and `drop` it if it is not data.", layout.first)
         kept = kept[1:]
     return [header[index] for index in kept], [columns[index] for index in kept]
-
-
-def _refuse_summary(rows: list[Row], request: Request) -> None:
-    label = next(filter(None, rows[-1].cells), "")
-    if _SUMMARY.fullmatch(label) and sum(any(map(_SUMMARY.fullmatch, row.cells[:2])) for row in rows) == 1:
-        remedy = "Delete it, or begin it with #. If it is data, give it another label."
-        raise request.error(f"the last row, `{label}`, looks like a summary of the others", remedy, rows[-1].line)
 
 
 def _proven_marks(column: Sequence[str]) -> set[str]:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -40,9 +40,17 @@ class Layout:
     """The text just above the data, which is the header if it is as wide."""
 
 
+def filled_width(cells: Sequence[object]) -> int:
+    return next((width for width in range(len(cells), 0, -1) if cells[width - 1]), 0)
+
+
+def is_comment(line: str, request: Request) -> bool:
+    return request.comments is not False and _COMMENT.match(line) is not None
+
+
 def split_rows(lines: list[str], separator: str, request: Request, first: int = 1) -> Iterator[Row]:
     """The rows from the line `first` on, without comments and empty rows."""
-    kept = ("" if _COMMENT.match(line) else line for line in islice(lines, first - 1, None))
+    kept = ("" if is_comment(line, request) else line for line in islice(lines, first - 1, None))
     for offset, cells in _records(kept, separator, request, first):
         # A lone "" is how pandas writes a missing value in a single column.
         if any(cells) or lines[first + offset - 1].strip() == '""':
@@ -51,7 +59,7 @@ def split_rows(lines: list[str], separator: str, request: Request, first: int = 
 
 def _records(lines: Iterable[str], separator: str, request: Request, first: int) -> Iterator[tuple[int, list[str]]]:
     if separator == SPACES:
-        yield from enumerate(_split(line, separator) for line in lines)
+        yield from enumerate(split_line(line, separator) for line in lines)
         return
     reader = csv.reader((line.rstrip(" ") + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     start = 0
@@ -66,7 +74,7 @@ def _records(lines: Iterable[str], separator: str, request: Request, first: int)
         raise request.error("a cell that begins here does not end", remedy, first + start) from None
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         return [(quoted or bare).strip() for quoted, bare in _SPACED_CELL.findall(line)]
     try:
@@ -78,11 +86,14 @@ def _split(line: str, separator: str) -> list[str]:
 def find_layout(lines: list[str], request: Request) -> Layout:
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
     start = 2 if declared else 1
-    sample = _sample(lines[start - 1 :])
+    sample = _sample(lines[start - 1 :], request)
     if not sample:
+        if any(is_comment(line, request) for line in lines):
+            remedy = "If lines that begin with #, % or // are rows, say {file: ..., comments: false}."
+            raise request.error("the table is empty but for comments", remedy)
         raise request.error("the table is empty", "Check that the file was saved whole.")
     separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(sample, request.decimal)
-    cells = [_split(line, separator) for line in sample]
+    cells = [split_line(line, separator) for line in sample]
     width = _usual_width([row for row in cells if any(map(is_number, row))] or cells)
     numeric = _numeric_columns(cells, width)
 
@@ -101,9 +112,9 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     return Layout(separator, width, full.line + 1 if full else len(lines) + 1, full)
 
 
-def _sample(lines: list[str]) -> list[str]:
+def _sample(lines: list[str], request: Request) -> list[str]:
     """Lines spread over the table, from the last one up, and so mostly data."""
-    filled = [line for line in lines if line.strip(" \t,;|") and not _COMMENT.match(line)]
+    filled = [line for line in lines if line.strip(" \t,;|") and not is_comment(line, request)]
     if not filled:
         return []
     wanted = max(3, min(_SAMPLE_ROWS, _SAMPLE_LETTERS // len(filled[len(filled) // 2])))
@@ -117,7 +128,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 def _separator(sample: list[str], decimal: str | None) -> str:
     def rows(separator: str) -> list[list[str]]:
         """The first cells of the lines in which this separator finds numbers."""
-        found = (_split(line[:400], separator)[:20] for line in sample if separator in line or separator == SPACES)
+        found = (split_line(line[:400], separator)[:20] for line in sample if separator in line or separator == SPACES)
         return [row for row in found if any(map(is_number, row))]
 
     def score(separator: str) -> float:
@@ -201,9 +212,9 @@ def _commented_header(lines: list[str], layout: Layout, after: int) -> Row | Non
     """NumPy's savetxt writes the header as a comment."""
     line = layout.first - 1
     comment = _COMMENT.match(lines[line - 1]) if line > after else None
-    if comment is None or (after and len(_split(lines[after - 1], layout.separator)) >= layout.width - 1):
+    if comment is None or (after and len(split_line(lines[after - 1], layout.separator)) >= layout.width - 1):
         return None
-    cells = _split(lines[line - 1][comment.end() :], layout.separator)
+    cells = split_line(lines[line - 1][comment.end() :], layout.separator)
     if len(cells) != layout.width or any(map(is_number, cells)):
         return None
     return Row(line, [cells[0] or comment[0].strip(), *cells[1:]])

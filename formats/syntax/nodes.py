@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from dcsolve.formats.errors import InputError, Place
 
 
 @dataclass(slots=True)
 class Node:
-    """A scalar, an array, a list of nodes or Pairs, and where it stands."""
+    """A scalar, an array, a pandas object, a list of nodes or Pairs, and where it stands."""
 
     value: Any
     path: str
@@ -37,7 +35,7 @@ class Node:
 
     def elements(self) -> "list[Node]":
         """The items of a list. Anything else is a list of one."""
-        if isinstance(self.value, np.ndarray) and self.value.ndim == 1:
+        if hasattr(self.value, "tolist") and self.value.ndim == 1:
             return [Node(item, self.path, self.line) for item in self.value.tolist()]
         return self.value if isinstance(self.value, list) else [self]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dcsolve.formats.data_files.frames import is_pandas
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.syntax.nodes import Node, Pairs
@@ -66,7 +67,7 @@ class _Converter:
             self.limits.check("nesting", depth, "the depth of lists and maps", node.place)
             self.limits.check("numbers", len(value), "the length of a list", node.place)
             node.value = self._collection(value, depth + 1)
-        elif hasattr(value, "__array__") and not isinstance(value, np.ndarray):
+        elif hasattr(value, "__array__") and not isinstance(value, np.ndarray) and not is_pandas(value):
             node.value = np.asarray(value)
         return node
 

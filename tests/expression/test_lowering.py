@@ -35,9 +35,8 @@ def test_atoms(text, kinds):
 
 def test_a_dense_matrix_is_not_copied():
     matrix = np.random.default_rng(0).normal(size=(30, 4))
-    (atom,) = atoms(compiled("sum_squares(C @ x - 1) / 2", C=matrix))
-    (stored,) = atom.argument.terms.values()
-    assert np.shares_memory(stored, matrix)
+    first, second = atoms(compiled("sum_squares(C @ x - 1) / 2 + norm1(C @ x)", C=matrix))
+    assert np.shares_memory(*first.argument.terms.values(), *second.argument.terms.values())
 
 
 def test_terms_cancel_exactly_across_a_comparison():

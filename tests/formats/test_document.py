@@ -193,12 +193,12 @@ def test_json_has_lines_and_refuses_repeats():
     assert "NaN" in refusal('{"data": {"a": [1.0, NaN]}}', "json")
 
 
-def test_a_dict_shares_its_arrays(tmp_path):
+def test_a_dict_keeps_its_own_arrays(tmp_path):
     dense, matrix = np.ones((2, 2)), sparse.csr_matrix(np.eye(2))
     data = {"A": dense, "S": matrix, "k": np.int64(3), "i": np.arange(2), "t": tmp_path / "t.csv", "r": (1, 2)}
     found = values(document_from_dict({"data": data}, Limits()).data)
-    assert found["A"] is dense
-    assert isinstance(found["S"], sparse.csr_array) and np.shares_memory(found["S"].data, matrix.data)
+    assert np.array_equal(found["A"], dense) and not np.shares_memory(found["A"], dense)
+    assert isinstance(found["S"], sparse.csr_array) and not np.shares_memory(found["S"].data, matrix.data)
     assert (found["k"], found["i"].dtype, found["r"].tolist()) == (3, np.float64, [1, 2])
     assert found["t"] == DataFile(str(tmp_path / "t.csv"))
 

@@ -105,6 +105,7 @@ def test_the_model_evaluates_again_when_a_point_is_changed_in_place():
 def test_least_squares_shares_its_matrix_in_either_order():
     data = {"A": np.random.default_rng(0).normal(size=(30, 20)), "b": np.ones(30)}
     for residual in ("A @ x - b", "b - A @ x"):
-        problem = dcsolve.load({"data": data, "variables": {"x": 20}, "minimize": f"sum_squares({residual})"})
+        document = {"data": data, "variables": {"x": 20}, "define": {"M": "A"}, "minimize": f"sum_squares({residual})"}
+        problem = dcsolve.load(document)
         (term,) = Program.of(problem).tape.stages[0].argument.terms
-        assert np.shares_memory(term.matrix, data["A"])
+        assert np.shares_memory(term.matrix, problem.defined["M"].offset)

@@ -8,7 +8,7 @@ from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.language import operators
 from dcsolve.expression.language.generators import Block
-from dcsolve.expression.language.operands import Operand, Ragged, checked, joint_layout
+from dcsolve.expression.language.operands import Operand, Ragged, checked, joint_layout, rearranged
 from dcsolve.formats.errors import InputError
 
 
@@ -53,7 +53,7 @@ def _by_owner(block: Block[Operand], outer: int | None) -> Operand:
 
 def stacked(blocks: list[Block[Operand]], outer: int | None, name: str) -> list[Operand]:
     """The items of each block, joined as by `hstack` or `vstack`."""
-    return [joined(_by_owner(block, outer), name) for block in blocks]
+    return [joined(rearranged(_by_owner(block, outer), [block.result]), name) for block in blocks]
 
 
 def joined(items: Operand, name: str) -> Operand:
@@ -69,4 +69,4 @@ def joined(items: Operand, name: str) -> Operand:
     else:
         value = affine.transpose(value, [*range(lead), lead + 1, lead, *range(lead + 2, len(value.shape))])
         shape[1] *= count
-    return Operand(affine.reshape(value, (*value.shape[:lead], *shape)), items.varying)
+    return rearranged(Operand(affine.reshape(value, (*value.shape[:lead], *shape)), items.varying), [items])

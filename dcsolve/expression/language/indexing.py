@@ -71,7 +71,8 @@ def _without_masks(keys: Sequence[Key], shape: Shape) -> list[Key]:
         if not key.shape or shape[axis : axis + len(key.shape)] != key.shape:
             raise InputError(
                 f"a mask of shape {key.shape} does not fit an array of shape {shape}",
-                "A mask has an entry for each place along the axes that it picks from.",
+                "A mask has an entry for each place along the axes that it picks from. For the indices 0 and 1, "
+                "multiply it by 1.",
             )
         plain += [Operand(places) for places in key.value.nonzero()]
     return plain
@@ -82,6 +83,8 @@ def _resolve(key: Operand | Bounds, length: int) -> _Resolved:
         return _slice(key, length)
     if isinstance(key.value, Expression):
         raise InputError("an index depends on the variables", "To choose an entry, write a @ z for a binary vector z.")
+    if is_sparse(key.value):
+        raise InputError("an index is a sparse matrix", "For the entries where A is not zero, write X[A != 0].")
     places = whole(affine.as_floats(key.value), "an index")
     if (outside := (places < -length) | (places >= length)).any():
         place = np.extract(outside, places)[0]

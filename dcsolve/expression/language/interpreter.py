@@ -13,7 +13,7 @@ from dcsolve.expression.language import calls, families, generators, operators, 
 from dcsolve.expression.language.indexing import Key, subscript
 from dcsolve.expression.language.monomials import LONG_SUM, Monomials
 from dcsolve.expression.language.namespace import Namespace
-from dcsolve.expression.language.operands import Layout, Operand, joint_layout
+from dcsolve.expression.language.operands import Layout, Operand, joint_layout, rearranged
 from dcsolve.expression.language.parser import parse
 from dcsolve.expression.language.runtime import collector_paused, room_to_nest
 from dcsolve.expression.language.scope import Scope
@@ -150,10 +150,12 @@ class Interpreter:
         numbers = [item.value for item in tree.items if isinstance(item, syntax.Number)]
         if len(numbers) == len(tree.items):
             return Operand(np.array(numbers, dtype=float))
-        return operators.listed([self.evaluate(item, scope) for item in tree.items])
+        items = [self.evaluate(item, scope) for item in tree.items]
+        return rearranged(operators.listed(items), items)
 
     def generator(self, tree: syntax.Generator, scope: Scope) -> Operand:
-        return families.array(self._blocks(tree, scope), scope.count)
+        blocks = self._blocks(tree, scope)
+        return rearranged(families.array(blocks, scope.count), [block.result for block in blocks])
 
     def _blocks(self, tree: syntax.Generator, scope: Scope) -> list[generators.Block[Operand]]:
         return generators.run(self, tree, scope, lambda inner: self.evaluate(tree.body, inner))
@@ -162,7 +164,8 @@ class Interpreter:
         name = tree.name
         function = calls.find_function(name, name in self.names.values or scope.find(name) is not None)
         if calls.takes_items(function):
-            return calls.call_with_items(function, self._items(tree, scope))
+            items = self._items(tree, scope)
+            return rearranged(calls.call_with_items(function, items), items)
         keywords = {key: self.evaluate(value, scope) for key, value in tree.keywords.items() if not is_none(value)}
         only = tree.arguments[0] if len(tree.arguments) == 1 else None
         if isinstance(only, syntax.Generator) and not only.listed and not keywords and name in ACROSS_ITEMS:
@@ -172,7 +175,7 @@ class Interpreter:
         trees = [self._residual(only, scope)] if only and name in EVEN_FUNCTIONS else tree.arguments
         arguments = [self.evaluate(argument, scope) for argument in trees]
         with self.site(tree.start, tree.start, tree.end):
-            return calls.call(function, arguments, keywords)
+            return rearranged(calls.call(function, arguments, keywords), arguments[:1] if name == "reshape" else [])
 
     def _residual(self, tree: Syntax, scope: Scope) -> Syntax:
         """`b - A @ x` as `A @ x - b`, for a function that cannot tell them apart: negating A would copy it."""

@@ -95,6 +95,13 @@ def aligned(operands: Sequence[Operand]) -> list[Value]:
     return values
 
 
+def rearranged(result: Operand, parts: Sequence[Operand]) -> Operand:
+    """What only joins or reshapes masks is a mask."""
+    if parts and all(isinstance(part.value, np.ndarray) and part.value.dtype == bool for part in parts):
+        return Operand(result.value != 0, result.varying, result.widened)
+    return result
+
+
 def item_count(operands: Iterable[Operand]) -> int | None:
     """The number of items, if any operand varies."""
     return next((operand.value.shape[0] for operand in operands if operand.varying), None)
