@@ -1,32 +1,33 @@
 """Bytes to text, in whichever encoding an editor or a spreadsheet saved them."""
 
-import codecs
+import re
 
 from dcsolve.formats.errors import InputError, Place
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-WIDE_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_MARKS = WIDE_MARKS | {codecs.BOM_UTF8: "utf-8"}
-DOS_END_OF_FILE = "\x1a"
+# Latin-1 has the five bytes that Windows-1252 lacks.
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso-8859-1")
+_CONTROL_BYTE = re.compile(rb"[\0-\x08\x0e-\x1f]")
+_DOS_END_OF_FILE = "\x1a"
 
 
 def decode(raw: bytes, place: Place) -> str:
     """The text of a file, with no byte-order mark and with `\\n` ending each line."""
-    encoding = _declared_encoding(raw)
+    import chardet
+
+    found = chardet.detect(raw, include_encodings=ENCODINGS, max_bytes=len(raw) + 1, no_match_encoding="iso-8859-1")
+    if found["encoding"] is None:
+        control = _CONTROL_BYTE.search(raw)
+        raise _not_text(
+            place, raw.count(b"\n", 0, control.start() if control else 0) + 1, control[0][0] if control else None
+        )
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"the text is not valid {encoding.upper()}", "Save it again as UTF-8.", place) from None
-        text = raw.decode("cp1252", errors="replace")
+        text = with_line_feeds(raw.decode(found["encoding"]))
+    except UnicodeDecodeError as error:
+        place = Place(place.path, error.object.count(b"\n", 0, error.start) + 1)
+        raise InputError(f"the text is not valid {error.encoding.upper()}", "Save it again as UTF-8.", place) from None
     if "\0" in text:
-        raise InputError("the file holds binary data, not text", "Check that its extension names its format.", place)
-    return with_line_feeds(text).replace("\ufeff", "").removesuffix(DOS_END_OF_FILE)
+        raise _not_text(place, text.count("\n", 0, text.index("\0")) + 1, 0)
+    return text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
 
 
 def with_line_feeds(text: str) -> str:
@@ -34,14 +35,7 @@ def with_line_feeds(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _declared_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte of each ASCII letter.
-    even, odd = raw[0:400:2], raw[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return None
+def _not_text(place: Place, line: int, control: int | None) -> InputError:
+    remedy = "Check that its extension names its format. If it is text, mend this line and save it as UTF-8."
+    shown = "" if control is None else f" (the control character U+{control:04X})"
+    return InputError(f"the file holds binary data{shown}, not text", remedy, Place(place.path, line))

@@ -16,12 +16,12 @@ from dcsolve.formats.standard.text import (
     Fault,
     Records,
     check_interval,
-    decode,
     finite,
     lines,
     number,
     quoted,
     side,
+    text_of,
     whole,
 )
 
@@ -42,7 +42,7 @@ def read_nl(
             "Write the text variant. In AMPL, that is `write gSTUB;`.",
             Place(path, 1),
         )
-    text = decode(raw, path)
+    text = text_of(raw, path)
     records = Records(text, path)
     try:
         reader = _Reader(records, read_header(records, limits))
@@ -72,7 +72,7 @@ def name_files(path: str) -> tuple[str, str]:
 def _names(raw: bytes | None, path: str, count: int, objectives: int) -> list[str] | None:
     if raw is None or not raw.strip():
         return None
-    names = [line.strip() for line in lines(decode(raw, path).rstrip())]
+    names = [line.strip() for line in lines(text_of(raw, path).rstrip())]
     remedy = "Write it again together with the .nl file, or delete it."
     if not count <= len(names) <= count + objectives:
         raise InputError(f"expected {count + objectives} names, found {len(names)}", remedy, Place(path, len(names)))

@@ -21,10 +21,10 @@ PROGRAM_FORMATS = tuple(_READERS)
 
 def read_program(raw: bytes, path: str, kind: str, limits: Limits) -> QuadraticProgram:
     """Read the unzipped content of a file of one of the `PROGRAM_FORMATS`. `path` only names it in errors."""
-    from dcsolve.formats.standard.text import decode
+    from dcsolve.formats.standard.text import text_of
 
     if kind not in _READERS:
         raise InputError(f"`{kind}` is not a standard format", f"Use one of {', '.join(_READERS)}.", Place(path))
     module, function = _READERS[kind]
     reader = getattr(import_module(f"{__name__}.{module}"), function)
-    return reader(decode(raw, path), path, limits)
+    return reader(text_of(raw, path), path, limits)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcsolve.formats.records import Floats
-from dcsolve.formats.standard.text import Fault, decode, finite, lines, number, quoted
+from dcsolve.formats.standard.text import Fault, finite, lines, number, quoted, text_of
 
 _OBJECTIVE = "objvar"
 _NUMBERED = re.compile(r"[xbi]([0-9]{1,18})")
@@ -18,7 +18,7 @@ def read_solution(raw: bytes, path: str, size: int, names: list[str] | None) -> 
     """The point in a file. Without `names`, `x2`, `b2` or `i2` is the first variable."""
     columns = None if names is None else {name: column for column, name in enumerate(names)}
     x, given, has_objective = np.zeros(size), np.zeros(size, bool), False
-    for line_number, line in enumerate(lines(decode(raw, path)), 1):
+    for line_number, line in enumerate(lines(text_of(raw, path)), 1):
         words = line.strip().rsplit(None, 1)
         if not words or (words[0][0] == "#" and words[0] not in (columns or ())):
             continue

@@ -1,12 +1,11 @@
-"""Text as every standard format has it: encodings, lines, numbers, and faults that know their line."""
+"""Text as every standard format has it: lines, numbers, and faults that know their line."""
 
-import codecs
 import math
 from collections.abc import Iterator
 
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.text import DOS_END_OF_FILE, WIDE_MARKS, with_line_feeds
+from dcsolve.formats.text import decode
 
 INFINITY = 1e20
 """A bound or a side of this size or more is no limit at all."""
@@ -32,32 +31,12 @@ def quoted(word: str) -> str:
     return f"`{shown}...`" if len(word) > 40 else f"`{shown}`"
 
 
-def decode(raw: bytes, path: str) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with every line ended by a line feed alone."""
-    encoding = _wide_encoding(raw)
-    try:
-        text = raw.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"the {encoding.upper()} text is damaged", "Save it as UTF-8.", Place(path)) from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    text = with_line_feeds(text)
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError("this is not a text file", "Check the file and its format.", Place(path, line))
-    text = text.rstrip(DOS_END_OF_FILE)
+def text_of(raw: bytes, path: str) -> str:
+    """The text of a file that must hold some."""
+    text = decode(raw, Place(path))
     if not text or text.isspace():
         raise InputError("the file is empty", "Check that it was written in full.", Place(path, 1))
     return text
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in WIDE_MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    if raw[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if raw[0:3:2] == b"\0\0" else None
 
 
 def lines(text: str) -> Iterator[str]:

@@ -26,11 +26,14 @@ _WORDS = {
     **dict.fromkeys(("false", "False", "FALSE"), False),
 }
 _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f\x85\u2028\u2029\f]")
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufdd0-\ufdd3\ufffe\uffff]")
+_FOREIGN = re.compile("[\x80-\x9f]")
+"""What a comment in Shift JIS or a DOS code page leaves when it is read as Latin-1. The parser refuses these."""
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f\ufdd0-\ufdd3\ufffe\uffff]")
 
 
 def parse_yaml(text: str, path: str, limits: Limits) -> Node:
     typed, text = text, _ODD_SPACE.sub(" ", with_line_feeds(text)).expandtabs()
+    text = _FOREIGN.sub("\ufffd", text)
     if found := _UNPRINTABLE.search(text):
         place = Place(path, text.count("\n", 0, found.start()) + 1)
         raise InputError(f"the line holds the control character U+{ord(found[0]):04X}", "Delete it.", place)
