@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dcsolve.formats.copies import located
-from dcsolve.formats.data_files import hdf5, matlab, matrix_market, numpy_files, table
+from dcsolve.formats.data_files import hdf5, matlab, matrix_market, numpy_files, parquet, table, workbook
 from dcsolve.formats.data_files.request import Contents, Request
 from dcsolve.formats.data_files.selection import picked_columns, select
 from dcsolve.formats.errors import InputError, Place, nearest
@@ -21,6 +21,9 @@ READERS: dict[str, Reader] = {
     "tsv": table.read,
     "txt": table.read,
     "dat": table.read,
+    "xlsx": workbook.read,
+    "xlsm": workbook.read,
+    "parquet": parquet.read,
     "npy": numpy_files.read_npy,
     "npz": numpy_files.read_npz,
     "mtx": matrix_market.read,
@@ -28,14 +31,17 @@ READERS: dict[str, Reader] = {
     "h5": hdf5.read,
     "hdf5": hdf5.read,
 }
-_WORKBOOK = "the file is a workbook", "Save the sheet as CSV, and name that file."
+_WORKBOOK = (
+    "the file is a workbook that is not read",
+    "Save it as CSV, or as .xlsx with no password.",
+)
 _PICKLE = "the file is a pickle, which could run code", "Save the array with numpy.save, or as CSV."
 _REFUSED = {
-    **dict.fromkeys(("xlsx", "xlsm", "xlsb", "xls", "ods"), _WORKBOOK),
+    **dict.fromkeys(("xlsb", "xls", "ods"), _WORKBOOK),
     **dict.fromkeys(("pkl", "pickle"), _PICKLE),
-    **dict.fromkeys(("parquet", "feather", "rds", "rdata"), ("this format is not read", "Save the table as CSV.")),
+    **dict.fromkeys(("feather", "rds", "rdata"), ("this format is not read", "Save the table as CSV.")),
 }
-_ARCHIVE = re.compile(r"(.+?\.(?:npz|mat|h5|hdf5|xlsx|xls|ods)(?:\.gz)?):(.*)", re.IGNORECASE | re.DOTALL)
+_ARCHIVE = re.compile(r"(.+?\.(?:npz|mat|h5|hdf5|xls[xmb]?|ods)(?:\.gz)?):(.*)", re.IGNORECASE | re.DOTALL)
 
 
 def names_a_file(text: str) -> bool:

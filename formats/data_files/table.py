@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -37,10 +37,14 @@ _parsed: dict[tuple[bytes, Request], Contents] = {}
 
 
 def read(request: Request) -> Contents:
+    return remembered(request, lambda raw, request: parse(decode(raw, request.place), request))
+
+
+def remembered(request: Request, read_table: Callable[[bytes, Request], Contents]) -> Contents:
     """The table, with read-only values: a problem often takes several entries from one file, which is parsed once."""
     raw = request.content()
     key = hashlib.sha256(raw).digest(), replace(request, source=b"")
-    contents = _parsed.pop(key, None) or _parse(decode(raw, request.place), request)
+    contents = _parsed.pop(key, None) or read_table(raw, request)
     contents.values.flags.writeable = False
     _parsed[key] = contents
     for stale in list(_parsed)[:-_KEPT_TABLES]:
@@ -48,12 +52,12 @@ def read(request: Request) -> Contents:
     return contents
 
 
-def _parse(text: str, request: Request) -> Contents:
+def parse(text: str, request: Request, separator: str | None = None) -> Contents:
     lines = text.rstrip("\n").split("\n")
-    layout = find_layout(lines, request)
+    layout = find_layout(lines, request, separator)
     request.limits.check("numbers", (len(lines) + 1 - layout.first) * layout.width, "the table", request.place)
     if request.header is None and _is_numbered_header(lines, layout, request):
-        return _parse(text, replace(request, header=True))
+        return parse(text, replace(request, header=True), separator)
     contents = _clean_table(lines, layout, request) or _any_table(lines, layout, request)
     if request.comments is None:
         refuse_rows_among_comments(lines, layout, contents.lines or (), request)

@@ -83,7 +83,7 @@ def split_line(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def find_layout(lines: list[str], request: Request) -> Layout:
+def find_layout(lines: list[str], request: Request, separator: str | None = None) -> Layout:
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
     start = 2 if declared else 1
     sample = _sample(lines[start - 1 :], request)
@@ -92,7 +92,8 @@ def find_layout(lines: list[str], request: Request) -> Layout:
             remedy = "If lines that begin with #, % or // are rows, say {file: ..., comments: false}."
             raise request.error("the table is empty but for comments", remedy)
         raise request.error("the table is empty", "Check that the file was saved whole.")
-    separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(sample, request.decimal)
+    if separator is None:
+        separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(sample, request.decimal)
     cells = [split_line(line, separator) for line in sample]
     width = _usual_width([row for row in cells if any(map(is_number, row))] or cells)
     numeric = _numeric_columns(cells, width)

@@ -225,7 +225,7 @@ MARKET = b"%%MatrixMarket matrix coordinate real "
         ("a.npy", npy([[1, 2], [3, np.nan]]), "row 1, column 1"),
         ("a.npy", npy(None, (10**9,)), "ends early"),
         ("a.npy", npy(None, (10**6, 10**6)), "`numbers`"),
-        ("a.xlsx", b"", "workbook"),
+        ("a.xls", b"", "workbook"),
         ("a.mtx", b"1 2 3", "banner"),
         ("a.mtx", b"%%MatrixMarket matrix array complex general\n", "complex"),
         ("a.mtx", MARKET + b"general\n2 2 1000000000\n1 1 1\n", "promises"),

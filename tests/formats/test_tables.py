@@ -171,8 +171,8 @@ def test_references_to_one_file_drop_the_same_rows(tmp_path):
 
 
 def test_a_file_is_parsed_once_for_each_content(read, monkeypatch):
-    parse, parsed = table._parse, []
-    monkeypatch.setattr(table, "_parse", lambda text, request: parsed.append(text) or parse(text, request))
+    parse, parsed = table.parse, []
+    monkeypatch.setattr(table, "parse", lambda text, request: parsed.append(text) or parse(text, request))
     read("a,b\n1,2\n3,4").values[:] = 0
     assert read("a,b\n1,2\n3,4", columns=["b"]).values.tolist() == [2, 4]
     assert read("a,b\n1,2\n3,5", columns=["b"]).values.tolist() == [2, 5]
