@@ -30,6 +30,12 @@ def parse_shard(text: str) -> Shard:
 
 def _place_in_array() -> Shard:
     number, count = _array("ID"), _array("COUNT")
+    # Alone, 0 and 1 may be a whole array. A higher number is one task of an earlier array, submitted again.
+    if count == 1 and number > 1:
+        remedy = f"To run shard {number} of N, counted from 0, use --shard auto/N."
+        raise InputError(
+            f"--shard auto cannot tell the number of shards from an array of the one task {number}", remedy
+        )
     first = _array("MIN", 0)
     step = _array("STEP", 1) or 1
     last = _array("MAX", first + (count - 1) * step)

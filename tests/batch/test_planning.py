@@ -66,6 +66,16 @@ def in_array(monkeypatch, **numbers):
         monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(number))
 
 
+def test_an_array_of_one_task(monkeypatch):
+    for number in (0, 1):
+        in_array(monkeypatch, ID=number, MIN=number, MAX=number, COUNT=1, STEP=1)
+        assert parse_shard("auto") == Shard(0, 1)
+    in_array(monkeypatch, ID=2, MIN=2, MAX=2)
+    with pytest.raises(InputError, match="auto/N"):
+        parse_shard("auto")
+    assert parse_shard("auto/16") == Shard(2, 16)
+
+
 def test_the_place_in_an_array(monkeypatch):
     in_array(monkeypatch, ID=1, MIN=1, MAX=4, COUNT=4, STEP=1)
     assert (parse_shard("auto"), parse_shard("auto/16")) == (Shard(0, 4), Shard(1, 16))
