@@ -54,7 +54,8 @@ def group() -> None:
 
     To begin, list some problems with `dcsolve samples`, and solve one with `dcsolve samples NAME | dcsolve solve -`.
 
-    Pyomo, JuMP and AMPL call `dcsolve STUB -AMPL`, which reads STUB.nl and writes STUB.sol.
+    Pyomo, JuMP and AMPL call `dcsolve STUB -AMPL`, which reads STUB.nl and writes STUB.sol. `dcsolve -=` lists
+    the options of that call.
     """
 
 
@@ -66,12 +67,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return guarded(lambda: _dispatch(list(sys.argv[1:] if arguments is None else arguments)))
 
 
+def _is_for_ampl(words: list[str]) -> bool:
+    """AMPL's solvers take `-s` or `-o FILE` before the stub in place of `-AMPL` after it."""
+    if words in (["-v"], ["-="], ["-?"]) or any(word.startswith("-AMPL") for word in words):
+        return True
+    return len(words) > 1 and words[0][:2] in ("-s", "-o", "-e") and set(words).isdisjoint(COMMANDS)
+
+
 def _dispatch(words: list[str]) -> object:
     if instruction := os.environ.get(COMPLETION_VARIABLE):
         from click.shell_completion import shell_complete
 
         return shell_complete(group, {}, "dcsolve", COMPLETION_VARIABLE, instruction)
-    if words == ["-v"] or "-AMPL" in words:
+    if _is_for_ampl(words):
         from dcsolve.cli.ampl import run
 
         return run(words)

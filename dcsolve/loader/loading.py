@@ -29,8 +29,9 @@ def load(
     """
     started, limits = time.perf_counter(), limits or Limits()
     opened = open_source(source, format, limits)
-    record = opened.record(limits)
-    overrides = apply_overrides(record, set or {}, Place(opened.shown), limits)
+    choice, entries = _choice_of_objective(opened, set or {})
+    record = opened.record(limits, **choice)
+    overrides = choice | apply_overrides(record, entries, Place(opened.shown), limits)
     if not isinstance(record, Document):
         from dcsolve.loader.bounds import with_ordered_bounds
 
@@ -62,8 +63,14 @@ def data_files(
     limits = limits or Limits()
     opened = open_source(source, format, limits)
     record = opened.record(limits) if opened.kind in DOCUMENT_FORMATS else None
-    apply_overrides(record, set or {}, Place(opened.shown), limits)
+    apply_overrides(record, _choice_of_objective(opened, set or {})[1], Place(opened.shown), limits)
     return _files(opened, record)
+
+
+def _choice_of_objective(opened: Opened, entries: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An .nl file takes `objno` as if it were data, so that a result records it. Returns that, and the rest."""
+    rest = dict(entries)
+    return {"objno": rest.pop("objno")} if opened.kind == "nl" and "objno" in rest else {}, rest
 
 
 def _files(opened: Opened, record: Any) -> list[Path]:

@@ -53,14 +53,14 @@ class Opened:
 
         return [Path(file) if os.path.isfile(located(file)) else None for file in name_files(self.shown)]
 
-    def record(self, limits: Limits) -> Any:
+    def record(self, limits: Limits, objno: int | None = None) -> Any:
         if self.kind in DOCUMENT_FORMATS or not isinstance(self.content, bytes):
             return self._document(limits)
         if self.kind == "nl":
             from dcsolve.formats.ampl.nl import read_nl
 
             names = (read_bytes(str(file), limits) if file else None for file in self.name_files())
-            return read_nl(self.content, self.shown, limits, *names)
+            return read_nl(self.content, self.shown, limits, next(names), next(names), objno)
         return read_program(self.content, self.shown, self.kind, limits)
 
     def _document(self, limits: Limits) -> Document:

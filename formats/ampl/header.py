@@ -15,11 +15,13 @@ _GIVES_BOUND_TOLERANCE = 3
 class Header:
     name: str | None
     options: Options
-    has_objective: bool
+    objectives: int
     order: Order
     row_entries: int
     objective_entries: int
     defined: int
+    arithmetic: int
+    """The byte order of a binary file: 1 little-endian, 2 big-endian, 0 that of the reader."""
 
 
 def lacking(feature: str) -> Fault:
@@ -27,16 +29,15 @@ def lacking(feature: str) -> Fault:
 
 
 def read_header(records: Records, limits: Limits) -> Header:
-    values, bound_tolerance = _options(records.take("its header"))
+    first_line = records.take("its header")
+    values, bound_tolerance = _options(first_line)
     name = records.line.partition("# problem")[2].strip() or None
     variables, rows, objectives, _, _, logical = _counts(records, 3, 6)
     if logical:
         raise lacking("logical constraints")
-    if objectives > 1:
-        raise Fault(f"the model has {objectives} objectives", "Keep one of them active.")
     if not variables:
         raise Fault("the model has no variables", "Leave at least one variable unfixed.")
-    for count, what in ((variables, "variables"), (rows, "rows")):
+    for count, what in ((variables, "variables"), (rows, "rows"), (objectives, "objectives")):
         records.expect_lines(count, what)
         limits.check("numbers", count, f"the number of {what}", records.place)
     _counts(records, 2, 6)  # nonlinear and complementarity rows, which the segments show
@@ -44,7 +45,8 @@ def read_header(records: Records, limits: Limits) -> Header:
     in_rows, in_objective, in_both = _counts(records, 3, 3)
     if not in_both <= min(in_rows, in_objective) <= max(in_rows, in_objective) <= variables:
         raise Fault("the counts of nonlinear variables do not fit the number of variables", REWRITE)
-    if _counts(records, 2, 4)[1]:
+    _, functions, arithmetic, _ = _counts(records, 2, 4)
+    if functions:
         raise lacking("imported functions")
     binaries, integers, *nonlinear = _counts(records, 5, 5)
     order = Order(variables, in_both, in_rows, in_objective, tuple(nonlinear), binaries, integers)
@@ -54,13 +56,13 @@ def read_header(records: Records, limits: Limits) -> Header:
     _counts(records, 2, 2)  # the lengths of the longest names
     defined = sum(_counts(records, 5, 5))
     records.expect_lines(defined, "defined variables")
-    options = Options(values, bound_tolerance, rows, variables)
-    return Header(name, options, bool(objectives), order, row_entries, objective_entries, defined)
+    options = Options(values, bound_tolerance, rows, variables, is_binary=first_line[0][0] not in "gG")
+    return Header(name, options, objectives, order, row_entries, objective_entries, defined, arithmetic)
 
 
 def _options(words: list[str]) -> tuple[tuple[int, ...], float | None]:
-    if words[0][0] != "g":
-        raise Fault("this is not an .nl file in text form", "Its first line must start with `g`.")
+    if words[0][0] not in "gGbBzZhH":
+        raise Fault("this is not an .nl file", "Its first line must start with `g`, or with `b` in the binary form.")
     count, *given = " ".join(words)[1:].split() or ["0"]
     size = whole(count, "the number of options")
     values = tuple(whole(word, "an option") for word in given[:size])

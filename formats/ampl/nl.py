@@ -1,4 +1,4 @@
-"""AMPL's .nl files in text form (D. M. Gay, "Writing .nl Files"): a header, then segments led by a letter."""
+"""AMPL's .nl files (D. M. Gay, "Writing .nl Files"): a header, then segments led by a letter."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from dcsolve.formats.ampl.binary import as_text, is_binary
 from dcsolve.formats.ampl.expressions import DEFINED, VARIABLE, FunctionBuilder, read_expression
 from dcsolve.formats.ampl.header import REWRITE, Header, lacking, read_header
 from dcsolve.formats.ampl.records import NonlinearProgram
@@ -32,31 +33,48 @@ _COMPLEMENTS = "5"
 _COMPLEMENT_SIDES = {"0": (0, 0), "1": (0, math.inf), "2": (-math.inf, 0), "3": (-math.inf, math.inf)}
 
 
+class SeveralObjectives(InputError):
+    """Nobody said which of them is meant."""
+
+
 def read_nl(
-    raw: bytes, path: str, limits: Limits, row_names: bytes | None = None, column_names: bytes | None = None
+    raw: bytes,
+    path: str,
+    limits: Limits,
+    row_names: bytes | None = None,
+    column_names: bytes | None = None,
+    objno: int | None = None,
 ) -> NonlinearProgram:
-    """Read an .nl file, with the content of the .row and .col files beside it if there are any."""
-    if raw[:1] in (b"b", b"z", b"h") and raw[1:2].isdigit():
-        raise InputError(
-            "the binary variant of the .nl format is not supported",
-            "Write the text variant. In AMPL, that is `write gSTUB;`.",
-            Place(path, 1),
-        )
-    text = text_of(raw, path)
+    """Read an .nl file, with the content of the .row and .col files beside it if there are any.
+
+    `objno` chooses the objective as AMPL's solvers do: it counts from 1, and 0 is none.
+    """
+    text = as_text(raw, path, limits) if is_binary(raw) else text_of(raw, path)
     records = Records(text, path)
     try:
-        reader = _Reader(records, read_header(records, limits))
+        header = read_header(records, limits)
+        reader = _Reader(records, header, _chosen_objective(header.objectives, objno, path))
         reader.read_segments()
         if not text.rstrip(" \t").endswith("\n"):  # the one sign of a cut within the last number
             raise Fault("the file ends in the middle of a line", "Check that it was written in full.")
     except Fault as fault:
         raise records.locate(fault) from None
     row_file, column_file = name_files(path)
-    options = reader.header.options
+    options = header.options
     return reader.program(
         _names(column_names, column_file, options.variables, 0),
-        _names(row_names, row_file, options.rows, reader.header.has_objective),
+        _names(row_names, row_file, options.rows, header.objectives),
     )
+
+
+def _chosen_objective(count: int, objno: int | None, path: str) -> int | None:
+    """Its place in the file, from 0."""
+    if objno is None and count > 1:
+        raise SeveralObjectives(f"the model has {count} objectives", "Choose one with --set objno=N.", Place(path, 2))
+    if objno is not None and (type(objno) is not int or not 0 <= objno <= max(count, 1)):
+        remedy = f"The model has {count}, counted from 1. With objno=0, any feasible point will do."
+        raise InputError(f"there is no objective `{str(objno)[:40]}`", remedy, Place(path, 2))
+    return None if objno == 0 or not count else (objno or 1) - 1
 
 
 def stub_of(path: str) -> str:
@@ -85,8 +103,8 @@ def _names(raw: bytes | None, path: str, count: int, objectives: int) -> list[st
 
 
 class _Reader:
-    def __init__(self, records: Records, header: Header) -> None:
-        self.records, self.header = records, header
+    def __init__(self, records: Records, header: Header, objective: int | None) -> None:
+        self.records, self.header, self.objective = records, header, objective
         self.n, self.m = header.options.variables, header.options.rows
         self.maximize = False
         self.functions = FunctionBuilder(self.m + 1)
@@ -143,7 +161,7 @@ class _Reader:
             place=Place(self.records.path),
             name=self.header.name,
             options=self.header.options,
-            has_objective=self.header.has_objective,
+            has_objective=self.objective is not None,
             maximize=self.maximize,
             defined=[stage.functions(new_columns) for stage in self.stages],
             functions=self.functions.functions(new_columns),
@@ -159,7 +177,7 @@ class _Reader:
         )
 
     def _check_complete(self) -> None:
-        needed = [("b", 0), *[("r", 0)] * bool(self.m), *[("O", 0)] * self.header.has_objective]
+        needed = [("b", 0), *[("r", 0)] * bool(self.m), *(("O", k) for k in range(self.header.objectives))]
         needed += [("C", row) for row in range(self.m)] + [("V", self.n + k) for k in range(self.header.defined)]
         for letter, position in needed:
             if (letter, position) not in self.seen:
@@ -186,18 +204,21 @@ class _Reader:
         self._function(row + 1, self.in_rows)
 
     def _objective(self, position: int, sense: int) -> None:
-        self._once("O", position, range(self.header.has_objective))
+        self._once("O", position, range(self.header.objectives))
         if sense > 1:
             raise Fault("the objective's sense is neither 0 nor 1", REWRITE)
-        self.maximize = bool(sense)
-        self._function(0, self.in_objective)
+        if position == self.objective:
+            self.maximize = bool(sense)
+        self._function(0 if position == self.objective else None, self.in_objective)
 
-    def _function(self, position: int, named: set[int]) -> None:
+    def _function(self, position: int | None, named: set[int]) -> None:
+        """With no position, the function is read and left out."""
         expression = read_expression(self.records, self.n, self.stage_of)
         if any(self.header.order.nonlinear_integers):
             leaves = zip(expression.nodes, expression.values, strict=True)
             named.update(int(value) for node, value in leaves if node is VARIABLE)
-        self.functions.add(position, expression)
+        if position is not None:
+            self.functions.add(position, expression)
 
     def _defined(self, column: int, count: int, _first_use: int) -> None:
         self._once("V", column, range(self.n, self.n + self.header.defined))
@@ -222,10 +243,11 @@ class _Reader:
             self.column_sizes[column] += 1
 
     def _objective_entries(self, position: int, count: int) -> None:
-        self._once("G", position, range(self.header.has_objective))
+        self._once("G", position, range(self.header.objectives))
         self.entries["G"] += count
         for column, value in self._pairs(count, self.n, finite):
-            self.functions.linear.add(0, column, value)
+            if position == self.objective:
+                self.functions.linear.add(0, column, value)
 
     def _sides(self) -> None:
         self._once("r")
@@ -257,7 +279,7 @@ class _Reader:
         """Suffixes are hints that change no model, but for those that declare SOS."""
         if name in _SOS_SUFFIXES:
             raise lacking(f"SOS constraints (the suffix `{name}`)")
-        size = (self.n, self.m, 1, 1)[whole(kind, "the kind of a suffix") % 4]
+        size = (self.n, self.m, max(self.header.objectives, 1), 1)[whole(kind, "the kind of a suffix") % 4]
         self._read_into(np.zeros(size), whole(count, "a count"), number)
 
     def _column_lengths(self, count: int) -> list[int]:

@@ -59,6 +59,7 @@ class Options:
     bound_tolerance: float | None
     rows: int
     variables: int
+    is_binary: bool = False
 
 
 @dataclass

@@ -105,10 +105,11 @@ def check_size(size: int, what: str, text: str, limits: Limits, place: Place) ->
 class Records:
     """The lines that hold something, one at a time, for formats that list values in a fixed order."""
 
-    def __init__(self, text: str, path: str, cuts_comments: bool = True) -> None:
+    def __init__(self, text: str, path: str, cuts_comments: bool = True, unread_lines: int = 0) -> None:
+        """`unread_lines` is the most lines that can follow, where `text` is only the opening of a file."""
         self.path, self.line_number, self.line = path, 1, ""
         self._cuts_comments = cuts_comments
-        self._line_count = text.count("\n") + 1
+        self._line_count = text.count("\n") + 1 + unread_lines
         self._lines = enumerate(lines(text), 1)
 
     @property

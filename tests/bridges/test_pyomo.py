@@ -71,6 +71,24 @@ def test_duals_of_every_kind_of_row(solver, sign):
     assert [sign * m.dual[row] for row in m.rows.values()] == close(2, -4, 6, 8, -10, 0)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_duals_of_bounds(solver, m, sign):
+    m.x.bounds, m.y.bounds = (1, 5), (None, 2)
+    m.goal = pyo.Objective(expr=sign * (3 * m.x + (m.y - 4) ** 2), sense=sign)
+    m.rc, m.ipopt_zL_out, m.ipopt_zU_out = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(3))
+    solver.solve(m, symbolic_solver_labels=sign > 0)
+    found = m.ipopt_zL_out[m.x], m.ipopt_zU_out[m.x], m.ipopt_zU_out[m.y], m.rc[m.x], m.rc[m.y]
+    assert [sign * value for value in found] == close(3, 0, -4, 3, -4)
+
+
+def test_local_infeasibility_raises_nothing_and_claims_nothing(solver, m):
+    m.goal = pyo.Objective(expr=m.x)
+    m.row = pyo.Constraint(expr=m.x**4 - 2 * m.x**2 + 2 + pyo.sin(m.x) / 4 <= 0)
+    outcome = solver.solve(m).solver
+    assert (outcome.termination_condition, outcome.id) == (ENDS.infeasible, 201)
+    assert "Nothing is proved" in outcome.message
+
+
 def test_abs_on_both_sides(solver, m):
     """The squared distance from (0, 3) to |y| - |x| = b is (3 - b)^2 / 2."""
     m.x.value = 3

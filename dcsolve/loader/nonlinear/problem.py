@@ -48,6 +48,16 @@ class NonlinearProblem(Problem):
         slopes[rows[(point[columns] <= lower) | (point[columns] >= upper)]] = 0
         return (slopes if self.maximize else -slopes)[: self.header.rows] + 0.0
 
+    def bound_duals(self, multipliers: Mapping[str, Any]) -> tuple[dict[int, float], dict[int, float]]:
+        """How fast the objective grows with each finite lower bound, and with each finite upper bound."""
+        (variable,), sign = self.variables, -1.0 if self.maximize else 1.0
+
+        def rates(side: str, bounds: Floats, sign: float) -> dict[int, float]:
+            values = sign * self.point({name: sides[side] for name, sides in multipliers.items()}) + 0.0
+            return {j: values[j] for j in np.flatnonzero(np.isfinite(bounds) & np.isfinite(values)).tolist()}
+
+        return rates("lower", variable.lower, sign), rates("upper", variable.upper, -sign)
+
 
 def nonlinear_problem(program: NonlinearProgram, relax: bool, limits: Limits) -> NonlinearProblem:
     with faults_in(program.place), Builder(limits) as builder:

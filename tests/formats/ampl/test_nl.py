@@ -119,7 +119,7 @@ def test_deep_trees():
 @pytest.mark.parametrize(
     ("text", "cause", "line"),
     [
-        ("b3 1 1 0\n\0\1", "binary", 1),
+        ("b3 1 1 0\n\0\1", "ends before", 1),
         (SAMPLE.replace(" 3 2 1 1 0", " 3 2 1 1 0 1"), "logical constraints", 2),
         (SAMPLE.replace(" 3 2 1 1 0", " 3 2 2 1 0"), "2 objectives", 2),
         (SAMPLE.replace(" 3 2 1 1 0", " 1000000000 2 1 1 0"), "ends before", 2),
