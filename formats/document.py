@@ -15,7 +15,7 @@ from dcsolve.formats.records import DataFile, Document, Entry
 from dcsolve.formats.source import binary_source
 from dcsolve.formats.syntax.nodes import Node, Pairs
 from dcsolve.formats.syntax.object_tree import from_python, parse_json
-from dcsolve.formats.text import decode
+from dcsolve.formats.text import decode, without_fence
 from dcsolve.formats.values import data_file, data_value, value_of
 
 FORMAT = 1
@@ -31,7 +31,7 @@ def read_document(raw: bytes, path: str, kind: str, limits: Limits) -> Document:
     """The problem in `raw`, whose kind is yaml, json or h5. `path` only names it in messages."""
     if kind == "h5":
         return _hdf5_document(raw, path, limits)
-    text = decode(raw, Place(path))
+    text = without_fence(decode(raw, Place(path)))
     with _within_the_stack(path):
         if kind == "json":
             return _document(parse_json(text, path, limits), limits)
@@ -86,12 +86,15 @@ def _document(root: Node, limits: Limits) -> Document:
         document.name = section["name"].text("`name`")
     if section["description"].value is not None:
         document.description = section["description"].text("`description`").strip()
-    for name, (key, node) in _symbols(section["data"], "`data`").items():
-        document.data[name] = Entry(data_value(node, f"`{name}`", limits), _place(key, node), labels_of(node.value))
+    given_data = _symbols(section["data"], "`data`")
+    for name, (key, node) in given_data.items():
+        document.data[name] = Entry(data_value(node, f"`{name}`", limits), _place(key, node))
     align_dropped_rows(document.data)
     for name, (key, node) in _symbols(_as_map(section["variables"]), "`variables`").items():
         document.variables[name] = _variable(name, node, document.data, limits)
         document.variable_places[name] = key.place
+        if (labels := document.variables[name].get("labels")) and isinstance(labels.value, str):
+            _lend_labels(document.data[labels.value], given_data[labels.value][1], labels)
     for name, (key, node) in _symbols(section["define"], "`define`").items():
         document.define[name] = Entry(value_of(node, f"`{name}`", limits), _place(key, node))
     if objective := given.get("minimize") or given.get("maximize"):
@@ -156,8 +159,7 @@ def _variable(name: str, node: Node, data: Mapping[str, Entry], limits: Limits) 
 
 def _labels(node: Node, what: str, data: Mapping[str, Entry]) -> list[str] | DataFile | str:
     """The labels, a table whose header holds them, or the name of a data entry that has them."""
-    source = data.get(node.value) if isinstance(node.value, str) else None
-    if source and (source.labels or isinstance(source.value, DataFile)):
+    if isinstance(node.value, str) and node.value in data:
         return node.value
     if getattr(node.value, "ndim", 0) == 2 and (columns := labels_of(node.value)):
         return columns
@@ -167,6 +169,13 @@ def _labels(node: Node, what: str, data: Mapping[str, Entry]) -> list[str] | Dat
         remedy = "Write [first, second, ...], or name a table or a data entry that has a header."
         raise node.error(f"{what} must be a list or a table, not {node.kind()}", remedy)
     return [item.text(f"each of the {what}") for item in node.elements()]
+
+
+def _lend_labels(source: Entry, node: Node, borrower: Entry) -> None:
+    source.labels = labels_of(node.value)
+    if source.labels is None and not isinstance(source.value, DataFile):
+        remedy = "Write [first, second, ...], or name a table or a data entry that has a header."
+        raise InputError(f"`{borrower.value}` has no labels", remedy, borrower.place)
 
 
 def _objective(node: Node, limits: Limits) -> Entry:

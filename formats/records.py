@@ -49,7 +49,7 @@ class Entry:
     value: Any
     place: Place
     labels: list[str] | None = field(default=None, compare=False)
-    """Those that a pandas object came with."""
+    """Those that a pandas object came with, if a variable takes them."""
 
 
 @dataclass

@@ -7,6 +7,7 @@ from dcsolve.formats.errors import InputError, Place
 # Latin-1 has the five bytes that Windows-1252 lacks.
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso-8859-1")
 _CONTROL_BYTE = re.compile(rb"[\0-\x08\x0e-\x1f]")
+_OPENING_FENCE = re.compile(r"\s*+```[\w ]*+\n")
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -33,6 +34,14 @@ def decode(raw: bytes, place: Place) -> str:
 def with_line_feeds(text: str) -> str:
     """The text with `\\n` in place of any other line end."""
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def without_fence(text: str) -> str:
+    """A text that was copied from Markdown, with blank lines in place of the code fence around it."""
+    opening = _OPENING_FENCE.match(text)
+    if opening is None or not text.rstrip().endswith("\n```"):
+        return text
+    return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
 
 
 def _not_text(place: Place, line: int, control: int | None) -> InputError:

@@ -14,7 +14,7 @@ from dcsolve.expression.functions.linear import reshape
 from dcsolve.expression.language.calls import whole_numbers
 from dcsolve.expression.language.interpreter import interpret
 from dcsolve.expression.language.namespace import Namespace
-from dcsolve.expression.language.operands import Operand
+from dcsolve.expression.language.operands import Operand, rearranged
 from dcsolve.expression.language.operators import listed
 from dcsolve.expression.language.syntax import Source
 from dcsolve.formats.data import read_data
@@ -51,7 +51,8 @@ class Reader:
         if isinstance(value, str):
             return interpret(Source(value, place), row, self.names, self.builder)
         if isinstance(value, list):
-            return listed([self._value(item, place, row) for item in value])
+            items = [Operand(np.array(one)) if isinstance(one, bool) else self._value(one, place, row) for one in value]
+            return rearranged(listed(items), items)
         if isinstance(value, DataFile):
             return Operand(self._file(value, place, row))
         return Operand(value if is_sparse(value) or isinstance(value, np.ndarray) else np.asarray(value, dtype=float))

@@ -56,7 +56,7 @@ def read_nl(
         reader = _Reader(records, header, _chosen_objective(header.objectives, objno, path))
         reader.read_segments()
         if not text.rstrip(" \t").endswith("\n"):  # the one sign of a cut within the last number
-            raise Fault("the file ends in the middle of a line", "Check that it was written in full.")
+            raise Fault("the file ends in the middle of a line", "If it is whole, end it with a line break.")
     except Fault as fault:
         raise records.locate(fault) from None
     row_file, column_file = name_files(path)

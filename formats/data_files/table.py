@@ -23,7 +23,7 @@ from dcsolve.formats.data_files.table_layout import (
 )
 from dcsolve.formats.data_files.table_rows import refuse_rows_among_comments, refuse_summary
 from dcsolve.formats.errors import InputError
-from dcsolve.formats.text import decode
+from dcsolve.formats.text import decode, without_fence
 
 _SAY_DECIMAL = 'Name the decimal mark, as in {file: ..., decimal: ","} or {file: ..., decimal: "."}.'
 _INDEX_NAMES = ("", "Unnamed: 0")
@@ -37,7 +37,7 @@ _parsed: dict[tuple[bytes, Request], Contents] = {}
 
 
 def read(request: Request) -> Contents:
-    return remembered(request, lambda raw, request: parse(decode(raw, request.place), request))
+    return remembered(request, lambda raw, request: parse(without_fence(decode(raw, request.place)), request))
 
 
 def remembered(request: Request, read_table: Callable[[bytes, Request], Contents]) -> Contents:

@@ -7,6 +7,7 @@ from contextlib import closing
 from typing import Any
 
 from dcsolve.formats.data_files import table
+from dcsolve.formats.data_files.cells import is_number
 from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
 from dcsolve.formats.data_files.table_layout import SAY_HEADER
 
@@ -53,13 +54,20 @@ def _rows(raw: bytes, request: Request, computed: bool) -> list[Cells]:
     with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=computed, keep_links=False)) as book:
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # which some writers get wrong
-        names = [sheet.title for sheet in book.worksheets if request.name or any(map(len, sheet.values))]
+        names = [sheet.title for sheet in book.worksheets]
+        if request.name is None and len(names) > 1:
+            names = [name for name in names if _holds_numbers(book[name])] or names
         rows, width = [], 0
         for row in book[request.choose(names, "sheet")].iter_rows():
             rows.append(list(row))
             width = max(width, len(row))
             request.limits.check("numbers", len(rows) * width, "the sheet", request.place)
         return rows
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    cells = (str(cell).strip() for row in sheet.values for cell in row)
+    return any(is_number(cell) or cell.startswith("=") for cell in cells)
 
 
 def _refuse_counted_columns(rows: list[Cells], request: Request) -> None:

@@ -1,5 +1,6 @@
 import pytest
 
+from dcsolve.formats.document import read_document
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.plain_yaml import parse_plain_yaml
@@ -37,3 +38,9 @@ def test_a_comment_in_a_foreign_encoding_does_no_harm():
 def test_a_refusal_names_its_line(raw):
     with pytest.raises(InputError, match=r"line 2: .*not text"):
         decode(raw, PLACE)
+
+
+@pytest.mark.parametrize("kind", ["yaml", "json"])
+def test_a_code_fence_is_skipped_and_keeps_the_line_numbers(kind):
+    document = read_document(f'\n```{kind}\n{{"minimize": "x"}}\n```\n'.encode(), "p", kind, Limits())
+    assert (document.objective.value, document.objective.place.line) == ("x", 3)

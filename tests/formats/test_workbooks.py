@@ -67,6 +67,7 @@ def test_sheets(read):
     for file, words in [("t.xlsx", "several sheets"), ("t.xlsx:second", "Did you mean `Second`")]:
         with pytest.raises(InputError, match=words):
             read(file)
+    assert read(book(About=[["Doses in mg"]], Data=[["7"], ["8"]])).values.tolist() == [7, 8]
     assert read(book(Only=[["x"], [1.234], ["2,5"]]), decimal=",").values.tolist() == [1.234, 2.5]
 
 

@@ -56,6 +56,7 @@ MASKS = {
     "array": lambda: KEEP,
     "masked array": lambda: np.ma.array(KEEP),
     "list": KEEP.tolist,
+    "list with comparisons": lambda: [True, "v[1] > 20", "v[2] > 20", True],
     "list of scalars": lambda: list(KEEP),
     "sparse vector": lambda: sparse.coo_array(KEEP),
     "npy": lambda: np.save("k.npy", KEEP) or "k.npy",
