@@ -10,6 +10,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.components.model import Model
+from dcsolve.components.scaling.variables import well_scaled
 from dcsolve.effort import DEADLINE, Effort, signals_noted
 from dcsolve.expression.problem import Problem
 from dcsolve.methods.certified import certified, judged, verdict_of
@@ -18,9 +19,9 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.reporting import Report
 from dcsolve.result import Result
 from dcsolve.search.explore import explore
+from dcsolve.search.rescaling import is_suspect, rescaled
 from dcsolve.search.restoration import restore
 from dcsolve.search.start import given_start, inside_domain, plain_start, unsymmetric_start
-from dcsolve.search.units import is_suspect, refitted
 from dcsolve.settings import Settings
 from dcsolve.tape.multipliers import Hint
 from dcsolve.tape.program import Program
@@ -74,6 +75,9 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
 def _solve(program: Program, settings: Settings, effort: Effort, start: Floats | None, scheduler: str | None) -> Result:
     is_published, report = settings.preset == "paper", Report(program, settings, effort)
     given = given_start(program, start)
+    if not is_published:
+        program = well_scaled(program, given)
+        given = program.from_original(given)
     point = inside_domain(program, plain_start(program, given), effort)
     model = Model(program, None if is_published else point)
     solver = LocalSolver(model, settings, effort)
@@ -84,8 +88,8 @@ def _solve(program: Program, settings: Settings, effort: Effort, start: Floats |
     first = solver.descend(point if is_published else unsymmetric_start(model, given, point), accuracy=accuracy)
     if proved := _proved(solver, first, report):
         return proved
-    if not is_published and is_suspect(program, first) and (refit := refitted(solver, first)):
-        solver, first = refit
+    if not is_published and is_suspect(program, first) and (again := rescaled(solver, first)):
+        solver, first = again
     if not (first.is_feasible or is_published):
         first = restore(solver, first)
     if own is not None:
@@ -94,27 +98,12 @@ def _solve(program: Program, settings: Settings, effort: Effort, start: Floats |
     best = findings.best
     escape = best if best.ray is not None else findings.escape
     if escape is None and not is_published and best.judgement is not None and best.judgement.direction is not None:
-        escape = replace(best, ray=best.judgement.direction)  # iterates may run off too slowly to be seen to
+        escape = replace(best, ray=program.direction_from_original(best.judgement.direction))
     if escape is not None and (proved := _proved(solver, escape, report)):
         return proved
-    if verdict_of(best) != "b-stationary" and not (is_published or program.binary.any()):
-        solver, best = _in_other_units(solver, best, own)
     if own is not None:
         best = _or_the_start(solver, best, own)
-    if solver.model.program is not program:
-        best = judged(solver, replace(best, judgement=None), program)  # the witness is in the user's units
     return report.of_outcome(solver, judged(solver, best), findings.values)
-
-
-def _in_other_units(solver: LocalSolver, stuck: Outcome, start: Outcome | None) -> tuple[LocalSolver, Outcome]:
-    """Units from a start that is far from its scale, or from a point with a way down that the solver cannot take."""
-    origins = [start] if start and start.point.any() and is_suspect(solver.model.program, start) else []
-    if verdict_of(stuck) == "not-stationary":
-        origins.append(stuck)
-    for origin in origins:
-        if (refit := refitted(solver, origin)) and (found := certified(*refit)).improves_on(stuck):
-            return refit[0], found
-    return solver, stuck
 
 
 def _no_worse_than(solver: LocalSolver, outcome: Outcome, start: Outcome) -> Outcome:
@@ -141,19 +130,23 @@ def _proved(solver: LocalSolver, outcome: Outcome, report: Report) -> Result | N
 
     def minimise(auxiliary: Program, start: Floats) -> tuple[Floats, Hint]:
         start = np.clip(start, auxiliary.lower, auxiliary.upper)
+        auxiliary = well_scaled(auxiliary, np.full(auxiliary.size, np.nan))
+        start = auxiliary.from_original(start)
         own = replace(effort, watch=None, max_outer=np.inf)
         found = LocalSolver(Model(auxiliary, start), Settings(), own).descend(start)
-        return found.point, found.hint or Hint(np.eye(1, auxiliary.outputs)[0])
+        return auxiliary.to_original(found.point), found.hint or Hint(np.eye(1, auxiliary.outputs)[0])
 
+    scaled = solver.model.program
+    point = scaled.to_original(outcome.point)
     if outcome.ray is not None:
         from dcsolve.certificate.unbounded import prove_unbounded
 
-        if ray := prove_unbounded(program, outcome.point, outcome.ray, minimise):
+        if ray := prove_unbounded(program, point, scaled.direction_to_original(outcome.ray), minimise):
             return report.of_proof("unbounded", ray, outcome)
     if not outcome.is_feasible:
         from dcsolve.certificate.infeasible import prove_infeasible
 
-        if conflict := prove_infeasible(program, outcome.point, minimise):
+        if conflict := prove_infeasible(program, point, minimise):
             return report.of_proof("infeasible", conflict, outcome)
     return None
 

@@ -51,7 +51,7 @@ class Report:
     effort: Effort
 
     def of_outcome(self, solver: LocalSolver, outcome: Outcome, values: list[float | None]) -> Result:
-        assert outcome.judgement is not None
+        assert outcome.judgement is not None and outcome.answer is not None
         termination = outcome.termination if outcome.ray is None else "diverged"
         if outcome.judgement.verdict == "b-stationary":
             termination = "converged"
@@ -59,7 +59,7 @@ class Report:
             termination = "stalled"
         is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
         termination = (is_cut_short and self.effort.limit()) or termination
-        result = self.of_judgement(outcome.point, outcome.judgement, termination, _worst_rows(solver, outcome))
+        result = self.of_judgement(outcome.answer, outcome.judgement, termination, _worst_rows(solver, outcome))
         sign = -1.0 if self.program.problem.maximize else 1.0
         has_objective = self.program.problem.objective is not None
         hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)

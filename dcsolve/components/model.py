@@ -20,6 +20,8 @@ from dcsolve.tape.tape import Tape, lay_out
 from dcsolve.tape.trace import FEW_OUTPUTS, Trace, evaluate
 
 FAR_ROW = 1e7
+BIG_M = 1e4
+"""A binary's slope counts for at most so many times the others in its row, which must still bind when it is 0."""
 
 Built = TypeVar("Built")
 
@@ -116,10 +118,11 @@ class Model:
         slopes = np.full(program.outputs, np.nan)
         for point in (probe, near):
             trace = evaluate(program.tape, point)
-            if program.outputs <= FEW_OUTPUTS:
-                found = np.abs(trace.all_adjoints[:, : self.size] * self.scale).max(axis=1)
-            else:
-                found = row_maxima(scale_columns(trace.jacobian, self.scale))
+            jacobian = trace.all_adjoints[:, : self.size] if program.outputs <= FEW_OUTPUTS else trace.jacobian
+            found = row_maxima(scale_columns(jacobian, self.scale))
+            if program.binary.any():
+                continuous = row_maxima(scale_columns(jacobian, self.scale * ~program.binary))[1:]
+                found[1:] = np.minimum(found[1:], np.where(continuous > 0, BIG_M * continuous, np.inf))
             slopes = np.where(np.isfinite(slopes), slopes, found)
             if np.isfinite(slopes).all():
                 break
@@ -127,7 +130,7 @@ class Model:
         if (is_far := np.abs(trace.values[1:]) > FAR_ROW * slopes[1:]).any():
             is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not isinstance(each, Kink)))[1:]
             slopes[1:][is_far] = np.sqrt(slopes * np.abs(trace.values))[1:][is_far]
-        return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-30, 1e30), 1.0)
+        return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
 
 
 def _has_corners(tape: Tape) -> Mask:

@@ -3,6 +3,7 @@
 It gives exact zeros, and residuals at the level of rounding. A wrong guess is mended by ratio tests and releases.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,9 +21,11 @@ from dcsolve.components.branch import lift_of
 from dcsolve.components.choice import Choice
 from dcsolve.components.lifted_kinks import Epigraph, Pins, Region
 from dcsolve.components.model import Model
+from dcsolve.components.presolve import MARGIN
 from dcsolve.effort import Effort
 from dcsolve.inner.base import Estimate
 from dcsolve.inner.few_rows import Condensed, Solver, equations_at
+from dcsolve.inner.refinement import refined
 from dcsolve.tape.multipliers import Hint
 
 ROW_ROUNDING = 1e-13
@@ -30,6 +33,11 @@ SLOPE_SHARE = 1e-9
 """A slope counts as zero below this share of its terms."""
 PIECE_SHARE = 3e-11
 """And below this one among the pieces of kinks, which the certificate allows only rounding."""
+FINE = 2e-14
+"""Of its own terms, what a refined row or slope may keep: a fifth of what the certificate allows."""
+SMALLEST = 1e-300
+STEEPEST_FALL = 30.0
+"""Of a logarithm in one step. Any more, and the step would cancel the value."""
 ZERO_NORM = 1e-6
 """A kept norm is held at zero below this share of the largest, or of 1."""
 STILL = 1e-6
@@ -58,6 +66,8 @@ def polish(model: Model, choice: Choice, estimate: Estimate, effort: Effort, ite
             solver.stiffen()
             found = solver.result()
             if not solver.release():
+                if (finer := refined(solver)) is not solver:
+                    found = finer.result()
                 found.is_settled = True
                 break
             solver.measure()
@@ -100,6 +110,8 @@ class ActiveSet:
         self._equations: Solver | None = None
         self._inherited = None if self.held.any() else estimate.curvature
         self._last_step, self._moved = np.zeros(lift.size), np.inf
+        self.resolution = lift.scale * (self.lower < self.upper)
+        """What each unknown counts for in the rounding of a row, beyond its own magnitude."""
 
     def _with_pins(self, choice: Choice, point: Floats) -> Choice:
         """The choice, with the kept norms that are nearly zero marked."""
@@ -122,7 +134,7 @@ class ActiveSet:
         self.rows, self.sizes = trace.values[1:], np.abs(self.point) + lift.scale
         self.weights = np.concatenate([[1.0], self.multipliers])
         self.jacobian = trace.gradients
-        self.floors = ROW_ROUNDING * finite(absolute_times(self.jacobian, self.sizes)[1:])
+        self.floors = ROW_ROUNDING * finite(absolute_times(self.jacobian, np.abs(self.point) + self.resolution)[1:])
         # Terms that cancel in the slope, as those of a capped norm, still round the value.
         cancelling = lift.tape.output.absolute(np.abs(trace.entries))[1:]
         self.floors[: len(cancelling)] += 0.1 * ROW_ROUNDING * finite(cancelling)
@@ -166,6 +178,44 @@ class ActiveSet:
         last, self._residual = self._residual, largest(self.gradient[free])
         is_spent = 0.7 * last < self._residual <= 1e-13 * largest(self.terms[free])
         return bool((np.abs(self.gradient[free]) <= room).all()) or self._moved < 1e-13 or is_spent
+
+    def errors(self) -> tuple[float, float]:
+        """The worst row and the worst slope, each as a multiple of what the rounding of its own terms explains."""
+        free, magnitudes = ~self.held, np.abs(self.point)
+        terms = absolute_times(self.jacobian, magnitudes)[1:]
+        cancelling = self.lift.tape.output.absolute(np.abs(self.trace.entries))[1:]
+        terms[: len(cancelling)] = np.maximum(terms[: len(cancelling)], cancelling)
+        gaps = np.where(self.active, np.abs(self.rows), np.maximum(self.rows, 0.0))
+        objective = np.eye(1, len(self.weights))[0] @ self.jacobian
+        room = (FINE * self.terms + SLOPE_SHARE * np.abs(objective))[free]
+        if self._equations is not None:
+            room += 4 * EPSILON * self._equations.terms(magnitudes[free])
+        return _worst(gaps, FINE * terms), _worst(self.gradient[free], room)
+
+    def with_relative_rounding(self) -> "ActiveSet":
+        """A copy that resolves small values relative to themselves, with no margin under logarithms."""
+        own = copy(self)
+        own.resolution = np.zeros(len(self.point))
+        if len(parked := self.logarithmic[self.point[self.logarithmic] <= self.lower[self.logarithmic]]):
+            parked = parked[self.lower[parked] < np.minimum(self.upper[parked], 2 * MARGIN * self.lift.scale[parked])]
+            own.lower, own.held, own._equations = self.lower.copy(), self.held.copy(), None
+            own.lower[parked], own.held[parked] = SMALLEST, False
+        return own
+
+    def snapped(self, fraction: float) -> "ActiveSet | None":
+        """A copy, not yet measured, with what is this near a corner, a bound or zero put on it. None if nothing is."""
+        point, reach = self.point.copy(), fraction * self.sizes
+        reach[self.logarithmic] = 0.0
+        for targets in (self.corners, self.lower, self.upper):
+            is_near = np.abs(point - targets) <= np.where(
+                targets == 0, reach, np.minimum(reach, 8 * EPSILON * self.sizes)
+            )
+            np.copyto(point, targets, where=is_near & (self.lower <= targets) & (targets <= self.upper))
+        if np.array_equal(point, self.point):
+            return None
+        own = copy(self)
+        own.point = point
+        return own
 
     def _is_flat(self) -> Mask:
         """The tight inequalities with no slope in any free unknown, so that no equation sets their multipliers."""
@@ -232,7 +282,10 @@ class ActiveSet:
             return False
         # Under a logarithm Newton's step is one in the exponent, and a tiny step may be a large share.
         sizes, own = self.point[self.logarithmic], step[self.logarithmic]
-        grown = np.minimum(sizes * np.expm1(own / sizes), np.maximum(own, 1e-6 * self.sizes[self.logarithmic]))
+        grown = np.minimum(
+            sizes * np.expm1(np.maximum(own / sizes, -STEEPEST_FALL)),
+            np.maximum(own, 1e-6 * self.sizes[self.logarithmic]),
+        )
         step[self.logarithmic] = grown
         active, held = self.active, self.held
         length = self._take(self._extrapolated(step), changes)
@@ -261,8 +314,9 @@ class ActiveSet:
         climbs = np.where(self.active, 0.0, finite(self.jacobian @ step, HUGE)[1:])
         is_signed = self.active & ~self.lift.equality
         noise = 1e-14 * max(1.0, largest(self.multipliers))
+        grain = 1e-15 * (np.abs(self.point) + self.resolution)
         ratios = (
-            _ratios(np.where(step > 0, upper - self.point, self.point - lower), np.abs(step), 1e-15 * self.sizes),
+            _ratios(np.where(step > 0, upper - self.point, self.point - lower), np.abs(step), grain),
             _ratios(np.maximum(-self.rows, 0.0), climbs, self.floors),
             _ratios(np.where(is_signed, self.multipliers, np.inf), -changes, noise),
         )
@@ -288,11 +342,12 @@ class ActiveSet:
 
     def result(self) -> Polished:
         model, lift = self.model, self.lift
-        point, sizes = self.point[: model.size].copy(), self.sizes[: model.size] * ~model.is_logarithmic
+        point = self.point[: model.size].copy()
+        sizes = (np.abs(point) + self.resolution[: model.size]) * ~model.is_logarithmic
         for targets in (lift.hinges.corners, model.lower, model.upper):
             np.copyto(point, targets, where=np.abs(point - targets) <= 8 * EPSILON * sizes)
         point[model.program.is_counted & (np.abs(point) <= 1e-12 * sizes)] = 0.0
-        point = model.clip(point)
+        point = np.clip(point, self.lower[: model.size], self.upper[: model.size])
         # A corner takes up what it can of the slope, and a bound the rest.
         resistance = self.strengths * (self.sides == 0)
         unbalanced = (self.gradient - np.clip(self.gradient, -resistance, resistance))[: model.size]
@@ -312,6 +367,10 @@ class ActiveSet:
                 held = (1 - 2 * chosen) * pieces[number] if isinstance(lifted, Region) else 0.0
                 pieces[number] = adjoints[lift.spans[number]][:, None] * chosen + held
         return pieces
+
+
+def _worst(errors: Floats, room: Floats) -> float:
+    return largest(errors / np.maximum(finite(room), SMALLEST))
 
 
 def _ratios(room: Floats, rates: Floats, noise: Floats | float) -> Floats:

@@ -11,7 +11,7 @@ from dcsolve.components.choice import choose
 from dcsolve.components.model import Model
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.tape.program import Program
+from dcsolve.tape.multipliers import Hint
 
 ROUNDS = 200
 """The most times that the certificate sends the solver on."""
@@ -19,20 +19,25 @@ FRUITLESS = (1e-4, 1e-7, 1e-10)
 """The accuracies from which to go on again, after rounds that gained nothing."""
 
 
-def judged(solver: LocalSolver, outcome: Outcome, program: Program | None = None) -> Outcome:
+def judged(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """The outcome with its verdict. A point that was not polished moves to the one that is judged."""
     if outcome.judgement is not None:
         return outcome
-    program, settings, effort, began = program or solver.model.program, solver.settings, solver.effort, time.monotonic()
+    scaled, settings, effort, began = solver.model.program, solver.settings, solver.effort, time.monotonic()
     limits = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": effort.is_over}
+    program, outcome.answer = scaled.original, scaled.to_original(outcome.point)
     if outcome.hint is not None:
-        outcome.judgement = judge(program, outcome.point, hint=outcome.hint, **limits)  # type: ignore[arg-type]
+        # A problem whose rows were restated has other stages.
+        hint = outcome.hint if scaled.problem is program.problem else Hint(outcome.hint.weights)
+        outcome.judgement = judge(program, outcome.answer, hint=hint, **limits)  # type: ignore[arg-type]
     if outcome.judgement is None or outcome.judgement.verdict == "violated":
         from dcsolve.certificate.nearby import judge_nearby
 
-        outcome.judgement = found = judge_nearby(program, outcome.point, **limits)  # type: ignore[arg-type]
+        outcome.judgement = found = judge_nearby(program, outcome.answer, **limits)  # type: ignore[arg-type]
         if settings.preset is None and np.array_equal(found.point, np.clip(found.point, program.lower, program.upper)):
-            outcome.point, outcome.value = found.point, float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
+            if not np.array_equal(found.point, outcome.answer):
+                outcome.answer, outcome.point = found.point, solver.model.program.from_original(found.point)
+            outcome.value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
     effort.certifying += time.monotonic() - began
     return outcome
 
@@ -80,6 +85,7 @@ def _is_level(first: Outcome, second: Outcome) -> bool:
 
 def _along(model: Model, outcome: Outcome, direction: Floats) -> Floats:
     """A point along the direction: the best of steps of several lengths, under an exact penalty."""
+    direction = model.program.direction_from_original(direction)
     direction = direction / largest(direction / (model.scale + np.abs(outcome.point)))
     weight = 10 * (1 + (0.0 if outcome.multipliers is None else float(np.abs(outcome.multipliers).sum())))
     points = [model.clip(outcome.point + length * direction) for length in 10.0 ** np.arange(-7, 1)]

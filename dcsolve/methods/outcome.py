@@ -35,6 +35,8 @@ class Outcome:
     """The direction in which the iterates left, if they diverged."""
     inner: str | None = None
     judgement: "Judgement | None" = field(default=None, repr=False)
+    answer: Floats | None = field(default=None, repr=False)
+    """The point that the judgement is about, in the user's variables."""
 
     @classmethod
     def at(cls, model: Model, point: Floats, values: Floats | None = None) -> "Outcome":

@@ -245,4 +245,4 @@ def _penalised(program: Program, weight: float) -> Program:
             )
             atom = Atom(SumSquares(1, len(which)), centred, Site("objective", -1))
             terms[atom] = np.array([[weight if problem.maximize else -weight]])
-    return Program.of(replace(problem, objective=Expression((), terms, goal.offset)))
+    return program.with_problem(replace(problem, objective=Expression((), terms, goal.offset)))

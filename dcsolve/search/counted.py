@@ -7,12 +7,12 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.components.model import Model
+from dcsolve.components.scaling.cardinality import uncounted
 from dcsolve.expression import affine
 from dcsolve.expression.graph import Variable
 from dcsolve.expression.problem import Constraint
 from dcsolve.methods.local import LocalSolver
-from dcsolve.search.supports import Groups, Supports, uncounted
-from dcsolve.tape.program import Program
+from dcsolve.search.supports import Groups, Supports
 from dcsolve.tape.tape import record
 from dcsolve.tape.trace import evaluate
 
@@ -34,9 +34,10 @@ def on_good_support(solver: LocalSolver, start: Floats, random: Generator) -> Fl
         rows.append(Constraint("", affine.as_expression(affine.subtract(own, entries)), far > 0))
         cardinalities.append(replace(cardinality, entries=own))
     counted = record(problem.variables, [cardinality.entries for cardinality in problem.cardinalities])
-    start = np.concatenate([start, evaluate(counted, start).values])
+    start = np.concatenate([start, evaluate(counted, program.to_original(start)).values])
     model = Model(
-        Program.of(replace(problem, variables=variables, constraints=rows, cardinalities=cardinalities)), start
+        program.with_problem(replace(problem, variables=variables, constraints=rows, cardinalities=cardinalities)),
+        start,
     )
     groups = Groups.of(model)
     assert groups is not None

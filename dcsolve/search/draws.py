@@ -14,6 +14,7 @@ class Draws:
         for variable, span in model.program.variable_spans():
             if variable.start_range is not None:
                 unset[:, span] = variable.start_range
+        unset = np.sort([model.program.from_original(ends) for ends in unset], axis=0)
         self.is_asked = ~np.isnan(unset[0])
         self.low = np.where(self.is_asked, model.clip(unset[0]), model.lower)
         self.high = np.where(self.is_asked, model.clip(unset[1]), model.upper)

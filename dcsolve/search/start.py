@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, finite
+from dcsolve.algebra.matrix import row_maxima
 from dcsolve.components.branch import lift_of
 from dcsolve.components.model import Model
 from dcsolve.components.polarity import CHOSEN
@@ -79,16 +80,24 @@ def inside_domain(program: Program, start: Floats, effort: Effort) -> Floats:
     for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):
         if _is_defined(program, point):
             return point
-        values = evaluate(program.tape, point).values
+        trace = evaluate(program.tape, point)
+        values, margins = trace.values, np.full(program.outputs, margin)
+        if program.substitutions:
+            margins *= finite(row_maxima(trace.jacobian))
         domains = [
             replace(
-                row, expression=Expression(row.expression.shape, row.expression.terms, row.expression.offset + margin)
+                row,
+                expression=Expression(
+                    row.expression.shape, row.expression.terms, row.expression.offset + margins[span]
+                ),
             )
             for row, span in program.constraint_spans()
             if row.implicit and np.isfinite(values[span]).all()
         ]
         if domains:
-            auxiliary = Program.of(replace(program.problem, objective=None, constraints=domains, cardinalities=[]))
+            auxiliary = program.with_problem(
+                replace(program.problem, objective=None, constraints=domains, cardinalities=[])
+            )
             solver = LocalSolver(Model(auxiliary, point), Settings(), Effort(deadline=effort.deadline))
             point = solver.descend(point).point
         if not _is_defined(program, point):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dcsolve.search.allowance import COUNTS, Allowance
 from dcsolve.search.searcher import Searcher
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
+from dcsolve.tape.substitution import Substitution
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Setup:
     """What every start needs. The model stays behind, and is built again where this arrives."""
 
     problem: Problem
+    substitutions: tuple[Substitution, ...]
     scale: Floats
     scaled_at: Floats | None
     settings: Settings
@@ -45,6 +48,7 @@ def further_starts(solver: LocalSolver, first: Outcome, most_work: float, schedu
         return
     setup = Setup(
         model.program.problem,
+        model.program.substitutions,
         model.scale,
         model.near,
         settings,
@@ -77,7 +81,8 @@ def run_start(setup: Setup, item: tuple[int, float]) -> tuple[Outcome, list[int]
     run = setup.run or Effort(deadline=time.monotonic() + seconds)
     with np.errstate(all="ignore"), signals_noted(run) if setup.run is None else nullcontext():
         if setup.model is None:
-            setup.model = Model(replace(Program.of(setup.problem), scale=setup.scale), setup.scaled_at)
+            program = reduce(Program.substituted, setup.substitutions, Program.of(setup.problem))
+            setup.model = Model(replace(program, scale=setup.scale), setup.scaled_at)
         effort = Allowance(run)
         random = np.random.default_rng([setup.settings.seed, number])
         with effort.at_most(setup.most_work):

@@ -10,14 +10,13 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.matrix import dense, take_columns, take_rows
 from dcsolve.components.choice import choose
 from dcsolve.components.model import Model
-from dcsolve.expression.graph import Expression
+from dcsolve.components.scaling.cardinality import uncounted
 from dcsolve.inner.base import Estimate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.search.quadratic import curved_outputs, is_quadratic
 from dcsolve.search.swaps import SwapModel
 from dcsolve.tape.multipliers import Hint
-from dcsolve.tape.program import Program
 
 POOL = 1000
 """The most entries outside the support that a model prices: those of steepest slope."""
@@ -197,16 +196,3 @@ class Supports:
         bounds, pool = (model.lower[counted], model.upper[counted]), np.flatnonzero(is_priced)
         sizes = groups.widths[pool], groups.members[pool], groups.limits
         return SwapModel(hessian, linear, *bounds, *sizes, self.effort), pool, columns
-
-
-def uncounted(program: Program) -> Program:
-    """The program with the rows of `card` made constants that hold, so that all rows keep their places."""
-    problem = program.problem
-    names = {cardinality.name for cardinality in problem.cardinalities}
-    constraints = [
-        replace(row, expression=Expression(row.expression.shape, {}, np.full(row.expression.size, -1.0)))
-        if row.name in names and not row.implicit
-        else row
-        for row in problem.constraints
-    ]
-    return Program.of(replace(problem, constraints=constraints))

@@ -1,8 +1,8 @@
-"""A problem as flat arrays on one tape, unscaled."""
+"""A problem as flat arrays on one tape."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
+from dcsolve.tape.substitution import Mix, Scale, Shift, Substitution, substituted
 from dcsolve.tape.tape import Tape, record
 from dcsolve.tape.trace import evaluate
 
@@ -34,6 +35,10 @@ class Program:
     upper: Floats
     scale: Floats
     binary: Mask
+    substitutions: tuple[Substitution, ...] = ()
+    """The changes that lead, in turn, from the problem's variables to the inputs."""
+    source: "Program | None" = field(default=None, repr=False)
+    """The program before those changes."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Program":
@@ -43,9 +48,63 @@ class Program:
         tape = record(problem.variables, [goal, *(constraint.expression for constraint in problem.constraints)])
         equality = np.concatenate([[False], *(constraint.equality for constraint in problem.constraints)])
         fields = ("lower", "upper", "scale", "binary")
-        return cls(
-            problem, tape, equality, *(np.concatenate([getattr(v, f) for v in problem.variables]) for f in fields)
+        arrays: dict[str, Any] = {f: np.concatenate([getattr(v, f) for v in problem.variables]) for f in fields}
+        return cls(problem, tape, equality, **arrays)
+
+    @property
+    def original(self) -> "Program":
+        """The program in the user's own variables."""
+        return self.source or self
+
+    def substituted(self, change: Substitution) -> "Program":
+        """The same program in other variables. Any that were added after the change was chosen stay as they are."""
+        lower, upper, scale = self.lower.copy(), self.upper.copy(), self.scale.copy()
+        if not isinstance(change, Mix):
+            own = slice(len(change.units if isinstance(change, Scale) else change.origin))
+            lower[own], upper[own] = (change.inverse(bound[own].astype(np.longdouble)) for bound in (lower, upper))
+            scale[own] = 1.0
+        tape, changes = substituted(self.tape, change), (*self.substitutions, change)
+        return replace(
+            self, tape=tape, lower=lower, upper=upper, scale=scale, substitutions=changes, source=self.original
         )
+
+    def with_problem(self, problem: Problem, original: "Program | None" = None) -> "Program":
+        """Another problem on the same variables, with the same substitutions. `original` has the same solutions."""
+        program = Program.of(problem)
+        for change in self.substitutions:
+            program = program.substituted(change)
+        return replace(program, source=original) if original else program
+
+    def to_original(self, point: Floats) -> Floats:
+        """The point in the user's variables, rounded once. What is on a bound stays exactly on it."""
+        if not self.substitutions:
+            return point
+        x, original = point.astype(np.longdouble), self.original
+        for change in reversed(self.substitutions):
+            x = change.point(x)
+        inside = np.clip(x.astype(float), original.lower, original.upper)
+        return np.where(point == self.lower, original.lower, np.where(point == self.upper, original.upper, inside))
+
+    def direction_to_original(self, direction: Floats) -> Floats:
+        x = direction.astype(np.longdouble)
+        for change in reversed(self.substitutions):
+            x = change.direction(x)
+        return x.astype(float)
+
+    def from_original(self, point: Floats) -> Floats:
+        """An entry that is NaN stays so, and counts as zero in the sums that it enters."""
+        if not self.substitutions:
+            return point
+        z, is_unset = np.where(np.isnan(point), 0.0, point).astype(np.longdouble), np.isnan(point)
+        for change in self.substitutions:
+            z = change.inverse(np.where(is_unset, 0.0, z))
+        return np.where(is_unset, np.nan, z.astype(float))
+
+    def direction_from_original(self, direction: Floats) -> Floats:
+        z = direction.astype(np.longdouble)
+        for change in self.substitutions:
+            z = z if isinstance(change, Shift) else change.inverse(z)
+        return z.astype(float)
 
     @property
     def size(self) -> int:

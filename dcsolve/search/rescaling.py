@@ -1,4 +1,4 @@
-"""What to do when a variable's `scale` is far from its size: solve again in units taken from the last point."""
+"""The recovery rule `rescale`: where the data has misjudged a variable's size, take its unit from the last point."""
 
 from dataclasses import replace
 
@@ -21,17 +21,17 @@ SHORTFALL = 1e-7
 """Of a row's own terms. A greater violation has passed for rounding only because the scale is too large."""
 
 
-def refitted(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcome] | None:
+def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcome] | None:
     """A solver in other units and its solution, if one is found from the outcome's point."""
     program, point, effort = solver.model.program, outcome.point, solver.effort
     if not np.isfinite(outcome.value + outcome.violation):
         return None
-    # The tiny entries of a start are meant. Those that a solver leaves may be noise.
-    scale = _fitting(program, point, program.scale, TINY if outcome.inner else 0.0)
+    effort.report("recovery", rule="rescale")
+    scale = _fitting(program, point, program.scale)
     for _ in range(ROUNDS):
         if effort.limit():
             break
-        model = Model(replace(program, scale=scale), point)
+        model = Model(replace(program, scale=scale, source=program.original), point)
         own = LocalSolver(model, solver.settings, effort)
         box = model.within(point - REACH * scale, point + REACH * scale)
         found = own.descend(point, within=box)
@@ -40,7 +40,7 @@ def refitted(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
         is_held |= (found.point + margin >= box.upper) & (box.upper < model.upper)
         if not is_held.any() and found.is_settled and not is_suspect(model.program, found):
             return own, found
-        last, point, scale = scale, found.point, _fitting(program, found.point, scale, TINY)
+        last, point, scale = scale, found.point, _fitting(program, found.point, scale)
         if not is_held.any() and np.array_equal(scale, last):
             break
     return None
@@ -69,11 +69,11 @@ def _gaps(program: Program, point: Floats) -> Floats:
     return gaps
 
 
-def _fitting(program: Program, point: Floats, scale: Floats, least: float) -> Floats:
-    """Each entry's size, down to `least` times the scale, if far from it. Zeros take the size of their variable."""
+def _fitting(program: Program, point: Floats, scale: Floats) -> Floats:
+    """Each entry's size, down to TINY times the scale, if far from it. Zeros take the size of their variable."""
     sizes = np.abs(point)
     sizes = np.where(sizes > 0, sizes, np.minimum(_gaps(program, point), scale))
     for _, span in program.variable_spans():
         sizes[span] = np.maximum(sizes[span], np.where(point[span] == 0, 1.0, 1e-3) * largest(sizes[span]))
     is_kept = program.binary | (sizes == 0) | ((sizes > scale / 10) & (sizes < scale * 10))
-    return np.where(is_kept, scale, np.maximum(sizes, least * scale))
+    return np.where(is_kept, scale, np.maximum(sizes, TINY * scale))

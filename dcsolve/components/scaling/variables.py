@@ -1,0 +1,84 @@
+"""One change of variables, chosen before the solve. A problem that is well scaled is left exactly as it is."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, largest
+from dcsolve.components.scaling.cardinality import counted_in_units, uncounted
+from dcsolve.components.scaling.columns import centre, orthogonalising
+from dcsolve.components.scaling.units import Sizes, estimated_sizes, is_ordinary
+from dcsolve.tape.program import Program
+from dcsolve.tape.substitution import Scale, Shift
+
+EVERY_SIZE, SOME_SIZE = (1e-3, 2e6), (1 / 30, 1e3)
+"""A problem is well scaled if all its variables are within the first range, and they reach into the second.
+
+The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
+"""
+FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
+"""In units. One variable so far from zero has the origin moved, for all that are beyond the second figure."""
+ROUNDS = 4
+"""Centring and orthogonalising each show finer sizes, and those may show more to centre."""
+
+
+def well_scaled(program: Program, start: Floats) -> Program:
+    """The program in other variables, or itself. `start` holds NaN where none is given."""
+    is_movable = _movable(program)
+    if is_ordinary(program, start) and orthogonalising(program, None, is_movable) is None:
+        return program
+    counts = program.problem.cardinalities
+    scaled = plain = uncounted(program) if counts else program
+    sizes = estimated_sizes(plain, start)
+    is_off = not _are_moderate((sizes.inputs / program.scale)[~program.binary])
+    scaled = _in_units(plain, sizes)
+    for _ in range(ROUNDS):
+        before = scaled
+        if centred := _centred(scaled, start, sizes, is_movable):
+            scaled, sizes = centred
+        if mix := orthogonalising(scaled, sizes.rows, is_movable):
+            scaled = scaled.substituted(mix)
+            sizes = estimated_sizes(scaled, scaled.from_original(start))
+            scaled = _in_units(scaled, sizes)
+        if scaled is before:
+            break
+        is_off = True
+    if not is_off:
+        return program
+    if not counts:
+        return scaled
+    units = np.prod([change.units for change in scaled.substitutions if isinstance(change, Scale)], axis=0)
+    return scaled.with_problem(counted_in_units(program.problem, units), original=program)
+
+
+def _are_moderate(sizes: Floats) -> bool:
+    if not len(sizes):
+        return True
+    least, most = sizes.min(), sizes.max()
+    return bool(EVERY_SIZE[0] <= least <= SOME_SIZE[1] and SOME_SIZE[0] <= most <= EVERY_SIZE[1])
+
+
+def _movable(program: Program) -> Mask:
+    """The variables whose zeros mean nothing special."""
+    is_movable = ~program.binary & (program.lower != 0) & (program.upper != 0)
+    counted = {node for cardinality in program.problem.cardinalities for node in cardinality.entries.terms}
+    for variable, span in program.variable_spans():
+        is_movable[span] &= variable not in counted
+    return is_movable
+
+
+def _in_units(program: Program, sizes: Sizes) -> Program:
+    return program.substituted(Scale(np.where(program.binary, 1.0, np.exp2(np.log2(sizes.inputs).round()))))
+
+
+def _centred(program: Program, start: Floats, sizes: Sizes, is_movable: Mask) -> tuple[Program, Sizes] | None:
+    """The program about its centre, if that is far from zero in the units that show there."""
+    origin = centre(program, program.from_original(start), sizes.rows, is_movable)
+    if origin is None:
+        return None
+    shifted = program.substituted(Shift(origin))
+    found = estimated_sizes(shifted, shifted.from_original(start))
+    distances = np.abs(origin) / found.inputs
+    if not largest(distances) > FAR_ORIGIN:
+        return None
+    if (distances[origin != 0] <= WORTH_SHIFTING).any():
+        shifted = program.substituted(Shift(np.where(distances > WORTH_SHIFTING, origin, 0.0)))
+    return _in_units(shifted, found), found
