@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Without a date, the same result gives the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_RESULT_KINDS, _BATCH_KINDS = ("convergence", "solution"), ("sweep", "profile")
+_RESULT_KINDS, _BATCH_KINDS = ("convergence", "solution"), ("sweep", "path", "profile")
 
 
 @click.command("plot")
@@ -29,14 +29,15 @@ _RESULT_KINDS, _BATCH_KINDS = ("convergence", "solution"), ("sweep", "profile")
     "names",
     metavar="NAME",
     multiple=True,
-    help="Show this variable or `define`; in a sweep, a scalar one in place of the objective. May be repeated.",
+    help="Show this variable or `define`; in a sweep, in place of the objective. May be repeated.",
 )
 @click.option("--against", metavar="NAME", help="The swept data entry, or options.SETTING, on the horizontal axis.")
 def command(paths: tuple[str, ...], output: str, kind: str | None, names: tuple[str, ...], against: str | None) -> None:
     """Draw a result, or the results of batches.
 
     For one result, this draws the solution, and the convergence if it was solved with --trace. For batch files, it
-    draws the objective along a sweep, or else a performance profile with a curve for each setting or file.
+    draws the objective along a sweep, or else a performance profile with a curve for each setting or file. --kind path
+    adds a curve for each entry of the arrays along the sweep.
 
     RESULT is a .json, .h5 or .jsonl file, or `-` for stdin. This command needs matplotlib.
     """
@@ -83,7 +84,7 @@ def _picture(
     from dcsolve.cli.plot_result import result_picture
 
     results = [result for results in files.values() for result in results]
-    if against and kind not in (None, "sweep"):
+    if against and kind not in (None, "sweep", "path"):
         raise InputError(f"--against does not apply to --kind {kind}", "Remove one of them.")
     if names and kind in ("convergence", "profile"):
         raise InputError(f"--variable does not apply to --kind {kind}", "Remove one of them.")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from dcsolve.cli.plot_panels import (
     Axes,
+    Panel,
     Picture,
     literal,
     named_values,
@@ -22,10 +24,12 @@ from dcsolve.cli.plot_panels import (
     unknown_name,
     whole_ticks,
 )
+from dcsolve.cli.plot_path import draw_path, path_of
 from dcsolve.formats.batch_lines import section
 from dcsolve.formats.errors import InputError
 
 MOST_CURVES = 10
+MOST_PATHS = 3
 LEAST_SECONDS = 1e-6
 _UNCERTIFIED, _FAILED = "feasible, not solved", "no optimum found"
 _STYLES = ("-", "--", "-.", ":")
@@ -63,13 +67,42 @@ def batch_picture(
     if not swept:
         raise InputError("no number is swept in these results", "Run `dcsolve batch` with --sweep NAME=VALUES.")
     curves = _grouped(runs, [name for name in varied if name != swept[0]])
-    known = list(dict.fromkeys(name for run in runs for name in _scalars(run.result)))
+    known = list(dict.fromkeys(name for run in runs for name in named_values(run.result)))
     for name in names:
         if name not in known:
-            raise unknown_name("scalar variable", name, known)
+            raise unknown_name("variable", name, known)
     title = literal(runs[0].result.get("name") or runs[0].traits[_PROBLEM]) if _PROBLEM not in varied else "Sweep"
-    shown: Sequence[str | None] = names or (None,)
-    return Picture(title, [partial(_draw_sweep, curves, swept[0], name) for name in shown])
+    shown: Sequence[str | None] = names or [None]
+    is_python_path = len(curves) == 1 and not any("task" in run.result for run in runs)
+    if not names and (kind == "path" or (is_python_path and not kind)):
+        shown = [None, *_moving_arrays(runs)]
+    return Picture(title, [_sweep_panel(curves, swept[0], name) for name in shown])
+
+
+def _moving_arrays(runs: list[Run]) -> list[str]:
+    names = dict.fromkeys(name for run in runs for name in section(run.result, "variables"))
+    tables = ((name, path_of([run.result for run in runs], name)) for name in names)
+    moving = (name for name, table in tables if table is not None and (np.nanmax(table, 0) > np.nanmin(table, 0)).any())
+    return list(islice(moving, MOST_PATHS))
+
+
+def _sweep_panel(curves: dict[str, list[Run]], swept: str, name: str | None) -> Panel:
+    runs = sorted((run for runs in curves.values() for run in runs), key=lambda run: run.traits[swept])
+    if name is None or not any(isinstance(named_values(run.result).get(name), list) for run in runs):
+        return partial(_draw_sweep, curves, swept, name)
+    if len(curves) > 1:
+        raise InputError(f"the path of `{name}` is drawn for one sweep, not {len(curves)}", "Keep the lines of one.")
+    if (table := path_of([run.result for run in runs], name)) is None:
+        remedy = "Draw a scalar of it, such as a norm under `define`."
+        raise InputError(f"`{name}` has no feasible values of one shape along the sweep", remedy)
+    x = np.array([number(run.traits[swept]) for run in runs])
+    labels = next(filter(None, (section(run.result, "labels").get(name) for run in runs)), None)
+
+    def panel(axes: Axes) -> None:
+        draw_path(axes, name, x, table, labels)
+        _swept_axis(axes, swept, x)
+
+    return panel
 
 
 def draw_profile(axes: Axes, seconds: Mapping[str, Sequence[float]], goal: str = "solved") -> None:
@@ -137,8 +170,13 @@ def _grouped(runs: list[Run], names: list[str]) -> dict[str, list[Run]]:
     return curves
 
 
-def _scalars(result: Mapping[str, Any]) -> list[str]:
-    return [name for name, value in named_values(result).items() if not isinstance(value, list)]
+def _swept_axis(axes: Axes, swept: str, every_x: Any) -> None:
+    values = np.unique(every_x)
+    if spans_decades(values) and np.median(values) < values.max() / 5:
+        axes.set_xscale("log")
+    elif (values == values.round()).all():
+        whole_ticks(axes.xaxis)
+    axes.set_xlabel(literal(swept.removeprefix(_SETTING)))
 
 
 def _draw_sweep(curves: dict[str, list[Run]], swept: str, name: str | None, axes: Axes) -> None:
@@ -162,12 +200,8 @@ def _draw_sweep(curves: dict[str, list[Run]], swept: str, name: str | None, axes
             on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             axes.plot(x[failed], 0 * x[failed], "x", color=colour, label=_FAILED, **on_axis)
         every_x, every_y = [*every_x, *x], [*every_y, *y]
-    values = np.unique(every_x)
-    if spans_decades(values) and np.median(values) < values.max() / 5:
-        axes.set_xscale("log")
-    elif (values == values.round()).all():
-        whole_ticks(axes.xaxis)
-    axes.set(xlabel=literal(swept.removeprefix(_SETTING)), ylabel=literal(name or "objective"))
+    _swept_axis(axes, swept, every_x)
+    axes.set_ylabel(literal(name or "objective"))
     axes.set_yscale("log" if spans_decades(np.array(every_y)) else "linear")
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))

@@ -11,13 +11,13 @@ if not os.path.isdir(os.path.join(__path__[0], "formats")):
     __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
-    from dcsolve.api import certify, solve, verify
+    from dcsolve.api import certify, path, solve, verify
     from dcsolve.expression.problem import Problem
     from dcsolve.formats.errors import InputError
     from dcsolve.loader import load
     from dcsolve.result import Result
 
-__all__ = ["InputError", "Problem", "Result", "__version__", "certify", "load", "solve", "verify"]
+__all__ = ["InputError", "Problem", "Result", "__version__", "certify", "load", "path", "solve", "verify"]
 
 # Each name is imported when first used, so that the command line starts without NumPy.
 _HOMES = {
@@ -26,6 +26,7 @@ _HOMES = {
     "Result": "result",
     "certify": "api",
     "load": "loader",
+    "path": "api",
     "solve": "api",
     "verify": "api",
 }

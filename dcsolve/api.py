@@ -1,7 +1,7 @@
-"""The functions behind `dcsolve.solve`, `dcsolve.certify` and `dcsolve.verify`."""
+"""The functions behind `dcsolve.solve`, `dcsolve.path`, `dcsolve.certify` and `dcsolve.verify`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dcsolve.expression.problem import Problem
@@ -10,8 +10,10 @@ from dcsolve.formats.limits import Limits
 from dcsolve.formats.source import display_name
 from dcsolve.loader import load
 from dcsolve.points import Point, load_point
+from dcsolve.progress import Watch, to_stderr, watcher
 from dcsolve.result import Result
 from dcsolve.settings import SETTINGS, resolve
+from dcsolve.warm_start import still_fitting
 
 if TYPE_CHECKING:
     from dcsolve.certificate.verify import Verification
@@ -20,19 +22,72 @@ Source = Problem | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def solve(
-    problem: Source, *, start: Point | None = None, trace: bool = False, scheduler: str | None = None, **options: Any
+    problem: Source,
+    *,
+    start: Point | None = None,
+    trace: bool = False,
+    scheduler: str | None = None,
+    verbose: bool = False,
+    callback: Watch | None = None,
+    **options: Any,
 ) -> Result:
     """Solve a loaded problem, a file or a dict. `options` are the settings, which win over the problem's own.
 
-    `start` is a dict of some or all variables, a result, or a file of either. `trace` keeps the progress in the result.
-    `scheduler` is the address of a Dask scheduler, which then runs the starts.
+    `start` is a dict of some or all variables, a result, or a file of either. `trace` keeps the progress in the result,
+    and `verbose` prints it on stderr. `callback(state)` is called after each outer iteration, and stops the run by
+    returning true. `scheduler` is the address of a Dask scheduler, which then runs the starts.
     """
     from dcsolve import driver
 
+    if callback is not None and not callable(callback):
+        raise InputError("`callback` is not a function", "Give one that takes the state, and returns true to stop.")
     loaded = _loaded(problem)
     settings = resolve(loaded.options, options)
     point = None if start is None else load_point(loaded, start, partial=True)
-    return driver.solve(loaded, settings, start=point, keep_trace=trace, scheduler=scheduler)
+    watch = watcher(verbose, callback)
+    result = driver.solve(loaded, settings, start=point, watch=watch, keep_trace=trace, scheduler=scheduler)
+    if verbose:
+        to_stderr(f"{result}\n")
+    return result
+
+
+def path(
+    problem: Source, entries: Mapping[str, Iterable[Any]], *, start: Point | None = None, **options: Any
+) -> list[Result]:
+    """A result for each value of a data entry, each started from the one before. Several entries advance together.
+
+    `start` is for the first, and `options` are those of `solve`. After Ctrl-C, the results so far are returned.
+    """
+    steps, loaded = _steps(entries), _loaded(problem)
+    results: list[Result] = []
+    variables = None
+    for step in steps:
+        try:
+            current = loaded.with_data(**step)
+            results.append(solve(current, start=still_fitting(current, variables) if variables else start, **options))
+        except KeyboardInterrupt:  # between two solves
+            if not results:
+                raise
+            break
+        if results[-1].signal:
+            break
+        variables = results[-1].variables or variables
+    return results
+
+
+def _steps(entries: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    remedy = 'Give a list of values for each data entry, as in {"lam": [1, 0.1, 0.01]}.'
+    if not isinstance(entries, Mapping) or not entries:
+        raise InputError("a path needs a data entry to follow", remedy)
+    columns = {}
+    for name, values in entries.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+            raise InputError(f"the values of `{name}` are not a list", remedy)
+        columns[str(name)] = list(values)
+    if len(set(map(len, columns.values()))) > 1:
+        counts = ", ".join(f"`{name}` has {len(values)}" for name, values in columns.items())
+        raise InputError(f"the entries of a path advance together, but {counts}", "Give each as many values.")
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
 def certify(problem: Source, point: Point, *, snap: bool = False, **options: Any) -> Result:

@@ -26,7 +26,7 @@ from dcsolve.settings import Settings
 from dcsolve.tape.multipliers import Hint
 from dcsolve.tape.program import Program
 
-Watch = Callable[[dict[str, Any]], None]
+Watch = Callable[[dict[str, Any]], object]
 
 GIVEN_ACCURACY = 1e-2
 """A coarser first accuracy would forget the user's start."""
@@ -44,16 +44,15 @@ def solve(
     """`start` holds NaN where the problem's own start, or the solver's choice, should stand."""
     events: list[dict[str, Any]] = []
 
-    def record(event: dict[str, Any]) -> None:
+    def record(event: dict[str, Any]) -> object:
         events.append(event)
-        if watch:
-            watch(event)
+        return watch and watch(event)
 
     effort = _effort(problem, settings, record if keep_trace else watch)
     with _running(effort), signals_noted(effort):
         result = _solve(Program.of(problem), settings, effort, start, scheduler)
-    result.trace, result.signal = events if keep_trace else None, effort.signal
-    if effort.signal:
+    result.trace, result.signal = events if keep_trace else None, effort.signal or None
+    if effort.signal is not None:
         result.termination = "interrupted"
     return result
 

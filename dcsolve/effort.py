@@ -24,7 +24,9 @@ class Effort:
     """On the monotonic clock."""
     max_outer: float = float("inf")
     signal: int | None = None
-    watch: Callable[[dict[str, Any]], None] | None = None
+    """That which interrupted the run, or 0 if `watch` did."""
+    watch: Callable[[dict[str, Any]], object] | None = None
+    """It is given each event, and stops the run by returning true."""
     outer: int = 0
     subproblems: int = 0
     products: int = 0
@@ -47,8 +49,8 @@ class Effort:
         return "iteration-limit" if self.outer >= self.max_outer else None
 
     def report(self, event: str, **figures: Any) -> None:
-        if self.watch:
-            self.watch({"event": event, "seconds": time.monotonic() - self.began, **figures})
+        if self.watch and self.watch({"event": event, "seconds": time.monotonic() - self.began, **figures}):
+            self.signal = self.signal or 0
 
 
 @contextmanager

@@ -1,10 +1,13 @@
 """What a run returns. `formats/schemas/result.schema.json` describes each key."""
 
+import sys
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from dcsolve.formats.errors import InputError
+from dcsolve import summary
+from dcsolve.formats.errors import InputError, did_you_mean, nearest
 from dcsolve.formats.strict_json import dumps, plain
 from dcsolve.version import __version__
 
@@ -63,6 +66,44 @@ class Result:
         if keys["status"] not in EXIT_CODES:
             raise InputError(f"a result cannot have the status `{keys['status']}`", "Give what `dcsolve solve` wrote.")
         return cls(**{key: keys[key] for key in KEYS if key in keys})
+
+    def array(self, name: str) -> Any:
+        """A variable or a defined expression as a new NumPy array, with NaN where the result has no number."""
+        import numpy as np
+
+        values = self._values()
+        if name not in values:
+            meant = did_you_mean(nearest(str(name), list(values)[:10_000]))
+            known = f"It has {', '.join(list(values)[:10])}." if values else "It has no point."
+            raise KeyError(f"the result has no variable or defined expression `{name}`. {meant}{known}")
+        if isinstance(value := values[name], Mapping):
+            return np.array(np.array(value["real"], float) + 1j * np.array(value["imag"], float))
+        return np.array(value, float)
+
+    def __getitem__(self, name: str) -> Any:
+        """As `array`, but under its labels if it has some and pandas has been imported."""
+        array, labels, pandas = self.array(name), (self.labels or {}).get(name), sys.modules.get("pandas")
+        if not (labels and pandas):
+            return array
+        if array.ndim == 1:
+            return pandas.Series(array, index=labels, name=name)
+        if array.ndim == 2 and array.shape.count(len(labels)) == 1:
+            return pandas.DataFrame(array, **{"index" if len(array) == len(labels) else "columns": labels})
+        return array
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values()
+
+    __iter__ = None  # Python would otherwise try result[0], result[1], ...
+
+    def _values(self) -> Mapping[str, Any]:
+        return ChainMap(self.variables or {}, self.defined or {})
+
+    def __str__(self) -> str:
+        return summary.as_text(str(self.status), self, summary.facts(self) + summary.values(self))
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective!r}, termination={self.termination!r})"

@@ -156,7 +156,7 @@ def test_degenerate_results_are_drawn_without_complaint(results, capsys, recwarn
         ([], [], "no result"),
         ([result(), result()], ["--kind", "solution"], "one result"),
         ([task("p", set={"K": k}) for k in (1, 2)], ["--against", "k"], "Did you mean `K`"),
-        ([task("p", set={"K": k}) for k in (1, 2)], ["--variable", "x"], "no scalar variable `x`"),
+        ([task("p", set={"K": k}) for k in (1, 2)], ["--variable", "z"], "no variable `z`"),
     ],
 )
 def test_bad_input_gets_one_message_and_no_picture(results, arguments, words, capsys):
@@ -183,3 +183,17 @@ def test_a_real_sweep_is_drawn(draw):
     sizes, errors = axes.lines[0].get_data()
     assert sizes.tolist() == [1, 2, 3]
     assert (np.diff(errors) < 0).all()
+
+
+def test_a_path_has_a_curve_for_each_entry(draw):
+    points = {100: [0, 0, 0], 1: [0, 2, -1], 0.1: [0, 3, -2]}
+    labels = {"x": ["a", "$b", "c"]}
+    lines = [task("p.yaml", set={"lam": lam}, variables={"x": x}, labels=labels) for lam, x in points.items()]
+    save("path.jsonl", *lines, task("p.yaml", set={"lam": 0.01}, status="error", variables=None))
+    _, axes = draw("path.jsonl", "--kind", "path")
+    assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_xscale()) == ("lam", "x", "log")
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == [r"\$b", "c"]
+    np.testing.assert_array_equal(curves(axes)["c"], [[0.01, np.nan], [0.1, -2], [1, -1], [100, 0]])
+    assert len(draw("path.jsonl", "--variable", "x")) == 1
+    from_python = ({key: value for key, value in line.items() if key != "task"} for line in lines)
+    assert [axes.get_ylabel() for axes in draw(save("python.jsonl", *from_python))] == ["objective", "x"]

@@ -50,7 +50,7 @@ class Surveyor:
 
 
 def survey(recipe: Recipe, item: tuple[str, dict[str, Any]]) -> Inputs:
-    from dcsolve.loader.loading import referenced_files
+    from dcsolve.loader.origin import referenced_files
     from dcsolve.loader.overrides import apply_overrides
     from dcsolve.loader.sources import DOCUMENT_FORMATS, open_source
 

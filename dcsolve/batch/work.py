@@ -1,7 +1,7 @@
 """One task, from its file to its line."""
 
 import signal
-from contextlib import suppress
+import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,10 @@ from dcsolve.settings import resolve
 if TYPE_CHECKING:
     from dcsolve.algebra.arrays import Floats
     from dcsolve.expression.problem import Problem
+    from dcsolve.loader.origin import Origin
+
+_latest: dict[str, "Origin"] = {}
+"""What this worker's last task was built from."""
 
 
 @dataclass
@@ -30,10 +34,9 @@ class Finished:
 def solve_task(shared: tuple[Recipe, bool], task: Task) -> Finished:
     """Runs in a worker process. `shared` also says whether that is on a cluster."""
     from dcsolve.driver import solve
-    from dcsolve.loader import load
 
     recipe, on_cluster = shared
-    problem = load(task.path, set=task.overrides, format=recipe.format, relax=recipe.relax, limits=recipe.limits)
+    problem = _problem(task, recipe)
     settings = resolve(problem.options, task.options | {"jobs": 1})
     result = solve(problem, settings, start=_start(problem, task, recipe), keep_trace=recipe.trace)
     if on_cluster and result.signal == signal.SIGTERM:
@@ -66,19 +69,29 @@ def is_settled(result: dict[str, Any]) -> bool:
     return result.get("termination") != "interrupted"
 
 
+def _problem(task: Task, recipe: Recipe) -> "Problem":
+    """Along a sweep of numbers, a worker reads the files once."""
+    from dcsolve.loader import load
+
+    started = time.perf_counter()
+    numbers = {name: value for name, value in task.overrides.items() if isinstance(value, int | float)}
+    key = repr((task.path, {name: None if name in numbers else value for name, value in task.overrides.items()}))
+    if key in _latest:
+        return _latest[key].with_data(numbers).problem(started)
+    _latest.clear()
+    problem = load(task.path, set=task.overrides, format=recipe.format, relax=recipe.relax, limits=recipe.limits)
+    if problem.origin is not None:
+        _latest[key] = problem.origin
+    return problem
+
+
 def _start(problem: "Problem", task: Task, recipe: Recipe) -> "Floats | None":
     from dcsolve.points import flat_point, load_point
+    from dcsolve.warm_start import still_fitting
 
     if task.warm_start is None:
         return None if recipe.start is None else load_point(problem, recipe.start, partial=True, limits=recipe.limits)
-    with suppress(InputError):
-        return flat_point(problem, task.warm_start, partial=True)
-    # The sweep has changed a shape: keep the variables that still fit.
-    fitting = {}
-    for name, value in task.warm_start.items():
-        with suppress(InputError):
-            flat_point(problem, {name: value}, partial=True)
-            fitting[name] = value
+    fitting = still_fitting(problem, task.warm_start)
     return flat_point(problem, fitting, partial=True) if fitting else None
 
 

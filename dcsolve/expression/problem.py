@@ -1,10 +1,15 @@
 """A problem in the user's own terms: what every reader and bridge produces."""
 
+import time
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dcsolve.algebra.arrays import Indices, Mask
 from dcsolve.expression.graph import Expression, Variable
+from dcsolve.formats.errors import InputError
+
+if TYPE_CHECKING:
+    from dcsolve.loader.origin import Origin
 
 
 @dataclass(eq=False)
@@ -56,5 +61,14 @@ class Problem:
     overrides: dict[str, Any] = field(default_factory=dict)
     relaxed: bool = False
     """Whether integer variables were made continuous."""
+    origin: "Origin | None" = field(default=None, repr=False)
+    """None for a standard file, which has no data entries."""
     sha256: str | None = None
     load_seconds: float = 0.0
+
+    def with_data(self, /, **entries: Any) -> "Problem":
+        """The same model on other data, as `load` would give it with `set=entries`. This problem stays as it is."""
+        started = time.perf_counter()
+        if self.origin is None:
+            raise InputError("this problem has no data entries", "Only problem files and dicts have them.")
+        return self.origin.with_data(entries).problem(started)

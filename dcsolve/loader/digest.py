@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +11,69 @@ import numpy as np
 
 from dcsolve.formats.copies import located
 from dcsolve.formats.errors import Place
-from dcsolve.formats.records import Document, is_sparse
+from dcsolve.formats.records import is_sparse
 from dcsolve.formats.source import unreadable
 
 CHUNK = 1 << 16
 
 
-def fingerprint(source: bytes | Path | Document, files: Sequence[Path], overrides: Mapping[str, Any]) -> str:
+def fingerprint(source: bytes | Path, files: Sequence[Path], overrides: Mapping[str, Any]) -> str:
+    return combined(map(Hasher().digest, (source, *files)), overrides)
+
+
+def combined(digests: Iterable[bytes], overrides: Mapping[str, Any]) -> str:
     """The SHA-256 of the hashes of the source and of each data file, followed by the overrides."""
-    whole = hashlib.sha256()
-    for part in (source, *files):
-        whole.update(_digest(part))
-    whole.update(json.dumps(overrides, sort_keys=True).encode())
-    return whole.hexdigest()
+    return hashlib.sha256(b"".join(digests) + json.dumps(overrides, sort_keys=True).encode()).hexdigest()
 
 
-def _digest(part: bytes | Path | Document) -> bytes:
-    if isinstance(part, Path):
-        try:
-            with open(located(part), "rb") as stream:
-                return hashlib.file_digest(stream, "sha256").digest()
-        except OSError as error:
-            raise unreadable(error, Place(str(part))) from None
-    digest = hashlib.sha256()
-    for piece in [part] if isinstance(part, bytes) else _pieces(part):
-        digest.update(piece)
-    return digest.digest()
+class Hasher:
+    """It reads a file once, and skips a large array that it has already met after the same bytes."""
+
+    def __init__(self, files: Mapping[Path, bytes] | None = None) -> None:
+        self._files = dict(files or {})
+        self._arrays: dict[int, tuple[Any, bytes, Any]] = {}
+        """By its id: the array, the hash before it, and the state after it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hasher, (self._files,)  # the state of a hash cannot be pickled
+
+    def keeping(self, arrays: Iterable[Any]) -> "Hasher":
+        """A copy that remembers no other arrays."""
+        copy = Hasher(self._files)
+        copy._arrays = {key: self._arrays[key] for key in map(id, arrays) if key in self._arrays}
+        return copy
+
+    def digest(self, part: Any) -> bytes:
+        """Of bytes, a file or a record."""
+        if isinstance(part, Path):
+            if part not in self._files:
+                self._files[part] = _file_digest(part)
+            return self._files[part]
+        state = hashlib.sha256()
+        for piece in [part] if isinstance(part, bytes) else _pieces(part):
+            if isinstance(piece, bytes):
+                state.update(piece)
+            else:
+                state = self._after(state, piece)
+        return state.digest()
+
+    def _after(self, state: Any, array: Any) -> Any:
+        before, known = state.digest(), self._arrays.get(id(array))
+        if known and known[1] == before:
+            return known[2].copy()
+        for piece in _array_pieces(array):
+            state.update(piece)
+        if array.size >= CHUNK:
+            self._arrays[id(array)] = array, before, state.copy()
+        return state
+
+
+def _file_digest(path: Path) -> bytes:
+    try:
+        with open(located(path), "rb") as stream:
+            return hashlib.file_digest(stream, "sha256").digest()
+    except OSError as error:
+        raise unreadable(error, Place(str(path))) from None
 
 
 def _hashed_fields(record: Any) -> Iterator[Any]:
@@ -48,15 +85,9 @@ def _hashed_fields(record: Any) -> Iterator[Any]:
 
 
 def _pieces(value: Any) -> Iterator[Any]:
-    """The bytes of a record that has no file."""
-    if isinstance(value, np.ndarray):
-        yield f"array{value.shape};".encode()
-        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-        kind = "<f8" if value.dtype.kind in "fb" else "<i8"
-        for chunk in np.nditer(value, flags, op_dtypes=[kind], order="C", buffersize=CHUNK):
-            yield np.ascontiguousarray(chunk).data
-    elif is_sparse(value):
-        yield from _pieces(["sparse", value.shape, value.indptr, value.indices, value.data])
+    """The bytes of a record that has no file, with its arrays left whole."""
+    if isinstance(value, np.ndarray) or is_sparse(value):
+        yield value
     elif dataclasses.is_dataclass(value):
         yield from _pieces(list(_hashed_fields(value)))
     elif isinstance(value, dict | list | tuple):
@@ -65,3 +96,15 @@ def _pieces(value: Any) -> Iterator[Any]:
             yield from _pieces(item)
     else:
         yield f"{value!r};".encode()
+
+
+def _array_pieces(value: Any) -> Iterator[Any]:
+    if is_sparse(value):
+        for piece in _pieces(["sparse", value.shape, value.indptr, value.indices, value.data]):
+            yield from [piece] if isinstance(piece, bytes) else _array_pieces(piece)
+        return
+    yield f"array{value.shape};".encode()
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    kind = "<f8" if value.dtype.kind in "fb" else "<i8"
+    for chunk in np.nditer(value, flags, op_dtypes=[kind], order="C", buffersize=CHUNK):
+        yield np.ascontiguousarray(chunk).data

@@ -1,6 +1,7 @@
 """From a document in the expression language to a Problem."""
 
 from pathlib import Path
+from typing import Any
 
 from dcsolve.expression import affine
 from dcsolve.expression.builder import Builder
@@ -17,13 +18,15 @@ from dcsolve.loader.entries import Reader, faults_at
 from dcsolve.loader.variables import build_variable
 
 
-def build_problem(document: Document, folder: Path, relax: bool, limits: Limits) -> Problem:
+def build_problem(
+    document: Document, folder: Path, relax: bool, limits: Limits, tables: dict[str, Any] | None = None
+) -> Problem:
     if not document.variables:
         raise InputError("the problem has no variables", "Declare them, as in `variables: {x: 3}`.", document.place)
     names = Namespace(sections=_sections(document))
     problem = Problem(document.name, [], None, document.maximize, options=dict(document.options))
     with Builder(limits) as builder:
-        reader = Reader(names, builder, folder)
+        reader = Reader(names, builder, folder, {} if tables is None else tables)
         for name, entry in document.data.items():
             names.values[name] = reader.read(entry, name)
         for name, fields in document.variables.items():

@@ -1,8 +1,8 @@
 """The value of an entry of a document: a number, an array, an expression, a list of these, or a file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +41,19 @@ class Reader:
 
     names: Namespace
     builder: Builder
-    folder: Path
+    folder: Path = field(default_factory=Path)
+    tables: dict[str, Any] = field(default_factory=dict)
+    """What has been read from files. A later build of the same problem is given it again."""
 
     def read(self, entry: Entry, row: str) -> Operand:
         with faults_at(entry):
             return self._value(entry.value, entry.place, row)
+
+    def read_once(self, read: Callable[..., Any], reference: DataFile, place: Place) -> Any:
+        key = repr((read.__name__, reference, reference.alongside))
+        if key not in self.tables:
+            self.tables[key] = read(reference, self.folder, place, self.builder.limits)
+        return self.tables[key]
 
     def _value(self, value: Any, place: Place, row: str) -> Operand:
         if isinstance(value, str):
@@ -58,7 +66,7 @@ class Reader:
         return Operand(value if is_sparse(value) or isinstance(value, np.ndarray) else np.asarray(value, dtype=float))
 
     def _file(self, reference: DataFile, place: Place, row: str) -> Any:
-        values = read_data(reference, self.folder, place, self.builder.limits).values
+        values = self.read_once(read_data, reference, place).values
         if reference.shape is None:
             return values
         shape = whole_numbers(self._value(reference.shape, place, row), f"the shape of `{row}`")

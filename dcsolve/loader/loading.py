@@ -3,15 +3,17 @@
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import DataFile, Document
-from dcsolve.loader.digest import fingerprint
+from dcsolve.loader.digest import Hasher, fingerprint
 from dcsolve.loader.overrides import apply_overrides
-from dcsolve.loader.sources import DOCUMENT_FORMATS, Opened, Source, open_source
+from dcsolve.loader.sources import Opened, Source, open_source
+
+if TYPE_CHECKING:
+    from dcsolve.loader.origin import Origin
 
 
 def load(
@@ -29,31 +31,37 @@ def load(
     """
     started, limits = time.perf_counter(), limits or Limits()
     opened = open_source(source, format, limits)
-    choice, entries = _choice_of_objective(opened, set or {})
-    record = opened.record(limits, **choice)
-    overrides = choice | apply_overrides(record, entries, Place(opened.shown), limits)
-    if not isinstance(record, Document):
-        from dcsolve.loader.bounds import with_ordered_bounds
+    if opened.is_document:
+        return origin_of(opened, set or {}, format, relax, limits).problem(started)
+    from dcsolve.loader.bounds import with_ordered_bounds
 
-        record = with_ordered_bounds(record, relax)
+    choice, entries = _choice_of_objective(opened, set or {})
+    record = with_ordered_bounds(opened.record(limits, **choice), relax)
+    overrides = choice | apply_overrides(record, entries, Place(opened.shown), limits)
     if opened.kind == "nl":
         from dcsolve.loader.nonlinear.problem import nonlinear_problem
 
         problem: Problem = nonlinear_problem(record, relax, limits)
-    elif isinstance(record, Document):
-        from dcsolve.loader.document import build_problem
-
-        problem = build_problem(record, opened.folder, relax, limits)
     else:
         from dcsolve.loader.program import program_problem
 
         problem = program_problem(record, relax, limits)
-    content: Any = record if isinstance(opened.content, Mapping) else opened.content
-    problem.sha256 = fingerprint(content, _files(opened, record), overrides)
+    problem.sha256 = fingerprint(cast(bytes, opened.content), _files(opened, record), overrides)
     problem.name, problem.path, problem.overrides = problem.name or opened.stem, opened.path, overrides
     problem.format = opened.kind if format else None
     problem.load_seconds = time.perf_counter() - started
     return problem
+
+
+def origin_of(opened: Opened, entries: Mapping[str, Any], format: str | None, relax: bool, limits: Limits) -> "Origin":
+    """A document with its entries replaced. No data file has been read yet."""
+    from dcsolve.loader.origin import Origin
+
+    document, hasher = opened.record(limits), Hasher()
+    overrides = apply_overrides(document, entries, Place(opened.shown), limits)
+    digest = None if isinstance(opened.content, Mapping) else hasher.digest(opened.content)
+    kind = opened.kind if format else None
+    return Origin(document, opened.folder, relax, limits, opened.path, opened.stem, kind, digest, overrides, hasher)
 
 
 def data_files(
@@ -62,7 +70,7 @@ def data_files(
     """The files that a problem reads besides its own, each once. They are not opened."""
     limits = limits or Limits()
     opened = open_source(source, format, limits)
-    record = opened.record(limits) if opened.kind in DOCUMENT_FORMATS else None
+    record = opened.record(limits) if opened.is_document else None
     apply_overrides(record, _choice_of_objective(opened, set or {})[1], Place(opened.shown), limits)
     return _files(opened, record)
 
@@ -74,13 +82,8 @@ def _choice_of_objective(opened: Opened, entries: Mapping[str, Any]) -> tuple[di
 
 
 def _files(opened: Opened, record: Any) -> list[Path]:
-    return list(filter(None, opened.name_files())) if opened.kind == "nl" else referenced_files(record, opened.folder)
+    if opened.is_document:
+        from dcsolve.loader.origin import referenced_files
 
-
-def referenced_files(record: Any, folder: Path) -> list[Path]:
-    if not isinstance(record, Document):
-        return []
-    from dcsolve.formats.data import data_path
-
-    entries = [*record.data.values(), *(entry for fields in record.variables.values() for entry in fields.values())]
-    return list(dict.fromkeys(data_path(entry.value, folder) for entry in entries if isinstance(entry.value, DataFile)))
+        return referenced_files(record, opened.folder)
+    return list(filter(None, opened.name_files())) if opened.kind == "nl" else []

@@ -27,10 +27,7 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
     data = record.data if isinstance(record, Document) else {}
     plain = {}
     for name, value in overrides.items():
-        if name not in data:
-            hint = did_you_mean(nearest(str(name), list(data)))
-            known = f"The entries are {', '.join(list(data)[:30])}." if data else "This problem has no data entries."
-            raise InputError(f"there is no data entry `{name}` to set", hint + known, place)
+        _require_entry(name, data, place)
         where = f"--set {name}"
         given = _entry(name, value, where, limits)  # refuses what has no form in JSON
         if is_pandas(value):
@@ -40,6 +37,21 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
         data[name] = replace(_entry(name, plain[name], where, limits), labels=labels_of(value))
     align_dropped_rows(data)
     return plain
+
+
+def replace_entries(document: Document, arrays: Mapping[str, Any], limits: Limits) -> None:
+    """Put copies of arrays in the places of entries, as if the document had been written with them."""
+    for name, value in arrays.items():
+        _require_entry(name, document.data, document.place)
+        entry = _entry(name, value, document.place.path, limits)
+        document.data[name] = replace(entry, labels=labels_of(value))
+
+
+def _require_entry(name: str, data: Mapping[str, Entry], place: Place) -> None:
+    if name not in data:
+        hint = did_you_mean(nearest(str(name), list(data)))
+        known = f"The entries are {', '.join(list(data)[:30])}." if data else "This problem has no data entries."
+        raise InputError(f"there is no data entry `{name}` to set", hint + known, place)
 
 
 def _entry(name: str, value: Any, where: str, limits: Limits) -> Entry:

@@ -38,6 +38,10 @@ class Opened:
         return self.path is not None and self.path != STDIN and os.path.isfile(located(self.path))
 
     @property
+    def is_document(self) -> bool:
+        return self.kind in DOCUMENT_FORMATS
+
+    @property
     def folder(self) -> Path:
         """What the paths of its data files are relative to."""
         return Path(self.shown).parent if self.is_file and not self.shown.startswith("/dev/") else Path()
@@ -54,8 +58,9 @@ class Opened:
         return [Path(file) if os.path.isfile(located(file)) else None for file in name_files(self.shown)]
 
     def record(self, limits: Limits, objno: int | None = None) -> Any:
-        if self.kind in DOCUMENT_FORMATS or not isinstance(self.content, bytes):
+        if self.is_document:
             return self._document(limits)
+        assert isinstance(self.content, bytes)
         if self.kind == "nl":
             from dcsolve.formats.ampl.nl import read_nl
 

@@ -99,7 +99,7 @@ class _Fields:
             if labels is None:
                 return None  # plain numbers, which is also how a result stores a frame that replaced an entry
         if isinstance(labels, DataFile):
-            labels = read_labels(labels, reader.folder, entry.place, reader.builder.limits)
+            labels = reader.read_once(read_labels, labels, entry.place)
         if len(labels) not in (prod(self.shape), *self.shape):
             raise InputError(
                 f"`{self.name}` has the shape {self.shape}, and {len(labels)} labels",

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 from dcsolve.expression.language import syntax
 from dcsolve.expression.language.runtime import DEEPEST, collector_paused, room_to_nest
@@ -29,9 +30,21 @@ HINTS = {
 }
 
 
+LONGEST_KEPT = 5_000
+"""The trees of texts up to this length are kept, for when their problem is built again on other data."""
+
+
 def parse(source: Source, limits: Limits) -> Syntax:
+    """The tree may be shared, and must not be changed."""
+    return (_kept if len(source.text) <= LONGEST_KEPT else _parse)(source, limits)
+
+
+def _parse(source: Source, limits: Limits) -> Syntax:
     with collector_paused(), room_to_nest(limits):
         return _Parser(source, limits).whole()
+
+
+_kept = lru_cache(maxsize=512)(_parse)
 
 
 class _Parser:

@@ -1,0 +1,79 @@
+"""What a problem in the expression language was built from, kept so that it can be built again on other data."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from dcsolve.expression.problem import Problem
+from dcsolve.formats.data import data_path
+from dcsolve.formats.document import align_dropped_rows
+from dcsolve.formats.limits import Limits
+from dcsolve.formats.records import DataFile, Document
+from dcsolve.loader.digest import Hasher, combined
+from dcsolve.loader.document import build_problem
+from dcsolve.loader.overrides import apply_overrides, replace_entries
+
+MOST_RECORDED = 10_000
+"""A result lists the entries that were replaced, but only up to this size: a path would repeat them in every result."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    document: Document
+    folder: Path
+    relax: bool
+    limits: Limits
+    path: str | None
+    stem: str | None
+    format: str | None
+    digest: bytes | None
+    """Of the problem's file. None for a dict, whose hash is that of `document`."""
+    overrides: dict[str, Any]
+    hasher: Hasher
+    unrecorded: frozenset[str] = frozenset()
+    """The entries that were replaced and are too large for `overrides`."""
+    tables: dict[str, Any] = field(default_factory=dict)
+    """What has been read from data files."""
+
+    def with_data(self, entries: Mapping[str, Any]) -> "Origin":
+        document = replace(self.document, data=dict(self.document.data))
+        for name, entry in document.data.items():
+            if isinstance(entry.value, DataFile):  # which rows it drops depends on the other entries
+                document.data[name] = replace(entry, value=replace(entry.value))
+        large = {name: value for name, value in entries.items() if getattr(value, "size", 0) > MOST_RECORDED}
+        small = {name: value for name, value in entries.items() if name not in large}
+        replace_entries(document, large, self.limits)
+        overrides = {name: value for name, value in self.overrides.items() if name not in large}
+        overrides |= apply_overrides(document, small, document.place, self.limits)
+        align_dropped_rows(document.data)
+        return replace(
+            self,
+            document=document,
+            overrides=overrides,
+            hasher=self.hasher.keeping([entry.value for entry in document.data.values()]),
+            unrecorded=self.unrecorded.difference(small).union(large),
+            tables=dict(self.tables),
+        )
+
+    def problem(self, started: float) -> Problem:
+        """`started` is when loading began, by `time.perf_counter`."""
+        problem = build_problem(self.document, self.folder, self.relax, self.limits, self.tables)
+        problem.sha256, problem.origin = self._sha256(), self
+        problem.name, problem.path, problem.overrides = problem.name or self.stem, self.path, self.overrides
+        problem.format, problem.load_seconds = self.format, time.perf_counter() - started
+        return problem
+
+    def _sha256(self) -> str:
+        parts: list[Any] = referenced_files(self.document, self.folder)
+        if self.digest and self.unrecorded:
+            parts.append({name: self.document.data[name].value for name in sorted(self.unrecorded)})
+        source = self.digest or self.hasher.digest(self.document)
+        return combined([source, *map(self.hasher.digest, parts)], self.overrides)
+
+
+def referenced_files(document: Document, folder: Path) -> list[Path]:
+    fields = (entry for fields in document.variables.values() for entry in fields.values())
+    entries = [*document.data.values(), *fields]
+    return list(dict.fromkeys(data_path(entry.value, folder) for entry in entries if isinstance(entry.value, DataFile)))

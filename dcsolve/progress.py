@@ -1,0 +1,53 @@
+"""The events of a run, for people and for a caller's function."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+Event = dict[str, Any]
+Watch = Callable[[Event], object]
+
+_COLUMNS = {
+    "outer": (5, "d"),
+    "objective": (16, ".8e"),
+    "violation": (10, ".2e"),
+    "rho": (10, ".2e"),
+    "subproblems": (12, "d"),
+    "seconds": (8, ".2f"),
+}
+
+
+class Table:
+    """A line for each outer iteration, and for each better point of the search."""
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self.show = show
+        self.heading = " ".join(name.rjust(width) for name, (width, _) in _COLUMNS.items()) + "\n"
+
+    def watch(self, event: Event) -> None:
+        if event["event"] == "best":
+            self.show(f"best so far: {figure(event.get('objective'), '.10g')}, at {event['seconds']:.2f} s\n")
+        elif event["event"] == "iteration":
+            cells = (figure(event.get(name), style).rjust(width) for name, (width, style) in _COLUMNS.items())
+            self.show(self.heading + " ".join(cells) + "\n")
+            self.heading = ""
+
+
+def figure(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def to_stderr(text: str) -> None:
+    print(text, end="", file=sys.stderr, flush=True)
+
+
+def watcher(verbose: bool, callback: Watch | None) -> Watch | None:
+    """What `solve` watches a run with. It returns true to stop the run."""
+    table = Table(to_stderr)
+
+    def watch(event: Event) -> bool:
+        if verbose:
+            table.watch(event)
+        return bool(callback is not None and event["event"] == "iteration" and callback(dict(event)))
+
+    return watch if verbose or callback is not None else None

@@ -1,0 +1,129 @@
+"""`with_data` and `path`. A fresh load is the reference for the first, and soft thresholding for the second."""
+
+import json
+import pickle
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+import dcsolve
+from dcsolve.cli.main import main
+from dcsolve.expression.language import parser
+
+TEXT = """\
+data: {A: a.csv, b: [1, 2, 3], lam: 0.5, n: columns(A)}
+variables: {x: {shape: n, upper: 9 * lam + 4, labels: A}}
+minimize: sum_squares(A @ x - b) / 2 + lam * norm1(x)
+"""
+SHRINK = {"data": {"b": [3, -1, 0.2], "lam": 1}, "variables": {"x": "rows(b)"}}
+SHRINK["minimize"] = "sum_squares(x - b) / 2 + lam * norm1(x)"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("p.yaml").write_text(TEXT)
+    Path("a.csv").write_text("u,v\n1,2\n0,1\n3,1\n")
+
+
+def claims(problem):
+    return dcsolve.solve(problem).to_dict() | {"seconds": None}
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"lam": 2},
+        {"lam": np.float32(0)},
+        {"lam": "1 / 3", "b": np.array([0, 0, 5])},
+        {"A": np.eye(4)[:, :3], "b": [1, 2, 3, 4]},
+        {"A": csr_array([[0, 1.0], [0, 0], [2, 0]])},
+    ],
+)
+def test_it_is_a_fresh_load(entries):
+    problem = dcsolve.load("p.yaml")
+    before, other = claims(problem), problem.with_data(**entries)
+    result = claims(other)
+    assert result == claims(dcsolve.load("p.yaml", set=entries))
+    assert dcsolve.verify("p.yaml", result).accepted
+    assert not dcsolve.verify(problem, result).accepted and not dcsolve.verify(other, before).accepted
+    assert claims(problem.with_data()) == before
+
+
+def test_nothing_is_read_or_parsed_again(monkeypatch):
+    problem, expected = dcsolve.load("p.yaml"), claims(dcsolve.load("p.yaml", set={"b": [3, 2, 1], "lam": 2}))
+    Path("a.csv").unlink()
+    Path("p.yaml").unlink()
+    monkeypatch.setattr(parser, "tokenize", None)
+    assert claims(pickle.loads(pickle.dumps(problem.with_data(b=[3, 2, 1]))).with_data(lam=2)) == expected
+
+
+def test_rows_are_dropped_as_a_fresh_load_drops_them():
+    Path("t.csv").write_text("u,v\n1,2\n5,\n3,1\n")
+    data = {name: {"file": "t.csv", "columns": [name], "missing": "drop"} for name in "uv"}
+    source = {"data": data, "variables": ["x"], "minimize": "sum_squares(x - u) + 0 * sum(v)"}
+    problem = dcsolve.load(source)
+    assert dcsolve.solve(problem.with_data(v=0))["x"] == pytest.approx(3)
+    assert dcsolve.solve(problem.with_data())["x"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_large_arrays_are_copied_and_hashed_but_not_listed(from_file):
+    source = {"data": {"b": [1.0], "lam": 1}, "variables": ["x"], "minimize": "(x - lam * mean(b))^2"}
+    Path("p.json").write_text(json.dumps(source))
+    problem, b = dcsolve.load("p.json" if from_file else source), np.full(70_000, 2.0)
+    first = problem.with_data(b=b)
+    b[-1] = 70_002
+    second = problem.with_data(b=b)
+    results = [dcsolve.solve(each.with_data(lam=5)) for each in (first, second)]
+    assert [each["x"] for each in results] == pytest.approx([10, 15])
+    assert results[0].problem["set"] == {"lam": 5}
+    assert [dcsolve.verify(second.with_data(lam=5), each).accepted for each in results] == [False, True]
+    assert results[0].problem["sha256"] != results[1].problem["sha256"]
+    assert from_file or dcsolve.verify(source | {"data": {"b": b, "lam": 1}}, results[1]).accepted
+
+
+def test_bad_entries_are_named():
+    problem = dcsolve.load("p.yaml")
+    for entries, cause in (({"lamb": 1}, "`lam`"), ({"b": [1, np.nan, 2]}, "(?i)nan"), ({"b": [1, 2]}, "shape")):
+        with pytest.raises(dcsolve.InputError, match=cause):
+            problem.with_data(**entries)
+
+
+def test_a_path_and_its_twin():
+    levels, b = np.array([4, 2, 0.5, 0.1]), np.array(SHRINK["data"]["b"])
+    results = dcsolve.path(SHRINK, {"lam": levels}, tol=1e-8)
+    expected = np.sign(b) * np.maximum(abs(b) - levels[:, None], 0)
+    np.testing.assert_allclose([each["x"] for each in results], expected, atol=1e-8)
+    assert all(dcsolve.verify(SHRINK, each).accepted for each in results)
+
+    main(["batch", "p.yaml", "--sweep", "lam=4,2,0.5", "--warm-start", "--jobs", "1", "-o", "out.jsonl"])
+    lines = map(json.loads, Path("out.jsonl").read_text().splitlines())
+    for line, result in zip(lines, dcsolve.path("p.yaml", {"lam": [4, 2, 0.5]}), strict=True):
+        assert (line["problem"], line["variables"]["x"]) == (result.problem, pytest.approx(result.variables["x"]))
+
+
+def test_each_solve_starts_from_the_last():
+    """There is a well on each side of 0, and the path stays in the one that it starts in."""
+    wells = {"data": {"a": 0}, "variables": ["x"], "minimize": "(abs(x) - 5)^2 + a * x"}
+    results = dcsolve.path(wells, {"a": [0, 1, 2]}, start={"x": 4}, search=0)
+    assert [each["x"] for each in results] == pytest.approx([5, 4.5, 4])
+
+
+def test_entries_advance_together_through_a_change_of_shape():
+    results = dcsolve.path(SHRINK, {"b": [[2, 3], [2, 3, 4]], "lam": (1, 2)})
+    assert [each.variables["x"] for each in results] == [pytest.approx([1, 2]), pytest.approx([0, 1, 2])]
+
+
+def test_ctrl_c_ends_the_path():
+    results = dcsolve.path(SHRINK, {"lam": [1, 2, 3]}, callback=lambda _: signal.raise_signal(signal.SIGINT))
+    assert [each.termination for each in results] == ["interrupted"]
+
+
+@pytest.mark.parametrize("entries", [{}, [1, 2], {"lam": 1}, {"lam": "12"}, {"lam": [1], "b": [1, 2]}, {"mu": [1]}])
+def test_bad_paths(entries):
+    with pytest.raises(dcsolve.InputError):
+        dcsolve.path(SHRINK, entries)
