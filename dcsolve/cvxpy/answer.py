@@ -28,7 +28,7 @@ def status_of(result: Result) -> str:
     return cp.INFEASIBLE_INACCURATE if result.termination == "locally-infeasible" else cp.SOLVER_ERROR
 
 
-def unpack(model: Model, loaded: Problem, result: Result) -> None:
+def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: bool = False) -> None:
     problem, status, seconds = model.problem, status_of(result), result.seconds or {}
     problem._solver_stats = SolverStats(
         solver_name="DCSOLVE",
@@ -57,9 +57,16 @@ def unpack(model: Model, loaded: Problem, result: Result) -> None:
             problem.unpack(Solution(status, result.objective, values, {}, {}))
         for constraint in problem.constraints:
             if (multipliers := (result.multipliers or {}).get(model.rows.get(constraint.id, ""))) is not None:
-                _save_duals(constraint, np.array(multipliers, float))
+                factor = _to_logarithms(constraint, problem.value) if logarithmic_duals else 1.0
+                _save_duals(constraint, np.array(multipliers, float) * factor)
     if result.status not in _PROVED:
         warnings.warn(f"dcsolve: {result.message}", stacklevel=4)
+
+
+def _to_logarithms(constraint: Any, objective: Any) -> Any:
+    """The duals of a geometric program are those of its logarithmic form."""
+    with np.errstate(all="ignore"):
+        return np.asarray(constraint.args[-1].value) / objective
 
 
 def _save_duals(constraint: Any, multipliers: Any) -> None:

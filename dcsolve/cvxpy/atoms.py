@@ -203,7 +203,7 @@ def _xexp(draft: Draft, atom: Any, x: Term) -> Term:
     return Term(f"{x} * exp({x.text})", x.shape, False)
 
 
-@rule("huber")
+@rule("HuberAtom", "huber")
 def _huber(draft: Draft, atom: Any, x: Term) -> Term:
     return call("huber", x.shape, x, draft.constant(draft.numbers(atom.M, "the threshold of `huber`")))
 

@@ -38,16 +38,14 @@ class Draft:
         self.define: dict[str, str] = {}
         self.domains: dict[str, None] = {}
         """The constraints that CVXPY's atoms imply and the language's functions do not."""
-        self.frozen: set[int] = set()
-        """The ids of the parameters whose values went into other data."""
+        self.frozen: dict[int, Any] = {}
+        """The parameters whose values went into other data, by their ids."""
         self._defined: dict[str, str] = {}
         self._arrays: dict[tuple[Shape, bytes], Term] = {}
 
     def constant(self, value: Any, name: str | None = None) -> Term:
         """A number as it is, and an array or anything named as an entry of `data`."""
-        value = csr_array(value, dtype=float) if issparse(value) and value.ndim == 2 else dense(value)
-        if np.isnan(value.data if issparse(value) else value).any():
-            raise InputError("a constant of the model is not a number", "Look for NaN in its data and parameters.")
+        value = entry_of(value)
         if not value.ndim and name is None:
             return number(float(value))
         if name is None and not issparse(value):  # CVXPY wraps an array anew each time it is used
@@ -63,8 +61,11 @@ class Draft:
         """The present value of a CVXPY expression that the translation itself depends on."""
         if expression.variables():
             raise InputError(f"{purpose} must not depend on variables", "Make it a constant or a parameter.")
-        self.frozen.update(parameter.id for parameter in expression.parameters())
+        self.freeze(expression)
         return dense(expression.value)
+
+    def freeze(self, expression: Any) -> None:
+        self.frozen.update((parameter.id, parameter) for parameter in expression.parameters())
 
     def operand(self, term: Term) -> Term:
         if len(term.text) <= LONGEST_OPERAND:
@@ -86,6 +87,13 @@ class Draft:
             return (parts[0] if len(parts) == 1 else whole).reshaped(places.shape)
         index = self.constant(places.ravel() - 1 if places.ndim else places - 1)
         return Term(f"{whole}[{index.text}]", index.shape).reshaped(places.shape)
+
+
+def entry_of(value: Any) -> Any:
+    value = csr_array(value, dtype=float) if issparse(value) and value.ndim == 2 else dense(value)
+    if np.isnan(value.data if issparse(value) else value).any():
+        raise InputError("a constant of the model is not a number", "Look for NaN in its data and parameters.")
+    return value
 
 
 def dense(value: Any) -> Any:

@@ -24,23 +24,29 @@ _CONES = {
 }
 
 
+def require_values(problem: cp.Problem) -> None:
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise InputError(f"the parameter `{parameter.name()}` has no value", "Set its `value` first.")
+
+
 class Model:
     """`document` is what `dcsolve.load` takes. `unknowns` and `rows` lead from its names back to the problem."""
 
     def __init__(self, problem: cp.Problem, *, relax: bool = False, warm_start: bool = True) -> None:
-        for parameter in problem.parameters():
-            if parameter.value is None:
-                raise InputError(f"the parameter `{parameter.name()}` has no value", "Set its `value` first.")
+        require_values(problem)
         self.problem, self.relax, self.warm_start = problem, relax, warm_start
-        self._translate(set())
+        self._translate({})
         # A parameter keeps its name only if setting that name changes every use of it.
-        if self._named & self._draft.frozen:
+        if any(parameter.id in self._draft.frozen for parameter in self.parameters.values()):
             self._translate(self._draft.frozen)
+        self.frozen = list(self._draft.frozen.values())
 
-    def _translate(self, frozen: set[int]) -> None:
+    def _translate(self, frozen: dict[int, Any]) -> None:
         draft = self._draft = Draft()
         draft.frozen = frozen
-        self._named: set[int] = set()
+        self.parameters: dict[str, Any] = {}
+        """Those that are data entries, by the entries' names."""
         self.unknowns: list[Unknown] = []
         # Made-up names count from 1, so that the same model gives the same file in every process.
         for number, variable in enumerate(self.problem.variables(), 1):
@@ -111,10 +117,11 @@ class Model:
 
     def _constant(self, node: Any) -> Term:
         if type(node) is cp.Parameter and node.id not in self._draft.frozen:
-            self._named.add(node.id)
             is_made_up = node.name() == f"param{node.id}"
-            return self._draft.constant(node.value, f"p{len(self._named)}" if is_made_up else node.name())
+            term = self._draft.constant(node.value, f"p{len(self.parameters) + 1}" if is_made_up else node.name())
+            self.parameters[term.text] = node
+            return term
         if not node.size:
             return Term(f"zeros({node.shape})", node.shape)
-        self._draft.frozen.update(parameter.id for parameter in node.parameters())
+        self._draft.freeze(node)
         return self._draft.constant(node.value).reshaped(node.shape)

@@ -24,9 +24,16 @@ class Unknown:
     places: Indices
     """For each entry of the variable, the number from 1 of the stored entry that it equals, or 0 for a zero."""
     term: Term
+    kept: Indices
+    """The flat places, in the variable, of the stored entries."""
 
     def value(self, stored: Any) -> Floats:
         return np.asarray(np.append(0.0, stored)[self.places])
+
+    def start(self) -> Floats | None:
+        """The stored entries of the variable's present value."""
+        start = _start(self.variable)
+        return None if start is None else start.ravel()[self.kept].reshape(self.fields.get("shape", ()))
 
 
 def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: bool) -> Unknown:
@@ -58,7 +65,10 @@ def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: 
             fields[key] = (
                 entries[0].item() if is_uniform else draft.constant(entries.reshape(shape), f"{name}_{key}").text
             )
-    return Unknown(variable, name, fields, places, draft.gather([Term(name, shape)], places))
+    if ends := getattr(variable, "sample_bounds", None):  # where `best_of` draws its starts
+        ends = [np.broadcast_to(dense(end), variable.shape).ravel()[kept].reshape(shape) for end in ends]
+        fields["start_range"] = [draft.constant(end).text for end in ends]
+    return Unknown(variable, name, fields, places, draft.gather([Term(name, shape)], places), kept)
 
 
 def _places(variable: Any) -> Indices:

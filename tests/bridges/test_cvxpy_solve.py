@@ -11,6 +11,7 @@ bridge = pytest.importorskip("dcsolve.cvxpy")
 
 from dcsolve.cvxpy.answer import status_of  # noqa: E402
 from dcsolve.cvxpy.draft import dense  # noqa: E402
+from dcsolve.cvxpy.model import Model  # noqa: E402
 from tests.bridges.dccp_models import MODELS  # noqa: E402
 
 KNOWN_VALUES = {"farthest_points": np.sqrt(2), "bilinear_split": 2 * (1 + 2 + 3)}
@@ -122,3 +123,52 @@ def test_a_saved_model_is_solved_alike(tmp_path):
 )
 def test_what_is_not_proved_has_a_qualified_status(status, termination, expected):
     assert status_of(Result(status=status, termination=termination)) == expected
+
+
+def area_problem():
+    x = cp.Variable(2, pos=True)
+    return x, cp.Problem(cp.Minimize(x[0] + 4 * x[1]), [x[0] * x[1] >= 9])
+
+
+@pytest.mark.parametrize("keywords", [{"eps": 1e-6, "max_iters": 9, "tol_gap_abs": 1}, {"solver": "GUROBI", "Cuts": 0}])
+def test_options_of_convex_solvers_are_ignored(keywords):
+    with pytest.warns(UserWarning, match=f"does not use {', '.join(keywords)}$"):
+        assert area_problem()[1].solve(method="dcsolve", tol=1e-7, **keywords) == pytest.approx(12)
+
+
+@pytest.mark.parametrize("keywords", [{"strats": 2}, {"best_of": 2, "starts": 3}, {"requires_grad": True}])
+def test_keywords_that_cannot_be_ignored(keywords):
+    with pytest.raises(dcsolve.InputError, match=r"starts|differentiate"):
+        area_problem()[1].solve(method="dcsolve", **keywords)
+
+
+def test_best_of_draws_within_the_sample_bounds():
+    """The minima are -1 at 1, and -3 at 50."""
+    x = cp.Variable(value=0.0)
+    x.sample_bounds = (45, 55)
+    problem = cp.Problem(cp.Minimize(cp.minimum((x - 1) ** 2 - 1, (x - 50) ** 2 - 3)))
+    assert problem.solve(method="dcsolve", best_of=3, search=0) == pytest.approx(-3)
+    assert problem.solver_stats.extra_stats["result"].starts["objectives"] == pytest.approx([-1, -3, -3])
+
+
+def test_a_geometric_program_has_cvxpys_duals():
+    found = []
+    for how in ({"method": "dcsolve"}, {"solver": "CLARABEL"}):
+        x, problem = area_problem()
+        found.append([problem.solve(gp=True, **how), *x.value, problem.constraints[0].dual_value])
+    assert found[0] == pytest.approx(found[1], rel=1e-3)
+
+
+def test_parameters_are_translated_again_only_where_they_shape_the_model(monkeypatch):
+    translations = []
+    translate = Model._translate
+    monkeypatch.setattr(Model, "_translate", lambda *given: translations.append(1) or translate(*given))
+    random, x = np.random.default_rng(0), cp.Variable(3)
+    A, weight, threshold = cp.Parameter((6, 3)), cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.huber(A @ x - np.arange(6), threshold)) + weight * cp.norm1(x)))
+    for weight.value, threshold.value, count in ((1, 1, 1), (0, 1, 1), (2, 1, 1), (2, 0.5, 2), (1, 0.5, 2)):
+        A.value = random.normal(size=(6, 3)) * (random.random((6, 3)) < 0.8)
+        value = problem.solve(method="dcsolve")
+        stats = problem.solver_stats.extra_stats
+        assert len(translations) == count and dcsolve.verify(stats["problem"], stats["result"]).accepted
+        assert value == pytest.approx(cp.Problem(problem.objective).solve(solver="CLARABEL", ignore_dpp=True), rel=1e-6)

@@ -73,8 +73,8 @@ def test_every_rule_names_an_atom():
     def subclasses(kind):
         return {kind.__name__}.union(*map(subclasses, kind.__subclasses__()))
 
-    older = {"geo_mean", "power", "trace"}
-    assert not IS_RECENT or RULES.keys() - subclasses(cp.atoms.atom.Atom) == older
+    older = {"geo_mean", "huber", "power", "trace"}
+    assert not IS_RECENT or RULES.keys() - subclasses(cp.atoms.atom.Atom) <= older | {"HuberAtom"}
 
 
 @pytest.mark.parametrize("power", [3, -1, 0.5, -2, 2, 4])
