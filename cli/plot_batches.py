@@ -138,7 +138,7 @@ def _runs(files: Mapping[str, list[dict[str, Any]]]) -> list[Run]:
     for path, results in files.items():
         for result in results:
             problem, settings = section(result, "problem"), section(result, "task", "options")
-            traits = {_PROBLEM: str(problem.get("path") or result.get("name")), **section(problem, "set")}
+            traits = {_PROBLEM: str(problem.get("path") or result.get("name") or ""), **section(problem, "set")}
             traits |= {_SETTING + name: value for name, value in settings.items()}
             homes[json.dumps(traits, sort_keys=True)].add(path)
             runs.append(Run(result, traits | {_FILE: path}))

@@ -197,3 +197,5 @@ def test_a_path_has_a_curve_for_each_entry(draw):
     assert len(draw("path.jsonl", "--variable", "x")) == 1
     from_python = ({key: value for key, value in line.items() if key != "task"} for line in lines)
     assert [axes.get_ylabel() for axes in draw(save("python.jsonl", *from_python))] == ["objective", "x"]
+    unnamed = (line | {"name": None, "problem": line["problem"] | {"path": None}} for line in lines)
+    assert draw(save("dict.jsonl", *unnamed))[0].figure.get_suptitle() == ""
