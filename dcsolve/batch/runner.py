@@ -11,8 +11,7 @@ from dcsolve.batch.survey import Inputs, Surveyor
 from dcsolve.batch.tasks import Plan, Task, identify
 from dcsolve.batch.work import Finished, failed, is_settled, solve_task
 from dcsolve.formats.batch_file import LineStream
-from dcsolve.parallel.pool import POLL_SECONDS, Pool, open_pool
-from dcsolve.parallel.worker import Outcome
+from dcsolve.parallel import POLL_SECONDS, Outcome, Pool, open_pool
 
 
 @dataclass(frozen=True)

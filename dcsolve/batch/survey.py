@@ -10,8 +10,7 @@ from typing import Any
 
 from dcsolve.batch.tasks import Recipe, Task
 from dcsolve.formats.errors import InputError, Place
-from dcsolve.parallel.pool import POLL_SECONDS, open_pool
-from dcsolve.parallel.worker import Outcome, WorkerHung
+from dcsolve.parallel import POLL_SECONDS, Outcome, WorkerHung, open_pool
 from dcsolve.settings import resolve
 
 

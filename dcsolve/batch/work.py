@@ -9,7 +9,7 @@ from dcsolve.batch.tasks import Recipe, Task
 from dcsolve.formats.batch_lines import part
 from dcsolve.formats.errors import InputError, gist, is_lack_of_memory
 from dcsolve.formats.strict_json import dumps
-from dcsolve.parallel.worker import WorkerHung, WorkerLost
+from dcsolve.parallel import WorkerHung, WorkerLost
 from dcsolve.result import Result
 from dcsolve.settings import resolve
 

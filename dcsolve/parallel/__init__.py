@@ -1,15 +1,29 @@
 """Calling one function on many items: in this process, in worker processes, or on a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any
 
 from dcsolve.parallel.cpus import granted_cpus
-from dcsolve.parallel.pool import POLL_SECONDS, open_pool
-from dcsolve.parallel.worker import Outcome, WorkerLost
+from dcsolve.parallel.local import LocalPool
+from dcsolve.parallel.pool import POLL_SECONDS, Pool
+from dcsolve.parallel.worker import Outcome, Program, WorkerHung, WorkerLost
 
-__all__ = ["WorkerLost", "granted_cpus", "ordered_map"]
+__all__ = ["POLL_SECONDS", "Outcome", "Pool", "WorkerHung", "WorkerLost", "granted_cpus", "open_pool", "ordered_map"]
+
+
+def open_pool(
+    function: Callable[[Any, Any], Any], shared: Any, *, jobs: int, scheduler: str | None, memory: int = 0
+) -> Pool:
+    """A pool that calls `function(shared, item)`, on this machine or on a Dask scheduler's workers."""
+    program = Program(pickle.dumps((function, shared), pickle.HIGHEST_PROTOCOL), memory)
+    if scheduler is None:
+        return LocalPool(program, jobs)
+    from dcsolve.parallel.cluster import ClusterPool
+
+    return ClusterPool(program, scheduler)
 
 
 def ordered_map(

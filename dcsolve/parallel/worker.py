@@ -17,6 +17,7 @@ GRACE_SECONDS = 5.0
 """How long interrupted calls have to answer. SLURM allows 30 s between SIGTERM and SIGKILL."""
 
 # Not multiprocessing: that runs the caller's script again, and a Dask worker may not use it.
+# Not loky: it neither interrupts nor times a call, and its two helper processes slow a batch and outlive it.
 _BOOT = "import sys; sys.path[:] = sys.argv[2:]; from dcsolve.parallel.serve import serve; serve(int(sys.argv[1]))"
 
 
