@@ -87,7 +87,7 @@ def _solve(program: Program, settings: Settings, effort: Effort, start: Floats |
     first = solver.descend(point if is_published else unsymmetric_start(model, given, point), accuracy=accuracy)
     if proved := _proved(solver, first, report):
         return proved
-    if not is_published and is_suspect(program, first) and (again := rescaled(solver, first)):
+    if not is_published and is_suspect(model, first) and (again := rescaled(solver, first)):
         solver, first = again
     if not (first.is_feasible or is_published):
         first = restore(solver, first)

@@ -21,7 +21,7 @@ from dcsolve.tape.trace import FEW_OUTPUTS, Trace, evaluate
 
 FAR_ROW = 1e7
 BIG_M = 1e4
-"""A binary's slope counts for at most so many times the others in its row, which must still bind when it is 0."""
+"""A binary or fixed input's slope counts for at most so many times the others in its row, which must still bind."""
 
 Built = TypeVar("Built")
 
@@ -43,7 +43,7 @@ class Model:
         self.equality: Mask = program.equality[self.sources]
         if len(mirrored):
             self.equality &= ~np.isin(self.sources, mirrored)
-        self.factors = np.ones(len(self.sources)) if near is None else 1 / self._slopes(near)[self.sources]
+        self.factors = np.ones(len(self.sources)) if near is None else 1 / self.slopes_near(near)[self.sources]
         self.factors[len(rows) :] *= -1
         tape = Tape(self.size, program.tape.stages, _select(program.tape, [rows, mirrored], self.factors))
         self.tape, self.uses = polarise(tape, np.where(self.equality, EXACT, KEPT), self.lower, self.upper)
@@ -109,7 +109,7 @@ class Model:
             totals[origin] = totals.get(origin, 0.0) + piece_weights / (units * self.factors[0])
         return Hint(weights / self.factors[0], totals)
 
-    def _slopes(self, near: Floats) -> Floats:
+    def slopes_near(self, near: Floats) -> Floats:
         """Each output's steepest slope, a little way off the point: slopes often vanish at a round one."""
         program = self.program
         room = np.minimum(self.scale, (self.upper - self.lower) / 2)
@@ -120,8 +120,8 @@ class Model:
             trace = evaluate(program.tape, point)
             jacobian = trace.all_adjoints[:, : self.size] if program.outputs <= FEW_OUTPUTS else trace.jacobian
             found = row_maxima(scale_columns(jacobian, self.scale))
-            if program.binary.any():
-                continuous = row_maxima(scale_columns(jacobian, self.scale * ~program.binary))[1:]
+            if (is_switch := program.binary | (self.lower == self.upper)).any():
+                continuous = row_maxima(scale_columns(jacobian, self.scale * ~is_switch))[1:]
                 found[1:] = np.minimum(found[1:], np.where(continuous > 0, BIG_M * continuous, np.inf))
             slopes = np.where(np.isfinite(slopes), slopes, found)
             if np.isfinite(slopes).all():

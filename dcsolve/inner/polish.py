@@ -40,6 +40,8 @@ STEEPEST_FALL = 30.0
 """Of a logarithm in one step. Any more, and the step would cancel the value."""
 ZERO_NORM = 1e-6
 """A kept norm is held at zero below this share of the largest, or of 1."""
+WEAK = 1e-5
+"""Of a row's slopes in held unknowns, below which those in the free ones cannot be what meets it."""
 STILL = 1e-6
 """After a step of at most this share, the equations are not formed anew."""
 RUNAWAY = 1e7
@@ -147,10 +149,25 @@ class ActiveSet:
             self.strengths = lift.hinges.strengths(trace.adjoints(self.weights, False), lift.spans, lift.size)
         if (violated := ~self.active & (self.rows > self.floors)).any():
             self.active, self._equations = self.active | violated, None
+        if self._equations is None and self.held.any():
+            self._release_for_weak_rows()
         if self._inherited and isinstance(self.jacobian, np.ndarray):
             self._equations, self._moved = Condensed(*self._inherited, self.jacobian[1:][self.active]), STILL
         self._inherited = None
         return True
+
+    def _release_for_weak_rows(self) -> None:
+        """In `x <= 1e9 * y` the row holds y just off its bound, though both look active. Only y can meet the row."""
+        free = absolute_times(self.jacobian, np.abs(self.point) * ~self.held)[1:]
+        if not (is_weak := (free > 0) & (self.rows > 1e-3 * free)).any():
+            return
+        is_weak &= np.append(~self.model.is_curved[1:], np.zeros(len(free) - self.model.rows, bool))
+        free = absolute_times(self.jacobian, self.sizes * ~self.held)[1:]
+        is_weak &= free < WEAK * absolute_times(self.jacobian, self.sizes * (self.held & (self.lower < self.upper)))[1:]
+        if is_weak.any():
+            slopes = np.append(0.0, is_weak) @ self.jacobian
+            can_help = np.where(slopes < 0, self.point < self.upper, (slopes > 0) & (self.point > self.lower))
+            self.held, self.active = self.held & ~(can_help & ~self.is_hinged), self.active | is_weak
 
     def _hold_maxima(self) -> None:
         """A lifted maximum with no active row would be free to fall."""

@@ -17,6 +17,8 @@ FITTING, TINY = 1e3, 1e-6
 """A size fits its scale within the first factor. Below the second, not even a settled point is trusted."""
 REACH = 30.0
 """Each solve stays within so many units, since a row that saturates leaves every penalty unbounded."""
+FLAT = 1e-5
+"""A scaled function has flattened below this slope."""
 SHORTFALL = 1e-7
 """Of a row's own terms. A greater violation has passed for rounding only because the scale is too large."""
 
@@ -38,23 +40,34 @@ def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
         margin = 1e-3 * scale
         is_held = (found.point - margin <= box.lower) & (box.lower > model.lower)
         is_held |= (found.point + margin >= box.upper) & (box.upper < model.upper)
-        if not is_held.any() and found.is_settled and not is_suspect(model.program, found):
+        if not is_held.any() and found.is_settled and not is_suspect(model, found):
             return own, found
         last, point, scale = scale, found.point, _fitting(program, found.point, scale)
-        if not is_held.any() and np.array_equal(scale, last):
+        if not is_held.any() and np.array_equal(scale, last) and not _has_flattened(model, point):
             break
     return None
 
 
-def is_suspect(program: Program, outcome: Outcome) -> bool:
+def is_suspect(model: Model, outcome: Outcome) -> bool:
     """Whether the units may be to blame for a failure, or may have let a wrong point pass."""
     if outcome.ray is not None:
         return True
+    program = model.program
     ratios = np.abs(outcome.point) / program.scale
-    sizes = [largest(ratios[span]) for _, span in program.variable_spans()]
+    spans = [span for variable, span in program.variable_spans() if not variable.binary.all()]
+    if not (sizes := [largest(ratios[span]) for span in spans]):
+        return False
     if not outcome.is_settled:
+        if _has_flattened(model, outcome.point):
+            return True
         return not any(sizes) or any(size and not 1 / FITTING < size < FITTING for size in sizes)
     return 0 < max(sizes) < TINY or (min(sizes) < TINY and bool(_gaps(program, outcome.point).any()))
+
+
+def _has_flattened(model: Model, point: Floats) -> bool:
+    """Whether a curved function has lost the slope by which it was scaled, as `exp(-x) <= 1e-15` does."""
+    slopes = model.slopes_near(point)[model.sources] * np.abs(model.factors)
+    return bool((model.is_curved & (slopes < FLAT)).any())
 
 
 def _gaps(program: Program, point: Floats) -> Floats:

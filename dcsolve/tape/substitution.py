@@ -32,7 +32,7 @@ MOST_EXTENDED = 5e6
 
 @dataclass(eq=False)
 class Scale:
-    """x = units * z. The units are powers of two, so nothing is rounded."""
+    """x = units * z."""
 
     units: Floats
 

@@ -68,3 +68,11 @@ def test_a_scale_keeps_a_tiny_variable_off_its_bound():
         "minimize": "1 + sum_squares(a * exp(-t / tau) - y)",
     }
     assert dcsolve.solve(problem, search=0).variables == pytest.approx({"a": 2, "tau": 1e-8}, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("decades", [15, 40])
+def test_a_row_that_flattens_is_scaled_again_and_the_trace_says_so(decades):
+    problem = {"variables": {"x": {}}, "minimize": "x", "subject_to": [f"exp(-x) <= 1e-{decades}"]}
+    result = dcsolve.solve(problem, search=0, trace=True)
+    assert result.objective == pytest.approx(decades * log(10), rel=1e-12)
+    assert [event["rule"] for event in result.trace if event["event"] == "recovery"] == ["rescale"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask, finite
-from dcsolve.algebra.matrix import Matrix, dense, row_maxima, sparse, stored, take_rows
+from dcsolve.algebra.arrays import Floats, Indices, Mask, finite
+from dcsolve.algebra.matrix import Matrix, dense, row_maxima, scale_rows, sparse, stored, take_columns, take_rows
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.operations.kinks import Kink
 from dcsolve.expression.operations.quadratic import QuadraticForm
@@ -16,8 +16,12 @@ MOST_COLUMNS, MOST_ENTRIES = 300, 1e7
 """Beyond these, a dense factorisation would take as long as the solve."""
 PARALLEL = 1e-3
 """The sine of the angle between a column and those before it, below which Newton's equations lose too many digits."""
+LONG = 30
+"""Entries. To mix the short columns of a large problem would fill its rows."""
+SKETCH, NEIGHBOURS = 8, 20
+"""The rows of a projection, and how many columns are compared that are side by side in its first row."""
 DEPENDENT = 2e-14
-"""And below which only rounding tells them apart."""
+"""The sine below which only rounding tells a column from those before it."""
 RANK, NOISE = 1e-9, 1e-14
 """Of the largest singular value, and of the centre's largest term."""
 AGREEMENT, AGREED = 1e-2, 0.15
@@ -75,7 +79,7 @@ def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable
     With an intercept first, that is centring. Only free variables become sums, so bounds and kinks keep their form.
     """
     is_free = is_movable & np.isinf(program.lower) & np.isinf(program.upper)
-    if program.size < 2 or not is_free.any() or not _is_small(program):
+    if program.size < 2 or not is_free.any() or (row_sizes is None and not _is_small(program)):
         return None
     tape, blocks, has_sums = program.tape, [], False
     for number, stage in enumerate([*tape.stages, None]):
@@ -89,8 +93,13 @@ def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable
             blocks.append((matrix, None if row_sizes is None else row_sizes[number][stage is None :]))
     if not (has_sums and is_free.any()):
         return None
-    rows = [dense(matrix) / (row_maxima(matrix) if sizes is None else sizes)[:, None] for matrix, sizes in blocks]
-    matrix = finite(np.vstack(rows))
+    rows = [
+        scale_rows(finite(1 / (row_maxima(matrix) if sizes is None else sizes)), matrix) for matrix, sizes in blocks
+    ]
+    inputs = np.arange(program.size) if _is_small(program) else _with_parallel_partners(rows)
+    if not (is_free := is_free[inputs]).any():
+        return None
+    matrix = np.vstack([dense(take_columns(block, inputs)) for block in rows])
     gram = matrix.T @ matrix
     lengths = np.sqrt(gram.diagonal())
     free, held = (np.flatnonzero(which & (lengths > 0)) for which in (is_free, ~is_free))
@@ -103,12 +112,34 @@ def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable
     triangle, sines = _gram_schmidt(matrix[:, columns] / lengths, len(free))
     if not ((sines > DEPENDENT) & (sines < PARALLEL)).any():
         return None
-    return Mix(columns, triangle * lengths / lengths[:, None], sines <= DEPENDENT)
+    return Mix(inputs[columns], triangle * lengths / lengths[:, None], sines <= DEPENDENT)
 
 
 def _is_small(program: Program) -> bool:
     rows = program.outputs + sum(stage.argument.size for stage in program.tape.stages)
     return program.size <= MOST_COLUMNS and rows * program.size <= MOST_ENTRIES
+
+
+def _with_parallel_partners(blocks: list[Matrix]) -> Indices:
+    """The long columns that are nearly parallel to another. A random projection keeps small angles small."""
+    random = np.random.default_rng(0)
+    sketch, counts = np.zeros((SKETCH, blocks[0].shape[1])), np.zeros(blocks[0].shape[1])
+    for block in blocks:
+        sketch += [weights @ block for weights in random.normal(size=(SKETCH, block.shape[0]))]
+        if isinstance(block, Sparse):
+            counts += np.bincount(block.columns, minlength=len(counts))
+        else:
+            counts += np.count_nonzero(block, axis=0)
+    sketch *= np.where(counts >= LONG, np.sign(sketch[0]) / np.linalg.norm(sketch, axis=0), np.nan)
+    order = np.argsort(sketch[0])
+    angles = np.full(len(order), np.inf)
+    for lag in range(1, NEIGHBOURS):
+        apart = np.linalg.norm(sketch[:, order[lag:]] - sketch[:, order[:-lag]], axis=0)
+        for side in (order[lag:], order[:-lag]):
+            angles[side] = np.fmin(angles[side], apart)
+    most = min(MOST_COLUMNS, int(MOST_ENTRIES / sum(block.shape[0] for block in blocks)))
+    nearest = np.argsort(angles)[:most]
+    return np.sort(nearest[angles[nearest] < 30 * PARALLEL])
 
 
 def _has_breakpoint(stage: Stage) -> bool:

@@ -33,7 +33,7 @@ DECAY = 7.0
 REWEIGHTINGS = 6
 DENSE_ORDER, CONJUGATE_STEPS = 120, 200
 CLOSE = 0.03
-"""Of a logarithm. Units are rounded to powers of two in the end."""
+"""Of a logarithm."""
 ROW_SAMPLE, COLUMN_SAMPLE = 4, 24
 """So many entries of each row and column stand for a large dense block."""
 
@@ -108,9 +108,8 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     sizes = np.exp(np.clip(equations.solve(), -300, 300))
     nearest = np.abs(np.clip(0.0, program.lower, program.upper))
     found = np.clip(sizes[:size], nearest, np.where(extent > 0, extent, np.inf))
-    return Sizes(
-        np.where(is_known, program.scale, found), np.split(sizes[tape.length : -1], firsts[1:-1] - tape.length)
-    )
+    found = np.where(program.binary, 1.0, np.where(is_known, program.scale, found))
+    return Sizes(found, np.split(sizes[tape.length : -1], firsts[1:-1] - tape.length))
 
 
 def _add_terms(

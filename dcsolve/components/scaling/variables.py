@@ -16,6 +16,9 @@ The methods measure a large value by itself, so a unit that is too small does fa
 """
 FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
 """In units. One variable so far from zero has the origin moved, for all that are beyond the second figure."""
+FEW = 0.05
+"""If no more than this fraction of the variables spoil that, the others keep their units."""
+ALIKE = 30.0
 ROUNDS = 4
 """Centring and orthogonalising each show finer sizes, and those may show more to centre."""
 
@@ -29,6 +32,11 @@ def well_scaled(program: Program, start: Floats) -> Program:
     scaled = plain = uncounted(program) if counts else program
     sizes = estimated_sizes(plain, start)
     is_off = not _are_moderate((sizes.inputs / program.scale)[~program.binary])
+    sizes.inputs = _shared_within_variables(program, sizes.inputs)
+    ratios = sizes.inputs / program.scale
+    is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
+    if 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
+        sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
     scaled = _in_units(plain, sizes)
     for _ in range(ROUNDS):
         before = scaled
@@ -43,6 +51,8 @@ def well_scaled(program: Program, start: Floats) -> Program:
         is_off = True
     if not is_off:
         return program
+    # Powers of two have rounded nothing so far. The rest of each size makes the units written make no difference.
+    scaled = scaled.substituted(Scale(sizes.inputs / _powers_of_two(sizes.inputs)))
     if not counts:
         return scaled
     units = np.prod([change.units for change in scaled.substitutions if isinstance(change, Scale)], axis=0)
@@ -56,6 +66,16 @@ def _are_moderate(sizes: Floats) -> bool:
     return bool(EVERY_SIZE[0] <= least <= SOME_SIZE[1] and SOME_SIZE[0] <= most <= EVERY_SIZE[1])
 
 
+def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
+    """Entries of one array whose sizes are alike have one unit, and their estimates differ only by chance."""
+    sizes = sizes.copy()
+    for variable, span in program.variable_spans():
+        own = sizes[span]
+        if len(own) > 1 and own.max() < ALIKE * own.min() and not variable.binary.any():
+            own[:] = np.exp(np.log(own).mean())
+    return sizes
+
+
 def _movable(program: Program) -> Mask:
     """The variables whose zeros mean nothing special."""
     is_movable = ~program.binary & (program.lower != 0) & (program.upper != 0)
@@ -66,7 +86,11 @@ def _movable(program: Program) -> Mask:
 
 
 def _in_units(program: Program, sizes: Sizes) -> Program:
-    return program.substituted(Scale(np.where(program.binary, 1.0, np.exp2(np.log2(sizes.inputs).round()))))
+    return program.substituted(Scale(_powers_of_two(sizes.inputs)))
+
+
+def _powers_of_two(sizes: Floats) -> Floats:
+    return np.exp2(np.log2(sizes).round())
 
 
 def _centred(program: Program, start: Floats, sizes: Sizes, is_movable: Mask) -> tuple[Program, Sizes] | None:
