@@ -16,7 +16,7 @@ from dcsolve.settings import SETTINGS, resolve
 from dcsolve.warm_start import still_fitting
 
 if TYPE_CHECKING:
-    from dcsolve.certificate.verify import Verification
+    from dcsolve.checker.verify import Verification
 
 Source = Problem | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -108,7 +108,7 @@ def verify(
 
 def verify_stored(problem: Source, result: Any, tol: float, format: str | None, limits: Limits) -> "Verification":
     """`verify`, with the format and the limits under which files are read."""
-    from dcsolve.certificate.verify import verify as recheck
+    from dcsolve.checker.verify import verify as recheck
     from dcsolve.formats.results import read_result
 
     tol, place = SETTINGS["tol"].check(tol), None
@@ -118,7 +118,13 @@ def verify_stored(problem: Source, result: Any, tol: float, format: str | None, 
         claims = (result if isinstance(result, Result) else Result.from_dict(result)).to_dict()
         if not isinstance(problem, Problem):
             problem = _loaded_again(problem, claims["problem"], format, limits)
-        return recheck(problem, claims, tol)
+        return recheck(problem.statement, problem.sha256, claims, tol, _migrated)
+
+
+def _migrated(*arguments: Any) -> Result:
+    from dcsolve.certificate.migration import migrated
+
+    return migrated(*arguments)
 
 
 def _loaded(problem: Source) -> Problem:

@@ -63,16 +63,16 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
 
     effort = _effort(problem, settings, None)
     with _running(effort):
-        program = Program.of(problem)
-        point = nearby.snap(program, point, settings.tol) if snap else point
+        statement = problem.statement
+        point = nearby.snap(statement, point, settings.tol) if snap else point
         budget = settings.certificate_budget
-        judgement = nearby.judge_nearby(program, point, tol=settings.tol, budget=budget, expired=effort.is_over)
+        judgement = nearby.judge_nearby(statement, point, tol=settings.tol, budget=budget, expired=effort.is_over)
         effort.certifying = time.monotonic() - effort.began
-        return Report(program, settings, effort).of_judgement(point, judgement, None)
+        return Report(problem, settings, effort).of_judgement(point, judgement, None)
 
 
 def _solve(program: Program, settings: Settings, effort: Effort, start: Floats | None, scheduler: str | None) -> Result:
-    is_published, report = settings.preset == "paper", Report(program, settings, effort)
+    is_published, report = settings.preset == "paper", Report(program.problem, settings, effort)
     given = given_start(program, start)
     if not is_published:
         program = well_scaled(program, given)
@@ -87,6 +87,7 @@ def _solve(program: Program, settings: Settings, effort: Effort, start: Floats |
     first = solver.descend(point if is_published else unsymmetric_start(model, given, point), accuracy=accuracy)
     if proved := _proved(solver, first, report):
         return proved
+    was_feasible = first.is_feasible
     if not is_published and is_suspect(model, first) and (again := rescaled(solver, first)):
         solver, first = again
     if not (first.is_feasible or is_published):
@@ -102,7 +103,11 @@ def _solve(program: Program, settings: Settings, effort: Effort, start: Floats |
         return proved
     if own is not None:
         best = _or_the_start(solver, best, own)
-    return report.of_outcome(solver, judged(solver, best), findings.values)
+    # The solver's own measure may have let a narrow violation pass.
+    is_violated = verdict_of(judged(solver, best)) == "violated"
+    if is_violated and was_feasible and (proved := _proved(solver, replace(best, is_feasible=False), report)):
+        return proved
+    return report.of_outcome(solver, best, findings.values)
 
 
 def _no_worse_than(solver: LocalSolver, outcome: Outcome, start: Outcome) -> Outcome:
@@ -123,7 +128,7 @@ def _or_the_start(solver: LocalSolver, best: Outcome, start: Outcome) -> Outcome
 
 def _proved(solver: LocalSolver, outcome: Outcome, report: Report) -> Result | None:
     """The result, if the outcome leads to a proof that the problem is unbounded or infeasible."""
-    program, effort = report.program, solver.effort
+    program, effort = solver.model.program.original, solver.effort
     if (outcome.is_feasible and outcome.ray is None) or effort.limit():
         return None
 
@@ -145,7 +150,7 @@ def _proved(solver: LocalSolver, outcome: Outcome, report: Report) -> Result | N
     if not outcome.is_feasible:
         from dcsolve.certificate.infeasible import prove_infeasible
 
-        if conflict := prove_infeasible(program, point, minimise):
+        if conflict := prove_infeasible(program.problem.statement, point, minimise):
             return report.of_proof("infeasible", conflict, outcome)
     return None
 

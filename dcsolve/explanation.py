@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Mask
-from dcsolve.certificate.check.convexity import Shapes
-from dcsolve.certificate.check.rounding import Evaluation
+from dcsolve.checker.convexity import Convexity
 from dcsolve.components.model import Model
 from dcsolve.components.polarity import CHOSEN, EXACT, KEPT, kinked_stages, polarise
 from dcsolve.expression.graph import Atom, Expression, Variable
@@ -46,9 +45,17 @@ def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
 
 def _convex_outputs(program: Program) -> Mask:
     """What is proved convex within the bounds. An equality is convex only if it is affine."""
-    shapes = Shapes(Evaluation(program, np.clip(np.ones(program.size), program.lower, program.upper)))
-    convex = shapes.convex(np.ones(program.outputs, bool))
-    return convex & (~program.equality | shapes.convex(convex & program.equality, -1))
+    statement, convex = program.problem.statement, np.zeros(program.outputs, bool)
+    convexity = Convexity(statement)
+    found = convexity.convex(np.ones(statement.outputs, bool))
+    found &= ~statement.equality | convexity.convex(found & statement.equality, -1)
+    own = 1 + sum(rows.formula.size for rows in statement.constraints)
+    domains = {rows.name: found[span].all() for rows, span in statement.row_spans() if rows.implicit}
+    convex[:own] = found[:own]
+    for row, span in program.constraint_spans():
+        if row.implicit:
+            convex[span] = domains.get(row.name, True)  # one that the bounds keep cuts nothing off
+    return convex
 
 
 def _variable(variable: Variable) -> dict[str, Any]:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.certificate.describe import describe
-from dcsolve.certificate.judgement import Judgement
+from dcsolve.checker.accurate import accurate_objective
+from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.claims import defined_values, describe
+from dcsolve.checker.evaluation import Evaluation
 from dcsolve.effort import Effort
+from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.result import Result
 from dcsolve.settings import Settings
-from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 HIT = 1e-6
 """A start has reached the best value when it is within this share of it."""
@@ -46,7 +47,7 @@ _ADVICE_BY_VERDICT = {
 
 @dataclass
 class Report:
-    program: Program
+    problem: Problem
     settings: Settings
     effort: Effort
 
@@ -60,8 +61,8 @@ class Report:
         is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
         termination = (is_cut_short and self.effort.limit()) or termination
         result = self.of_judgement(outcome.answer, outcome.judgement, termination, _worst_rows(solver, outcome))
-        sign = -1.0 if self.program.problem.maximize else 1.0
-        has_objective = self.program.problem.objective is not None
+        sign = -1.0 if self.problem.maximize else 1.0
+        has_objective = self.problem.objective is not None
         hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)
         objectives = [sign * value + 0.0 if value is not None and has_objective else None for value in values]
         result.starts = {"objectives": objectives, "hits": hits}
@@ -72,10 +73,10 @@ class Report:
         self, point: Floats, judgement: Judgement, termination: str | None, blamed: list[str] | None = None
     ) -> Result:
         began = time.monotonic()
-        keys = describe(self.program, point, judgement)
+        keys = describe(self.problem.statement, point, judgement)
         self.effort.certifying += time.monotonic() - began
-        values = judgement.evaluation.values if np.array_equal(point, judgement.point) else None
-        result = self._result(point, values, _STATUSES.get(judgement.verdict, "feasible"), termination)
+        at_point = judgement.evaluation if np.array_equal(point, judgement.point) else None
+        result = self._result(point, at_point, _STATUSES.get(judgement.verdict, "feasible"), termination)
         result.multipliers, result.bound_multipliers = keys["multipliers"], keys["bound_multipliers"]
         result.certificate = keys["certificate"]
         result.message = self._message(judgement, keys["certificate"], termination, blamed)
@@ -101,13 +102,17 @@ class Report:
             )
             scope = ", for its values of the binaries" if certificate["scope"] else ""
             return f"The point is B-stationary{proved}{scope}."
+        if len(judgement.unresolved):
+            names = _listed(list(map(self.problem.statement.variable_label, judgement.unresolved)))
+            return (
+                "The point is feasible, but its terms cancel so far that doubles cannot tell whether it is stationary; "
+                f"centre or rescale the data that multiply {names}."
+            )
         if judgement.verdict == "violated":
             finding = f"The point violates {_listed(list(dict.fromkeys([str(judgement.fault), *(blamed or [])])))}"
         else:
             finding = _FEASIBLE[judgement.verdict]
-        usual = (
-            "give it to `solve` as --start" if termination is None else "try --starts 20, or give variables a `scale`"
-        )
+        usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
         if self.settings.preset == "paper" and termination == "converged":
             usual = "the published method has no final solve, so drop --preset paper for a certified point"
         is_narrow = (certificate["kkt"]["feasibility"]["scaled"] or 1) < NARROW
@@ -115,9 +120,8 @@ class Report:
             return f"{finding}, in the last digits only; write data such as 1/3 in full, or drop a redundant equality."
         return f"{finding}; {_ADVICE.get(termination or '') or _ADVICE_BY_VERDICT.get(judgement.verdict, usual)}."
 
-    def _result(self, point: Floats, values: Floats | None, status: str, termination: str | None) -> Result:
-        program, problem, effort = self.program, self.program.problem, self.effort
-        values = evaluate(program.tape, point).values if values is None else values
+    def _result(self, point: Floats, at_point: Evaluation | None, status: str, termination: str | None) -> Result:
+        statement, problem, effort = self.problem.statement, self.problem, self.effort
         origin = {"path": problem.path, "set": problem.overrides, "sha256": problem.sha256}
         counts = ("outer", "subproblems", "products", "factorisations")
         return Result(
@@ -125,9 +129,9 @@ class Report:
             problem=origin | {"format": problem.format, "relax": problem.relaxed},
             status=status,
             termination=termination,
-            objective=program.user_objective(values),
-            variables=program.by_variable(point + 0.0),
-            defined={name: plain(value) for name, value in program.defined(point).items()},
+            objective=statement.user_objective(accurate_objective(at_point or Evaluation(statement, point))[0]),
+            variables=statement.by_variable(point + 0.0),
+            defined={name: plain(value) for name, (value, _) in defined_values(statement, point).items()},
             labels={variable.name: variable.labels for variable in problem.variables if variable.labels is not None},
             options=self.settings.to_dict(),
             iterations={name: getattr(effort, name) for name in counts},

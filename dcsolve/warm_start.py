@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from dcsolve.checker.point import flat_point
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError
-from dcsolve.points import flat_point
 
 
 def still_fitting(problem: Problem, variables: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The variables whose shapes the sweep has not changed, or None if it has changed them all."""
     with suppress(InputError):
-        flat_point(problem, variables, partial=True)
+        flat_point(problem.variables, variables, partial=True)
         return variables
     fitting = {}
     for name, value in variables.items():
         with suppress(InputError):
-            flat_point(problem, {name: value}, partial=True)
+            flat_point(problem.variables, {name: value}, partial=True)
             fitting[name] = value
     return fitting or None

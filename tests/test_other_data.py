@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 import dcsolve
 from dcsolve.cli.main import main
-from dcsolve.expression.language import parser
+from dcsolve.language import parser
 
 TEXT = """\
 data: {A: a.csv, b: [1, 2, 3], lam: 0.5, n: columns(A)}

@@ -8,8 +8,9 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import dense, sparse
-from dcsolve.certificate.check.convexity import Shapes
-from dcsolve.certificate.check.rounding import Evaluation
+from dcsolve.checker.convexity import Convexity
+from dcsolve.checker.graph import Formula
+from dcsolve.checker.statement import Rows, Statement
 from dcsolve.components.branch import lift_of
 from dcsolve.components.choice import choose, nearly_active
 from dcsolve.components.model import Model
@@ -19,6 +20,7 @@ from dcsolve.expression.graph import Atom, Expression
 from dcsolve.expression.problem import Constraint, Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.tape.program import Program
+from dcsolve.tape.trace import evaluate
 
 MOST_TUPLES = 1_000
 """At one point, as in the product's Algorithm 5.1."""
@@ -53,14 +55,21 @@ class Split:
         variables = [*self.problem.variables, *further]
         return Program.of(replace(self.problem, variables=variables, cardinalities=[], defined={}, **changes))
 
+    def _shape(self, atom: Atom) -> Floats:
+        """For each output of an atom: 1 if the checker proves it convex, -1 if concave, else 0."""
+        statement = self.problem.statement
+        call = statement.sites[atom.site]
+        rows = Rows("call", Formula((call.size,), call), np.zeros(call.size, bool))
+        convexity = Convexity(Statement(statement.variables, None, constraints=[rows], has_domain_rows=True))
+        wanted = np.arange(call.size + 1) > 0
+        return np.where(convexity.convex(wanted), 1.0, -1.0 * convexity.convex(wanted, -1))[1:]
+
     def _concave_terms(self, whole: Expression) -> Value:
         terms = {}
         for atom, matrix in whole.terms.items():
             if isinstance(atom, Atom):
-                program = self.program_of(np.zeros(()), [affine.of_node(atom, (atom.size,))])
-                shapes = Shapes(Evaluation(program, np.clip(1.0, program.lower, program.upper)))
-                entries, wanted = sparse(matrix), np.arange(program.outputs) > 0
-                shape = np.where(shapes.convex(wanted), 1, -1 * shapes.convex(wanted, -1))[1:][entries.columns]
+                entries = sparse(matrix)
+                shape = self._shape(atom)[entries.columns]
                 if not shape.all():
                     raise InputError(
                         f"`{atom.site.text}` in {atom.site.row} is neither convex nor concave",
@@ -85,7 +94,7 @@ class Split:
 
     def values(self, point: Floats) -> tuple[float, float]:
         """The objective, to be minimised, and the largest violation."""
-        values = Evaluation(self.program, point).values
+        values = evaluate(self.program.tape, point).values
         return float(values[0]), float(self.program.violations(values).max())
 
 

@@ -47,3 +47,7 @@ def components(size: int, first: Indices, second: Indices) -> Indices:
         np.minimum.at(label, np.maximum(left, right), np.minimum(left, right))
         while not np.array_equal(jumped := label[label], label):
             label = jumped
+
+
+def ones_where(mask: Mask) -> Floats:
+    return mask.astype(float)

@@ -86,13 +86,14 @@ def _problem(task: Task, recipe: Recipe) -> "Problem":
 
 
 def _start(problem: "Problem", task: Task, recipe: Recipe) -> "Floats | None":
-    from dcsolve.points import flat_point, load_point
+    from dcsolve.checker.point import flat_point
+    from dcsolve.points import load_point
     from dcsolve.warm_start import still_fitting
 
     if task.warm_start is None:
         return None if recipe.start is None else load_point(problem, recipe.start, partial=True, limits=recipe.limits)
     fitting = still_fitting(problem, task.warm_start)
-    return flat_point(problem, fitting, partial=True) if fitting else None
+    return flat_point(problem.variables, fitting, partial=True) if fitting else None
 
 
 def _finished(task: Task, result: Result, failure: str | None) -> Finished:

@@ -1,1 +1,1 @@
-"""Certificates. `check/` holds the arithmetic that `verify` trusts; the rest searches for witnesses that pass it."""
+"""The search for witnesses. None of it is trusted: the checker tests whatever it finds."""

@@ -6,12 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest
-from dcsolve.algebra.matrix import assemble_sparse, row_maxima, scale_columns, scale_rows, sparse, take_rows
+from dcsolve.algebra.matrix import add, assemble_sparse, row_maxima, scale_columns, scale_rows, sparse
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.certificate.check.rounding import Evaluation
 from dcsolve.certificate.cones import PATIENCE, Cone, highs_options
-from dcsolve.expression.graph import Expression, Variable
-from dcsolve.expression.problem import Constraint
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.scaling import column_units
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.graph import Edge, Formula, Linear, Variable
+from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.maps import Gather, MatrixProduct
+from dcsolve.checker.statement import NOWHERE, Rows, Statement
+from dcsolve.checker.sweeps import Edges, forward
+from dcsolve.expression.lowering import lower
 from dcsolve.tape.multipliers import Hint
 from dcsolve.tape.program import Program
 
@@ -22,27 +28,68 @@ SMALL = 60
 """Up to this many rows and inputs together, no linear program is needed."""
 
 
-def affine_outputs(program: Program) -> Mask:
-    return ~program.tape.output.reads(np.arange(program.tape.length) >= program.size)
+def affine_outputs(statement: Statement) -> Mask:
+    edges: Edges = {
+        node: [(source, step.absolute) for source, step in node.edges]
+        for node in statement.steps
+        if isinstance(node, Linear)
+    }
+    reads = forward(edges, {node: np.ones(node.size) for node in statement.calls})
+    return reads.get(statement.output, np.zeros(statement.outputs)) == 0
+
+
+def _scaled_rows(evaluation: Evaluation, wanted: Mask) -> tuple[Sparse, Floats]:
+    """The gradients of some rows, and units of the inputs in which a step of about 1 mends what they violate."""
+    statement, local = evaluation.statement, Linearisation(evaluation, wanted)
+    matrix, outputs = local.matrix.window(1, local.rows), local.outputs[1:]
+    for (_, pieces), own in zip(local.levels[::-1], local.level_matrices[::-1], strict=True):
+        owner = local.n + local.owner[pieces]
+        spread = Sparse.from_entries(owner, np.arange(len(owner)), np.ones(len(owner)), (local.width, len(owner)))
+        matrix = sparse(add(matrix, abs(matrix) @ spread @ abs(own)))  # only the sizes of kinked rows are used
+    matrix = matrix.take_columns(np.arange(local.n))
+    values = np.nan_to_num(evaluation.values[outputs], posinf=0, neginf=0)
+    entries = np.append(matrix.rows, np.arange(len(values))), np.append(matrix.columns, np.full(len(values), local.n))
+    units = column_units(*entries, np.append(matrix.values, values), np.append(statement.scale, 1.0))
+    units = units[:-1] / units[-1]
+    lengths = row_maxima(scale_columns(matrix, units))
+    needed = np.where(
+        lengths > 0, np.nan_to_num(statement.violations(evaluation.values)[outputs], posinf=0) / lengths, 0
+    )
+    return matrix, units * (largest(needed) or 1.0)
 
 
 def balance_affine_rows(evaluation: Evaluation) -> tuple[Floats, Floats]:
     """A point within the bounds that meets the affine rows if any does, and a multiplier for each output if none."""
-    program, x = evaluation.program, evaluation.point
-    rows = np.flatnonzero(affine_outputs(program)[1:]) + 1
-    multipliers = np.zeros(program.outputs)
-    if not len(rows):
+    statement, x = evaluation.statement, evaluation.point
+    is_affine, multipliers = affine_outputs(statement), np.zeros(statement.outputs)
+    if not len(rows := np.flatnonzero(is_affine[1:]) + 1):
         return x, multipliers
-    matrix = sparse(scale_columns(take_rows(evaluation.trace.jacobian, rows), program.scale))
+    matrix, units = _scaled_rows(evaluation, is_affine)
+    matrix = sparse(scale_columns(matrix, units))
+    box = (statement.lower - x) / units, (statement.upper - x) / units
     lengths = row_maxima(matrix)
-    lengths[lengths == 0] = 1.0
-    solve = _by_cone if len(rows) + program.size <= SMALL else _by_linear_program
-    box = (program.lower - x) / program.scale, (program.upper - x) / program.scale
-    step, weights = solve(
-        sparse(scale_rows(1 / lengths, matrix)), evaluation.values[rows] / lengths, program.equality[rows], *box
+    lengths = np.where(lengths > 0, lengths, np.maximum(np.abs(evaluation.values[rows]), 1e-300))
+    matrix, free, basis = _with_orthogonal_columns(
+        sparse(scale_rows(1 / lengths, matrix)), np.isinf(box[0]) & np.isinf(box[1])
     )
-    multipliers[rows] = weights / lengths
-    return np.clip(x + step * program.scale, program.lower, program.upper), multipliers
+    solve = _by_cone if len(rows) + statement.size <= SMALL else _by_linear_program
+    step, weights = solve(matrix, evaluation.values[rows] / lengths, statement.equality[rows], *box)
+    multipliers[rows], step[free] = weights / lengths, basis @ step[free]
+    return np.clip(x + step * units, statement.lower, statement.upper), multipliers
+
+
+def _with_orthogonal_columns(matrix: Sparse, is_free: Mask) -> tuple[Sparse, Indices, Floats]:
+    """A few free columns may be nearly parallel, as an intercept and a time. Returns which, and their new basis."""
+    free = np.flatnonzero(is_free & (np.bincount(matrix.columns, minlength=len(is_free)) > matrix.shape[0] / 4))
+    if not 1 < len(free) <= SMALL:
+        return matrix, free[:0], np.zeros((0, 0))
+    left, values, right = np.linalg.svd(matrix.take_columns(free).toarray(), full_matrices=False)
+    if values[-1] > 1e-3 * values[0]:
+        return matrix, free[:0], np.zeros((0, 0))
+    rank, basis = np.count_nonzero(values > 1e-15 * values[0]), np.zeros((len(free), len(free)))
+    basis[:, :rank], columns = right[:rank].T / values[:rank], Sparse.from_dense(left[:, :rank])
+    placed = Sparse.from_entries(columns.rows, free[columns.columns], columns.values, matrix.shape)
+    return sparse(add(matrix.kept(~np.isin(matrix.columns, free)), placed)), free, basis
 
 
 def _by_cone(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -81,31 +128,34 @@ class LeastViolation:
     """Minimise t >= 0 subject to `sign * row <= size * t`, for the outputs in `above` and, negated, in `below`."""
 
     def __init__(self, evaluation: Evaluation, above: Mask, below: Mask) -> None:
-        program = evaluation.program
-        sizes = row_maxima(scale_columns(evaluation.trace.jacobian, program.scale))
-        sizes = np.maximum(np.nan_to_num(sizes, posinf=0), 1e-3 * np.abs(np.nan_to_num(evaluation.values)))
+        statement, sizes = evaluation.statement, np.ones(evaluation.statement.outputs)
+        matrix, units = _scaled_rows(evaluation, np.ones(statement.outputs, bool))
+        sizes[1:] = np.nan_to_num(row_maxima(scale_columns(matrix, units)), posinf=0)
+        sizes = np.maximum(sizes, 1e-3 * np.abs(np.nan_to_num(evaluation.values)))
         sizes[sizes == 0] = 1.0
+        rows = np.append(np.flatnonzero(above), np.flatnonzero(below))
+        self.outputs = np.append(0, rows)
+        self.factors = np.append(0.0, np.repeat([1.0, -1.0], [above.sum(), below.sum()]) / sizes[rows])
+        """For each of its outputs: which of the statement's it relaxes, and by what that is multiplied."""
         t = Variable("least violation", (), np.zeros(1), np.full(1, np.inf), np.ones(1), np.zeros(1, bool))
-        constraints, outputs, factors = [], [np.zeros(1, np.intp)], [np.zeros(1)]
-        for constraint, span in program.constraint_spans():
-            for sign, chosen in ((1.0, above), (-1.0, below)):
-                if len(rows := np.flatnonzero(chosen[span])):
-                    outputs.append(span.start + rows)
-                    factors.append(sign / sizes[outputs[-1]])
-                    expression = _relaxed(constraint.expression, rows, factors[-1], t)
-                    constraints.append(Constraint(constraint.name, expression, np.zeros(len(rows), bool)))
-        self.outputs, self.factors = np.concatenate(outputs), np.concatenate(factors)
-        """For each of its outputs: which of the program's it relaxes, and by what that is multiplied."""
-        variables, goal = [*program.problem.variables, t], Expression((), {t: Sparse.identity(1)}, np.zeros(1))
-        changes = {"objective": goal, "maximize": False, "constraints": constraints, "cardinalities": [], "defined": {}}
-        relaxed = Program.of(replace(program.problem, variables=variables, **changes))  # type: ignore[arg-type]
-        self.program = replace(relaxed, binary=np.zeros(relaxed.size, bool))
+        edges: list[Edge] = [
+            (statement.output, MatrixProduct(Sparse.selection(rows, statement.outputs, self.factors[1:]))),
+            (Linear(1, [(t, MatrixProduct(-np.ones((1, 1))))], None, NOWHERE), Gather(np.zeros(len(rows), np.intp))),
+        ]
+        relaxed = Rows(
+            "relaxed", Formula(rows.shape, Linear(len(rows), edges, None, NOWHERE)), np.zeros(len(rows), bool)
+        )
+        self.statement = Statement(
+            [*statement.variables, t], Formula((), t), constraints=[relaxed], has_domain_rows=True
+        )
+        self.statement.binary = np.zeros(self.statement.size, bool)
+        self.units = np.append(units, 1.0)
         worst = np.nan_to_num(self.factors * evaluation.values[self.outputs], posinf=0).max()
         self.start = np.append(evaluation.point, max(worst, 0.0))
 
-
-def _relaxed(expression: Expression, rows: Indices, factors: Floats, t: Variable) -> Expression:
-    terms = {node: scale_rows(factors, take_rows(matrix, rows)) for node, matrix in expression.terms.items()}
-    terms = {node: matrix for node, matrix in terms.items() if row_maxima(matrix).any()}
-    terms[t] = Sparse.selection(np.zeros(len(rows), np.intp), 1, -np.ones(len(rows)))
-    return Expression((len(rows),), terms, factors * expression.offset[rows])
+    def solved(self, minimise: Minimise) -> tuple[Floats, Multipliers]:
+        problem = lower(self.statement)
+        problem.constraints = [row for row in problem.constraints if not row.implicit]  # they are relaxed with the rest
+        program = replace(Program.of(problem), binary=self.statement.binary)
+        point, hint = minimise(program, self.start)
+        return point, Multipliers.of_solver(program, hint)

@@ -1,90 +1,123 @@
 """Proofs that no point is feasible: from the affine rows and the bounds, else from all the convex rows."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest, scatter
 from dcsolve.algebra.matrix import row_maxima
-from dcsolve.certificate.check.conflict import check_conflict, without_objective
-from dcsolve.certificate.check.convexity import Shapes
-from dcsolve.certificate.check.local import Local
-from dcsolve.certificate.check.rounding import Evaluation
-from dcsolve.certificate.check.tree import Rejected
+from dcsolve.certificate.balance import balance
 from dcsolve.certificate.cones import never
-from dcsolve.certificate.describe import bare_certificate
-from dcsolve.certificate.displacement import displaced
+from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_outputs, balance_affine_rows
 from dcsolve.certificate.judge import judge
-from dcsolve.certificate.judgement import Proof
-from dcsolve.certificate.witness import VERSION, Names
-from dcsolve.tape.multipliers import Hint
-from dcsolve.tape.program import Program
+from dcsolve.certificate.refinement import refined
+from dcsolve.certificate.repair import normalised
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.certificate import Proof
+from dcsolve.checker.claims import bare_certificate
+from dcsolve.checker.conflict import check_conflict, without_objective
+from dcsolve.checker.convexity import Convexity
+from dcsolve.checker.cover import Rejected
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.statement import Statement
+from dcsolve.checker.witness import VERSION, Names
 
 NOISE = (0.0, 1e-13, 1e-10)
-"""Shares of the largest force below which a multiplier is tried as zero."""
+"""Shares of the largest weighted row below which a multiplier is tried as zero."""
 REACHES = (1e-7, 1e-4)
 NAMED = 1000
 """The most rows, and the most bounds, that a proof lists."""
 
-Candidate = tuple[Evaluation, Floats, list[list]]
-"""A point, a multiplier for each output, and weights of pieces by name."""
 
-
-def prove_infeasible(program: Program, point: Floats, minimise: Minimise) -> Proof | None:
+def prove_infeasible(statement: Statement, point: Floats, minimise: Minimise) -> Proof | None:
     """`point` is where the solver ended. `minimise` is called only if some convex row is not affine."""
-    rows = without_objective(program)
-    for evaluation, multipliers, pieces in _candidates(rows, point, minimise):
-        forces = np.abs(multipliers) * np.nan_to_num(evaluation.sizes)
-        for share in NOISE:
-            kept = np.where(forces >= share * largest(forces), multipliers, 0.0)
-            try:
-                return _proof(program, Local(evaluation, kept != 0), kept, pieces)
-            except Rejected:
-                continue
+    for evaluation, estimate in _candidates(without_objective(statement), point, minimise):
+        with suppress(Rejected):
+            witness, labels = conflict_from(evaluation, estimate)
+            certificate = bare_certificate(Evaluation(statement, evaluation.point), "violated")
+            return Proof(evaluation.point, certificate | {"witness": witness}, labels)
     return None
 
 
-def _candidates(program: Program, point: Floats, minimise: Minimise) -> Iterator[Candidate]:
+def conflict_from(evaluation: Evaluation, estimate: Multipliers) -> tuple[dict[str, Any], list[str]]:
+    """The witness that these multipliers lead to, and the names of what is in conflict. Else raises `Rejected`."""
+    sizes, faults = np.abs(estimate.outputs) * np.nan_to_num(evaluation.sizes), []
+    for share in NOISE:
+        is_kept = (sizes >= share * largest(sizes)) & (estimate.outputs != 0)
+        leaves = ScaledLeaves(Linearisation(evaluation, is_kept), 0.0)
+        weights = estimate.weights(leaves.local) * leaves.takes_weight
+        try:
+            return _witness(leaves.local, weights)
+        except Rejected as fault:
+            faults.append(fault)
+        with suppress(Rejected):
+            return _witness(*_balanced(leaves, weights))
+    raise faults[0]
+
+
+def _balanced(leaves: ScaledLeaves, weights: Floats) -> tuple[Linearisation, Floats]:
+    """Where no bound stops an input, its slope must be no more than rounding."""
+    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    is_open = np.isinf([local.statement.upper, local.statement.lower])
+    sides = np.hstack([is_open, np.tile(local.is_coupled, (2, 1))])
+
+    def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
+        tried = normalised(own, local.given, tried, rows)
+        return tried, own.residuals(local.given, tried)
+
+    if not local.is_finite:
+        return local, weights
+    leaves, weights, _ = balance(leaves, local.given, weights, rows, sides, tested, may_shift=True)
+    return leaves.local, weights
+
+
+def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iterator[tuple[Evaluation, Multipliers]]:
     # Near the origin the rows have the least rounding.
-    origin = Evaluation(program, np.clip(0.0, program.lower, program.upper))
-    if (program.lower > program.upper).any():
-        yield origin, np.zeros(program.outputs), []
+    origin = Evaluation(statement, np.clip(0.0, statement.lower, statement.upper))
+    if (statement.lower > statement.upper).any():
+        yield origin, Multipliers(np.zeros(statement.outputs))
         return
-    yield origin, balance_affine_rows(origin)[1], []
-    start = Evaluation(program, np.clip(np.nan_to_num(point, posinf=0, neginf=0), program.lower, program.upper))
-    shapes, is_row = Shapes(start), np.arange(program.outputs) > 0
-    above, below = shapes.convex(is_row), shapes.convex(program.equality, -1)
-    if not ((above | below) & ~affine_outputs(program)).any():
+    yield origin, Multipliers(balance_affine_rows(origin)[1])
+    start = Evaluation(statement, np.clip(np.nan_to_num(point, posinf=0, neginf=0), statement.lower, statement.upper))
+    is_affine = affine_outputs(statement)
+    # A narrow conflict far from the origin shows only in the differences from a point near it.
+    if is_affine[1:].any() and start.point.any():
+        yield start, Multipliers(balance_affine_rows(start)[1])
+    convexity = Convexity(statement)
+    above, below = convexity.convex(np.arange(statement.outputs) > 0), convexity.convex(statement.equality, -1)
+    if not ((above | below) & ~is_affine).any():
         return
     auxiliary = LeastViolation(start, above, below)
-    for found, hint in _refined(auxiliary.program, *minimise(auxiliary.program, auxiliary.start)):
+    for found, estimate in _refined(auxiliary, *auxiliary.solved(minimise)):
         # A tiny tolerance brings the multipliers to rounding, whatever the verdict.
-        judgement = judge(auxiliary.program, found, tol=1e-13, budget=1, hint=hint)
-        pieces = Names(judgement.leaves.local).write_weights(judgement.first[1])["pieces"] if judgement.leaves else []
-        multipliers = scatter(auxiliary.outputs, judgement.weights * auxiliary.factors, program.outputs)
-        yield Evaluation(program, found[:-1]), multipliers, pieces
+        judgement = judge(auxiliary.statement, found, tol=1e-13, budget=1, estimate=estimate)
+        own = Multipliers.of_weights(judgement.leaves.local, judgement.first[1]) if judgement.leaves else estimate
+        outputs = scatter(auxiliary.outputs, own.outputs * auxiliary.factors, statement.outputs)
+        yield Evaluation(statement, found[:-1]), replace(own, outputs=outputs)
 
 
-def _refined(auxiliary: Program, point: Floats, hint: Hint) -> Iterator[tuple[Floats, Hint]]:
+def _refined(auxiliary: LeastViolation, point: Floats, estimate: Multipliers) -> Iterator[tuple[Floats, Multipliers]]:
     """The solver's least violation, then Newton's: along an unbounded input, a slope must be no more than rounding."""
-    point = np.clip(point, auxiliary.lower, auxiliary.upper)
-    point[-1] += Evaluation(auxiliary, point).values[1:].max()
+    statement = auxiliary.statement
+    point = np.clip(point, statement.lower, statement.upper)
+    point[-1] += Evaluation(statement, point).values[1:].max()
     if not point[-1] > 0:
         return
-    yield point, hint
+    yield point, estimate
     for reach in REACHES:
-        yield from displaced(Evaluation(auxiliary, point), reach, 1.0, never)
+        yield from refined(Evaluation(statement, point), reach * auxiliary.units, auxiliary.units, never)
 
 
-def _proof(program: Program, local: Local, multipliers: Floats, pieces: list[list]) -> Proof:
-    names, point = Names(local), local.evaluation.point
-    weights = names.read_weights({"rows": [], "pieces": pieces})
-    weights[1 : local.rows] = multipliers[local.outputs[1:]]
-    bounds = check_conflict(local, weights)
-    forces = (np.abs(weights) * row_maxima(local.matrix))[1 : local.rows]
-    labels = [program.row_label(output) for output in local.outputs[1:][np.argsort(-forces, kind="stable")][:NAMED]]
-    labels += [f"the bounds of {program.variable_label(index)}" for index in np.flatnonzero(bounds)[:NAMED]]
+def _witness(local: Linearisation, weights: Floats) -> tuple[dict[str, Any], list[str]]:
+    statement, names, bounds = local.statement, Names(local), check_conflict(local, weights)
+    sizes = (np.abs(weights) * row_maxima(local.matrix))[1 : local.rows]
+    labels = [statement.row_label(output) for output in local.outputs[1:][np.argsort(-sizes, kind="stable")][:NAMED]]
+    labels += [f"the bounds of {statement.variable_label(index)}" for index in np.flatnonzero(bounds)[:NAMED]]
     witness = {"version": VERSION, "kind": "conflict", "weights": names.write_weights(weights)}
-    certificate = bare_certificate(Evaluation(program, point), "violated") | {"witness": witness}
-    return Proof(point, certificate, list(dict.fromkeys(labels)))
+    return witness | {"arguments": names.write_arguments(weights, is_pinned=True)}, list(dict.fromkeys(labels))

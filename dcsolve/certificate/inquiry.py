@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
-from dcsolve.certificate.check.descent import check_descent, improves
-from dcsolve.certificate.check.leaf import Leaves
-from dcsolve.certificate.check.local import IN, OPEN, OUT
-from dcsolve.certificate.check.tree import Cover, Leaf, Rejected, Tree, check_cover, decide
-from dcsolve.certificate.judgement import Judgement, Verdict
 from dcsolve.certificate.relaxation import Finding, Part, Relaxation
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.certificate import Judgement, Verdict
+from dcsolve.checker.cover import Cover, Leaf, Rejected, Tree, check_cover, decide
+from dcsolve.checker.descent import check_descent, improves
+from dcsolve.checker.linearisation import IN, OPEN, OUT
 
 PROBES = 4
 """Single tuples to try for a direction of descent, before any branching."""
@@ -21,7 +21,7 @@ AFTER_REFUTATION = 40
 
 
 class Inquiry:
-    def __init__(self, leaves: Leaves, weights: Floats, budget: int, expired: Callable[[], bool]) -> None:
+    def __init__(self, leaves: ScaledLeaves, weights: Floats, budget: int, expired: Callable[[], bool]) -> None:
         self.leaves, self.expired = leaves, expired
         local = self.local = leaves.local
         self.budget = budget // (1 + len(local.matrix.values) // LEAF_ENTRIES)
@@ -46,6 +46,8 @@ class Inquiry:
         self._consider(root.direction)
         if not self.is_followable and (self.is_subtracted & (self.local.order > 0)).any():
             self._consider(self._steepest_coordinate())
+        if not self.is_followable:
+            self._keep(self._least_balanced_coordinate(root))
         if not self.is_followable:
             self._probe(root.direction)
         for shared in self._sharings(root):
@@ -86,8 +88,15 @@ class Inquiry:
         local, sides = self.local, self.leaves.sides(self.local.given)
         objective = np.eye(1, len(self.whole.rows))[0]
         slopes = [np.where(side.is_possible, (objective @ side.matrix)[: local.n], np.inf) for side in sides]
-        way, which = divmod(int(np.argmin(slopes * local.program.scale)), local.n)
+        way, which = divmod(int(np.argmin(slopes * self.leaves.units[: local.n])), local.n)
         return np.eye(1, local.n, which)[0] * (1 - 2 * way)
+
+    def _least_balanced_coordinate(self, root: Finding) -> Floats:
+        """A slope that is tiny beside those of other inputs is lost in a direction that moves them all."""
+        residuals, n = self.leaves.residuals(self.local.given, root.weights), self.local.n
+        shares = np.nan_to_num(residuals.defects[:, :n] / residuals.terms[:, :n], nan=-np.inf)
+        way, which = divmod(int(shares.argmax()), n)
+        return np.eye(1, n, which)[0] * (1 - 2 * way)
 
     def _keep(self, direction: Floats) -> bool:
         if improves(self.local, direction):
@@ -106,8 +115,10 @@ class Inquiry:
         # Ties that the direction leaves are broken by a fixed, irregular one that the bounds allow.
         jitter = np.sin((1 + np.arange(local.n)) ** 2 * (seed // 2 + 1.7)) * (-1) ** seed
         jitter = np.where(local.may_fall, np.where(local.may_rise, jitter, -abs(jitter)), abs(jitter) * local.may_rise)
-        length = 1e-6 * largest(direction / local.program.scale) or 1.0
-        changes = (local.matrix @ local.follow(direction + length * jitter * local.program.scale)[0])[local.rows :]
+        length = 1e-6 * largest(direction / self.leaves.units[: local.n]) or 1.0
+        changes = (local.matrix @ local.follow(direction + length * jitter * self.leaves.units[: local.n])[0])[
+            local.rows :
+        ]
         chosen = np.where(local.counted(changes, slice(0, len(changes)), None), IN, OUT)
         is_chosen = (self.is_subtracted & (local.order == 0))[local.owner] & (local.given == OPEN)
         relaxation = self._relax(np.where(is_chosen, chosen, local.given), self.whole)

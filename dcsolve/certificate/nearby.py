@@ -1,45 +1,113 @@
-"""The verdict on a point from another solver, which lies near its rows, bounds and kinks but not on them."""
+"""The verdict on a point that lies near its rows, bounds and kinks but not on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.certificate.balance import mendable
 from dcsolve.certificate.cones import never
-from dcsolve.certificate.displacement import displaced
-from dcsolve.certificate.judge import judge
-from dcsolve.certificate.judgement import Judgement
-from dcsolve.certificate.verify import may_displace
-from dcsolve.tape.program import Program
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.judge import by_estimate, judge, searched
+from dcsolve.certificate.refinement import refined
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.displacement import keeps_sums, may_displace
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.statement import Statement
 
 REACHES = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
 """Shares of the tolerance within which rows, bounds and kinks are held."""
+LAST_DIGITS = 1e-11
+"""A solver's polished point is within this share of each variable's size of what it means to be on."""
 
 
 def judge_nearby(
-    program: Program, x: Floats, *, tol: float, budget: int, expired: Callable[[], bool] = never
+    statement: Statement,
+    x: Floats,
+    *,
+    tol: float,
+    budget: int,
+    estimate: Multipliers | None = None,
+    expired: Callable[[], bool] = never,
+    sizes: Floats | None = None,
 ) -> Judgement:
-    """Judge x, or a point within `tol` of it that is on what x is near. The first `b-stationary` wins."""
-    best = judge(program, x, tol=tol, budget=budget, expired=expired)
+    """Judge x, or a point within `tol` of it that is on what x is near. The first `b-stationary` wins.
+
+    With `sizes`, x is a solver's own point, which will be replaced by the one judged: so no rule limits the move.
+    """
+    best = judge(statement, x, tol=tol, budget=budget, estimate=estimate, expired=expired)
     at_x, seen = best.evaluation, {x.tobytes()}
-    if best.verdict == "b-stationary" or not np.isfinite(at_x.values).all():
+    if best.verdict == "b-stationary" or len(best.unresolved) or not np.isfinite(at_x.values).all():
         return best
-    for reach in REACHES:
-        for point, hint in displaced(at_x, reach * tol, tol, expired):
-            point = x + (point - x)  # as the verifier will form it
-            if point.tobytes() in seen or not may_displace(at_x, point - x, tol):
-                continue
-            seen.add(point.tobytes())
-            found = judge(program, point, tol=tol, budget=budget, hint=hint, expired=expired)
-            if found.verdict == "b-stationary":
-                return found
-            # A slope that vanishes within the tolerance is no refutation, so a weaker verdict nearby stands.
-            if found.verdict != "violated" and (best.verdict == "violated" or found.verdict == "critical"):
-                best = found
+    for point, multipliers in _candidates(at_x, statement.scale if sizes is None else sizes, tol, expired):
+        point = x + (point - x) if sizes is None else point  # as the verifier will form it
+        if point.tobytes() in seen:
+            continue
+        seen.add(point.tobytes())
+        found = by_estimate(statement, point, tol, multipliers)
+        if found.verdict == "violated" or (sizes is None and not may_displace(x, found.evaluation, tol)):
+            continue
+        if (found := searched(found, budget, expired)).verdict == "b-stationary":
+            return found
+        # A slope that vanishes within the tolerance is no refutation, so a weaker verdict nearby stands.
+        if best.verdict == "violated" or found.verdict == "critical":
+            best = found
     return best
 
 
-def snap(program: Program, x: Floats, tol: float) -> Floats:
+def _candidates(
+    at_x: Evaluation, scale: Floats, tol: float, expired: Callable[[], bool]
+) -> Iterator[tuple[Floats, Multipliers]]:
+    for reach in REACHES:
+        yield from refined(at_x, reach * tol * scale, tol * scale, expired)
+    # A variable may be far finer than its scale.
+    own = np.minimum(np.abs(at_x.point), scale)
+    if ((own > 0) & (own < REACHES[-1] * scale)).any():
+        yield from refined(at_x, REACHES[0] * tol * own, tol * own, expired)
+
+
+def judge_polished(
+    statement: Statement,
+    x: Floats,
+    *,
+    tol: float,
+    budget: int,
+    estimate: Multipliers,
+    expired: Callable[[], bool],
+    sizes: Floats,
+) -> Judgement:
+    """Judge a solver's polished point, or the one that Newton's method reaches if only its last digits are off."""
+    first = by_estimate(statement, x, tol, estimate)
+    if first.verdict != "b-stationary" and _is_nearly_stationary(first):
+        for point, multipliers in refined(first.evaluation, LAST_DIGITS * sizes, tol * sizes, expired, estimate):
+            found = by_estimate(statement, point, tol, multipliers)
+            if found.verdict == "b-stationary":
+                return found
+            if first.verdict == "violated" or (found.verdict == "undecided" and _failures(found) < _failures(first)):
+                first = found
+    return searched(first, budget, expired)
+
+
+def _failures(judgement: Judgement) -> float:
+    return np.inf if judgement.residuals is None else judgement.residuals.failures.sum()
+
+
+def _is_nearly_stationary(first: Judgement) -> bool:
+    """Whether anything fails but the columns of tied kinks, which may only need a split."""
+    leaves, residuals = first.leaves, first.residuals
+    if not isinstance(leaves, ScaledLeaves) or residuals is None:
+        return first.verdict == "violated"
+    is_kinked = np.bincount(leaves.local.home[leaves.local.n :], minlength=leaves.local.width) > 0
+    is_near = mendable(leaves, first.first[1], residuals, may_shift=False).all(axis=0)
+    return bool((residuals.failures & (is_near | ~is_kinked)).any())
+
+
+def snap(statement: Statement, x: Floats, tol: float) -> Floats:
     """Round what is within tolerance of a binary value, or of a zero under `card`."""
-    targets = np.where(program.binary, np.clip(x.round(), 0.0, 1.0), 0.0) + 0.0
-    return np.where((program.binary | program.is_counted) & (np.abs(x - targets) <= tol * program.scale), targets, x)
+    targets = np.where(statement.binary, np.clip(x.round(), 0.0, 1.0), 0.0) + 0.0
+    is_near = (statement.binary | statement.is_counted) & (np.abs(x - targets) <= tol * statement.scale)
+    snapped = np.where(is_near, targets, x)
+    # Small entries beside small terms are no noise, and stay.
+    is_fine = not keeps_sums(np.abs(snapped - x) * ~statement.binary, Evaluation(statement, snapped), tol)
+    return np.where(is_near & (statement.binary | (not is_fine)), targets, x)

@@ -11,11 +11,14 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
 from dcsolve.algebra.matrix import Block, assemble_sparse, row_maxima, sparse
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.certificate.check.descent import improves
-from dcsolve.certificate.check.leaf import Leaves, Residuals
-from dcsolve.certificate.check.local import IN, OUT
+from dcsolve.certificate.balance import balance, mendable
 from dcsolve.certificate.cones import Cone
-from dcsolve.certificate.repair import settle
+from dcsolve.certificate.directions import tightened
+from dcsolve.certificate.repair import normalised, settle
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.descent import improves
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import IN, OUT
 
 CUT_ROUNDS = 60
 RESCALINGS = (1e-9, 1e-9, 1e-40)
@@ -54,7 +57,7 @@ class Relaxation:
     piece, which only sums of several pieces use; a margin. Rows: the local model's; a sum for each kink; cuts of norms.
     """
 
-    def __init__(self, leaves: Leaves, decisions: Indices, part: Part, expired: Callable[[], bool]) -> None:
+    def __init__(self, leaves: ScaledLeaves, decisions: Indices, part: Part, expired: Callable[[], bool]) -> None:
         self.leaves, self.decisions, self.part, self.expired = leaves, decisions, part, expired
         local = self.local = leaves.local
         n, owner, self.height = local.n, local.owner, len(part.rows)
@@ -73,7 +76,7 @@ class Relaxation:
         self.is_free = np.concatenate(
             [self.is_smooth, is_top, np.zeros(n, bool), is_sum, np.zeros(len(owner) + 1, bool)]
         )
-        self.units = np.concatenate([local.units, local.units, local.units[n:][owner], [1.0]])
+        self.units = np.concatenate([self.leaves.units, self.leaves.units, self.leaves.units[n:][owner], [1.0]])
         self.is_unknown = np.concatenate([part.rows, is_sum])
         self.is_unknown[local.rows : self.height] &= is_lifted[owner]
         self.is_equality = np.concatenate([local.equality, decisions == IN, is_sum])
@@ -142,6 +145,7 @@ class Relaxation:
             weights, residuals = settle(
                 leaves, self.decisions, fixed + self._weights(y), part.rows, part.columns, one_tuple
             )
+            weights, residuals = self._balanced(weights, residuals, one_tuple)
             finding = self._finding(weights, residuals.failures & part.columns, z)
             if finding.holds:
                 if not len(enormous := leaves.enormous(weights)):
@@ -160,6 +164,22 @@ class Relaxation:
                     break
                 rescalings, units = rescalings + 1, self._tolerant_units(residuals, RESCALINGS[rescalings])
         return found or finding
+
+    def _balanced(self, weights: Floats, residuals: Residuals, one_tuple: bool) -> tuple[Floats, Residuals]:
+        """The weights brought to the last digits, if that is all they lack."""
+        leaves, part, sides = self.leaves, self.part, np.tile(self.part.columns, (2, 1))
+        if (
+            not (residuals.failures & part.columns).any()
+            or not mendable(leaves, weights, residuals, False)[sides].all()
+        ):
+            return weights, residuals
+
+        def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
+            tried = normalised(own, self.decisions, tried, part.rows)
+            return tried, own.residuals(self.decisions, tried, one_tuple)
+
+        _, changed, left = balance(leaves, self.decisions, weights, part.rows, sides, tested, may_shift=False)
+        return (weights, residuals) if (left.failures & part.columns).any() else (changed, left)
 
     def strict_direction(self, rows: Mask) -> Floats:
         """A direction that lowers the objective and each of these rows by a margin, if the relaxation has one."""
@@ -199,9 +219,15 @@ class Relaxation:
         order = np.maximum(local.order, 1.0)
         lengths = scatter(owner, np.abs(changes) ** order[owner], local.kinks) ** (1 / order)
         gaps = np.where(local.order > 0, lengths * (1 - 1e-13) - z[n : local.width], z[n : local.width] - values)
-        both = np.append(np.minimum(rises, falls) / local.units[:n], np.zeros(local.kinks))
-        gaps = np.where(local.is_coupled, gaps / local.units[n:], both[local.home[n:]])
-        return Finding(weights, failures, rises - falls, changes, np.where(gaps > 1e-14, gaps, 0.0))
+        both = np.append(np.minimum(rises, falls) / self.leaves.units[:n], np.zeros(local.kinks))
+        gaps = np.where(local.is_coupled, gaps / self.leaves.units[n:], both[local.home[n:]])
+        return Finding(
+            weights,
+            failures,
+            tightened(self.leaves, rises - falls) if failures.any() else rises - falls,
+            changes,
+            np.where(gaps > 1e-14, gaps, 0.0),
+        )
 
     def _cut_off(self, finding: Finding) -> bool:
         norms = self.is_norm & (finding.gaps > 0)
@@ -210,7 +236,7 @@ class Relaxation:
 
     def _is_near(self, residuals: Residuals) -> bool:
         """Whether what fails may be an artefact of weighing every column alike."""
-        failed, units = residuals.failures & self.part.columns, self.local.units
+        failed, units = residuals.failures & self.part.columns, self.leaves.units
         defects = residuals.defects[:, failed]
         scale = largest((np.maximum(residuals.terms, 1e6 * residuals.allowed) * units)[:, self.part.columns])
         return bool(((defects <= 100 * residuals.allowed[:, failed]) | (defects * units[failed] <= 1e-6 * scale)).all())
@@ -218,7 +244,7 @@ class Relaxation:
     def _tolerant_units(self, residuals: Residuals, share: float) -> Floats:
         """Units in which each column may fail by about as much as any other."""
         local, n = self.local, self.local.n
-        room = np.maximum(residuals.allowed * local.units, 0.0)
+        room = np.maximum(residuals.allowed * self.leaves.units, 0.0)
         room = np.maximum(room, share * largest(room[:, self.part.columns]) or 1.0)
-        rising, falling = local.units / room
+        rising, falling = self.leaves.units / room
         return np.concatenate([rising, falling[:n], rising[n:], rising[n:][local.owner], [1.0]])

@@ -4,38 +4,33 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.matrix import row_maxima
-from dcsolve.certificate.check.leaf import Leaves, Residuals
-from dcsolve.certificate.check.local import OPEN
-from dcsolve.tape.multipliers import Hint
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import OPEN
 
 NOISE = (1e-14, 1e-11, 1e-8)
-"""Shares of the objective's pull below which a weight is tried as zero. Alone in a column, noise is a slope."""
+"""Shares of the objective's gradient below which a multiplier's term is tried as zero. One that is only rounding
+fails the test wherever no other term cancels it."""
 
 
-def hinted_weights(leaves: Leaves, hint: Hint | None) -> Floats:
+def estimated_weights(leaves: ScaledLeaves, estimate: Multipliers | None) -> Floats:
     """A solver's multipliers on the active rows and the tied pieces, with the right signs."""
     local = leaves.local
-    weights = np.zeros(len(leaves.takes_weight))
-    if hint is not None:
-        given = hint.weights[local.outputs]
-        weights[: local.rows] = np.where(local.equality, given, np.maximum(given, 0.0))
-        for number, kinks, pieces in local.levels:
-            if number in hint.pieces and local.is_coupled[kinks].any():
-                ties = local.ties[number]
-                table = hint.pieces[number].reshape(ties.settled.shape)
-                weights[local.rows :][pieces] = table[ties.segments][ties.tied]
-        weights[~(leaves.takes_weight & np.isfinite(weights))] = 0.0
-    weights[0] = 1.0
-    return weights
+    if estimate is None:
+        return np.eye(1, len(leaves.takes_weight))[0]
+    weights = estimate.weights(local) * leaves.takes_weight
+    weights[: local.rows] = np.where(local.equality, weights[: local.rows], np.maximum(weights[: local.rows], 0.0))
+    return weights + 0.0
 
 
 def settle(
-    leaves: Leaves, decisions: Indices, weights: Floats, rows: Mask, columns: Mask, one_tuple: bool = False
+    leaves: ScaledLeaves, decisions: Indices, weights: Floats, rows: Mask, columns: Mask, one_tuple: bool = False
 ) -> tuple[Floats, Residuals]:
     """The first variant of the weights, differing only in `rows`, that passes on `columns`; else the plain one."""
 
     def tested(weights: Floats) -> tuple[Floats, Residuals, bool]:
-        weights = _normalised(leaves, decisions, weights, rows)
+        weights = normalised(leaves, decisions, weights, rows)
         residuals = leaves.residuals(decisions, weights, one_tuple)
         return weights, residuals, not (residuals.failures & columns).any()
 
@@ -45,13 +40,13 @@ def settle(
     if holds or not weights[rows].any():
         return weights, residuals
     labels, member = leaves.linked(weights != 0)
-    forces, pull = np.abs(weights) * row_maxima(leaves.sizes), leaves.pull(labels)[member]
-    forces[leaves.local.rows :] += (
-        np.abs(weights[leaves.local.rows :]) * leaves.local.units[leaves.local.n :][leaves.local.owner]
+    terms, objective = np.abs(weights) * row_maxima(leaves.sizes), leaves.objective_sizes(labels)[member]
+    terms[leaves.local.rows :] += (
+        np.abs(weights[leaves.local.rows :]) * leaves.units[leaves.local.n :][leaves.local.owner]
     )
     dropped = 0
     for share in NOISE:
-        is_noise = rows & (weights != 0) & ((forces <= share * pull) | (pull == 0))
+        is_noise = rows & (weights != 0) & ((terms <= share * objective) | (objective == 0))
         if is_noise.sum() > dropped:
             dropped = is_noise.sum()
             cleaned, remaining, holds = tested(np.where(is_noise, 0.0, weights))
@@ -60,14 +55,14 @@ def settle(
     return weights, residuals
 
 
-def _normalised(leaves: Leaves, decisions: Indices, weights: Floats, rows: Mask) -> Floats:
+def normalised(leaves: ScaledLeaves, decisions: Indices, weights: Floats, rows: Mask) -> Floats:
     """The weights of each maximum's pieces made to add up to its own, outermost first. Decided pieces take the rest."""
     local = leaves.local
     if not local.is_coupled.any():
         return weights
     weights, owner = weights.copy(), local.owner
     pieces, matrix = weights[local.rows :], leaves.sides(decisions)[0].matrix
-    for _, kinks, span in reversed(local.levels):
+    for kinks, span in reversed(local.levels):
         if local.order[kinks.start] or not local.is_coupled[kinks].any():
             continue
         totals = (weights @ matrix)[local.n :][owner]
@@ -84,7 +79,9 @@ def _normalised(leaves: Leaves, decisions: Indices, weights: Floats, rows: Mask)
     return weights
 
 
-def _raised(leaves: Leaves, decisions: Indices, weights: Floats, residuals: Residuals, rows: Mask) -> Floats | None:
+def _raised(
+    leaves: ScaledLeaves, decisions: Indices, weights: Floats, residuals: Residuals, rows: Mask
+) -> Floats | None:
     """Larger multipliers for rows that no move lowers, such as those of `card`. They can only help."""
     local, pattern = leaves.local, leaves.pattern
     is_harmless = rows & ~leaves.is_netted

@@ -8,14 +8,14 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Mask, largest
 from dcsolve.algebra.matrix import Matrix, absolute_times, dense, sparse, stack_rows, take_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.certificate.check.ray import check_ray
-from dcsolve.certificate.check.rounding import Evaluation
-from dcsolve.certificate.check.tree import Rejected
 from dcsolve.certificate.cones import Cone
-from dcsolve.certificate.describe import bare_certificate
 from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_outputs, balance_affine_rows
-from dcsolve.certificate.judgement import Proof
-from dcsolve.certificate.witness import VERSION, write_vector
+from dcsolve.checker.certificate import Proof
+from dcsolve.checker.claims import bare_certificate
+from dcsolve.checker.cover import Rejected
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.ray import check_ray
+from dcsolve.checker.witness import VERSION, write_vector
 from dcsolve.expression.operations.kinks import Top
 from dcsolve.expression.operations.quadratic import QuadraticForm
 from dcsolve.tape.program import Program
@@ -23,6 +23,7 @@ from dcsolve.tape.trace import evaluate
 
 ROUGHNESS = (1e-6, 1e-3, 3e-2, 1.0)
 """Shares of the direction's length below which a slope along it is tried as zero."""
+REFINEMENTS = 6
 
 
 def prove_unbounded(program: Program, point: Floats, direction: Floats, minimise: Minimise) -> Proof | None:
@@ -38,26 +39,27 @@ def prove_unbounded(program: Program, point: Floats, direction: Floats, minimise
     for ray in _directions(program, start.point, guess):
         with suppress(Rejected):
             check_ray(start, ray)
-            witness = {"version": VERSION, "kind": "ray", "direction": write_vector(program, ray)}
+            witness = {"version": VERSION, "kind": "ray", "direction": write_vector(start.statement, ray)}
             return Proof(start.point, bare_certificate(start, None) | {"witness": witness}, [])
     return None
 
 
 def _feasible_point(program: Program, point: Floats, guess: Floats, minimise: Minimise) -> Evaluation | None:
+    statement = program.problem.statement
     near = np.where(program.binary, point.round(), np.clip(0.0, program.lower, program.upper))
-    given, origin = (Evaluation(program, x) for x in (point, near))
+    given, origin = (Evaluation(statement, x) for x in (point, near))
     # Far out, rounding could hide a violation, and the point would be of little use to a reader.
     starts = [origin, given] if largest(point / program.scale) > 1e6 else [given, origin]
     for start in starts:
-        for _ in range(2):  # the second pass removes the error of the first
+        for _ in range(REFINEMENTS):  # each pass removes most of the error of the last
             if start.fault:
-                start = Evaluation(program, balance_affine_rows(start)[0])
+                start = Evaluation(statement, balance_affine_rows(start)[0])
         for length in (0.0, 1.0, 1e2, 1e4):
-            if not (found := Evaluation(program, start.point + length * guess)).fault:
+            if not (found := Evaluation(statement, start.point + length * guess)).fault:
                 return found
-    for start in starts if not affine_outputs(program)[1:].all() else []:
-        auxiliary = LeastViolation(start, np.arange(program.outputs) > 0, program.equality)
-        if not (found := Evaluation(program, minimise(auxiliary.program, auxiliary.start)[0][:-1])).fault:
+    for start in starts if not affine_outputs(statement)[1:].all() else []:
+        auxiliary = LeastViolation(start, np.arange(statement.outputs) > 0, statement.equality)
+        if not (found := Evaluation(statement, auxiliary.solved(minimise)[0][:-1])).fault:
             return found
     return None
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
-from dcsolve.expression.builder import Builder
 from dcsolve.expression.graph import Variable
-from dcsolve.expression.language.namespace import Namespace
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document, Entry, QuadraticProgram
+from dcsolve.language.builder import Builder
+from dcsolve.language.namespace import Namespace
 from dcsolve.loader.entries import Reader
 
 MOST_WRITTEN_TERMS = 30

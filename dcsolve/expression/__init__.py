@@ -1,1 +1,1 @@
-"""The expression language: its parser, its functions, and the typed graph that they build."""
+"""The solver's form of a model: affine maps of variables and of atoms, which are operations on further expressions."""

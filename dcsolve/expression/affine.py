@@ -9,27 +9,19 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import Matrix, scale_rows, stored
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.algebra.summation import exact_sum
 from dcsolve.expression import coefficients
-from dcsolve.expression.budget import reserve_shape
 from dcsolve.expression.graph import Expression, Node
-from dcsolve.formats.errors import InputError
-from dcsolve.formats.records import is_sparse
+from dcsolve.language import affine as written
+from dcsolve.language.limits import reserve_shape
+from dcsolve.language.shapes import Axis, Shape, as_floats, axes_of, common_shape, positions
 
 Value = Expression | Floats
-Shape = tuple[int, ...]
-Axis = int | tuple[int, ...] | None
 
 
 def as_value(value: Any) -> Value:
     """An expression as it is, and any data as a dense array of floats."""
     return value if isinstance(value, Expression) else as_floats(value)
-
-
-def as_floats(data: Any) -> Floats:
-    if is_sparse(data):
-        reserve_shape(data.shape)
-        data = data.toarray()
-    return np.asarray(data, dtype=float)
 
 
 def of_node(node: Node, shape: Shape) -> Expression:
@@ -62,11 +54,7 @@ def constant_entries(expression: Expression) -> Mask:
 
 
 def require_finite(expression: Expression) -> None:
-    if not all(np.isfinite(part).all() for part in (expression.offset, *map(stored, expression.terms.values()))):
-        raise InputError(
-            "a coefficient of this expression is infinite or not a number",
-            "Look for inf in the data that it uses, and for products that overflow.",
-        )
+    written.require_finite(expression.offset, *map(stored, expression.terms.values()))
 
 
 def reshape(value: Value, shape: Shape) -> Value:
@@ -79,11 +67,6 @@ def flatten(value: Value) -> Value:
     return reshape(value, (value.size,))
 
 
-def positions(shape: Shape) -> Indices:
-    """The place of each entry in row-major order."""
-    return np.arange(prod(shape)).reshape(shape)
-
-
 def take(value: Value, places: Indices) -> Value:
     """The entries at the given row-major places, in the shape of `places`."""
     if not isinstance(value, Expression):
@@ -93,28 +76,6 @@ def take(value: Value, places: Indices) -> Value:
         return reshape(value, places.shape)
     terms = {node: coefficients.take(matrix, rows) for node, matrix in value.terms.items()}
     return from_terms(places.shape, terms, value.offset[rows])
-
-
-def transpose(value: Value, axes: Sequence[int] | None = None) -> Value:
-    if isinstance(value, Expression):
-        return take(value, positions(value.shape).transpose(axes))
-    return value.transpose(axes)
-
-
-def common_shape(shapes: Sequence[Shape]) -> Shape:
-    """The shape to which all broadcast."""
-    common, *others = dict.fromkeys(shapes)
-    for shape in others:
-        axes = max(len(common), len(shape))
-        pairs = list(zip((1,) * (axes - len(common)) + common, (1,) * (axes - len(shape)) + shape, strict=True))
-        if any(a != b and 1 not in (a, b) for a, b in pairs):
-            raise InputError(
-                f"the shapes {common} and {shape} do not match",
-                "Counted from the last axis, the lengths must be equal or 1.",
-            )
-        common = tuple(b if a == 1 else a for a, b in pairs)
-        reserve_shape(common)
-    return common
 
 
 def broadcast_to(value: Value, shape: Shape) -> Value:
@@ -136,7 +97,7 @@ def add(*values: Value) -> Value:
     """The sum, in which whatever is both added and subtracted cancels exactly."""
     shape = common_shape([value.shape for value in values])
     if not any(isinstance(value, Expression) for value in values):
-        return coefficients.exact_sum(values)  # type: ignore[arg-type]
+        return exact_sum(values)  # type: ignore[arg-type]
     groups: dict[Node, list[Matrix]] = {}
     offsets = []
     for value in values:
@@ -146,7 +107,7 @@ def add(*values: Value) -> Value:
         for node, matrix in part.terms.items():
             groups.setdefault(node, []).append(matrix)
     terms = {node: coefficients.total(matrices) for node, matrices in groups.items()}
-    return from_terms(shape, terms, coefficients.exact_sum(offsets) if offsets else np.zeros(prod(shape)))
+    return from_terms(shape, terms, exact_sum(offsets) if offsets else np.zeros(prod(shape)))
 
 
 def subtract(left: Value, right: Value) -> Value:
@@ -207,61 +168,12 @@ def interleave(parts: Sequence[tuple[Indices, Value]], shape: Shape) -> Value:
     return from_terms(shape, {node: coefficients.placed(own, len(offset)) for node, own in blocks.items()}, offset)
 
 
-def concatenate(values: Sequence[Value], axis: int = 0) -> Value:
-    first = values[0].shape
-    before, after = first[:axis], first[axis + 1 :]
-    for value in values:
-        if len(value.shape) != len(first) or value.shape[:axis] != before or value.shape[axis + 1 :] != after:
-            raise InputError(
-                f"the shapes {first} and {value.shape} cannot be stacked",
-                "They must agree in every other axis; v[:, None] makes a column of a vector.",
-            )
-    if len(values) == 1:
-        return values[0]
-    shape = (*before, sum(value.shape[axis] for value in values), *after)
-    reserve_shape(shape)
-    if not any(isinstance(value, Expression) for value in values):
-        return np.concatenate(values, axis)  # type: ignore[arg-type]
-    places = np.split(positions(shape), np.cumsum([value.shape[axis] for value in values[:-1]]), axis)
-    return interleave(list(zip(places, values, strict=True)), shape)
-
-
-def stack(values: Sequence[Value], axis: int = 0) -> Value:
-    """Values of one shape along a new axis."""
-    shape = values[0].shape
-    for value in values:
-        if value.shape != shape:
-            raise InputError(
-                f"the items of this list have the shapes {shape} and {value.shape}",
-                "Give them one shape, or join them with hstack or vstack.",
-            )
-    return concatenate([reshape(value, (*shape[:axis], 1, *shape[axis:])) for value in values], axis)
-
-
-def axes_of(axis: Axis, shape: Shape) -> tuple[int, ...]:
-    """The axes meant, counted from 0."""
-    if axis is None:
-        return tuple(range(len(shape)))
-    axes = (axis,) if isinstance(axis, int) else axis
-    if not all(-len(shape) <= one < len(shape) for one in axes):
-        raise InputError(
-            f"an array of shape {shape} has no axis {max(axes, key=lambda one: abs(one + 0.5))}",
-            "Axes count from 0: axis=0 runs down the columns, and axis=1 along the rows.",
-        )
-    counted = tuple(sorted({one % len(shape) for one in axes}))
-    if len(counted) < len(axes):
-        raise InputError(f"the axes {axis} repeat", "Name each once.")
-    return counted
-
-
-def segments(value: Value, axis: Axis) -> tuple[Value, Shape]:
-    """A matrix with a row for each result of a reduction along `axis`, and the shape of the results."""
-    reduced = axes_of(axis, value.shape)
-    kept = [one for one in range(len(value.shape)) if one not in reduced]
-    shape = tuple(value.shape[one] for one in kept)
-    if kept != list(range(len(kept))):
-        value = transpose(value, [*kept, *reduced])
-    return reshape(value, (prod(shape), prod(value.shape[len(kept) :]))), shape
+def concatenate(vectors: Sequence[Value]) -> Value:
+    if len(vectors) == 1:
+        return vectors[0]
+    ends = np.cumsum([vector.size for vector in vectors]).tolist()
+    parts = [(np.arange(end - vector.size, end), vector) for vector, end in zip(vectors, ends, strict=True)]
+    return interleave(parts, (ends[-1],))
 
 
 def total(value: Value, axis: Axis = None) -> Value:

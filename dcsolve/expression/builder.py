@@ -1,14 +1,5 @@
-"""What is shared while one problem's graph is built: its atoms, their sites, and the domains of its functions.
+"""What is shared while one problem's expressions are built: its atoms, and the domains of its functions."""
 
-For example:
-
-    with Builder(limits) as builder:
-        builder.locate("objective", 0, "log(1 + x)")
-        objective = smooth.log(affine.add(np.ones(()), affine.of_node(x, x.shape)))
-        constraints = builder.domain_constraints()
-"""
-
-from collections import Counter
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -17,16 +8,14 @@ from typing import Self
 import numpy as np
 
 from dcsolve.expression import affine
-from dcsolve.expression.affine import Shape, Value
-from dcsolve.expression.budget import LIMITS
+from dcsolve.expression.affine import Value
 from dcsolve.expression.graph import Atom, Expression, Site
 from dcsolve.expression.identity import expression_key, operation_key, same_entries, same_operation
 from dcsolve.expression.operations.base import Operation
 from dcsolve.expression.problem import Constraint
 from dcsolve.expression.signs import Signs
 from dcsolve.formats.limits import Limits
-
-LONGEST_TEXT = 200
+from dcsolve.language.limits import LIMITS
 
 _ACTIVE: ContextVar["Builder"] = ContextVar("builder")
 
@@ -48,10 +37,10 @@ class Builder:
         """The domains that the problem needs so far, in order."""
         self._atoms: dict[tuple[int, int], list[Atom]] = {}
         self._known_domains: dict[int, list[Domain]] = {}
-        self._parts: Counter[tuple[str, int]] = Counter()
         self._signs = Signs()
         self._exits = ExitStack()
-        self.locate("objective", 0, "")
+        self.site = Site("objective", 0)
+        """Of the call that the next atoms and domains come from."""
 
     def __enter__(self) -> Self:
         self._exits.callback(_ACTIVE.reset, _ACTIVE.set(self))
@@ -62,20 +51,14 @@ class Builder:
     def __exit__(self, *exception: object) -> None:
         self._exits.close()
 
-    def locate(self, row: str, at: int, text: str) -> None:
-        """Name the call that the next atoms and domains come from."""
-        self._row, self._at, self._text = row, at, text
-
     def atom(self, operation: Operation, argument: Expression) -> Atom:
         """The one atom that applies this operation to this argument."""
-        part = self._parts[self._row, self._at]
-        self._parts[self._row, self._at] += 1
         similar = self._atoms.setdefault((operation_key(operation), expression_key(argument)), [])
         for atom in similar:
             if same_operation(atom.operation, operation) and same_entries(atom.argument, argument):
                 return atom
         affine.require_finite(argument)
-        similar.append(Atom(operation, argument, Site(self._row, self._at, part, self._tidy_text())))
+        similar.append(Atom(operation, argument, self.site))
         return similar[-1]
 
     def require_nonnegative(self, argument: Expression) -> None:
@@ -84,7 +67,7 @@ class Builder:
         similar = self._known_domains.setdefault(expression_key(argument), [])
         domain = next((known for known in similar if same_entries(known.argument, argument)), None)
         if domain is None:
-            similar.append(domain := Domain(self._tidy_text(), argument))
+            similar.append(domain := Domain(self.site.text, argument))
         self.domains[domain] = None
 
     def domain_constraints(self) -> list[Constraint]:
@@ -100,21 +83,14 @@ class Builder:
             constraints.append(Constraint(name, rows, np.zeros(rows.size, bool), name, implicit=True))
         return constraints
 
-    def _tidy_text(self) -> str:
-        text = " ".join(self._text[:LONGEST_TEXT].split())
-        return text + "..." if len(self._text) > LONGEST_TEXT else text
 
-
-def apply(operation: Operation, argument: Value, shape: Shape) -> Value:
-    """The outputs of an operation on the entries of a value, in the given shape."""
-    if not operation.size:
-        return np.zeros(shape)
+def apply(operation: Operation, argument: Value) -> Value:
+    """The outputs of an operation on the entries of a value."""
     if isinstance(argument, Expression):
-        return affine.of_node(_ACTIVE.get().atom(operation, argument), shape)
-    return operation.value(argument.ravel()).reshape(shape)
+        return affine.of_node(_ACTIVE.get().atom(operation, argument), (operation.size,))
+    return operation.value(argument.ravel())
 
 
-def require_nonnegative(argument: Value) -> None:
+def require_nonnegative(argument: Expression) -> None:
     """Record the domain of the present call."""
-    if isinstance(argument, Expression):
-        _ACTIVE.get().require_nonnegative(argument)
+    _ACTIVE.get().require_nonnegative(argument)

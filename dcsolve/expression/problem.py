@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from dcsolve.algebra.arrays import Indices, Mask
+from dcsolve.checker.statement import Statement
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.formats.errors import InputError
 
@@ -65,6 +66,8 @@ class Problem:
     """None for a standard file, which has no data entries."""
     sha256: str | None = None
     load_seconds: float = 0.0
+    statement: Statement = field(kw_only=True)
+    """The model as it was written, which is all that the checker reads."""
 
     def with_data(self, /, **entries: Any) -> "Problem":
         """The same model on other data, as `load` would give it with `set=entries`. This problem stays as it is."""

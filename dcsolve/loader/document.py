@@ -3,17 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from dcsolve.expression import affine
-from dcsolve.expression.builder import Builder
-from dcsolve.expression.graph import Expression
-from dcsolve.expression.language.constraints import interpret_constraint
-from dcsolve.expression.language.namespace import Namespace
-from dcsolve.expression.language.operands import Operand
-from dcsolve.expression.language.syntax import Source
+from dcsolve.checker.graph import Formula
+from dcsolve.checker.statement import NonzeroLimit, Rows, Statement
+from dcsolve.expression.lowering import lower
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document, Entry
+from dcsolve.language import affine
+from dcsolve.language.builder import Builder
+from dcsolve.language.constraints import interpret_constraint
+from dcsolve.language.namespace import Namespace
+from dcsolve.language.operands import Operand
+from dcsolve.language.syntax import Source
 from dcsolve.loader.entries import Reader, faults_at
 from dcsolve.loader.variables import build_variable
 
@@ -24,7 +26,9 @@ def build_problem(
     if not document.variables:
         raise InputError("the problem has no variables", "Declare them, as in `variables: {x: 3}`.", document.place)
     names = Namespace(sections=_sections(document))
-    problem = Problem(document.name, [], None, document.maximize, options=dict(document.options))
+    is_relaxed, defined = False, {}
+    constraints: list[Rows] = []
+    cardinalities: list[NonzeroLimit] = []
     with Builder(limits) as builder:
         reader = Reader(names, builder, folder, {} if tables is None else tables)
         for name, entry in document.data.items():
@@ -32,23 +36,20 @@ def build_problem(
         for name, fields in document.variables.items():
             variable = build_variable(name, fields, document.data, reader)
             if relax and variable.binary.any():
-                variable.binary[:], problem.relaxed = False, True
+                variable.binary[:], is_relaxed = False, True
             names.add_variable(variable)
-            problem.variables.append(variable)
         for name, entry in document.define.items():
-            builder.domains = {}
             names.values[name] = reader.read(entry, name)
-            names.domains[name] = builder.domains
-            problem.defined[name] = _expression(names.values[name], entry)
-        builder.domains = {}
-        if document.objective:
-            problem.objective = _objective(reader, document.objective)
-            problem.objective_text = str(document.objective.value)
+            defined[name] = _formula(names.values[name], entry)
+        objective = _objective(reader, document.objective) if document.objective else None
         for name, entry in document.rows.items():
-            rows, cardinalities = interpret_constraint(Source(entry.value, entry.place), name, names, builder)
-            problem.constraints += rows
-            problem.cardinalities += cardinalities
-        problem.constraints += builder.domain_constraints()
+            rows, nonzero_limits = interpret_constraint(Source(entry.value, entry.place), name, names, builder)
+            constraints += rows
+            cardinalities += nonzero_limits
+    variables = list(names.variables.values())
+    problem = lower(Statement(variables, objective, document.maximize, constraints, cardinalities, defined), limits)
+    problem.name, problem.options, problem.relaxed = document.name, dict(document.options), is_relaxed
+    problem.objective_text = str(document.objective.value) if document.objective else ""
     return problem
 
 
@@ -63,19 +64,19 @@ def _sections(document: Document) -> dict[str, str]:
     return sections
 
 
-def _expression(operand: Operand, entry: Entry) -> Expression:
+def _formula(operand: Operand, entry: Entry) -> Formula:
     with faults_at(entry):
-        expression = affine.as_expression(affine.as_value(operand.value))
-        affine.require_finite(expression)
-    return expression
+        if not isinstance(value := affine.as_value(operand.value), Formula):
+            affine.require_finite(value)
+        return affine.as_formula(value)
 
 
-def _objective(reader: Reader, entry: Entry) -> Expression:
-    objective = _expression(reader.read(entry, "objective"), entry)
+def _objective(reader: Reader, entry: Entry) -> Formula:
+    objective = _formula(reader.read(entry, "objective"), entry)
     if objective.size != 1:
         with faults_at(entry):
             raise InputError(
                 f"the objective has the shape {objective.shape}, and must be one number",
                 "Add up its entries with sum(...). If an inner product is meant, write @: * is elementwise.",
             )
-    return Expression((), objective.terms, objective.offset)
+    return Formula((), objective.node)

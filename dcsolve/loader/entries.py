@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.expression.affine import as_value
-from dcsolve.expression.builder import Builder
-from dcsolve.expression.functions.linear import reshape
-from dcsolve.expression.language.calls import whole_numbers
-from dcsolve.expression.language.interpreter import interpret
-from dcsolve.expression.language.namespace import Namespace
-from dcsolve.expression.language.operands import Operand, rearranged
-from dcsolve.expression.language.operators import listed
-from dcsolve.expression.language.syntax import Source
 from dcsolve.formats.data import read_data
 from dcsolve.formats.data_files.booleans import booleans_of, has_booleans, with_booleans
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.records import DataFile, Entry, is_sparse
+from dcsolve.language.affine import as_value
+from dcsolve.language.builder import Builder
+from dcsolve.language.calls import whole_numbers
+from dcsolve.language.functions.linear import reshape
+from dcsolve.language.interpreter import interpret
+from dcsolve.language.namespace import Namespace
+from dcsolve.language.operands import Operand, rearranged
+from dcsolve.language.operators import listed
+from dcsolve.language.syntax import Source
 
 
 @contextmanager

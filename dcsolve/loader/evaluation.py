@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dcsolve.expression.builder import Builder
-from dcsolve.expression.language.namespace import Namespace
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Entry
+from dcsolve.language.builder import Builder
+from dcsolve.language.namespace import Namespace
 from dcsolve.loader.entries import Reader
 from dcsolve.loader.origin import Origin
 

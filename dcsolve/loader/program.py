@@ -4,16 +4,19 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.expression import affine, coefficients
-from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import Builder, apply
-from dcsolve.expression.graph import Variable
-from dcsolve.expression.operations.quadratic import DenseQuadratic, Quadratic
-from dcsolve.expression.problem import Constraint, Problem
+from dcsolve.algebra.summation import gathered
+from dcsolve.checker.functions.quadratic import QuadForm, QuadraticForms
+from dcsolve.checker.graph import Variable
+from dcsolve.checker.statement import Rows, Statement
+from dcsolve.expression.lowering import lower
+from dcsolve.expression.problem import Problem
 from dcsolve.formats.ampl.records import NonlinearProgram
 from dcsolve.formats.errors import InputError, faults_in
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import QuadraticProgram
+from dcsolve.language import affine
+from dcsolve.language.affine import Value
+from dcsolve.language.builder import Builder, call
 
 DENSE_SHARE = 1 / 4
 """An objective whose matrix is fuller than this is stored dense."""
@@ -25,12 +28,10 @@ def program_problem(program: QuadraticProgram, relax: bool, limits: Limits) -> P
     with faults_in(program.place), Builder(limits) as builder:
         variable = column_variable(program, relax)
         functions = _functions(program, variable, builder)
-        objective = affine.as_expression(affine.add(affine.take(functions, np.array(0)), np.array(program.constant)))
+        objective = affine.as_formula(affine.add(affine.take(functions, np.array(0)), np.array(program.constant)))
         rows = _constraint(program, functions)
-        affine.require_finite(objective)
-        affine.require_finite(rows.expression)
-    problem = Problem(program.name, [variable], objective, program.maximize, "the objective")
-    problem.constraints = [rows] if rows.expression.size else []
+        problem = lower(Statement([variable], objective, program.maximize, [rows] if rows.formula.size else []), limits)
+    problem.name, problem.objective_text = program.name, "the objective"
     problem.relaxed = relax and bool(program.integer.any())
     return problem
 
@@ -61,10 +62,8 @@ def column_variable(program: QuadraticProgram | NonlinearProgram, relax: bool) -
 def _functions(program: QuadraticProgram, variable: Variable, builder: Builder) -> Value:
     """The objective, without its constant, and then each row."""
     count, size = len(program.row_lower) + 1, variable.size
-    x = affine.of_node(variable, variable.shape)
-    parts = [
-        affine.from_terms((count,), {variable: coefficients.gathered(*program.linear, (count, size))}, np.zeros(count))
-    ]
+    x = affine.of_node(variable)
+    parts = [affine.premultiply(gathered(*program.linear, (count, size)), x)]
     k, i, j, v = _merged(*program.quadratic, size)
     if not np.isfinite(v).all():
         raise InputError("a quadratic coefficient is infinite", "Replace it with a number.")
@@ -73,12 +72,12 @@ def _functions(program: QuadraticProgram, variable: Variable, builder: Builder) 
         matrix = np.zeros((size, size))
         matrix[i[own], j[own]] = 0.5 * v[own]
         builder.locate("objective", 0, "the quadratic terms of the objective")
-        parts.append(affine.interleave([(np.array([0]), apply(DenseQuadratic(matrix + matrix.T), x, (1,)))], (count,)))
+        parts.append(affine.interleave([(np.array([0]), call(QuadForm(matrix + matrix.T), [x], (1,)))], (count,)))
         k, i, j, v = k[~own], i[~own], j[~own], v[~own]
     if len(v):
         rows, outputs = np.unique(k, return_inverse=True)
         builder.locate(ROWS if rows[0] else "objective", 0, "the quadratic terms")
-        squares = apply(Quadratic(len(rows), size, outputs, i, j, v), x, (len(rows),))
+        squares = call(QuadraticForms(len(rows), size, outputs, i, j, v), [x], (len(rows),))
         parts.append(affine.interleave([(rows, squares)], (count,)))
     return affine.add(*parts)
 
@@ -86,16 +85,16 @@ def _functions(program: QuadraticProgram, variable: Variable, builder: Builder) 
 def _merged(k: Indices, i: Indices, j: Indices, v: Floats, size: int) -> tuple[Indices, Indices, Indices, Floats]:
     """Each product once, with i <= j, and none that cancels."""
     pairs, which = np.unique(np.minimum(i, j) * size + np.maximum(i, j), return_inverse=True)
-    merged: Sparse = coefficients.gathered(k, which, v, (int(k.max(initial=0)) + 1, len(pairs))).pruned()
+    merged: Sparse = gathered(k, which, v, (int(k.max(initial=0)) + 1, len(pairs))).pruned()
     first, second = np.divmod(pairs[merged.columns], size)
     return merged.rows, first, second, merged.values
 
 
-def _constraint(program: QuadraticProgram, functions: Value) -> Constraint:
+def _constraint(program: QuadraticProgram, functions: Value) -> Rows:
     """`lower - row` and then `row - upper` for each side that is finite, or `row - rhs` for an equality."""
     rows, signs, levels, equality = finite_sides(program.row_lower, program.row_upper)
-    expression = affine.as_expression(affine.scale(signs, affine.subtract(affine.take(functions, rows + 1), levels)))
-    return Constraint(ROWS, expression, equality, "the rows", side_names(program, rows))
+    formula = affine.as_formula(affine.scale(signs, affine.subtract(affine.take(functions, rows + 1), levels)))
+    return Rows(ROWS, formula, equality, "the rows", side_names(program, rows))
 
 
 def finite_sides(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats, Mask]:

@@ -5,14 +5,14 @@ from math import prod
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.expression.affine import Shape
-from dcsolve.expression.budget import reserve_shape
-from dcsolve.expression.graph import Variable
-from dcsolve.expression.language.calls import whole_numbers
-from dcsolve.expression.language.operands import data_of
+from dcsolve.checker.graph import Variable
 from dcsolve.formats.data import read_labels
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import DataFile, Entry
+from dcsolve.language.affine import Shape
+from dcsolve.language.calls import whole_numbers
+from dcsolve.language.limits import reserve_shape
+from dcsolve.language.operands import data_of
 from dcsolve.loader.entries import Reader, faults_at
 
 

@@ -2,16 +2,17 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest
-from dcsolve.certificate.judge import judge
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.nearby import judge_nearby, judge_polished
 from dcsolve.components.choice import choose
 from dcsolve.components.model import Model
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.tape.multipliers import Hint
 
 ROUNDS = 200
 """The most times that the certificate sends the solver on."""
@@ -20,24 +21,24 @@ FRUITLESS = (1e-4, 1e-7, 1e-10)
 
 
 def judged(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """The outcome with its verdict. A point that was not polished moves to the one that is judged."""
+    """The outcome with its verdict. The point moves to the one that is judged."""
     if outcome.judgement is not None:
         return outcome
     scaled, settings, effort, began = solver.model.program, solver.settings, solver.effort, time.monotonic()
-    limits = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": effort.is_over}
-    program, outcome.answer = scaled.original, scaled.to_original(outcome.point)
-    if outcome.hint is not None:
-        # A problem whose rows were restated has other stages.
-        hint = outcome.hint if scaled.problem is program.problem else Hint(outcome.hint.weights)
-        outcome.judgement = judge(program, outcome.answer, hint=hint, **limits)  # type: ignore[arg-type]
-    if outcome.judgement is None or outcome.judgement.verdict == "violated":
-        from dcsolve.certificate.nearby import judge_nearby
-
-        outcome.judgement = found = judge_nearby(program, outcome.answer, **limits)  # type: ignore[arg-type]
-        if settings.preset is None and np.array_equal(found.point, np.clip(found.point, program.lower, program.upper)):
-            if not np.array_equal(found.point, outcome.answer):
-                outcome.answer, outcome.point = found.point, solver.model.program.from_original(found.point)
-            outcome.value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
+    limits: dict[str, Any] = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": effort.is_over}
+    statement, outcome.answer = scaled.problem.statement, scaled.to_original(outcome.point)
+    # The published methods' own point is reported, and may be displaced only as anybody's may.
+    sizes = None if settings.preset else scaled.units_in_original * (scaled.scale + np.abs(outcome.point))
+    if outcome.hint is not None and sizes is not None:
+        estimate = Multipliers.of_solver(scaled, outcome.hint)
+        found = judge_polished(statement, outcome.answer, estimate=estimate, sizes=sizes, **limits)
+    if outcome.hint is None or sizes is None or found.verdict == "violated":
+        found = judge_nearby(statement, outcome.answer, sizes=sizes, **limits)
+    outcome.judgement = found
+    if sizes is not None:
+        if not np.array_equal(found.point, outcome.answer):
+            outcome.answer, outcome.point = found.point, scaled.from_original(found.point)
+        outcome.value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
     effort.certifying += time.monotonic() - began
     return outcome
 

@@ -10,7 +10,7 @@ from dcsolve.components.model import Model
 from dcsolve.tape.multipliers import Hint
 
 if TYPE_CHECKING:
-    from dcsolve.certificate.judgement import Judgement
+    from dcsolve.checker.certificate import Judgement
 
 FEASIBLE = 1e-9
 """Of a scaled row, for each unit of the point's size. It ranks points; only the certificate calls one feasible."""

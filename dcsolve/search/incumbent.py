@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.certificate.describe import is_unbeatable
+from dcsolve.checker.claims import is_unbeatable
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,13 @@ class Program:
             x = change.point(x)
         inside = np.clip(x.astype(float), original.lower, original.upper)
         return np.where(point == self.lower, original.lower, np.where(point == self.upper, original.upper, inside))
+
+    @property
+    def units_in_original(self) -> Floats:
+        """The factor by which each of the user's variables was rescaled."""
+        return prod(
+            (change.units for change in self.substitutions if isinstance(change, Scale)), start=np.ones(self.size)
+        )
 
     def direction_to_original(self, direction: Floats) -> Floats:
         x = direction.astype(np.longdouble)

@@ -4,46 +4,52 @@ import json
 
 import numpy as np
 
-from dcsolve.certificate.describe import describe
+import dcsolve
 from dcsolve.certificate.judge import judge
 from dcsolve.certificate.nearby import judge_nearby
-from dcsolve.certificate.verify import verify
+from dcsolve.checker.accurate import accurate_objective
+from dcsolve.checker.claims import defined_values, describe
+from dcsolve.checker.evaluation import Evaluation
 from dcsolve.loader import load
 from dcsolve.result import Result
-from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 STATUSES = {"b-stationary": "solved", "violated": "unknown"}
 
 
-def program_of(minimize=None, subject_to=(), x=None, **keys):
+def problem_of(minimize=None, subject_to=(), x=None, **keys):
     """`x` is the shape, or the fields, of the one variable."""
     document = {"variables": {"x": x or {}}, "subject_to": list(subject_to), **keys}
-    return Program.of(load(document | ({"minimize": minimize} if minimize else {})))
+    return load(document | ({"minimize": minimize} if minimize else {}))
 
 
-def stored(program, x, status, **keys):
+def verify(problem, result, tol):
+    return dcsolve.verify(problem, result, tol=tol)
+
+
+def stored(problem, x, status, **keys):
     """A result as it comes back from a file."""
+    statement = problem.statement
     result = Result(
-        problem={"sha256": program.problem.sha256},
+        problem={"sha256": problem.sha256},
         status=status,
-        objective=program.user_objective(evaluate(program.tape, x).values),
-        variables=program.by_variable(x),
-        defined=program.defined(x),
+        objective=statement.user_objective(accurate_objective(Evaluation(statement, x))[0]),
+        variables=statement.by_variable(x),
+        defined={name: values for name, (values, _) in defined_values(statement, x).items()},
         **keys,
     )
     return json.loads(result.to_json())
 
 
-def certified(program, point, *, nearby=False, tol=1e-6, budget=1000, **keys):
+def certified(problem, point, *, nearby=False, tol=1e-6, budget=1000, **keys):
     """The result for a point, which the verifier must accept."""
-    x = np.broadcast_to(np.array(point, float), program.size).copy()
+    statement = problem.statement
+    x = np.broadcast_to(np.array(point, float), statement.size).copy()
     with np.errstate(all="ignore"):
-        judgement = (judge_nearby if nearby else judge)(program, x, tol=tol, budget=budget, **keys)
-        result = stored(program, x, STATUSES.get(judgement.verdict, "feasible"), **describe(program, x, judgement))
-    assert verify(program.problem, result, tol).reason is None
+        judgement = (judge_nearby if nearby else judge)(statement, x, tol=tol, budget=budget, **keys)
+        result = stored(problem, x, STATUSES.get(judgement.verdict, "feasible"), **describe(statement, x, judgement))
+    assert verify(problem, result, tol).reason is None
     return result
 
 
-def verdict(program, point, **keys):
-    return certified(program, point, **keys)["certificate"]["verdict"]
+def verdict(problem, point, **keys):
+    return certified(problem, point, **keys)["certificate"]["verdict"]

@@ -3,11 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from dcsolve.certificate.check.convexity import Shapes
-from dcsolve.certificate.check.rounding import Evaluation
+from dcsolve.checker.convexity import Convexity
 from dcsolve.loader import load
-from dcsolve.tape.program import Program
-from tests.certificate.harness import certified, program_of
+from tests.certificate.harness import certified, problem_of
 
 MATRICES = {"P": [[2, 1], [1, 2]], "S": [[1, 1], [1, 1]], "N": [[1, 1.000001], [1.000001, 1]]}
 
@@ -38,46 +36,45 @@ MATRICES = {"P": [[2, 1], [1, 2]], "S": [[1, 1], [1, 1]], "N": [[1, 1.000001], [
     ],
 )
 def test_optimality_is_what_convexity_proves(minimize, rows, point, expected):
-    certificate = certified(program_of(minimize, rows, 2, data=MATRICES), point)["certificate"]
+    certificate = certified(problem_of(minimize, rows, 2, data=MATRICES), point)["certificate"]
     assert (certificate["verdict"], certificate["optimality"]) == ("b-stationary", expected)
 
 
 def test_the_convex_public_problems_are_recognised(shared):
     """VALUES is listed as convex, but its matrix has a negative eigenvalue."""
     for name, expected in (("HS35MOD.QPS", True), ("DUALC1.QPS", True), ("GOULDQP2.QPS", True), ("VALUES.QPS", False)):
-        program = Program.of(load(str(shared / "problems" / "maros-meszaros" / name)))
-        shapes = Shapes(Evaluation(program, np.zeros(program.size)))
-        assert shapes.convex(np.ones(program.outputs, bool)).all() == expected, name
+        problem = load(str(shared / "problems" / "maros-meszaros" / name))
+        assert Convexity(problem.statement).holds(np.ones(problem.statement.outputs, bool)) == expected, name
 
 
 @pytest.mark.parametrize(("weight", "expected"), [(1, "global"), (-1e-3, None)])
 def test_a_large_sparse_quadratic_is_factorised(weight, expected):
-    program = program_of(f"sum_squares(diff(diff(x))) + {weight + 1}*sum_squares(x) - x @ x[:] + x[0]*x[1]/1e9", x=2000)
-    assert certified(program, 0)["certificate"]["optimality"] == expected
+    problem = problem_of(f"sum_squares(diff(diff(x))) + {weight + 1}*sum_squares(x) - x @ x[:] + x[0]*x[1]/1e9", x=2000)
+    assert certified(problem, 0)["certificate"]["optimality"] == expected
 
 
 def test_multipliers_have_the_documented_signs():
     rows = {"band": "-1 <= x[0] <= 1", "floor": "x[1] >= -2", "pin": "x[2] == 3"}
     variables = {"x": 3, "y": {"shape": 2, "lower": 0, "upper": 1}, "b": {"binary": True}}
     goal = "-(x[0] - 3)^2 - (x[1] + 3)^2 - x[2]^2 - 5*y[0] + 7*y[1] + b"
-    program = Program.of(load({"variables": variables, "maximize": goal, "subject_to": rows}))
-    result = certified(program, [1, -2, 3, 0, 1, 0])
+    problem = load({"variables": variables, "maximize": goal, "subject_to": rows})
+    result = certified(problem, [1, -2, 3, 0, 1, 0])
     assert result["multipliers"] == {"band": pytest.approx([0, 4]), "floor": pytest.approx(2), "pin": pytest.approx(-6)}
     assert result["bound_multipliers"]["y"] == {"lower": [5, 0], "upper": [0, 7]}
     assert (result["certificate"]["scope"], result["certificate"]["optimality"]) == ("fixed-binaries", "local")
 
 
 def test_kkt_figures_are_those_of_the_point():
-    kkt = certified(program_of("x^2", ["x >= 1"]), 0.75)["certificate"]["kkt"]
-    assert kkt["feasibility"] == pytest.approx({"absolute": 0.25, "scaled": 0.25 / (1 + 0.75 + 1)})
-    assert certified(program_of("x^2", ["x >= 1"]), 3)["certificate"]["kkt"]["stationarity"]["absolute"] == 6
-    kkt = certified(program_of("x^2", ["x >= 1"]), 1 + 1e-8, nearby=True)["certificate"]["kkt"]
+    kkt = certified(problem_of("x^2", ["x >= 1"]), 0.75)["certificate"]["kkt"]
+    assert kkt["feasibility"] == pytest.approx({"absolute": 0.25, "scaled": 0.25 / (1 + 0.75)})
+    assert certified(problem_of("x^2", ["x >= 1"]), 3)["certificate"]["kkt"]["stationarity"]["absolute"] == 6
+    kkt = certified(problem_of("x^2", ["x >= 1"]), 1 + 1e-8, nearby=True)["certificate"]["kkt"]
     assert kkt["complementarity"]["absolute"] == pytest.approx(2e-8)
 
 
 def test_a_witness_does_not_grow_with_the_number_of_tuples():
     def length(n):
-        program = program_of("sum_squares(x) + norm1(x) - sum(maximum(0.25*x, 0, -1.5*x))", ["sum(x) >= 0"], n)
-        return len(json.dumps(certified(program, 0)["certificate"]["witness"]))
+        problem = problem_of("sum_squares(x) + norm1(x) - sum(maximum(0.25*x, 0, -1.5*x))", ["sum(x) >= 0"], n)
+        return len(json.dumps(certified(problem, 0)["certificate"]["witness"]))
 
     assert max(length(10), length(10_000)) < 200

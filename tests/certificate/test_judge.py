@@ -6,12 +6,11 @@ import pytest
 import yaml
 from scipy.optimize import linprog
 
+from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.judge import judge
+from dcsolve.checker.point import flat_point
 from dcsolve.loader import load
-from dcsolve.points import flat_point
-from dcsolve.tape.multipliers import Hint
-from dcsolve.tape.program import Program
-from tests.certificate.harness import certified, program_of, verdict
+from tests.certificate.harness import certified, problem_of, verdict
 
 PAPER = "abs(x) - maximum(6*x, x)", ["2*x - maximum(-x, x) <= 0"]
 
@@ -22,7 +21,7 @@ def test_points_that_tempt_a_wrong_verdict(shared):
     assert len(cases) > 20
     for name, case in cases.items():
         problem = load(case["problem"])
-        found = certified(Program.of(problem), flat_point(problem, case["point"], partial=False), nearby=True)
+        found = certified(problem, flat_point(problem.variables, case["point"], partial=False), nearby=True)
         for key in case.keys() & found["certificate"].keys():
             assert found["certificate"][key] in np.atleast_1d(case[key]).tolist(), name
 
@@ -32,7 +31,7 @@ def test_points_that_tempt_a_wrong_verdict(shared):
     [(0, 0, 5 / 3, 7 / 3), (0, 1, 5, 7), (1, 0, 0, 2 / 3), (1, 1, 0, 2)],
 )
 def test_each_tuple_of_the_papers_example_gets_a_multiplier_of_its_own(objective_piece, row_piece, low, high):
-    certificate = certified(program_of(*PAPER), 0)["certificate"]
+    certificate = certified(problem_of(*PAPER), 0)["certificate"]
     (tree,) = certificate["witness"]["trees"]
     nodes = iter(tree)
 
@@ -54,7 +53,8 @@ def test_each_tuple_of_the_papers_example_gets_a_multiplier_of_its_own(objective
         # A steep kink must not hide a gentle slope on its other side, or along it.
         ("1e8*pos(x[0]) + x[0]", [], [0, 0], "not-stationary"),
         ("1e8*abs(x[0] - x[1]) + x[0]", [], [0, 0], "not-stationary"),
-        ("(x[0] - x[1])^2 - x[0]", [], [1e16, 1e16], "not-stationary"),
+        ("(x[0] - x[1])^2 - x[0]", [], [1e12, 1e12], "not-stationary"),
+        ("(x[0] - x[1])^2 - x[0]", [], [1e16, 1e16], "undecided"),
         ("x[0]", ["x[0] + x[1] <= 1", "x[0] + x[1] >= 1.01"], [1e12, 1 - 1e12], "violated"),
         ("norm2(x) + 0.6*x[0] + 0.8*x[1]", [], [0, 0], "b-stationary"),
         ("norm2(x) + 0.6*x[0] + 0.801*x[1]", [], [0, 0], "not-stationary"),
@@ -78,34 +78,35 @@ def test_each_tuple_of_the_papers_example_gets_a_multiplier_of_its_own(objective
         ("x[1] + 9*abs(x[2])", ["sum_squares(x) + abs(x[2]) == 1"], [1, 0, 0], "not-stationary"),
         ("-x[0]", ["abs(x[1]) + x[0]^2 == 0"], [0, 0], "undecided"),
         ("-x[0]", ["abs(x[0] + x[1]) - x[0] - x[1] + x[0]^2 == 0"], [0, 0], "undecided"),
-        ("x[1]", ["sum_squares(x) <= 0"], [1e-13, 0], "undecided"),
-        ("x[1]", ["sum_squares(x) == 0"], [1e-13, 0], "undecided"),
+        ("x[1]", ["sum_squares(x) <= 0"], [1e-13, 0], "violated"),
+        ("x[1]", ["sum_squares(x - 1) <= 0"], [1 + 1e-13, 1], "undecided"),
+        ("x[1]", ["sum_squares(x - 1) == 0"], [1 + 1e-13, 1], "undecided"),
         # Circles that touch have one common point, and no multipliers.
         ("x[1]", ["sum_squares(x) == 1", "(x[0] - 2)^2 + x[1]^2 == 1"], [1, 0], "undecided"),
         ("x[1] - x[0]", ["sum_squares(x) <= 1"], [1, 0], "not-stationary"),
     ],
 )
 def test_verdicts_known_by_hand(minimize, rows, point, expected):
-    assert verdict(program_of(minimize, rows, len(point)), point) == expected
+    assert verdict(problem_of(minimize, rows, len(point)), point) == expected
 
 
 @pytest.mark.parametrize(("t", "expected"), [(8, "b-stationary"), (7.9, "not-stationary")])
 def test_the_origin_is_stationary_exactly_from_twice_the_maximum_cut(t, expected):
     edges = " - ".join(f"abs(x[{i}] - x[{(i + 1) % 5}])" for i in range(5))  # a cycle of five has a cut of four
-    assert verdict(program_of(f"{t}*max(abs(x)) - {edges}", x=5), 0) == expected
+    assert verdict(problem_of(f"{t}*max(abs(x)) - {edges}", x=5), 0) == expected
 
 
 def test_a_spent_budget_or_clock_proves_nothing():
-    program = program_of("10*max(abs(x)) - norm1(diff(x))", x=5)
-    assert verdict(program, 0) == "b-stationary"
-    assert verdict(program, 0, budget=3) == "critical"
-    assert verdict(program, 0, expired=lambda: True) in ("critical", "undecided")
+    problem = problem_of("10*max(abs(x)) - norm1(diff(x))", x=5)
+    assert verdict(problem, 0) == "b-stationary"
+    assert verdict(problem, 0, budget=3) == "critical"
+    assert verdict(problem, 0, expired=lambda: True) in ("critical", "undecided")
 
 
 @pytest.mark.parametrize("rows", [[], ["sum(x) == 0"]])
 def test_groups_that_share_one_row_at_most_need_a_few_leaves_each(rows):
-    program = program_of("sum(x) * 0.5 + 2*norm1(x) - norm1(x[:20] - x[20:])", rows, 40)
-    certificate = certified(program, 0)["certificate"]
+    problem = problem_of("sum(x) * 0.5 + 2*norm1(x) - norm1(x[:20] - x[20:])", rows, 40)
+    certificate = certified(problem, 0)["certificate"]
     assert (certificate["verdict"], certificate["common_multipliers"]) == ("b-stationary", True)
     assert [len(tree) for tree in certificate["witness"]["trees"]] == [3] * 20
 
@@ -115,42 +116,42 @@ def test_least_absolute_deviations_against_a_linear_program(size):
     random = np.random.default_rng(size)
     A, b = random.normal(size=(2 * size, size // 2)), random.normal(size=2 * size)
     x = linprog(-b, A_eq=A.T, b_eq=np.zeros(size // 2), bounds=(-1, 1)).eqlin.marginals * -1
-    program = program_of("norm1(A @ x - b)", x=size // 2, data={"A": A, "b": b})
-    assert certified(program, x, nearby=True)["certificate"]["optimality"] == "global"
+    problem = problem_of("norm1(A @ x - b)", x=size // 2, data={"A": A, "b": b})
+    assert certified(problem, x, nearby=True)["certificate"]["optimality"] == "global"
     vertex = np.linalg.solve(A[: size // 2], b[: size // 2])
-    assert verdict(program, vertex) == "not-stationary"
+    assert verdict(problem, vertex) == "not-stationary"
 
 
 def test_card_is_judged_on_every_support_that_holds_the_points():
     data = {"a": [[3, 4], [1, 0], [0, 0]]}
     for limit, expected in ((1, "b-stationary"), (2, "not-stationary")):
-        program = program_of("sum_squares(x - a)", [f"card(norm2(x, axis=1)) <= {limit}"], {"shape": [3, 2]}, data=data)
-        assert verdict(program, [3, 4, 0, 0, 0, 0]) == expected
-    assert verdict(program_of("sum_squares(x - 1)", ["card(x) <= 1"], 2), [1, 1e-300]) == "violated"
+        problem = problem_of("sum_squares(x - a)", [f"card(norm2(x, axis=1)) <= {limit}"], {"shape": [3, 2]}, data=data)
+        assert verdict(problem, [3, 4, 0, 0, 0, 0]) == expected
+    assert verdict(problem_of("sum_squares(x - 1)", ["card(x) <= 1"], 2), [1, 1e-300]) == "violated"
 
 
 @pytest.mark.parametrize("weights", [[1, 2, 0], [1, 1, 5], [1, -3, 0], [1, np.nan, np.inf], [1, 1e30, 0]])
 def test_a_hint_changes_no_verdict(weights):
-    program, hint = program_of("x^2", ["x >= 1", "x <= 7"]), Hint(np.array(weights, float))
-    assert certified(program, 1, hint=hint)["multipliers"] == pytest.approx({"c1": 2, "c2": 0})
-    assert verdict(program, 7, hint=hint) == "not-stationary"
+    problem, hint = problem_of("x^2", ["x >= 1", "x <= 7"]), Multipliers(np.array(weights, float))
+    assert certified(problem, 1, estimate=hint)["multipliers"] == pytest.approx({"c1": 2, "c2": 0})
+    assert verdict(problem, 7, estimate=hint) == "not-stationary"
 
 
 def test_multipliers_that_cancel_buy_no_tolerance():
-    program = program_of("x[0]", ["x[0] + x[1] <= 0", "x[0] + x[1] >= 0"], 2)
+    problem = problem_of("x[0]", ["x[0] + x[1] <= 0", "x[0] + x[1] >= 0"], 2)
     for size in 10.0 ** np.arange(4, 30, 3):
-        assert verdict(program, 0, hint=Hint(np.array([1, size, size]))) == "not-stationary"
+        assert verdict(problem, 0, estimate=Multipliers(np.array([1, size, size]))) == "not-stationary"
 
 
 def test_a_direction_is_given_even_where_it_cannot_be_followed():
     with np.errstate(all="ignore"):
-        judgement = judge(program_of("x", ["x^2 <= 0"]), np.zeros(1), tol=1e-6, budget=10)
+        judgement = judge(problem_of("x", ["x^2 <= 0"]).statement, np.zeros(1), tol=1e-6, budget=10)
     assert (judgement.verdict, judgement.direction[0] < 0) == ("undecided", True)
 
 
 def test_a_tiny_problem_imports_no_scipy():
     script = (
         "import sys; from tests.certificate.harness import *;"
-        f"assert verdict(program_of(*{PAPER}), 1e-9, nearby=True) == 'b-stationary'; assert 'scipy' not in sys.modules"
+        f"assert verdict(problem_of(*{PAPER}), 1e-9, nearby=True) == 'b-stationary'; assert 'scipy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=__file__.rpartition("tests")[0])

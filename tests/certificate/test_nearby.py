@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dcsolve.certificate.nearby import snap
-from tests.certificate.harness import certified, program_of, verdict
+from tests.certificate.harness import certified, problem_of, verdict
 
 A = np.array([3, -0.5, 0.2, -2])
 SOLUTIONS = {
@@ -24,28 +24,28 @@ SOLUTIONS = {
 @pytest.mark.parametrize("name", SOLUTIONS)
 def test_a_solution_is_certified_within_the_tolerance_and_not_beyond(name):
     minimize, rows, solution = SOLUTIONS[name]
-    program, noise = program_of(minimize, rows, 4, data={"a": A}), np.random.default_rng(0).uniform(-1, 1, 4)
+    problem, noise = problem_of(minimize, rows, 4, data={"a": A}), np.random.default_rng(0).uniform(-1, 1, 4)
     for size in (0, 1e-11, 1e-8, 2e-7):
-        assert verdict(program, solution + size * noise, nearby=True) == "b-stationary", size
-    assert verdict(program, solution + 1e-4 * noise, nearby=True) in ("violated", "not-stationary")
+        assert verdict(problem, solution + size * noise, nearby=True) == "b-stationary", size
+    assert verdict(problem, solution + 1e-4 * noise, nearby=True) in ("violated", "not-stationary")
 
 
 def test_the_tolerance_follows_a_variables_scale():
     for scale, expected in ((1e3, "b-stationary"), (1, "violated")):
-        assert verdict(program_of("x", x={"lower": 1000, "scale": scale}), 1000 - 1e-5, nearby=True) == expected
+        assert verdict(problem_of("x", x={"lower": 1000, "scale": scale}), 1000 - 1e-5, nearby=True) == expected
 
 
 def test_a_point_slightly_outside_is_judged_where_it_is_feasible():
-    result = certified(program_of("x[1]", ["sum_squares(x) == 1"], 2), [1 + 1e-8, 0], nearby=True)
+    result = certified(problem_of("x[1]", ["sum_squares(x) == 1"], 2), [1 + 1e-8, 0], nearby=True)
     assert result["certificate"]["verdict"] == "not-stationary"
     assert result["certificate"]["witness"]["displacement"]["x"]["values"][0] == pytest.approx(-1e-8)
 
 
 def test_zeros_and_binaries_are_exact_unless_snapped():
-    program = program_of("sum_squares(x - a)", ["card(x) <= 2"], 4, data={"a": A})
+    problem = problem_of("sum_squares(x - a)", ["card(x) <= 2"], 4, data={"a": A})
     point = np.array([3 + 1e-8, 1e-9, 0, -2])
-    assert verdict(program, point, nearby=True) == "violated"
-    assert verdict(program, snap(program, point, 1e-6), nearby=True) == "b-stationary"
-    program = program_of("sum(x)", x={"shape": 3, "binary": True})
-    assert verdict(program, [1 - 1e-9, 0, 1], nearby=True) == "violated"
-    assert snap(program, np.array([1 - 1e-9, -1e-9, 0.999]), 1e-6).tolist() == [1, 0, 0.999]
+    assert verdict(problem, point, nearby=True) == "violated"
+    assert verdict(problem, snap(problem.statement, point, 1e-6), nearby=True) == "b-stationary"
+    problem = problem_of("sum(x)", x={"shape": 3, "binary": True})
+    assert verdict(problem, [1 - 1e-9, 0, 1], nearby=True) == "violated"
+    assert snap(problem.statement, np.array([1 - 1e-9, -1e-9, 0.999]), 1e-6).tolist() == [1, 0, 0.999]

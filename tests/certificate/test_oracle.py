@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from dcsolve.loader import load
-from dcsolve.tape.program import Program
 from tests.certificate.harness import certified
 from tests.certificate.oracle import disguised, random_case, value
 
@@ -15,7 +14,7 @@ CASES = int(os.environ.get("DCSOLVE_ORACLE_CASES", "80"))
 
 
 def certificate(case):
-    return certified(Program.of(load(case.document())), case.placed(case.point))["certificate"]
+    return certified(load(case.document()), case.placed(case.point))["certificate"]
 
 
 def assert_can_be_followed(case, witness):

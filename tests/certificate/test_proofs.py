@@ -6,12 +6,12 @@ from scipy.optimize import minimize as scipy_minimize
 
 from dcsolve.certificate.infeasible import prove_infeasible
 from dcsolve.certificate.unbounded import prove_unbounded
-from dcsolve.certificate.verify import verify
+from dcsolve.checker.evaluation import Evaluation
 from dcsolve.loader import load
 from dcsolve.tape.multipliers import Hint
 from dcsolve.tape.program import Program
 from dcsolve.tape.trace import evaluate
-from tests.certificate.harness import program_of, stored
+from tests.certificate.harness import problem_of, stored, verify
 
 
 def minimise(program, start):
@@ -27,18 +27,18 @@ def minimise(program, start):
     return found.x, Hint(np.eye(1, program.outputs)[0])
 
 
-def proved(status, program, point=0.0, direction=0.0):
+def proved(status, problem, point=0.0, direction=0.0):
     """The proof and its result, which the verifier must accept; or None."""
-    point, direction = (np.broadcast_to(np.array(v, float), program.size).copy() for v in (point, direction))
+    point, direction = (np.broadcast_to(np.array(v, float), problem.statement.size).copy() for v in (point, direction))
     with np.errstate(all="ignore"):
         if status == "infeasible":
-            proof = prove_infeasible(program, point, minimise)
+            proof = prove_infeasible(problem.statement, point, minimise)
         else:
-            proof = prove_unbounded(program, point, direction, minimise)
+            proof = prove_unbounded(Program.of(problem), point, direction, minimise)
         if proof is None:
             return None
-        result = stored(program, proof.point, status, certificate=proof.certificate)
-    assert verify(program.problem, result, 1e-6).reason is None
+        result = stored(problem, proof.point, status, certificate=proof.certificate)
+    assert verify(problem, result, 1e-6).reason is None
     return proof, result
 
 
@@ -59,7 +59,7 @@ def proved(status, program, point=0.0, direction=0.0):
     ],
 )
 def test_rows_in_conflict_are_named(rows, x, blamed):
-    proof, _ = proved("infeasible", program_of("x[0] - x[1]^2", rows, x), [0.3, 0.7])
+    proof, _ = proved("infeasible", problem_of("x[0] - x[1]^2", rows, x), [0.3, 0.7])
     assert set(proof.rows) == blamed
 
 
@@ -75,7 +75,7 @@ def test_rows_in_conflict_are_named(rows, x, blamed):
     ],
 )
 def test_a_feasible_problem_is_never_called_infeasible(rows):
-    assert proved("infeasible", program_of("x[1]", rows, 2)) is None
+    assert proved("infeasible", problem_of("x[1]", rows, 2)) is None
 
 
 @pytest.mark.parametrize(
@@ -97,12 +97,12 @@ def test_a_feasible_problem_is_never_called_infeasible(rows):
     ],
 )
 def test_a_rough_direction_becomes_a_ray(minimize, rows, guess):
-    program = program_of(minimize, rows, 2)
-    proof, result = proved("unbounded", program, 0, guess)
+    problem = problem_of(minimize, rows, 2)
+    proof, result = proved("unbounded", problem, 0, guess)
     ray, written = np.zeros(2), result["certificate"]["witness"]["direction"]["x"]
     ray[written["entries"]] = written["values"]
-    far = evaluate(program.tape, proof.point + 1e6 * ray / np.abs(ray).max()).values
-    assert far[0] < -1e4 and program.violations(far).max() < 1e-6
+    far = Evaluation(problem.statement, proof.point + 1e6 * ray / np.abs(ray).max()).values
+    assert far[0] < -1e4 and problem.statement.violations(far).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -120,14 +120,14 @@ def test_a_rough_direction_becomes_a_ray(minimize, rows, guess):
     ],
 )
 def test_a_bounded_problem_has_no_ray(minimize, rows, guess):
-    program = program_of(minimize, rows, 2, data={"S": [[1, -1], [-1, 1]]})
+    problem = problem_of(minimize, rows, 2, data={"S": [[1, -1], [-1, 1]]})
     for distance in (0, 1e13):
-        assert proved("unbounded", program, distance * np.array(guess), guess) is None
+        assert proved("unbounded", problem, distance * np.array(guess), guess) is None
 
 
 def test_a_tampered_proof_is_rejected():
-    program = program_of("x[0]", ["sum(x) <= 1", "sum(x) >= 2", "sum_squares(x) >= 1"], 2)
-    _, result = proved("infeasible", program)
+    problem = problem_of("x[0]", ["sum(x) <= 1", "sum(x) >= 2", "sum_squares(x) >= 1"], 2)
+    _, result = proved("infeasible", problem)
     weights = result["certificate"]["witness"]["weights"]
     for rows, reason in (
         ([["c1", 0, 0, 1], ["c2", 0, 0, 1 + 1e-9]], "not positive everywhere"),
@@ -136,18 +136,18 @@ def test_a_tampered_proof_is_rejected():
         ([], "not positive everywhere"),
     ):
         weights["rows"] = rows
-        assert reason in verify(program.problem, result, 1e-6).reason
-    program = program_of("-x[0]", ["x[0] <= x[1]"], {"shape": 2, "lower": 0})
-    _, result = proved("unbounded", program)
+        assert reason in verify(problem, result, 1e-6).reason
+    problem = problem_of("-x[0]", ["x[0] <= x[1]"], {"shape": 2, "lower": 0})
+    _, result = proved("unbounded", problem)
     for values, reason in (([1, 1 - 1e-9], "keep c1"), ([0, 1], "does not improve"), ([1, -1], "bounds of x[1]")):
         result["certificate"]["witness"]["direction"] = {"x": {"entries": [0, 1], "values": values}}
-        assert reason in verify(program.problem, result, 1e-6).reason
+        assert reason in verify(problem, result, 1e-6).reason
 
 
 @pytest.mark.parametrize(
     "name", ["galenet.mps", "klein1.mps", "woodinfe.mps", "ex72a.mps", "gas11.mps", "afiro.mps.gz"]
 )
 def test_netlib(shared, name):
-    program = Program.of(load(str(shared / "problems" / "netlib" / name)))
+    problem = load(str(shared / "problems" / "netlib" / name))
     expected = {"gas11.mps": ["unbounded"], "afiro.mps.gz": []}.get(name, ["infeasible"])
-    assert [status for status in ("infeasible", "unbounded") if proved(status, program)] == expected
+    assert [status for status in ("infeasible", "unbounded") if proved(status, problem)] == expected

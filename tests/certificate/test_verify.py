@@ -5,9 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from dcsolve.certificate.verify import verify
 from dcsolve.formats.errors import InputError
-from tests.certificate.harness import certified, program_of
+from tests.certificate.harness import certified, problem_of, verify
 
 POINT = [0, 1, 1, 2, 0]
 
@@ -17,14 +16,14 @@ def example(level=2):
     minimize = "abs(x[0]) - maximum(6*x[0], x[0]) + 3*abs(x[1] - x[2]) + x[1]^2 + (x[2] - 2)^2 + square + x[4]"
     rows = ["2*x[0] - maximum(-x[0], x[0]) <= 0", "x[3] >= level", "x[3] <= 9"]
     fields = {"shape": 5, "lower": [-9, -9, -9, -9, 0]}
-    return program_of(minimize, rows, fields, data={"level": level}, define={"square": "x[3]^2"})
+    return problem_of(minimize, rows, fields, data={"level": level}, define={"square": "x[3]^2"})
 
 
 @pytest.fixture(scope="module")
 def solved():
     result = certified(example(), POINT)
     assert result["status"] == "solved"
-    return example().problem, result
+    return example(), result
 
 
 def changed(result, path, value):
@@ -68,7 +67,7 @@ WITNESS = "certificate", "witness"
         ((*WITNESS, "trees"), [], "leave a slope in x[0]"),
         ((*WITNESS, "displacement"), {"x": {"entries": [3], "values": [2e-6]}}, "displacement"),
         ((*WITNESS, "displacement"), {"x": {"entries": [3], "values": [-1e-7]}}, "violates c2"),
-        ((*WITNESS, "version"), 2, "version"),
+        ((*WITNESS, "version"), 3, "version"),
         (("certificate", "optimality"), "global", "optimality global is not proved"),
         (("certificate", "common_multipliers"), True, "common_multipliers"),
         (("certificate", "scope"), "fixed-binaries", "scope"),
@@ -89,21 +88,23 @@ def test_each_tampering_is_rejected_with_its_reason(solved, path, value, reason)
 
 
 def test_a_moved_point_with_its_true_objective_is_rejected():
-    program = program_of("(x - 1)^2")
-    result = certified(program, 1) | {"variables": {"x": 1.5}, "objective": 0.25}
-    assert verify(program.problem, result, 1e-6).reason == "the multipliers leave a slope in x"
+    problem = problem_of("(x - 1)^2")
+    result = certified(problem, 1) | {"variables": {"x": 1.5}, "objective": 0.25}
+    assert verify(problem, result, 1e-6).reason == "the witness moves the argument of (x - 1)^2 by more than rounding"
+    result["certificate"]["witness"]["arguments"] = []
+    assert verify(problem, result, 1e-6).reason == "the multipliers leave a slope in x"
 
 
 def test_changed_data_and_other_problems_are_rejected(solved):
-    for program in (example(level=2.5), program_of("x^2")):
-        assert "sha256" in verify(program.problem, solved[1], 1e-6).reason
+    for problem in (example(level=2.5), problem_of("x^2")):
+        assert "sha256" in verify(problem, solved[1], 1e-6).reason
 
 
 def test_the_verifiers_own_tolerance_counts():
-    program = program_of("(x - 1)^2")
-    result = certified(program, 1.001, nearby=True, tol=1e-2) | {"options": {"tol": 1e-2}}
+    problem = problem_of("(x - 1)^2")
+    result = certified(problem, 1.001, nearby=True, tol=1e-2) | {"options": {"tol": 1e-2}}
     assert result["status"] == "solved"
-    assert "tolerance of 1e-06" in verify(program.problem, result, 1e-6).reason
+    assert "tolerance of 1e-06" in verify(problem, result, 1e-6).reason
 
 
 CLAIMS = {
@@ -124,8 +125,8 @@ CLAIMS = {
     ],
 )
 def test_a_verdict_cannot_be_changed_even_with_its_status_and_kind(minimize, rows, true, false):
-    program = program_of(minimize, rows)
-    result = certified(program, 0)
+    problem = problem_of(minimize, rows)
+    result = certified(problem, 0)
     assert result["certificate"]["verdict"] == true
     empty = {
         "weights": {"rows": [], "pieces": []},
@@ -136,22 +137,24 @@ def test_a_verdict_cannot_be_changed_even_with_its_status_and_kind(minimize, row
     for claim in false:
         status, kind = CLAIMS[claim]
         forged = changed(result, ("certificate", "verdict"), claim) | {"status": status}
-        assert "needs a witness" in verify(program.problem, forged, 1e-6).reason
+        assert "needs a witness" in verify(problem, forged, 1e-6).reason
         forged = changed(forged, WITNESS, lambda witness: empty | witness | {"kind": kind})  # noqa: B023
-        assert verify(program.problem, forged, 1e-6).checked[-1] == "defined"
+        assert verify(problem, forged, 1e-6).checked[-1] == "defined"
 
 
 def test_a_critical_point_is_not_upgraded():
-    program = program_of("2*norm1(x) - norm2(x)", x=2)
-    result = changed(certified(program, 0), ("certificate", "verdict"), "b-stationary") | {"status": "solved"}
-    assert "subgradient" in verify(program.problem, changed(result, (*WITNESS, "kind"), "cover"), 1e-6).reason
+    problem = problem_of("2*norm1(x) - norm2(x)", x=2)
+    result = changed(certified(problem, 0), ("certificate", "verdict"), "b-stationary") | {"status": "solved"}
+    assert "subgradient" in verify(problem, changed(result, (*WITNESS, "kind"), "cover"), 1e-6).reason
 
 
 def test_an_enormous_multiplier_proves_nothing():
-    program = program_of("x", ["x^2 <= 0"])
-    result = changed(certified(program, -1e-13), ("certificate", "verdict"), "b-stationary") | {"status": "solved"}
-    forged = {"kind": "cover", "weights": {"rows": [["c1", 0, 0, 5e12]], "pieces": []}}
-    assert "enormous" in verify(program.problem, changed(result, WITNESS, lambda old: old | forged), 1e-6).reason
+    problem = problem_of("x", ["(x - 1)^2 <= 0"])
+    result = changed(certified(problem, 1 - 2.0**-44), ("certificate", "verdict"), "b-stationary") | {
+        "status": "solved"
+    }
+    forged = {"kind": "cover", "weights": {"rows": [["c1", 0, 0, 2.0**43]], "pieces": []}}
+    assert "enormous" in verify(problem, changed(result, WITNESS, lambda old: old | forged), 1e-6).reason
 
 
 def test_no_malformed_result_raises_anything_but_an_input_error(solved):
@@ -177,7 +180,13 @@ def test_no_malformed_result_raises_anything_but_an_input_error(solved):
 
 
 def test_the_verifier_imports_no_solver():
-    script = "import sys, dcsolve.certificate.verify; print(*sys.modules)"
+    script = "import sys, dcsolve.checker.verify; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split()
-    solvers = ("scipy", "osqp", "clarabel", "qdldl", "dcsolve.inner", "dcsolve.methods", "dcsolve.certificate.cones")
+    solvers = (
+        "scipy",
+        "osqp",
+        "clarabel",
+        "qdldl",
+        *(f"dcsolve.{name}" for name in ("expression", "tape", "inner", "certificate")),
+    )
     assert not [name for name in loaded if name.startswith(solvers)]

@@ -5,9 +5,9 @@ import tracemalloc
 
 import pytest
 
-from dcsolve.expression.functions import FUNCTIONS
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
+from dcsolve.language.functions import FUNCTIONS
 from dcsolve.loader import load
 from tests.expression.oracle import compiled, problem_with, value
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dcsolve.algebra.matrix import dense
-from dcsolve.expression.functions import FUNCTIONS
 from dcsolve.expression.operations import smooth
 from dcsolve.expression.operations.elementwise import Elementwise
+from dcsolve.language.functions import FUNCTIONS
 from tests.expression.oracle import POINT, assert_agrees, atoms, by_python, compiled, jacobian
 
 CALLS = """

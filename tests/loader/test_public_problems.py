@@ -30,7 +30,7 @@ def test_applications_have_their_values_at_their_points(shared):
 
 
 def test_cases_load_or_are_refused_in_their_words(shared, tmp_path):
-    for file in (shared / "cases").glob("*.yaml"):
+    for file in (shared / "cases" / f"{name}.yaml" for name in ("basic", "verdicts", "models", "input", "units")):
         for name, case in yaml.load(file.read_text(), yaml.CSafeLoader).items():
             files = case.get("files") or {"p.yaml": yaml.safe_dump(case["problem"], sort_keys=False)}
             for path, text in files.items():

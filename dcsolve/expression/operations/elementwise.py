@@ -2,26 +2,34 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, finite
 from dcsolve.algebra.matrix import Matrix, diagonal
-from dcsolve.expression.operations.base import Operation, Part
+from dcsolve.expression.operations.base import Operation
 
 Domain = Literal["all", "nonnegative", "positive", "nonzero"]
+
+ELEMENTWISE: dict[str, type["Elementwise"]] = {}
+"""By the name of the primitive function that each computes."""
 
 
 class Elementwise(Operation):
     """A function with a continuous slope, applied to each argument.
 
-    A subclass gives `value`, `slope`, `curvature`, its `domain`, and what it knows of `image`, `monotony` and
-    `convexity`, which need hold only within the domain. Its constructor takes the size, then its `parameters`, each an
-    array of that size.
+    A subclass gives its `name`, `value`, `slope`, `curvature`, its `domain`, and what it knows of `image`,
+    `monotony` and `convexity`, which need hold only within the domain. Its constructor takes the size, then its
+    `parameters`, each an array of that size.
     """
 
+    name: ClassVar[str]
     domain: Domain = "all"
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            ELEMENTWISE[cls.name] = cls
 
     def __init__(self, size: int) -> None:
         self.size = self.arity = size
@@ -41,7 +49,7 @@ class Elementwise(Operation):
         parameters = (np.concatenate(arrays) for arrays in zip(*(part.parameters for part in parts), strict=True))
         return cls(sum(part.size for part in parts), *parameters)
 
-    def take(self, outputs: Indices) -> Part:
+    def take(self, outputs: Indices) -> tuple[Self, Indices]:
         return type(self)(len(outputs), *(values[outputs] for values in self.parameters)), outputs
 
     def jacobian(self, a: Floats) -> Matrix:

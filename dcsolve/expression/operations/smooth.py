@@ -19,6 +19,8 @@ def power_domain(exponent: float) -> Domain:
 class Power(Elementwise):
     """`a ** exponents`, for exponents other than 0 and 1 that share one domain."""
 
+    name = "power"
+
     def __init__(self, size: int, exponents: Floats) -> None:
         super().__init__(size)
         self.exponents = exponents
@@ -73,6 +75,8 @@ class Increasing(Elementwise):
 
 
 class Exp(Increasing):
+    name = "exp"
+
     def value(self, a: Floats) -> Floats:
         return np.exp(a)
 
@@ -87,6 +91,7 @@ class Exp(Increasing):
 
 
 class Log(Increasing):
+    name = "log"
     domain = "positive"
 
     def value(self, a: Floats) -> Floats:
@@ -108,6 +113,7 @@ class Log(Increasing):
 class Entr(Elementwise):
     """`-a * log(a)`, which is 0 at 0."""
 
+    name = "entr"
     domain = "nonnegative"
     PEAK = float(np.exp(-1))
 
@@ -134,6 +140,8 @@ class Entr(Elementwise):
 class Logistic(Increasing):
     """`log(1 + exp(a))`."""
 
+    name = "logistic"
+
     def value(self, a: Floats) -> Floats:
         return np.maximum(a, 0.0) + np.log1p(np.exp(-np.abs(a)))
 
@@ -151,6 +159,8 @@ class Logistic(Increasing):
 
 class Huber(Elementwise):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
+
+    name = "huber"
 
     def __init__(self, size: int, thresholds: Floats) -> None:
         super().__init__(size)
@@ -206,6 +216,7 @@ class Wave(Elementwise):
 
 
 class Sin(Wave):
+    name = "sin"
     PHASE = 0.0
 
     def value(self, a: Floats) -> Floats:
@@ -216,6 +227,7 @@ class Sin(Wave):
 
 
 class Cos(Wave):
+    name = "cos"
     PHASE = np.pi / 2
 
     def value(self, a: Floats) -> Floats:
@@ -226,6 +238,8 @@ class Cos(Wave):
 
 
 class Tanh(Increasing):
+    name = "tanh"
+
     def value(self, a: Floats) -> Floats:
         return np.tanh(a)
 

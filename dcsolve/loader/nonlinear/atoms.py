@@ -6,32 +6,21 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, scatter
 from dcsolve.algebra.sparse import Pattern, Sparse
-from dcsolve.expression import affine, products
-from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import Builder, apply
-from dcsolve.expression.coefficients import gathered
-from dcsolve.expression.functions import kinked, smooth
-from dcsolve.expression.graph import Atom, Variable
-from dcsolve.expression.operations.quadratic import DenseQuadratic, Quadratic, SumSquares
+from dcsolve.algebra.summation import gathered
+from dcsolve.checker.functions.quadratic import QuadForm, QuadraticForms, SumSquares
+from dcsolve.checker.graph import Call, Variable
 from dcsolve.formats.ampl.records import Functions, NonlinearProgram
 from dcsolve.formats.errors import InputError, Place
+from dcsolve.language import affine, products
+from dcsolve.language.affine import Value
+from dcsolve.language.builder import Builder, call
+from dcsolve.language.functions import FUNCTIONS, kinked, smooth
 from dcsolve.loader.nonlinear.calls import Sums, plan
 from dcsolve.loader.nonlinear.rows import Numbering, Rows, Slots, groups, keys_of
 from dcsolve.loader.program import DENSE_SHARE
 
-_FUNCTIONS: dict[str, Callable[..., Value]] = {
-    "abs": kinked.absolute,
-    "square": smooth.square,
-    "sqrt": smooth.sqrt,
-    "exp": smooth.exp,
-    "log": smooth.log,
-    "sin": smooth.sin,
-    "cos": smooth.cos,
-    "tanh": smooth.tanh,
-    "multiply": products.multiply,
-    "divide": smooth.divide,
-    "power": smooth.power,
-}
+_OPERATORS: dict[str, Callable[..., Value]] = {"multiply": products.multiply, "divide": smooth.divide}
+"""The others have the names of the language's functions."""
 _REDUCTIONS = {"min": kinked.smallest, "max": kinked.largest}
 SITE = "model"
 """The row of every atom's site, since one atom serves many rows. Its offset is the line of its first call."""
@@ -110,8 +99,8 @@ class Translator:
         half = np.zeros((self.variables, self.variables))
         half[i, j] = 0.5 * values
         self._locate("a quadratic", lines)
-        x = affine.of_node(self.numbering.nodes[0], (self.variables,))
-        self.slots.fill(slots, self.numbering.rows(apply(DenseQuadratic(half + half.T), x, (1,))))
+        x = affine.of_node(self.numbering.nodes[0])
+        self.slots.fill(slots, self.numbering.rows(call(QuadForm(half + half.T), [x], (1,))))
 
     def _forms(self, forms: Rows, slots: Indices, lines: Indices) -> None:
         """Column `i * n + j` of a form holds the coefficient of variable i times variable j."""
@@ -122,8 +111,8 @@ class Translator:
             argument = Rows(Sparse.selection(used, self.numbering.width), np.zeros(len(used)))
             i, j = factors.reshape(2, -1)
             self._locate("a quadratic", lines[new])
-            operation = Quadratic(len(new), len(used), matrix.rows, i, j, matrix.values)
-            value = apply(operation, self.numbering.value(argument, used.shape), new.shape)
+            function = QuadraticForms(len(new), len(used), matrix.rows, i, j, matrix.values)
+            value = call(function, [self.numbering.value(argument, used.shape)], new.shape)
             self.slots.fill(slots[new], self.numbering.rows(value))
         self.slots.copy(slots, sources)
 
@@ -152,11 +141,10 @@ class Translator:
 
     def _apply(self, operator: str, arity: int, operands: Rows) -> Rows:
         count = len(operands.offset) // arity
-        table = self.numbering.value(operands, (count, arity))
         if operator in _REDUCTIONS:
-            return self.numbering.rows(_REDUCTIONS[operator](table, axis=1))
-        columns = (affine.take(table, places) for places in affine.positions(table.shape).T)
-        return self.numbering.rows(_FUNCTIONS[operator](*columns))
+            return self.numbering.rows(_REDUCTIONS[operator](self.numbering.value(operands, (count, arity)), axis=1))
+        columns = [self.numbering.value(operands.take(rows), (count,)) for rows in affine.positions((count, arity)).T]
+        return self.numbering.rows((_OPERATORS.get(operator) or FUNCTIONS[operator].call)(*columns))
 
     def _fails(self, operator: str, arity: int, operands: Rows) -> bool:
         try:
@@ -191,7 +179,7 @@ class Translator:
         """How many squares each row is the sum of, so that its root is a norm; else 0."""
         numbers, which = np.unique(owners, return_inverse=True)
         nodes = [self.numbering.nodes[number] for number in numbers]
-        is_square = np.array([isinstance(n, Atom) and isinstance(n.operation, SumSquares) for n in nodes], bool)
+        is_square = np.array([isinstance(n, Call) and isinstance(n.function, SumSquares) for n in nodes], bool)
         counts = np.where(rows.offset == 0, rows.matrix.pattern.counts, 0)
         counts[rows.matrix.rows[~is_square[which] | (rows.matrix.values < 0)]] = 0
         return counts

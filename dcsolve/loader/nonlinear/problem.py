@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
-from dcsolve.expression import affine
-from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import Builder
-from dcsolve.expression.functions.kinked import maximum, minimum
-from dcsolve.expression.graph import Variable
-from dcsolve.expression.problem import Constraint, Problem
+from dcsolve.checker.graph import Variable
+from dcsolve.checker.statement import Rows, Statement
+from dcsolve.expression import lowering
+from dcsolve.expression.problem import Problem
 from dcsolve.formats.ampl.records import NonlinearProgram, Options
 from dcsolve.formats.errors import faults_in
 from dcsolve.formats.limits import Limits
+from dcsolve.language import affine
+from dcsolve.language.affine import Value
+from dcsolve.language.builder import Builder
+from dcsolve.language.functions.kinked import maximum, minimum
 from dcsolve.loader.nonlinear.atoms import SITE, Translator
 from dcsolve.loader.program import ROWS, column_variable, finite_sides, side_names
 
@@ -76,22 +78,12 @@ def _problem(program: NonlinearProgram, variable: Variable, builder: Builder) ->
     bodies = translator.numbering.value(functions.take(sides + 1), sides.shape)
     builder.locate(SITE, 0, "complementarity")
     entries = _complemented(affine.scale(signs, affine.subtract(bodies, levels)), sides, variable, complements)
-    rows = affine.as_expression(entries)
-    affine.require_finite(rows)
     names = side_names(program, sides)
-    constraints = [Constraint(ROWS, rows, equality, "the rows", names)] if names else []
-    return NonlinearProblem(
-        program.name,
-        [variable],
-        affine.as_expression(objective) if program.has_objective else None,
-        program.maximize,
-        "the objective",
-        constraints=constraints + builder.domain_constraints(),
-        header=program.options,
-        sides=sides,
-        signs=signs,
-        complements=complements,
-    )
+    constraints = [Rows(ROWS, affine.as_formula(entries), equality, "the rows", names)] if names else []
+    goal = affine.as_formula(objective) if program.has_objective else None
+    problem = lowering.lower(Statement([variable], goal, program.maximize, constraints), builder.limits)
+    problem.name, problem.objective_text = program.name, "the objective"
+    return NonlinearProblem(**vars(problem), header=program.options, sides=sides, signs=signs, complements=complements)
 
 
 def _sides(program: NonlinearProgram) -> tuple[Indices, Floats, Floats, Mask]:
@@ -113,7 +105,7 @@ def _complemented(
 ) -> Value:
     """Each row F that complements x becomes `minimum(x - lower, maximum(x - upper, F))`, less the infinite bounds."""
     rows, columns, lower, upper = complements
-    x = affine.of_node(variable, variable.shape)
+    x = affine.of_node(variable)
     for bounds, combine in ((upper, maximum), (lower, minimum)):
         if len(own := np.flatnonzero(np.isfinite(bounds))):
             places = sides.searchsorted(rows[own])

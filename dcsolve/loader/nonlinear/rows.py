@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, ranges
-from dcsolve.algebra.matrix import Matrix, sparse
 from dcsolve.algebra.sparse import Pattern, Sparse
-from dcsolve.expression import affine
-from dcsolve.expression.affine import Shape, Value
-from dcsolve.expression.budget import reserve
-from dcsolve.expression.coefficients import gathered
-from dcsolve.expression.graph import Node, Variable
+from dcsolve.algebra.summation import gathered
+from dcsolve.checker.graph import Edge, Formula, Node, Variable
+from dcsolve.checker.maps import MatrixProduct
+from dcsolve.checker.sweeps import coefficients, constant_terms
+from dcsolve.language.affine import Shape, Value
+from dcsolve.language.builder import linear
+from dcsolve.language.limits import reserve
 
 
 @dataclass
@@ -46,28 +47,27 @@ class Numbering:
         self._first: dict[Node, int] = {variable: 0}
 
     def rows(self, value: Value) -> Rows:
-        expression = affine.as_expression(value)
+        if not isinstance(value, Formula):
+            return Rows(Sparse.zeros((value.size, self.width)), value.ravel())
         none = np.zeros(0, np.intp)
         entries = [(none, none, np.zeros(0))]
-        for node, matrix in expression.terms.items():
+        for node, (rows, columns, values) in coefficients(value.node, np.arange(value.size)).items():
             if node not in self._first:
                 self.owners = put(self.owners, self.width + np.arange(node.size), np.array(len(self.nodes)))
                 self.nodes.append(node)
                 self._first[node], self.width = self.width, self.width + node.size
-            thin = sparse(matrix)
-            entries.append((thin.rows, thin.columns + self._first[node], thin.values))
+            entries.append((rows, columns + self._first[node], values))
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-        return Rows(Sparse.from_entries(rows, columns, values, (expression.size, self.width)), expression.offset)
+        return Rows(Sparse.from_entries(rows, columns, values, (value.size, self.width)), constant_terms(value.node))
 
     def value(self, rows: Rows, shape: Shape) -> Value:
-        matrix = rows.matrix
-        terms: dict[Node, Matrix] = {}
+        matrix, edges = rows.matrix, list[Edge]()
         owners = self.owners[matrix.columns]
         for own in groups(owners):
             node = self.nodes[owners[own[0]]]
             pattern = Pattern(matrix.rows[own], matrix.columns[own] - self._first[node], (matrix.shape[0], node.size))
-            terms[node] = Sparse(pattern, matrix.values[own])
-        return affine.from_terms(shape, terms, rows.offset)
+            edges.append((node, MatrixProduct(Sparse(pattern, matrix.values[own]))))
+        return linear(shape, edges, rows.offset if rows.offset.any() else None) if edges else rows.offset.reshape(shape)
 
 
 def groups(labels: Indices) -> list[Indices]:

@@ -1,0 +1,207 @@
+"""From multipliers that nearly balance every column to a proof: the least change of them and of the arguments."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.matrix import (
+    Matrix,
+    add,
+    assemble_sparse,
+    dense,
+    scale_columns,
+    scale_rows,
+    sparse,
+    stack_rows,
+    stored,
+)
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.certificate.hessians import Hessians
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.graph import Call
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import Linearisation, Shifted
+
+NEAR = 1e-5
+"""A column that fails by a larger share of its terms is not mended here, unless that is its multipliers' noise."""
+AIMS = (1e-2, 1e-2, 0.5, 0.5)
+"""The share of its allowance that a column aims at in each round. Nearly dependent columns need a small one."""
+WEIGHT_CHANGE = 1e-5
+"""Changing a multiplier by this share costs as much as using up one allowance."""
+SHIFT_ROOM = 0.9
+"""Of an argument's allowance. The rest is for a verifier whose sums round otherwise."""
+DENSE_WORK = 3e7
+
+
+def with_zero_residuals(leaves: ScaledLeaves) -> ScaledLeaves | None:
+    """The model with the arguments that are only rounding put at zero, as in an exact fit; None if none are."""
+    local, shifted = leaves.local, dict(leaves.local.shifted)
+    for node, arguments in local.derivatives.arguments.items():
+        if node.function.domain == "all" and not node.function.is_piecewise_affine:
+            pairs = zip(node.arguments, arguments, local.evaluation.allowances[node], strict=True)
+            zeroed = [
+                np.where(np.abs(local.evaluation.value_of(one)) <= SHIFT_ROOM * room, 0.0, a) for one, a, room in pairs
+            ]
+            if not all(map(np.array_equal, zeroed, arguments)):
+                shifted[node] = zeroed
+    return (
+        _shifted(leaves, shifted) if any(one is not local.shifted.get(node) for node, one in shifted.items()) else None
+    )
+
+
+def _shifted(leaves: ScaledLeaves, shifted: Shifted) -> ScaledLeaves:
+    local = leaves.local
+    return ScaledLeaves(Linearisation(local.evaluation, local.chosen_rows, shifted), leaves.tol)
+
+
+def mendable(leaves: ScaledLeaves, weights: Floats, residuals: Residuals, may_shift: bool, margin: float = 2) -> Mask:
+    """For each side of each column, whether small changes could make it hold."""
+    room = np.maximum(residuals.allowed, 0.0) + NEAR * residuals.terms
+    if may_shift:
+        room = room + margin * leaves.folded(leaves.local.drift(weights))
+    return residuals.defects <= room
+
+
+def balance(
+    leaves: ScaledLeaves,
+    decisions: Indices,
+    weights: Floats,
+    rows: Mask,
+    sides: Mask,
+    tested: Callable[[ScaledLeaves, Floats], tuple[Floats, Residuals]],
+    may_shift: bool,
+) -> tuple[ScaledLeaves, Floats, Residuals]:
+    """Change the weights of `rows`, and the arguments if allowed, until the given sides of the columns hold.
+
+    `tested` gives the residuals of weights, which it may tidy first. Returns the last try.
+    """
+    weights, residuals = tested(leaves, weights)
+    is_held = np.zeros(sides.shape, bool)
+    for aim in AIMS:
+        is_held |= sides & (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
+        if (
+            not is_held.any()
+            or (found := _step(leaves, decisions, weights, residuals, rows, is_held, aim, may_shift)) is None
+        ):
+            break
+        leaves = found[0]
+        weights, residuals = tested(*found)
+        if (residuals.defects <= residuals.allowed)[sides].all():
+            break
+    return leaves, weights, residuals
+
+
+def _step(
+    leaves: ScaledLeaves,
+    decisions: Indices,
+    weights: Floats,
+    residuals: Residuals,
+    rows: Mask,
+    is_held: Mask,
+    aim: float,
+    may_shift: bool,
+) -> tuple[ScaledLeaves, Floats] | None:
+    local = leaves.local
+    way = np.where(is_held, residuals.defects, -np.inf)[:, : local.n].argmax(axis=0)
+    columns = np.flatnonzero((is_held[0] | is_held[1])[: local.n])
+    signs = 1.0 - 2 * way[columns]
+    equations, gaps, room = _equations(
+        leaves, decisions, weights, residuals, columns, way[columns], is_held[0, local.n :]
+    )
+    unknown = np.flatnonzero(rows & (weights != 0))
+    steps = WEIGHT_CHANGE * np.abs(weights[unknown])
+    blocks, arguments = [scale_rows(steps, equations.take_rows(unknown))], list[tuple[Call, int]]()
+    if may_shift:
+        moves: dict[tuple[Call, int], list[Matrix]] = {}
+        for node, i, _, moved in Hessians(local, weights, columns).products():
+            moves.setdefault((node, i), []).append(moved)
+        for (node, i), parts in moves.items():
+            block = scale_columns(scale_rows(local.evaluation.allowances[node][i], add(*parts)), signs)
+            blocks.append(_widened(block, len(gaps)))
+            arguments.append((node, i))
+    room = aim * np.maximum(room, 1e-300)
+    matrix = scale_columns(stack_rows(blocks), 1 / room)
+    if not matrix.shape[0] or not np.isfinite(changes := least_change(matrix, -gaps / room)).all():
+        return None
+    changed = weights.copy()
+    changed[unknown] += steps * changes[: len(unknown)]
+    changed[np.abs(changed) < 1e-4 * np.abs(weights)] = 0.0  # it was noise, which no other term answered
+    changed[: local.rows] = np.where(local.equality, changed[: local.rows], np.maximum(changed[: local.rows], 0.0))
+    if not arguments:
+        return leaves, changed
+    shifted, first = {node: list(own) for node, own in local.shifted.items()}, len(unknown)
+    for node, i in arguments:
+        true, allowed = local.evaluation.value_of(node.arguments[i]), local.evaluation.allowances[node][i]
+        own = shifted.setdefault(node, list(local.derivatives.arguments[node]))
+        moved = own[i] + allowed * changes[first : first + len(true)]
+        own[i], first = np.clip(moved, true - SHIFT_ROOM * allowed, true + SHIFT_ROOM * allowed), first + len(true)
+    return _shifted(leaves, shifted), changed
+
+
+def _equations(
+    leaves: ScaledLeaves,
+    decisions: Indices,
+    weights: Floats,
+    residuals: Residuals,
+    columns: Indices,
+    way: Indices,
+    held_kinks: Mask,
+) -> tuple[Sparse, Floats, Floats]:
+    """A column for each equation in the weights, by how much each is off, and by how much it may be."""
+    local, n, owner = leaves.local, leaves.local.n, leaves.local.owner
+    up, down = (side.matrix for side in leaves.sides(decisions))
+    falls = np.zeros(local.width, bool)
+    falls[columns] = way
+    inputs = up.with_values(np.where(falls[up.columns], down.values, up.values)).take_columns(columns)
+    gaps, room = residuals.slopes[way, columns], residuals.allowed[way, columns]
+    if not held_kinks.any():
+        return inputs, gaps, room
+    # A kink's weights add up to a multiple of its own, or reach it in the dual norm. Some may equal its own.
+    pieces, totals, kinks = weights[local.rows :], residuals.slopes[0, n:], np.flatnonzero(held_kinks)
+    order = np.maximum(local.order, 1.5)[owner]
+    normals = np.sign(pieces) * (np.abs(pieces) / np.maximum(leaves.dual_norms(pieces), 1e-300)[owner]) ** (
+        1 / (order - 1)
+    )
+    shares, own = np.where(local.order[owner] > 0, normals, 1.0), np.flatnonzero(held_kinks[owner])
+    full = own[(local.slots[owner[own]] > 1) & (np.abs(pieces - totals[owner])[own] <= 1e-9 * np.abs(pieces[own]))]
+    of_kink, count = np.append(kinks, owner[full]), len(kinks) + len(full)
+    multiples = np.append(np.maximum(local.slots[kinks], 1), np.ones(len(full)))
+    places = np.append(kinks.searchsorted(owner[own]), len(kinks) + np.arange(len(full)))
+    by_pieces = Sparse.from_entries(
+        local.rows + np.append(own, full), places, np.append(shares[own], np.ones(len(full))), (len(weights), count)
+    )
+    by_totals = sparse(up @ Sparse.selection(n + of_kink, local.width, -multiples).T)
+    shape = len(weights), len(columns) + count
+    matrix = assemble_sparse(shape, [(0, 0, inputs), (0, len(columns), by_pieces), (0, len(columns), by_totals)])
+    more = pieces @ by_pieces.window(local.rows, len(weights)) - multiples * totals[of_kink]
+    return matrix, np.append(gaps, more), np.append(room, residuals.allowed[0, n + of_kink])
+
+
+def _widened(block: Matrix, width: int) -> Matrix:
+    if isinstance(block, np.ndarray):
+        return np.pad(block, ((0, 0), (0, width - block.shape[1]))) if width > block.shape[1] else block
+    return assemble_sparse((block.shape[0], width), [(0, 0, block)])
+
+
+def least_change(matrix: Matrix, target: Floats) -> Floats:
+    """The z that minimises `|z|^2 + |z @ matrix - target|^2`, without squaring the matrix."""
+    height, width = matrix.shape
+    if not np.isfinite(stored(matrix).sum() + target.sum()):
+        return np.full(height, np.nan)
+    if (height + width) * width**2 <= DENSE_WORK or stored(matrix).size > 0.1 * height * width:
+        stacked = np.vstack([dense(matrix), np.eye(width)])
+        order = np.argsort(-np.abs(stacked).max(axis=1))  # Householder's method wants the heavy rows first
+        factor, triangle = np.linalg.qr(stacked[order])
+        solution = np.empty(len(order))
+        solution[order] = factor @ np.linalg.solve(triangle.T, target)
+        return solution[:height]
+    from scipy.sparse import block_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    thin = sparse(matrix).to_scipy()
+    system = block_array([[eye_array(height), -thin], [thin.T, eye_array(width)]], format="csc")
+    try:
+        return splu(system, diag_pivot_thresh=0.1).solve(np.append(np.zeros(height), target))[:height]
+    except RuntimeError:
+        return np.full(height, np.nan)

@@ -1,0 +1,181 @@
+"""A judgement as the keys of a result. The verifier derives the same keys again from the witness."""
+
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
+from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.convexity import Convexity
+from dcsolve.checker.cover import Cover
+from dcsolve.checker.evaluation import ROUNDING, Evaluation
+from dcsolve.checker.leaf import Leaves, Residuals
+from dcsolve.checker.linearisation import IN, OUT
+from dcsolve.checker.statement import Rows, Statement
+from dcsolve.checker.witness import KINDS, VERSION, Names, write_vector
+
+
+def describe(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+    """`multipliers`, `bound_multipliers` and `certificate` for the returned point x, judged at `judgement.point`."""
+    keys = claims(statement, x, judgement)
+    keys["certificate"]["witness"] = _witness(statement, x, judgement)
+    return keys
+
+
+def claims(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+    """All that `describe` gives but the witness."""
+    at_x = judgement.evaluation if np.array_equal(x, judgement.point) else Evaluation(statement, x)
+    certificate = bare_certificate(at_x, judgement.verdict)
+    kkt = certificate["kkt"]
+    certificate["scope"] = "fixed-binaries" if statement.binary.any() else None
+    leaves, cover = judgement.leaves, judgement.cover
+    if leaves is None or cover is None:
+        return {"multipliers": None, "bound_multipliers": None, "certificate": certificate}
+    residuals = judgement.residuals or leaves.residuals(*judgement.first, one_tuple=judgement.verdict == "critical")
+    weights, (lower, upper) = judgement.weights + 0.0, _bound_multipliers(leaves, residuals)
+    kkt["stationarity"] = _stationarity(residuals)
+    kkt["complementarity"] = _complementarity(at_x, weights, lower, upper)
+    if judgement.verdict == "b-stationary":
+        certificate["optimality"] = optimality_of(judgement)
+        certificate["common_multipliers"] = _has_common_multipliers(leaves, cover)
+    lowers, uppers = statement.by_variable(lower), statement.by_variable(upper)
+    bounds = {name: {"lower": lowers[name], "upper": uppers[name]} for name in lowers}
+    return {"multipliers": statement.by_row(weights), "bound_multipliers": bounds, "certificate": certificate}
+
+
+def bare_certificate(at_x: Evaluation, verdict: str | None) -> dict[str, Any]:
+    """What can be said of a point without multipliers."""
+    kkt = {"feasibility": _feasibility(at_x), "stationarity": None, "complementarity": None}
+    return {"verdict": verdict, "kkt": kkt, "optimality": None, "scope": None, "common_multipliers": None}
+
+
+def _witness(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+    witness = {
+        "version": VERSION,
+        "kind": KINDS[judgement.verdict],
+        "displacement": write_vector(statement, judgement.point - x),
+    }
+    if judgement.leaves is None or judgement.cover is None:
+        return witness
+    local = judgement.leaves.local
+    names = Names(local)
+    witness["weights"] = names.write_weights(judgement.cover.shared)
+    witness["arguments"] = names.write_arguments(_in_any_leaf(judgement.cover), _depends_on_rounding(judgement))
+    if judgement.verdict == "b-stationary":
+        witness["trees"] = [names.write_tree(tree) for tree in judgement.cover.trees]
+    elif judgement.verdict == "not-stationary" and judgement.direction is not None:
+        witness["direction"] = write_vector(statement, judgement.direction)
+    elif judgement.decisions is not None:
+        for key, decision in (("in", IN), ("out", OUT)):
+            witness[key] = names.write_pieces(np.flatnonzero((judgement.decisions == decision) & (local.given == 0)))
+    return witness
+
+
+def _depends_on_rounding(judgement: Judgement) -> bool:
+    """Whether the proof could fail on a machine whose sums round otherwise, unless it names its arguments."""
+    leaves, (decisions, weights) = judgement.leaves, judgement.first
+    if leaves is None or judgement.verdict not in ("b-stationary", "critical"):
+        return False
+    residuals = judgement.residuals or leaves.residuals(decisions, weights, one_tuple=True)
+    drift = leaves.folded(leaves.local.drift(weights)) * (4 * EPSILON / ROUNDING)
+    return bool((residuals.defects + drift > residuals.allowed).any())
+
+
+def _figures(absolute: Floats, scaled: Floats) -> dict[str, float | None]:
+    figures = {"scaled": largest(np.where(absolute == 0, 0.0, scaled)), "absolute": largest(absolute)}
+    return {key: value if np.isfinite(value) else None for key, value in figures.items()}
+
+
+def _feasibility(at_x: Evaluation) -> dict[str, float | None]:
+    statement, x = at_x.statement, at_x.point
+    outside = np.maximum(np.maximum(statement.lower - x, x - statement.upper), 0.0)
+    if statement.binary.any():
+        outside = np.maximum(outside, np.minimum(np.abs(x), np.abs(x - 1)) * statement.binary)
+    gaps = np.concatenate([statement.violations(at_x.values), outside])
+    return _figures(gaps, gaps / np.maximum(np.append(at_x.sizes, np.abs(x)), gaps))
+
+
+def _stationarity(residuals: Residuals) -> dict[str, float | None]:
+    defects = np.maximum(residuals.defects, 0.0)
+    return _figures(defects, defects / np.maximum(residuals.terms, defects))
+
+
+def _complementarity(at_x: Evaluation, weights: Floats, lower: Floats, upper: Floats) -> dict[str, float | None]:
+    statement, x = at_x.statement, at_x.point
+    rows, low, high = np.flatnonzero(weights[1:] * ~statement.equality[1:]) + 1, lower > 0, upper > 0
+    gaps = np.abs(np.concatenate([at_x.values[rows], x[low] - statement.lower[low], statement.upper[high] - x[high]]))
+    sizes = np.concatenate([at_x.sizes[rows], np.abs(x[low]), np.abs(x[high])])
+    multipliers = np.concatenate([weights[rows], lower[low], upper[high]])
+    return _figures(gaps * multipliers, gaps / np.maximum(sizes, gaps))
+
+
+def _bound_multipliers(leaves: Leaves, residuals: Residuals) -> tuple[Floats, Floats]:
+    """What each active bound must take of the Lagrangian's slope: at a kink, the least."""
+    local = leaves.local
+    rising, falling = residuals.slopes[:, : local.n] * ~local.statement.binary
+    lower, upper = np.maximum(np.minimum(rising, -falling), 0.0), np.maximum(np.minimum(falling, -rising), 0.0)
+    return lower * ~local.may_fall + 0.0, upper * ~local.may_rise + 0.0
+
+
+def _has_common_multipliers(leaves: Leaves, cover: Cover) -> bool:
+    rows = leaves.local.rows
+    return all(
+        np.allclose(leaf.added_to(cover.shared)[:rows], own[0].added_to(cover.shared)[:rows], rtol=1e-9, atol=0)
+        for own in cover.leaves
+        for leaf in own[1:]
+    )
+
+
+def optimality_of(judgement: Judgement) -> str | None:
+    """What is proved beyond `b-stationary`. The search asks before the result does, so it is kept."""
+    if judgement.optimality == "unasked" and judgement.leaves and judgement.cover:
+        judgement.optimality = _optimality(judgement.leaves, judgement.cover)
+    return judgement.optimality
+
+
+def is_unbeatable(judgement: Judgement) -> bool:
+    """Whether the point solves a convex relaxation: the problem without the rows that have no multiplier."""
+    if optimality_of(judgement) != "local" or not (judgement.leaves and judgement.cover):
+        return judgement.optimality == "global"
+    return _is_convex(
+        Convexity(judgement.evaluation.statement), _used(judgement.leaves, judgement.cover), judgement.leaves
+    )
+
+
+def _optimality(leaves: Leaves, cover: Cover) -> str | None:
+    local, statement = leaves.local, leaves.local.statement
+    if not statement.binary.any() and _is_convex(Convexity(statement), np.ones(statement.outputs, bool), leaves):
+        return "global"
+    return "local" if _is_convex(Convexity(statement, local), _used(leaves, cover), leaves) else None
+
+
+def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
+    # Equalities come first: the rules alone decide most of them.
+    sides = (wanted & leaves.local.statement.equality, -1), (wanted, 1)
+    return all(convexity.holds(own, sign) for own, sign in sides)
+
+
+def _in_any_leaf(cover: Cover) -> Floats:
+    """1 for each row and piece with a weight in some leaf."""
+    is_used = cover.shared != 0
+    for own in cover.leaves:
+        for leaf in own:
+            is_used[leaf.rows] = True
+    return is_used * 1.0
+
+
+def _used(leaves: Leaves, cover: Cover) -> Mask:
+    """The outputs with a multiplier in some leaf."""
+    return leaves.local.by_output(_in_any_leaf(cover)) > 0
+
+
+def defined_values(statement: Statement, x: Floats) -> dict[str, tuple[Floats, Floats]]:
+    """The value of each defined expression, and how much of it may be rounding."""
+    if not statement.defined:
+        return {}
+    rows = [Rows(name, formula, np.zeros(formula.size, bool)) for name, formula in statement.defined.items()]
+    found = Evaluation(Statement(statement.variables, None, constraints=rows, has_domain_rows=True), x)
+    return {
+        own.name: (found.values[span].reshape(own.formula.shape), found.floors[span].reshape(own.formula.shape))
+        for own, span in found.statement.row_spans()
+    }

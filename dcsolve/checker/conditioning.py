@@ -1,0 +1,150 @@
+"""Whether doubles can decide: the allowances of a proof must not hide a real part of the objective."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, Indices, scatter
+from dcsolve.checker.graph import in_order
+from dcsolve.checker.leaf import Leaves, Residuals
+from dcsolve.checker.linearisation import Linearisation, kink_of
+from dcsolve.checker.sweeps import Values, forward, reverse
+
+HIDDEN = 10.0
+"""Times `tol`: the share of the objective that may be lost in what is forgiven."""
+MOST_COLUMNS, MOST_CELLS = 64, 2e7
+"""Only the fullest columns are tested for near dependence, and no more than fill a dense array of this size."""
+WEAK = 1e-3
+"""A direction with a smaller singular value, of unit columns, is tested on its own."""
+UNRESOLVED = 2e-14
+"""Below this, the slope along it is rounding."""
+NULL, GREY = 2e-15, 1e-6
+"""Below the first, the columns count as dependent, unless they also have a singular value between the two."""
+SWEEP_CELLS = 20_000
+"""Columns are swept a few at a time, to keep the memory near that of the data."""
+NAMED = 5
+
+
+def unresolved(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
+    """The inputs to centre or rescale, if these weights pass only because doubles cannot tell. Else none."""
+    found = _in_hidden_gap(leaves, weights, residuals)
+    return found if len(found) else nearly_dependent(leaves.local, weights, residuals)
+
+
+def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple[float, float, Values]:
+    """How much of the weighted outputs is lost to ties and shifts that are not exact.
+
+    Also what that would be if each were this share of its argument's constant, and the weight of each argument in it.
+    """
+    evaluation, gap, of_data, causes = local.evaluation, 0.0, 0.0, Values()
+    if not local.ties and not local.shifted:
+        return gap, of_data, causes
+    adjoints = reverse(local.derivatives.terms, local.seeds(weights))
+    for node, ties in local.ties.items():
+        kink, argument = kink_of(node), node.arguments[0]
+        pieces = kink.pieces(evaluation.value_of(argument))[ties.segments]
+        if kink.order:
+            spread = np.abs(pieces).max(axis=1)
+        else:
+            spread = np.where(ties.tied, pieces, -np.inf).max(axis=1) - np.where(ties.tied, pieces, np.inf).min(axis=1)
+        own = adjoints[node][ties.segments]
+        constants = (np.abs(kink.pieces(evaluation.constant_of(argument))[ties.segments]) * ties.tied).max(axis=1)
+        gap, of_data = gap + float(own @ spread), of_data + share * float(own @ constants)
+        owner = local.owner[local.spans[node].pieces] - local.spans[node].kinks.start
+        causes[argument] = scatter(local.piece_entries(node)[0], (own * (spread > 0))[owner], argument.size)
+    for node, arguments in local.shifted.items():
+        shifts = [np.abs(a - evaluation.value_of(one)) for a, one in zip(arguments, node.arguments, strict=True)]
+        constants = [share * np.abs(evaluation.constant_of(one)) for one in node.arguments]
+        for i, j, block in local.derivatives.hessian(node, adjoints[node]):
+            by_shifts, by_constants = np.zeros((2, len(shifts[i])))
+            block.absolute.add_product(by_shifts, shifts[j])
+            block.absolute.add_product(by_constants, constants[j])
+            gap, of_data = gap + float(shifts[i] @ by_shifts) / 2, of_data + float(constants[i] @ by_constants) / 2
+            causes[node.arguments[i]] = causes.get(node.arguments[i], 0.0) + by_shifts
+    return float(gap), float(of_data), causes
+
+
+def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
+    """The duality gap of the proof must be small beside the objective, or beside the data if that is nearly zero."""
+    local, share = leaves.local, HIDDEN * leaves.tol
+    evaluation, statement = local.evaluation, local.statement
+    gap, of_data, causes = forgiven(local, weights, share)
+    multipliers, constants = np.abs(local.by_output(weights)), np.abs(evaluation.constant_of(statement.output))
+    multipliers[0], used = 0.0, local.outputs[1:]
+    gap += float(multipliers[used] @ np.abs(evaluation.values[used]))
+    if gap <= share * max(abs(evaluation.values[0]), constants[0]):
+        return np.zeros(0, np.intp)
+    at_bounds = np.abs(residuals.slopes[0, : local.n] * evaluation.point) @ ~(local.may_rise & local.may_fall)
+    of_data += share * (multipliers[used] @ constants[used] + at_bounds)
+    if gap <= of_data or not of_data:
+        return np.zeros(0, np.intp)
+    causes[statement.output] = multipliers
+    terms = statement.joined(reverse(local.derivatives.bounds, causes)) * np.abs(evaluation.point)
+    return np.sort(np.argsort(-terms)[: min(NAMED, max(1, np.count_nonzero(terms >= 1e-3 * terms.max())))])
+
+
+def nearly_dependent(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
+    """The inputs of a direction along which the terms of the columns cancel, so that their test says too little."""
+    n, none = local.n, np.zeros(0, np.intp)
+    defects, terms = residuals.defects[:, :n], residuals.terms[:, :n].max(axis=0)
+    columns = _fullest(local, np.flatnonzero((terms > 0) & (defects.max(axis=0) >= -GREY * terms)))
+    if len(columns) < 2:
+        return none
+    matrix = term_matrix(local, weights, columns)
+    lengths = np.abs(matrix).max(axis=0, initial=0.0)
+    is_used = (lengths > 0) & (lengths < np.inf)
+    if not is_used.all():
+        matrix, columns, lengths = matrix[:, is_used], columns[is_used], lengths[is_used]
+    if len(columns) < 2:
+        return none
+    matrix /= lengths
+    gram = matrix.T @ matrix
+    norms = np.sqrt(gram.diagonal())
+    if np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > WEAK**2:
+        return none
+    matrix, lengths = matrix / norms, lengths * norms
+    triangle = np.asarray(np.linalg.qr(matrix, "r"))
+    _, values, directions = np.linalg.svd(triangle, full_matrices=False)
+    rising, falling = np.maximum(defects[:, columns], 0.0)
+    imbalance = np.abs(directions @ ((falling - rising) / lengths))
+    imbalance -= 4 * EPSILON * np.abs(directions) @ (terms[columns] / lengths)
+    is_null = values < NULL * np.sqrt(len(columns))
+    is_faulty = ~is_null & (values < WEAK)
+    is_faulty &= (values < UNRESOLVED) | (imbalance > WEAK * np.abs(matrix @ directions.T).sum(axis=0))
+    if is_null.any() and len(matrix) > len(columns):
+        support = np.abs(directions[is_null]).max(axis=0) > WEAK
+        among = np.linalg.svd(triangle[:, support], compute_uv=False)
+        is_faulty |= is_null & ((among < GREY) & (among >= NULL * np.sqrt(len(columns)))).any()
+    return columns[np.abs(directions[is_faulty]).max(axis=0, initial=0.0) > WEAK]
+
+
+def _fullest(local: Linearisation, columns: Indices) -> Indices:
+    statement = local.statement
+    most = int(min(MOST_COLUMNS, MOST_CELLS / sum(node.size for node in (*statement.variables, *statement.steps))))
+    if len(columns) <= most:
+        return columns
+    return np.sort(columns[np.argsort(-statement.column_counts[columns], kind="stable")[:most]])
+
+
+def term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floats:
+    """How each weighted output, and each weighted argument of a call, moves with each of these inputs."""
+    statement, derivatives = local.statement, local.derivatives
+    seeds = local.seeds(weights)
+    adjoints, weighted = reverse(derivatives.terms, seeds), list(seeds.items())
+    for node in statement.calls:
+        for argument, step in derivatives.terms[node]:
+            weighted.append((argument, np.zeros(argument.size)))
+            step.add_transposed(weighted[-1][1], adjoints[node])
+    moves = forward(derivatives.terms, statement.split(scatter(columns, np.ones(len(columns)), local.n)))
+    rows = [(node, own, np.flatnonzero(own * moves[node])) for node, own in weighted if node in moves]
+    rows = [(node, own, at) for node, own, at in rows if len(at)]
+    needed = in_order(node for node, _, _ in rows)
+    edges = {node: derivatives.jacobians[node] for node in needed if node in derivatives.jacobians}
+    del adjoints, moves, weighted
+
+    def block(chosen: Indices) -> Floats:
+        directions = np.zeros((local.n, len(chosen)))
+        directions[chosen, np.arange(len(chosen))] = 1.0
+        changes = forward(edges, statement.split(directions))
+        return np.concatenate([directions[:0], *(own[at, None] * changes[node][at] for node, own, at in rows)])
+
+    width = max(4, SWEEP_CELLS // (local.n + sum(node.size for node in edges)))
+    return np.hstack([block(columns[first : first + width]) for first in range(0, len(columns), width)])

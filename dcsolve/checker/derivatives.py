@@ -1,0 +1,76 @@
+"""The first and second derivatives of every step of a model at a point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.functions.base import HessianBlock
+from dcsolve.checker.functions.kinks import Kink, Ties
+from dcsolve.checker.graph import Call, Edge, Linear, Node
+from dcsolve.checker.maps import Diagonal
+from dcsolve.checker.sweeps import Values, reverse
+
+
+class Derivatives:
+    """Three graphs of linear maps, with the edges of the model."""
+
+    def __init__(self) -> None:
+        self.jacobians: dict[Node, Sequence[Edge]] = {}
+        """Tied pieces are left out, and so are infinite derivatives."""
+        self.terms: dict[Node, Sequence[Edge]] = {}
+        """The magnitudes of the terms of those."""
+        self.bounds: dict[Node, Sequence[Edge]] = {}
+        """The same with every tied piece counted in full, which bounds the change along any direction."""
+        self.arguments: dict[Call, Sequence[Floats]] = {}
+        self.infinite: dict[Call, Mask] = {}
+        self._ties: dict[Call, Ties] = {}
+
+    def copy(self) -> "Derivatives":
+        twin = Derivatives()
+        vars(twin).update({name: dict(graph) for name, graph in vars(self).items()})
+        return twin
+
+    def add_linear(self, node: Linear) -> None:
+        self.jacobians[node] = node.edges
+        self.terms[node] = self.bounds[node] = [(source, step.absolute) for source, step in node.edges]
+
+    def add_call(self, node: Call, arguments: Sequence[Floats], ties: Ties | None) -> None:
+        function, self.arguments[node] = node.function, arguments
+        if isinstance(function, Kink):
+            weights = function.subgradient(arguments[0])
+            if ties:
+                weights[ties.segments] *= ~ties.tied
+                self._ties[node] = ties
+            jacobians = [function.weighted(weights)]
+            terms = bounds = [jacobians[0].absolute]
+            if ties:
+                weights = np.abs(weights)
+                weights[ties.segments] += ties.tied
+                bounds = [function.weighted_terms(weights)]
+        else:
+            jacobians = function.jacobians(arguments)
+            self.infinite.pop(node, None)
+            for at, jacobian in enumerate(jacobians):
+                if isinstance(jacobian, Diagonal) and not (is_finite := np.isfinite(jacobian.factors)).all():
+                    self.infinite[node], jacobians[at] = ~is_finite, Diagonal(np.where(is_finite, jacobian.factors, 0))
+            terms = bounds = function.jacobian_terms(arguments, jacobians)
+        for graph, maps in ((self.jacobians, jacobians), (self.terms, terms), (self.bounds, bounds)):
+            graph[node] = list(zip(node.arguments, maps, strict=True))
+
+    def hessian(self, node: Call, weights: Floats) -> list[HessianBlock]:
+        """That of the weighted outputs of a call, but for its tied segments."""
+        if node in self._ties:
+            weights = weights.copy()
+            weights[self._ties[node].segments] = 0.0
+        return node.function.hessian(self.arguments[node], weights)
+
+    def gradient_changes(self, seeds: Values, steps: dict[Call, list[Floats]]) -> Values:
+        """For each argument of a call, a bound on how far the derivative of the seeds in it moves with these steps."""
+        weights, changes = reverse(self.bounds, seeds), Values()
+        for node in self.arguments:
+            if node in weights:
+                for i, j, block in self.hessian(node, weights[node]):
+                    total = changes.setdefault(node.arguments[i], np.zeros(node.arguments[i].size))
+                    block.absolute.add_product(total, steps[node][j])
+        return changes

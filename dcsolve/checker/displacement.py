@@ -1,0 +1,34 @@
+"""How far the point that is judged may lie from the point that was given."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.sweeps import forward
+
+FINER = 10.0
+"""Times `tol`: the share of its terms by which a displacement may change any sum of the model."""
+
+
+def may_displace(x: Floats, at_y: Evaluation, tol: float) -> bool:
+    """Whether y is within `tol` times each scale of x, and nearer where the terms beside a variable are small.
+
+    Binaries stay, and so do the zeros under `card`.
+    """
+    statement, y = at_y.statement, at_y.point
+    steps = np.abs(y - x)
+    if not steps.any():
+        return True
+    is_within = steps <= tol * statement.scale * ~statement.binary + np.spacing(np.abs(y)) * ~statement.binary
+    keeps_zeros = ((x == 0) == (y == 0))[statement.is_counted].all()
+    return bool(is_within.all() and keeps_zeros) and keeps_sums(steps, at_y, tol)
+
+
+def keeps_sums(steps: Floats, at_y: Evaluation, tol: float) -> bool:
+    """Whether these moves are small beside the terms of every sum. One whose terms all vanish shows no unit."""
+    statement, y = at_y.statement, at_y.point
+    changes = forward(at_y.derivatives.bounds, statement.split(steps))
+    sums = {statement.output, *(argument for node in statement.calls for argument in node.arguments)}
+    pairs = [(changes[node], at_y.size_of(node)) for node in sums if node in changes]
+    pairs += [(steps, np.abs(bounds) + np.abs(y)) for bounds in (statement.lower, statement.upper)]
+    return all(((change <= FINER * tol * size) | (size == 0)).all() for change, size in pairs)

@@ -1,0 +1,129 @@
+"""A model at a point: every value, and the size of the terms that it is made of.
+
+A sum may be off by `ROUNDING` times its size. Sizes come from the actual terms alone, so no unit is assumed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite
+from dcsolve.checker.derivatives import Derivatives
+from dcsolve.checker.functions.base import TINY
+from dcsolve.checker.functions.kinks import Kink, Ties
+from dcsolve.checker.graph import Call, Linear, Node
+from dcsolve.checker.maps import Diagonal
+from dcsolve.checker.statement import Statement
+from dcsolve.checker.sweeps import applied
+
+ROUNDING = 1e-13
+"""The backward error of every claim."""
+DATA_ROUNDING = 5e-15
+"""Constants that cancel to this share of their magnitudes may be meant to cancel, as in 0.1 + 0.2 - 0.3."""
+REAL_PART = 1e-3
+"""A row may miss by this share of its own constant only if doubles can do no better."""
+
+
+class Evaluation:
+    """Each node is a moving part, which continuous variables enter, plus a constant part.
+
+    Discrete variables are exact, so they are added to the constants first: `M - M*z` at z = 1 has the size 0.
+    """
+
+    def __init__(self, statement: Statement, point: Floats, slack: Floats | float = 0.0) -> None:
+        """`slack` is how far each input may be off besides. Only a search for nearby points gives any."""
+        self.statement, self.point = statement, point
+        self.derivatives, self.ties = Derivatives(), dict[Call, Ties]()
+        self.allowances: dict[Call, list[Floats]] = {}
+        """How far each entry of each argument may be off."""
+        self._is_discrete = bool(statement.binary.any())
+        continuous = np.where(statement.binary, 0.0, point)
+        self.bound_allowances = ROUNDING * np.abs(continuous) + slack
+        self._moving, self._terms = statement.split(continuous), statement.split(self.bound_allowances / ROUNDING)
+        self._constants = statement.split(point - continuous) if self._is_discrete else {}
+        self._constant_terms = {node: np.abs(values) for node, values in self._constants.items()}
+        for node in statement.steps:
+            if isinstance(node, Linear):
+                self._add_linear(node)
+            else:
+                self._add_call(node)
+        self.values, self.sizes = self.value_of(statement.output), self.size_of(statement.output)
+        self.floors = ROUNDING * self.sizes
+
+    def value_of(self, node: Node) -> Floats:
+        moving, constant = self._moving.get(node), self._constants.get(node)
+        if moving is None or constant is None:
+            return self.constant_of(node) if moving is None else moving
+        return moving + constant
+
+    def constant_of(self, node: Node) -> Floats:
+        return self._constants[node] if node in self._constants else np.zeros(node.size)
+
+    def size_of(self, node: Node) -> Floats:
+        sizes = self._terms[node] if node in self._terms else np.zeros(node.size)
+        if node not in self._constants:
+            return sizes
+        constants = np.abs(self._constants[node])
+        if (is_rounding := constants < DATA_ROUNDING * self._constant_terms[node]).any():
+            constants = np.where(is_rounding & (constants % 1 != 0), 2 * constants / ROUNDING, constants)
+        return sizes + constants
+
+    def _add_linear(self, node: Linear) -> None:
+        self.derivatives.add_linear(node)
+        magnitudes = self.derivatives.terms[node]
+        if (moving := applied(node.edges, self._moving, node.size)) is not None:
+            self._moving[node], self._terms[node] = moving, applied(magnitudes, self._terms, node.size)  # type: ignore[assignment]
+        constant, terms = applied(node.edges, self._constants, node.size), None
+        if constant is not None:
+            terms = applied(magnitudes, self._constant_terms, node.size)
+        if node.offset is not None:
+            own = np.abs(node.offset) if node.offset_terms is None else node.offset_terms
+            constant, terms = (
+                node.offset if constant is None else constant + node.offset,
+                own if terms is None else terms + own,
+            )
+        if constant is not None and terms is not None:
+            self._constants[node], self._constant_terms[node] = constant, terms
+
+    def _add_call(self, node: Call) -> None:
+        function, arguments = node.function, [self.value_of(argument) for argument in node.arguments]
+        sizes = [function.trusted(a, self.size_of(one)) for a, one in zip(arguments, node.arguments, strict=True)]
+        self.allowances[node] = [ROUNDING * size for size in sizes]
+        if isinstance(function, Kink) and len((ties := function.ties(arguments[0], self.allowances[node][0])).segments):
+            self.ties[node] = ties
+        self.derivatives.add_call(node, arguments, self.ties.get(node))
+        values, edges = function.value(arguments), self.derivatives.bounds[node]
+        if not values.all() and not function.is_quadratic and isinstance(slopes := edges[0][1], Diagonal):
+            values = np.where((values == 0) & (slopes.factors == TINY), np.copysign(TINY, values), values)  # underflow
+        terms = np.abs(values)
+        for (_, bound), size in zip(edges, sizes, strict=True):
+            bound.add_product(terms, size)
+        if self._is_discrete:
+            moved = applied(list(zip(node.arguments, function.pattern(), strict=True)), self._terms, node.size)
+            is_held = np.ones(node.size, bool) if moved is None else moved == 0
+            self._constants[node], self._constant_terms[node] = (np.where(is_held, a, 0.0) for a in (values, terms))
+            values, terms = np.where(is_held, 0.0, values), np.where(is_held, 0.0, terms)
+        self._moving[node], self._terms[node] = values, finite(terms)
+
+    @cached_property
+    def fault(self) -> str | None:
+        """What the point violates by more than rounding, if anything."""
+        statement, point = self.statement, self.point
+        outside = ~(np.maximum(statement.lower - point, point - statement.upper) <= self.bound_allowances)
+        outside |= statement.binary & (point != 0) & (point != 1)
+        if outside.any():
+            index = int(outside.argmax())
+            return f"the {'binary value' if statement.binary[index] else 'bounds'} of {statement.variable_label(index)}"
+        if (violations := statement.violations(self.values)).any():
+            constants = np.abs(self.constant_of(statement.output))
+            terms = self._terms.get(statement.output, np.zeros(statement.outputs))
+            cut = np.maximum(ROUNDING * terms - np.maximum(REAL_PART * constants, 8 * EPSILON * terms), 0.0)
+            allowed = self.floors - cut * (constants != 0)
+            excess = violations / np.clip(finite(allowed, HUGE), 1e-320, 1e290)
+            excess[0] = min(excess[0], np.nextafter(1, 2))  # a row that explains why the objective has no value first
+            if excess.max() > 1:
+                return statement.row_label(int(excess.argmax()))
+        for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
+            if (((inputs >= 0) & (point[inputs] != 0)).any(axis=2).sum(axis=1) > limit.limits).any():
+                return limit.name
+        return None

@@ -1,0 +1,106 @@
+"""A model as it was written: variables, affine steps and calls of functions, each a flat array in row-major order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from math import prod
+from typing import ClassVar
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.functions.base import Function
+from dcsolve.checker.maps import LinearMap
+from dcsolve.formats.errors import Place
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a node was written. Witnesses name calls by `row`, `at` and `part`, so these must never change."""
+
+    row: str
+    """`objective`, or the name of a row or of a defined expression."""
+    at: int
+    """The offset of the call in that expression's text."""
+    part: int = 0
+    """Tells apart the calls that one function makes, and those of the items of a generator that is not vectorised."""
+    text: str = field(default="", compare=False)
+    """The call as the user wrote it."""
+    place: Place | None = field(default=None, compare=False)
+    expression: str = field(default="", compare=False, repr=False)
+    """The whole text, for an error to quote."""
+
+
+@dataclass(eq=False)
+class Variable:
+    """An array of unknowns. Each array below is flat, in row-major order."""
+
+    name: str
+    shape: tuple[int, ...]
+    lower: Floats
+    upper: Floats
+    scale: Floats
+    binary: Mask
+    start: Floats | None = None
+    start_range: tuple[Floats, Floats] | None = None
+    labels: list[str] | None = None
+    names: list[str] | None = None
+    """The columns of a standard file: each entry is then reported under its own name."""
+
+    arguments: ClassVar[Sequence["Node"]] = ()
+    depth: ClassVar[int] = 0
+    is_affine: ClassVar[bool] = True
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+
+Edge = tuple["Node", LinearMap]
+
+
+class Linear:
+    """`offset`, if there is one, plus each edge's map applied to its node."""
+
+    def __init__(
+        self, size: int, edges: list[Edge], offset: Floats | None, site: Site, offset_terms: Floats | None = None
+    ) -> None:
+        self.size, self.edges, self.offset, self.site = size, edges, offset, site
+        self.offset_terms = offset_terms
+        """The sum of the magnitudes of the numbers that were added up to the offset, if there were several."""
+        self.arguments: list[Node] = [node for node, _ in edges]
+        self.depth: int = 1 + max((node.depth for node in self.arguments), default=0)
+        self.is_affine: bool = all(node.is_affine for node in self.arguments)
+
+
+class Call:
+    """A nonlinear function of other nodes."""
+
+    is_affine = False
+
+    def __init__(self, function: Function, arguments: list["Node"], site: Site) -> None:
+        self.size, self.function, self.arguments, self.site = function.size, function, arguments, site
+        self.depth: int = 1 + max(node.depth for node in arguments)
+
+
+Node = Variable | Linear | Call
+
+
+@dataclass(eq=False)
+class Formula:
+    """The entries of a node, in a shape."""
+
+    shape: tuple[int, ...]
+    node: Node
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+
+def in_order(roots: Iterable[Node]) -> list[Node]:
+    """The nodes that the roots read, each after its arguments."""
+    found: dict[Node, None] = {}
+    pending = list(roots)
+    while pending:  # not recursive, as a chain of definitions may be long
+        if (node := pending.pop()) not in found:
+            found[node] = None
+            pending += node.arguments
+    return sorted(found, key=lambda node: node.depth)

@@ -1,0 +1,57 @@
+"""From the values of variables by name to one flat array."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.graph import Variable
+from dcsolve.formats.errors import InputError, Place, nearest
+
+
+def flat_point(
+    variables: Sequence[Variable], named: Mapping[str, Any], *, partial: bool, place: Place | None = None
+) -> Floats:
+    """The variables in the problem's order, each row-major. With `partial`, what is not given is NaN."""
+    known = [name for variable in variables for name in variable.names or [variable.name]]
+    for name in named.keys() - set(known):
+        meant = nearest(str(name), known[:10_000])
+        remedy = f"Did you mean `{meant}`?" if meant else f"Its variables are {_some(known)}."
+        raise InputError(f"the problem has no variable `{name}`", remedy, place)
+    if not partial and (missing := [name for name in known if name not in named]):
+        remedy = "Give every variable a value. One number fills an array."
+        raise InputError(f"the point has no value for {_some(missing)}", remedy, place)
+    return np.concatenate([np.zeros(0), *(_entries(variable, named, place) for variable in variables)])
+
+
+def _entries(variable: Variable, named: Mapping[str, Any], place: Place | None) -> Floats:
+    if variable.names:
+        return np.array([_array(name, named[name], (), place) if name in named else np.nan for name in variable.names])
+    if variable.name not in named:
+        return np.full(variable.size, np.nan)
+    return _array(variable.name, named[variable.name], variable.shape, place).flatten()
+
+
+def _array(name: str, value: Any, shape: tuple[int, ...], place: Place | None) -> Floats:
+    try:
+        given = np.asarray(value)
+        numbers = given.astype(float) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError):
+        numbers = None
+    if numbers is None:
+        remedy = "Give one number, or a list of numbers whose rows have equal lengths."
+        raise InputError(f"the value of `{name}` is not an array of real numbers", remedy, place)
+    if not np.isfinite(numbers).all():
+        raise InputError(f"the value of `{name}` is empty, NaN or infinite", "Give finite numbers.", place)
+    if not numbers.ndim:
+        return np.broadcast_to(numbers, shape)
+    # MATLAB and R write a vector as one row or column, and a number as a list of one.
+    if numbers.squeeze().shape != tuple(length for length in shape if length != 1) and numbers.size + np.prod(shape):
+        cause = f"`{name}` has shape {shape} in the problem, and {numbers.shape} in the point"
+        raise InputError(cause, "Check that the point belongs to this problem.", place)
+    return numbers.reshape(shape)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

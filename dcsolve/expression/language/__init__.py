@@ -1,1 +1,0 @@
-"""From text to graph: tokens, a syntax tree, and the interpreter that calls the algebra and the functions."""

@@ -1,0 +1,156 @@
+"""From the model as it was written to the solver's expressions: affine steps multiplied out, like terms collected."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dcsolve.checker.graph import Call, Formula, Linear, Node, Site, Variable, in_order
+from dcsolve.checker.maps import Diagonal, Gather, LinearMap, MatrixProduct, Placement, SegmentSums
+from dcsolve.checker.statement import Statement
+from dcsolve.expression import affine, products
+from dcsolve.expression.affine import Value
+from dcsolve.expression.builder import Builder, apply, require_nonnegative
+from dcsolve.expression.graph import Expression
+from dcsolve.expression.operations import kinks, quadratic, smooth
+from dcsolve.expression.operations.elementwise import ELEMENTWISE, Elementwise
+from dcsolve.expression.problem import Cardinality, Constraint, Problem
+from dcsolve.formats.errors import InputError
+from dcsolve.formats.limits import Limits
+
+_CALLS: dict[str, Callable[..., Value]] = {
+    "abs": lambda f, a: apply(kinks.Abs(f.size), a),
+    "largest": lambda f, a: apply(kinks.Top(f.size, f.width, f.k), a),
+    "norm": lambda f, a: apply(kinks.Norm(f.size, f.width, f.order), a),
+    "log_sum_exp": lambda f, a: apply(smooth.LogSumExp(f.size, f.width), a),
+    "sum_squares": lambda f, a: products.sum_squares(a, f.width),
+    "multiply": lambda f, a, b: products.multiply(a, b),
+    "matmul": lambda f, a, b: products.matmul(a, b, *f.parameters),
+    "quadratic_forms": lambda f, a: apply(quadratic.Quadratic(f.size, *f.parameters), a),
+    "quad_form": lambda f, a: apply(quadratic.DenseQuadratic(f.matrix), a),
+}
+"""For each primitive function that is not elementwise: its atoms, given the function and its arguments."""
+
+
+def lower(statement: Statement, limits: Limits | None = None) -> Problem:
+    with Builder(limits) as builder:
+        limited = [limit.entries for limit in statement.cardinalities]
+        lowering = _Lowering(
+            builder, [*statement.roots, *(one.node for one in (*limited, *statement.defined.values()))]
+        )
+        problem = Problem(None, statement.variables, None, statement.maximize, statement=statement)
+        if statement.objective:
+            problem.objective = lowering.expression(statement.objective)
+        problem.constraints = [
+            Constraint(rows.name, lowering.expression(rows.formula), rows.equality, rows.text, rows.names)
+            for rows in statement.constraints
+        ]
+        problem.constraints += builder.domain_constraints()
+        problem.cardinalities = [
+            Cardinality(limit.name, lowering.expression(limit.entries), limit.limits)
+            for limit in statement.cardinalities
+        ]
+        problem.defined = {name: lowering.expression(formula) for name, formula in statement.defined.items()}
+    return problem
+
+
+@contextmanager
+def _faults_at(site: Site) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if site.place is None:
+            raise
+        raise type(error)(error.cause, error.remedy, site.place, site.expression, site.at) from None
+
+
+class _Lowering:
+    """Holds the flat value of each node until its last use."""
+
+    def __init__(self, builder: Builder, roots: Sequence[Node]) -> None:
+        self._builder, self._values = builder, dict[Node, Value]()
+        self._uses = Counter([*roots, *(argument for node in in_order(roots) for argument in node.arguments)])
+
+    def expression(self, formula: Formula) -> Expression:
+        expression = affine.as_expression(affine.reshape(self._value(formula.node), formula.shape))
+        if not isinstance(formula.node, Variable):
+            with _faults_at(formula.node.site):
+                affine.require_finite(expression)
+        return expression
+
+    def _value(self, root: Node) -> Value:
+        pending = [root]
+        while pending:  # not recursive, as a chain of definitions may be long
+            node = pending[-1]
+            if node in self._values:
+                pending.pop()
+            elif missing := [argument for argument in node.arguments if argument not in self._values]:
+                pending += missing[::-1]
+            else:
+                self._values[pending.pop()] = self._lowered(node, [self._used(one) for one in node.arguments])
+        return self._used(root)
+
+    def _used(self, node: Node) -> Value:
+        self._uses[node] -= 1
+        return self._values[node] if self._uses[node] > 0 else self._values.pop(node)
+
+    def _lowered(self, node: Node, arguments: list[Value]) -> Value:
+        if isinstance(node, Variable):
+            return affine.of_node(node, (node.size,))
+        self._builder.site = node.site
+        with _faults_at(node.site):
+            return _call(node, arguments) if isinstance(node, Call) else _linear(node, arguments)
+
+
+def _linear(node: Linear, arguments: list[Value]) -> Value:
+    pairs = [(step, argument) for (_, step), argument in zip(node.edges, arguments, strict=True)]
+    parts = [_mapped(step, argument) for step, argument in pairs if not isinstance(step, Placement)]
+    if placed := [(step.places, argument) for step, argument in pairs if isinstance(step, Placement)]:
+        parts.append(affine.interleave(placed, (node.size,)))
+    if node.offset is not None or not parts:
+        parts.append(np.zeros(node.size) if node.offset is None else node.offset)
+    return parts[0] if len(parts) == 1 else affine.add(*parts)
+
+
+def _mapped(step: LinearMap, value: Value) -> Value:
+    match step:
+        case Diagonal(factors):
+            return affine.scale(factors, value)
+        case Gather(places):
+            return affine.take(value, places)
+        case SegmentSums(width):
+            return affine.total(affine.reshape(value, (value.size // width, width)), 1)
+        case MatrixProduct(matrix, count):
+            return affine.flatten(affine.premultiply(matrix, affine.reshape(value, (matrix.shape[1], count))))
+    raise NotImplementedError(step)
+
+
+def _call(node: Call, arguments: list[Value]) -> Value:
+    function: Any = node.function
+    if function.name in _CALLS:
+        return _CALLS[function.name](function, *arguments)
+    parameters = (np.broadcast_to(values, node.size).copy() for values in function.parameters)
+    return _elementwise(ELEMENTWISE[function.name](node.size, *parameters), *arguments)
+
+
+def _elementwise(operation: Elementwise, x: Value) -> Value:
+    if operation.domain == "all":
+        return apply(operation, x)
+    if not isinstance(x, Expression):
+        if not np.isfinite(values := operation.value(x)).all():
+            raise InputError(
+                "an entry of the argument is a constant outside the domain, such as 0 in a divisor or a logarithm",
+                "Leave that entry out with a slice, a mask or an `if`.",
+            )
+        return values
+    if (fixed := affine.constant_entries(x)).any():
+        # An entry that no variable moves must not bring an infinite slope or a row that is always active.
+        groups = np.flatnonzero(fixed), np.flatnonzero(~fixed)
+        return affine.interleave(
+            [(at, _elementwise(operation.take(at)[0], affine.take(x, at))) for at in groups], x.shape
+        )
+    if operation.domain != "nonzero":
+        require_nonnegative(x)
+    return apply(operation, x)

@@ -1,0 +1,104 @@
+"""The making of nodes. Each gets its site, and what is written twice becomes one node.
+
+For example:
+
+    with Builder(limits) as builder:
+        builder.locate("objective", 0, "log(1 + x)")
+        objective = elementwise("log", affine.add(np.ones(()), Formula(x.shape, x)))
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from contextvars import ContextVar
+from dataclasses import replace
+from math import prod
+from typing import Self
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.equality import is_same, key_of
+from dcsolve.checker.functions.base import Function
+from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site
+from dcsolve.formats.limits import Limits
+from dcsolve.language.limits import LIMITS
+from dcsolve.language.shapes import Shape
+from dcsolve.language.syntax import Source
+
+LONGEST_TEXT = 200
+
+_ACTIVE: ContextVar["Builder"] = ContextVar("builder")
+
+
+class Builder:
+    """The context in which functions of formulas are called."""
+
+    def __init__(self, limits: Limits | None = None) -> None:
+        self.limits = limits or Limits()
+        self.has_infinite_offsets = False
+        self._nodes: dict[int, list[tuple[list[object], Node]]] = {}
+        self._parts: Counter[tuple[str, int]] = Counter()
+        self._exits = ExitStack()
+        self.locate("objective", 0, "")
+
+    def __enter__(self) -> Self:
+        self._exits.callback(_ACTIVE.reset, _ACTIVE.set(self))
+        self._exits.callback(LIMITS.reset, LIMITS.set(self.limits))
+        self._exits.enter_context(np.errstate(all="ignore"))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._exits.close()
+
+    def locate(self, row: str, at: int, text: str, source: Source | None = None) -> None:
+        """Name the call that the next nodes come from."""
+        self._location = row, at, text, source
+
+    def site(self) -> Site:
+        row, at, text, source = self._location
+        tidy = " ".join(text[:LONGEST_TEXT].split()) + "..." * (len(text) > LONGEST_TEXT)
+        return Site(row, at, 0, tidy, source.place if source else None, source.text if source else "")
+
+    def next_site(self) -> Site:
+        """That of the next call."""
+        site = self.site()
+        self._parts[site.row, site.at] += 1
+        return replace(site, part=self._parts[site.row, site.at] - 1)
+
+    def node(self, parts: list[object], make: Callable[[], Node]) -> Node:
+        """The one node with these parts."""
+        similar = self._nodes.setdefault(hash(tuple(map(key_of, parts))), [])
+        for known, node in similar:
+            if len(known) == len(parts) and all(map(is_same, known, parts)):
+                return node
+        similar.append((parts, make()))
+        return similar[-1][1]
+
+
+def has_infinite_offsets() -> bool:
+    return _ACTIVE.get().has_infinite_offsets
+
+
+def linear(
+    shape: Shape, edges: list[Edge], offset: Floats | None = None, offset_terms: Floats | None = None
+) -> Formula:
+    builder, size = _ACTIVE.get(), prod(shape)
+    if offset is not None and not np.isfinite(offset).all():
+        builder.has_infinite_offsets = True
+    parts: list[object] = [size, offset, offset_terms]
+    for node, step in edges:
+        parts += [node, type(step), *step.parameters]
+    return Formula(shape, builder.node(parts, lambda: Linear(size, edges, offset, builder.site(), offset_terms)))
+
+
+def call(function: Function, arguments: Sequence[Formula | Floats], shape: Shape) -> Formula | Floats:
+    """The outputs of a function of the entries of some values, in the given shape."""
+    if not function.size:
+        return np.zeros(shape)
+    if not any(isinstance(argument, Formula) for argument in arguments):
+        return function.value([np.ravel(argument) for argument in arguments]).reshape(shape)  # type: ignore[arg-type]
+    builder = _ACTIVE.get()
+    nodes = [(one if isinstance(one, Formula) else linear(one.shape, [], one.ravel())).node for one in arguments]
+    site, parts = builder.next_site(), [type(function), function.size, *nodes, *function.parameters]
+    return Formula(shape, builder.node(parts, lambda: Call(function, nodes, site)))

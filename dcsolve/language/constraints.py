@@ -1,0 +1,190 @@
+"""From a comparison, a chain or a family of them to rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.checker.graph import Formula
+from dcsolve.checker.statement import NonzeroLimit, Rows
+from dcsolve.checker.sweeps import coefficients, constant_terms
+from dcsolve.formats.errors import InputError
+from dcsolve.language import affine, calls, generators, operators, syntax
+from dcsolve.language.affine import Value, as_value
+from dcsolve.language.builder import Builder, has_infinite_offsets
+from dcsolve.language.functions.sparsity import limit_nonzeros
+from dcsolve.language.interpreter import Interpreter, is_none
+from dcsolve.language.namespace import Namespace
+from dcsolve.language.operands import (
+    ROUNDING,
+    Layout,
+    Operand,
+    Ragged,
+    aligned,
+    data_of,
+    item_count,
+    joint_layout,
+)
+from dcsolve.language.parser import parse
+from dcsolve.language.runtime import room_to_nest
+from dcsolve.language.scope import Scope
+from dcsolve.language.syntax import Source, Syntax
+
+_STRICT = "a strict inequality has no best point on its edge"
+_REFUSED = {
+    "<": (_STRICT, "Write <=, with a margin if you need one: x <= 1 - 1e-6."),
+    ">": (_STRICT, "Write >=, with a margin if you need one: x >= 1 + 1e-6."),
+    "!=": ("!= cannot be a constraint", "Keep the two sides apart by a margin: abs(a - b) >= 1e-3."),
+}
+
+
+@dataclass
+class _Link:
+    rows: Operand
+    cardinality: NonzeroLimit | None = None
+
+
+@dataclass
+class _Count:
+    """A side that is `card` of an expression."""
+
+    call: syntax.Call
+    counted: Operand
+    axis: affine.Axis
+
+
+_Sum = tuple[list[Operand], Layout]
+_Side = _Sum | _Count
+
+
+def interpret_constraint(
+    source: Source, name: str, names: Namespace, builder: Builder
+) -> tuple[list[Rows], list[NonzeroLimit]]:
+    """A constraint for each link of the chain, and the records of those that limit `card`."""
+    tree = parse(source, builder.limits)
+    family = tree if isinstance(tree, syntax.Generator) else None
+    chain = _chain(source, family.body if family else tree)
+    interpreter = Interpreter(source, name, names, builder)
+    with room_to_nest(builder.limits):
+        if family:
+            blocks = generators.run(interpreter, family, Scope(), lambda scope: _links(interpreter, chain, scope))
+        else:
+            blocks = [generators.Block(_links(interpreter, chain, Scope()), 1)]
+    constraints, cardinalities = [], []
+    for link, (relation, at) in enumerate(zip(chain.operators, chain.offsets, strict=True)):
+        links = [block.result[link] for block in blocks]
+        with interpreter.site(at, chain.start, chain.end):
+            parts = [one.rows.spread(block.count) for one, block in zip(links, blocks, strict=True)]
+            rows = _finite_rows(_joined(parts) if family else as_value(links[0].rows.value), relation)
+        constraints.append(Rows(name, rows, np.full(rows.size, relation == "=="), source.text))
+        cardinalities += _merged([one.cardinality for one in links if one.cardinality])
+    return constraints, cardinalities
+
+
+def _chain(source: Source, tree: Syntax) -> syntax.Comparison:
+    if isinstance(tree, syntax.Logic):
+        raise source.error(
+            tree.start,
+            f"constraints cannot be joined or negated by `{tree.operator}`",
+            "Give each constraint an entry of its own. For `a <= 0 or b <= 0`, write minimum(a, b) <= 0.",
+        )
+    if not isinstance(tree, syntax.Comparison):
+        raise source.error(tree.start, "a constraint must be one comparison", "Compare two sides with <=, >= or ==.")
+    for relation, at in zip(tree.operators, tree.offsets, strict=True):
+        if relation in _REFUSED:
+            raise source.error(at, *_REFUSED[relation])
+    return tree
+
+
+def _links(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope) -> list[_Link]:
+    sides = [_side(interpreter, side, scope) for side in chain.operands]
+    links = []
+    for link, (relation, at) in enumerate(zip(chain.operators, chain.offsets, strict=True)):
+        left, right = sides[link : link + 2]
+        low, high = (right, left) if relation == ">=" else (left, right)
+        with interpreter.site(at, chain.start, chain.end):
+            if isinstance(high, _Count) or (isinstance(low, _Count) and relation == "=="):
+                raise InputError(
+                    "card can only be limited from above",
+                    "Write card(x) <= k. To keep k entries away from zero, write kth_largest(abs(x), k) >= 1e-3.",
+                )
+            if isinstance(low, _Count):
+                links.append(_limit(interpreter, low, operators.add(*high), scope))
+            else:
+                layout = joint_layout(side[1] for side in (left, right) if not isinstance(side, _Count))
+                rows = operators.add([*low[0], *map(operators.negative, high[0])], layout)
+                links.append(_Link(_without_rounding(rows, low, relation)))
+    return links
+
+
+def _without_rounding(rows: Operand, side: _Sum, relation: str) -> Operand:
+    """A row with no variable holds if its sides agree to rounding, as in `0.1 + 0.2 == 0.3`.
+
+    Only here are the sides known: their difference alone cannot be told from the false `1e-17 == 0`.
+    """
+    gaps = affine.as_formula(as_value(rows.value))
+    constants = constant_terms(gaps.node)
+    if not ((excess := np.abs(constants) if relation == "==" else constants) > 0).any():
+        return rows
+    values = affine.as_formula(aligned([operators.add(*side), rows])[0])
+    sizes = np.broadcast_to(np.abs(constant_terms(values.node)).reshape(values.shape), gaps.shape).ravel()
+    if not len(close := np.flatnonzero((excess > 0) & (excess < ROUNDING * sizes))):
+        return rows
+    is_kept = np.ones(gaps.size, bool)
+    is_kept[close] = False
+    for moved, _, _ in coefficients(gaps.node, close).values():
+        is_kept[close[moved]] = True
+    kept = np.flatnonzero(is_kept)
+    return Operand(affine.interleave([(kept, affine.take(gaps, kept))], gaps.shape), rows.varying)
+
+
+def _side(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Side:
+    if isinstance(tree, syntax.Call) and tree.name == "card" and len(tree.arguments) == 1:
+        counted = interpreter.evaluate(tree.arguments[0], scope)
+        if isinstance(counted.value, Formula) and tree.keywords.keys() <= {"axis"}:
+            if is_none(given := tree.keywords.get("axis")) or given is None:
+                return _Count(tree, counted, None)
+            with interpreter.site(given.start, tree.start, tree.end):
+                return _Count(
+                    tree, counted, calls.whole_numbers(interpreter.evaluate(given, scope), "the axis of card")
+                )
+    return interpreter.summands(tree, scope)
+
+
+def _limit(interpreter: Interpreter, side: _Count, limit: Operand, scope: Scope) -> _Link:
+    limits = data_of(limit, "the limit of card")
+    counted, axis = side.counted.value, side.axis
+    count = item_count([side.counted, limit])
+    with interpreter.site(side.call.start, side.call.start, side.call.end):
+        if count is not None:
+            counted, axis = side.counted.spread(count), calls.item_axes(axis, side.counted.shape)
+            kept = len(side.counted.shape) - len(axis)
+            if len(limit.shape) > kept:
+                raise Ragged
+            limits = affine.as_floats(aligned([limit, Operand(np.zeros((1,) * kept))])[0])
+        rows, record = limit_nonzeros(interpreter.row, counted, limits, axis)
+    return _Link(Operand(rows, count is not None), record)
+
+
+def _joined(parts: list[Value]) -> Value:
+    """The rows of a family: an array with an axis over the items, or one vector if they differ in shape."""
+    if not parts:
+        return np.zeros(0)
+    alike = all(part.shape[1:] == parts[0].shape[1:] for part in parts)
+    return affine.concatenate(parts if alike else [affine.flatten(part) for part in parts])
+
+
+def _finite_rows(value: Value, relation: str) -> Formula:
+    """A row with an infinite limit, as in `x <= [1, inf]`, becomes `-1 <= 0`."""
+    rows = affine.as_formula(value)
+    if relation != "==" and has_infinite_offsets() and (free := np.isneginf(constant_terms(rows.node))).any():
+        kept = np.flatnonzero(~free)
+        parts = [(kept, affine.take(rows, kept)), (np.flatnonzero(free), np.full(free.sum(), -1.0))]
+        rows = affine.as_formula(affine.interleave(parts, rows.shape))
+    return rows
+
+
+def _merged(records: list[NonzeroLimit]) -> list[NonzeroLimit]:
+    if len(records) < 2 or any(record.entries.shape[1:] != records[0].entries.shape[1:] for record in records):
+        return records
+    entries = affine.as_formula(affine.concatenate([record.entries for record in records]))
+    return [NonzeroLimit(records[0].name, entries, np.concatenate([record.limits for record in records]))]

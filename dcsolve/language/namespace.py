@@ -1,0 +1,44 @@
+"""The names of a problem."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcsolve.checker.graph import Formula, Variable
+from dcsolve.formats.errors import InputError, nearest
+from dcsolve.language.functions import FUNCTIONS
+from dcsolve.language.functions.data import CONSTANTS
+from dcsolve.language.operands import Operand
+
+
+@dataclass
+class Namespace:
+    values: dict[str, Operand] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    sections: dict[str, str] = field(default_factory=dict)
+    """Where the problem declares each name, including those that are yet to come."""
+
+    def add_variable(self, variable: Variable) -> None:
+        self.variables[variable.name] = variable
+        self.values[variable.name] = Operand(Formula(variable.shape, variable))
+
+    def find(self, name: str) -> Operand:
+        if name in self.values:
+            return self.values[name]
+        if name in CONSTANTS:
+            return Operand(np.array(CONSTANTS[name]))
+        if name in self.sections:
+            raise InputError(
+                f"`{name}`, of `{self.sections[name]}`, is not known yet",
+                "An entry may use only those before it: first data, then variables, then definitions.",
+            )
+        if name.lower() == "nan":
+            raise InputError("NaN is not allowed", "Replace it with a number.")
+        meant = nearest(name, [*self.values, *CONSTANTS])
+        if name in FUNCTIONS:
+            remedy = f"If the function is meant, call it: {FUNCTIONS[name].usage}."
+        elif meant:
+            remedy = f"Did you mean `{meant}`?"
+        else:
+            remedy = f"Declare it under data or variables, or run over it with `for {name} in range(n)`."
+        raise InputError(f"the name `{name}` is unknown", remedy)
