@@ -49,7 +49,9 @@ class Model:
         self.tape, self.uses = polarise(tape, np.where(self.equality, EXACT, KEPT), self.lower, self.upper)
         self.kink_units: dict[int, Floats] = {}
         if near is not None:
-            self.tape, self.kink_units = in_own_units(self.tape, self.scale)
+            self.tape, self.kink_units = in_own_units(
+                self.tape, self.scale, self._probe(near), bool(program.substitutions)
+            )
         self._cache: dict[object, object] = {}
         """What is built from the tape alone, shared by the copies that `within` makes."""
         self.latest: Trace | None = None
@@ -109,12 +111,15 @@ class Model:
             totals[origin] = totals.get(origin, 0.0) + piece_weights / (units * self.factors[0])
         return Hint(weights / self.factors[0], totals)
 
-    def slopes_near(self, near: Floats) -> Floats:
-        """Each output's steepest slope, a little way off the point: slopes often vanish at a round one."""
-        program = self.program
+    def _probe(self, near: Floats) -> Floats:
+        """A little way off the point: slopes often vanish at a round one."""
         room = np.minimum(self.scale, (self.upper - self.lower) / 2)
         wander = room * (0.05 + 0.25 * ((np.arange(1, self.size + 1) * 0.6180339887) % 1))
-        probe = np.where(near + wander <= self.upper, near + wander, near - wander)
+        return np.where(near + wander <= self.upper, near + wander, near - wander)
+
+    def slopes_near(self, near: Floats) -> Floats:
+        """Each output's steepest slope about a point."""
+        program, probe = self.program, self._probe(near)
         slopes = np.full(program.outputs, np.nan)
         for point in (probe, near):
             trace = evaluate(program.tape, point)

@@ -4,30 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
-from dcsolve.algebra.matrix import scale_columns, scale_rows
+from dcsolve.algebra.arrays import Floats, finite
+from dcsolve.algebra.matrix import absolute_times, scale_columns, scale_rows
 from dcsolve.expression.operations.kinks import Kink
 from dcsolve.tape.affine import Affine, Term
 from dcsolve.tape.tape import Tape, lay_out
+from dcsolve.tape.trace import Trace, evaluate
 
 ORDINARY = (1e-3, 1e5)
 """A kink that moves by this much, when the inputs move by their scales, is left as it is."""
+RESCALED = (1e-2, 1e3)
 
 
-def in_own_units(tape: Tape, scale: Floats) -> tuple[Tape, dict[int, Floats]]:
-    """A tape of the same outputs, and for each stage that was changed the unit of each segment: a power of two."""
+def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) -> tuple[Tape, dict[int, Floats]]:
+    """A tape of the same outputs, and for each stage that was changed the unit of each segment: a power of two.
+
+    The slopes of curved arguments are taken at `probe`. `is_rescaled` says that the units written are of no use.
+    """
+    trace: Trace | None = None
     units: dict[int, Floats] = {}
     reaches = np.concatenate([scale, np.zeros(tape.length - tape.inputs)])
     is_curved = np.zeros(tape.length, bool)
     for number, stage in enumerate(tape.stages):
         argument = stage.argument
-        if not isinstance(stage.operation, Kink) or (
-            not argument.reads_only_inputs and argument.reads(is_curved).any()
-        ):
+        if not isinstance(stage.operation, Kink):
             is_curved[stage.span] = True
             continue
-        reach = reaches[stage.span] = argument.absolute(reaches).reshape(stage.operation.size, -1).max(axis=1)
-        if (is_odd := (reach > 0) & ((reach < ORDINARY[0]) | (reach > ORDINARY[1]))).any():
+        if not argument.reads_only_inputs and argument.reads(is_curved).any():
+            is_curved[stage.span], trace = True, trace or evaluate(tape, probe)
+            moves = finite(absolute_times(trace.slopes.arguments[number], scale))
+        else:
+            moves = argument.absolute(reaches)
+        reach = reaches[stage.span] = moves.reshape(stage.operation.size, -1).max(axis=1)
+        low, high = RESCALED if is_rescaled else ORDINARY
+        if (is_odd := (reach > 0) & ((reach < low) | (reach > high))).any():
             units[number] = np.exp2(np.log2(np.where(is_odd, reach, 1.0)).round())
     if not units:
         return tape, units

@@ -26,10 +26,14 @@ def on_good_support(solver: LocalSolver, start: Floats, random: Generator) -> Fl
     if not program.counted or program.size + sum(inputs.size for inputs in program.counted) > MOST_UNKNOWNS:
         return None
     variables, rows, cardinalities = list(problem.variables), list(problem.constraints), []
+    units = np.abs(program.direction_to_original(program.scale))
     for cardinality in problem.cardinalities:
         entries = cardinality.entries
         far = np.full(entries.size, np.inf)
-        variables.append(Variable(cardinality.name, entries.shape, -far, far, np.ones(len(far)), far < 0))
+        sizes = (
+            record(problem.variables, [entries]).output.absolute(units) if program.substitutions else np.ones(len(far))
+        )
+        variables.append(Variable(cardinality.name, entries.shape, -far, far, np.where(sizes > 0, sizes, 1.0), far < 0))
         own = affine.of_node(variables[-1], entries.shape)
         rows.append(Constraint("", affine.as_expression(affine.subtract(own, entries)), far > 0))
         cardinalities.append(replace(cardinality, entries=own))

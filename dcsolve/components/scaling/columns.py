@@ -100,6 +100,9 @@ def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable
     if not (is_free := is_free[inputs]).any():
         return None
     matrix = np.vstack([dense(take_columns(block, inputs)) for block in rows])
+    # A penalty on one variable would hide that its column is parallel to others, however slight the penalty is.
+    if np.count_nonzero(is_sum := np.count_nonzero(matrix, axis=1) > 1) > matrix.shape[1]:
+        matrix = matrix[is_sum]
     gram = matrix.T @ matrix
     lengths = np.sqrt(gram.diagonal())
     free, held = (np.flatnonzero(which & (lengths > 0)) for which in (is_free, ~is_free))
