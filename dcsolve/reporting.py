@@ -151,7 +151,8 @@ def _worst_rows(solver: LocalSolver, outcome: Outcome) -> list[str]:
     values = model.evaluate(outcome.point).values
     gaps = np.nan_to_num(np.where(model.equality, np.abs(values), values)[1:])
     worst = [row for row in np.argsort(-gaps)[:ROWS_NAMED].tolist() if gaps[row] > 1e-2 * gaps.max() > 0]
-    return [model.program.row_label(int(model.sources[row + 1])) for row in worst]
+    original, outputs = model.program.original, model.sources[1:][worst].tolist()
+    return [original.row_label(output) for output in outputs if output < original.outputs]
 
 
 def _listed(names: list[str]) -> str:

@@ -109,7 +109,7 @@ class Model:
             origin = self.uses[number].origin
             units = self.kink_units[number][:, None] if number in self.kink_units else 1.0
             totals[origin] = totals.get(origin, 0.0) + piece_weights / (units * self.factors[0])
-        return Hint(weights / self.factors[0], totals)
+        return Hint(weights[: self.program.original.outputs] / self.factors[0], totals)
 
     def _probe(self, near: Floats) -> Floats:
         """A little way off the point: slopes often vanish at a round one."""

@@ -16,6 +16,8 @@ from dcsolve.methods.outcome import Outcome
 
 ROUNDS = 200
 """The most times that the certificate sends the solver on."""
+SLIGHT, SLIGHT_ROUNDS = 1e-13, 3
+"""A gain of the scaled objective, and how many such end the run: on a flat tail they would go on for ever."""
 FRUITLESS = (1e-4, 1e-7, 1e-10)
 """The accuracies from which to go on again, after rounds that gained nothing."""
 
@@ -53,12 +55,18 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
     if model.program.binary.any():
         fixed = model.program.binary
         model = model.within(np.where(fixed, outcome.point, model.lower), np.where(fixed, outcome.point, model.upper))
+    level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
     for _ in range(ROUNDS):
         judgement = judged(solver, outcome).judgement
         assert judgement is not None
         if judgement.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
             break
-        if solver.effort.limit() or solver.settings.preset == "paper" or fruitless == len(FRUITLESS):
+        if (
+            solver.effort.limit()
+            or solver.settings.preset == "paper"
+            or fruitless == len(FRUITLESS)
+            or slight == SLIGHT_ROUNDS
+        ):
             break
         start = outcome.point if judgement.direction is None else _along(model, outcome, judgement.direction)
         choice = choose(model, model.evaluate(start))
@@ -66,7 +74,8 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         if found.ray is not None:
             return replace(outcome, ray=found.ray, termination=found.termination)
         if found.is_settled and found.improves_on(outcome, 1e-12):
-            outcome, fruitless = found, 0
+            slight += (level - found.value) * model.factors[0] < SLIGHT
+            outcome, fruitless, level = found, 0, min(level, found.value)
             continue
         # Finer accuracy cannot help rows that no final solve has made hold.
         is_hopeless = found.hint is None and judgement.verdict == "violated"

@@ -13,7 +13,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
-from dcsolve.tape.substitution import Mix, Scale, Shift, Substitution, substituted
+from dcsolve.tape.substitution import BoundsAsRows, Mix, Scale, Shift, Substitution, substituted
 from dcsolve.tape.tape import Tape, record
 from dcsolve.tape.trace import evaluate
 
@@ -60,14 +60,15 @@ class Program:
     def substituted(self, change: Substitution) -> "Program":
         """The same program in other variables. Any that were added after the change was chosen stay as they are."""
         lower, upper, scale = self.lower.copy(), self.upper.copy(), self.scale.copy()
-        if not isinstance(change, Mix):
+        if isinstance(change, BoundsAsRows):
+            lower[change.inputs], upper[change.inputs] = -np.inf, np.inf
+        elif not isinstance(change, Mix):
             own = slice(len(change.units if isinstance(change, Scale) else change.origin))
             lower[own], upper[own] = (change.inverse(bound[own].astype(np.longdouble)) for bound in (lower, upper))
             scale[own] = 1.0
         tape, changes = substituted(self.tape, change), (*self.substitutions, change)
-        return replace(
-            self, tape=tape, lower=lower, upper=upper, scale=scale, substitutions=changes, source=self.original
-        )
+        equality = np.append(self.equality, np.zeros(tape.output.size - self.outputs, bool))
+        return Program(self.problem, tape, equality, lower, upper, scale, self.binary, changes, self.original)
 
     def with_problem(self, problem: Problem, original: "Program | None" = None) -> "Program":
         """Another problem on the same variables, with the same substitutions. `original` has the same solutions."""

@@ -95,7 +95,7 @@ class Mix:
 
     def point(self, z: Extended) -> Extended:
         x, own = z.copy(), z[self.columns]
-        x[self.columns] = _unless_cancelled(self.matrix @ own, np.abs(self.matrix) @ np.abs(own) / 16)
+        x[self.columns] = _unless_cancelled(self.matrix @ own, np.abs(self.matrix) @ np.abs(own))
         return x
 
     direction = point
@@ -133,11 +133,38 @@ class Mix:
         return [*(term for term in affine.terms if term.source != INPUTS), Term(INPUTS, 0, 0, whole)], affine.offset
 
 
-Substitution = Scale | Shift | Mix
+@dataclass(eq=False)
+class BoundsAsRows:
+    """x = z, with the rows `signs * (z[inputs] - limits) <= 0` after the outputs, in place of those bounds."""
+
+    inputs: Indices
+    signs: Floats
+    limits: Floats
+
+    def point(self, z: Extended) -> Extended:
+        is_on = np.abs(z[self.inputs] - self.limits) <= 2 * CANCELLED * np.abs(self.limits)
+        x = z.copy()
+        x[self.inputs[is_on]] = self.limits[is_on]
+        return x
+
+    def direction(self, z: Extended) -> Extended:
+        return z
+
+    inverse = direction
+
+    def restated(self, affine: Affine, size: int) -> tuple[list[Term], Floats]:
+        """Of the outputs."""
+        rows = Term(INPUTS, affine.size, 0, Sparse.selection(self.inputs, size, self.signs))
+        return [*affine.terms, rows], np.append(affine.offset, -self.signs * self.limits)
+
+
+Substitution = Scale | Shift | Mix | BoundsAsRows
 
 
 def substituted(tape: Tape, change: Substitution) -> Tape:
     spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])
+    if isinstance(change, BoundsAsRows):
+        return Tape(tape.inputs, tape.stages, Affine(*change.restated(tape.output, tape.inputs), spans))
 
     def restated(affine: Affine) -> Affine:
         reads_inputs = any(term.source == INPUTS for term in affine.terms)

@@ -135,3 +135,30 @@ def test_an_intercept_beside_unix_times_among_many_columns():
     }
     best = np.linalg.lstsq(np.column_stack([others, minutes, np.ones(400)]), y)[1][0]
     assert dcsolve.solve(problem, search=0).objective == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("bounds", [{"lower": -1e12, "upper": 1e12}, {"lower": [0, -1e7, 0, -1]}])
+def test_bounds_that_do_not_bind_leave_a_fit_as_it_is(bounds):
+    problem = {
+        "data": {"t": 2015.0 + np.arange(8), "y": Y},
+        "variables": {"c": {"shape": 4} | bounds},
+        "minimize": "sum_squares(c[0] + c[1]*t + c[2]*t^2 + c[3]*t^3 - y)",
+    }
+    assert dcsolve.solve(problem, search=0).objective == pytest.approx(np.polyfit(range(8), Y, 3, full=True)[1][0])
+
+
+def test_a_penalty_does_not_hide_parallel_columns():
+    minutes = 60 * (np.arange(8) - 3.5)
+    problem = {
+        "data": {"t": 1.7e9 + minutes, "y": Y},
+        "variables": {"a": {}, "b": {}},
+        "minimize": "sum_squares(a + b*t - y) + abs(b)",
+    }
+    slope = (minutes @ Y - 0.5) / (minutes @ minutes)
+    assert dcsolve.solve(problem, search=0).variables["b"] == pytest.approx(slope, rel=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_kink_of_a_curved_argument_has_its_own_unit(unit):
+    problem = {"data": {"u": unit}, "variables": {"x": 2}, "minimize": "norm1(x^2 - u^2 * [1, 4]) + u * x[0]"}
+    assert np.abs(dcsolve.solve(problem, search=0).variables["x"]) == pytest.approx([unit, 2 * unit], rel=1e-9, abs=0)

@@ -16,6 +16,8 @@ MOST_COLUMNS, MOST_ENTRIES = 300, 1e7
 """Beyond these, a dense factorisation would take as long as the solve."""
 PARALLEL = 1e-3
 """The sine of the angle between a column and those before it, below which Newton's equations lose too many digits."""
+MOST_PENALISED = 4
+"""With more parallel columns than this, the penalty is what decides among them, and to mix them would spoil it."""
 LONG = 30
 """Entries. To mix the short columns of a large problem would fill its rows."""
 SKETCH, NEIGHBOURS = 8, 20
@@ -30,7 +32,9 @@ TIE_BREAK = 1e-3
 """The weight of a bound or a start, against that of a row."""
 
 
-def centre(program: Program, start: Floats, row_sizes: list[Floats], is_movable: Mask) -> Floats | None:
+def centre(
+    program: Program, start: Floats, row_sizes: list[Floats], is_movable: Mask, *, if_agreed: bool
+) -> Floats | None:
     """The point at which the affine arguments and rows are least, in the sense of least squares."""
     if not _is_small(program) or not is_movable.any():
         return None
@@ -53,7 +57,7 @@ def centre(program: Program, start: Floats, row_sizes: list[Floats], is_movable:
         return None
     lengths[lengths == 0] = 1.0
     matrix /= lengths
-    if not _is_agreed(matrix, side, count):
+    if if_agreed and not _is_agreed(matrix, side, count):
         return None
     point = np.linalg.lstsq(matrix, side, rcond=RANK)[0]
     # What is left of the constants shows the units, so rows that can all be met must be met to the last digit.
@@ -73,12 +77,14 @@ def _is_agreed(matrix: Floats, side: Floats, rows: int) -> bool:
     return bool((terms.any(axis=0) & ~is_disputed).mean() > AGREED)
 
 
-def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable: Mask) -> Mix | None:
+def orthogonalising(
+    program: Program, row_sizes: list[Floats] | None, is_free: Mask, below: float = PARALLEL
+) -> Mix | None:
     """The change that takes from each column its part along the free columns before it, if some are nearly parallel.
 
-    With an intercept first, that is centring. Only free variables become sums, so bounds and kinks keep their form.
+    With an intercept first, that is centring. Only `is_free` variables with no kink of their own become sums.
     """
-    is_free = is_movable & np.isinf(program.lower) & np.isinf(program.upper)
+    is_free = is_free.copy()
     if program.size < 2 or not is_free.any() or (row_sizes is None and not _is_small(program)):
         return None
     tape, blocks, has_sums = program.tape, [], False
@@ -101,21 +107,29 @@ def orthogonalising(program: Program, row_sizes: list[Floats] | None, is_movable
         return None
     matrix = np.vstack([dense(take_columns(block, inputs)) for block in rows])
     # A penalty on one variable would hide that its column is parallel to others, however slight the penalty is.
-    if np.count_nonzero(is_sum := np.count_nonzero(matrix, axis=1) > 1) > matrix.shape[1]:
-        matrix = matrix[is_sum]
+    is_sum = np.count_nonzero(matrix, axis=1) > 1
+    if matrix.shape[1] < np.count_nonzero(is_sum) < len(matrix):
+        mix, parallel = _mix(matrix[is_sum], inputs, is_free, below)
+        if parallel <= MOST_PENALISED:
+            return mix
+    return _mix(matrix, inputs, is_free, below)[0]
+
+
+def _mix(matrix: Floats, inputs: Indices, is_free: Mask, below: float) -> tuple[Mix | None, int]:
+    """The change for these columns if any needs it, and how many are nearly parallel to those before."""
     gram = matrix.T @ matrix
     lengths = np.sqrt(gram.diagonal())
     free, held = (np.flatnonzero(which & (lengths > 0)) for which in (is_free, ~is_free))
     if not (len(free) and np.isfinite(lengths.sum())):
-        return None
+        return None, 0
     columns = np.concatenate([free, held])
     lengths = lengths[columns]
     if _are_apart(gram[columns][:, columns] / lengths / lengths[:, None], len(free)):
-        return None
+        return None, 0
     triangle, sines = _gram_schmidt(matrix[:, columns] / lengths, len(free))
-    if not ((sines > DEPENDENT) & (sines < PARALLEL)).any():
-        return None
-    return Mix(inputs[columns], triangle * lengths / lengths[:, None], sines <= DEPENDENT)
+    if not ((sines > DEPENDENT) & (sines < below)).any():
+        return None, 0
+    return Mix(inputs[columns], triangle * lengths / lengths[:, None], sines <= DEPENDENT), int((sines < below).sum())
 
 
 def _is_small(program: Program) -> bool:

@@ -7,7 +7,7 @@ from dcsolve.components.scaling.cardinality import counted_in_units, uncounted
 from dcsolve.components.scaling.columns import centre, orthogonalising
 from dcsolve.components.scaling.units import Sizes, estimated_sizes, is_ordinary
 from dcsolve.tape.program import Program
-from dcsolve.tape.substitution import Scale, Shift
+from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
 EVERY_SIZE, SOME_SIZE = (1e-3, 2e6), (1 / 30, 1e3)
 """A problem is well scaled if all its variables are within the first range, and they reach into the second.
@@ -19,6 +19,8 @@ FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
 FEW = 0.05
 """If no more than this fraction of the variables spoil that, the others keep their units."""
 ALIKE = 30.0
+MOST_BOUNDED, HOPELESS = 30, 1e-5
+"""In a fit of so few variables, columns within this angle are worth the dense rows that their bounds become."""
 ROUNDS = 4
 """Centring and orthogonalising each show finer sizes, and those may show more to centre."""
 
@@ -26,7 +28,8 @@ ROUNDS = 4
 def well_scaled(program: Program, start: Floats) -> Program:
     """The program in other variables, or itself. `start` holds NaN where none is given."""
     is_movable = _movable(program)
-    if is_ordinary(program, start) and orthogonalising(program, None, is_movable) is None:
+    has_zero_bound = (program.lower == 0) | (program.upper == 0)
+    if is_ordinary(program, start) and orthogonalising(program, None, is_movable & _is_free(program)) is None:
         return program
     counts = program.problem.cardinalities
     scaled = plain = uncounted(program) if counts else program
@@ -40,12 +43,11 @@ def well_scaled(program: Program, start: Floats) -> Program:
     scaled = _in_units(plain, sizes)
     for _ in range(ROUNDS):
         before = scaled
-        if centred := _centred(scaled, start, sizes, is_movable):
+        if centred := _centred(scaled, start, sizes, is_movable & ~has_zero_bound):
             scaled, sizes = centred
-        if mix := orthogonalising(scaled, sizes.rows, is_movable):
-            scaled = scaled.substituted(mix)
-            sizes = estimated_sizes(scaled, scaled.from_original(start))
-            scaled = _in_units(scaled, sizes)
+        if mixed := _orthogonalised(scaled, sizes, is_movable):
+            sizes = estimated_sizes(mixed, mixed.from_original(start))
+            scaled = _in_units(mixed, sizes)
         if scaled is before:
             break
         is_off = True
@@ -78,11 +80,34 @@ def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
 
 def _movable(program: Program) -> Mask:
     """The variables whose zeros mean nothing special."""
-    is_movable = ~program.binary & (program.lower != 0) & (program.upper != 0)
+    is_movable = ~program.binary
     counted = {node for cardinality in program.problem.cardinalities for node in cardinality.entries.terms}
     for variable, span in program.variable_spans():
         is_movable[span] &= variable not in counted
     return is_movable
+
+
+def _is_free(program: Program) -> Mask:
+    return np.isinf(program.lower) & np.isinf(program.upper)
+
+
+def _orthogonalised(program: Program, sizes: Sizes, is_movable: Mask) -> Program | None:
+    """The program with its columns apart, if they are not. Bounds become rows only where nothing less will do."""
+    if mix := orthogonalising(program, sizes.rows, is_movable & _is_free(program)):
+        return program.substituted(mix)
+    is_open = is_movable & (program.lower < program.upper)
+    if program.size > MOST_BOUNDED or _is_free(program)[is_open].all():
+        return None
+    if not orthogonalising(program, sizes.rows, is_open, below=HOPELESS):
+        return None
+    # Bounds that bind would become rows as nearly parallel as the columns were.
+    fit = centre(program, np.full(program.size, np.nan), sizes.rows, is_open, if_agreed=False)
+    is_open &= fit is not None and (program.lower < fit) & (fit < program.upper)
+    if not (mix := orthogonalising(program, sizes.rows, is_open, below=HOPELESS)):
+        return None
+    limits = np.array([program.lower[mix.mixed], program.upper[mix.mixed]])
+    sides, places = np.isfinite(limits).nonzero()
+    return program.substituted(BoundsAsRows(mix.mixed[places], 2.0 * sides - 1, limits[sides, places])).substituted(mix)
 
 
 def _in_units(program: Program, sizes: Sizes) -> Program:
@@ -95,7 +120,7 @@ def _powers_of_two(sizes: Floats) -> Floats:
 
 def _centred(program: Program, start: Floats, sizes: Sizes, is_movable: Mask) -> tuple[Program, Sizes] | None:
     """The program about its centre, if that is far from zero in the units that show there."""
-    origin = centre(program, program.from_original(start), sizes.rows, is_movable)
+    origin = centre(program, program.from_original(start), sizes.rows, is_movable, if_agreed=True)
     if origin is None:
         return None
     shifted = program.substituted(Shift(origin))
