@@ -20,9 +20,9 @@ from benchmarks.published import FIRST, METHODS, SECOND
 from benchmarks.rivals.edca import edca
 from benchmarks.rivals.epm import epm
 from benchmarks.rivals.split import Split
-from dcsolve.components.model import Model
-from dcsolve.effort import Effort
+from dcsolve.budget import Budget
 from dcsolve.methods.local import LocalSolver
+from dcsolve.model.model import Model
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
 
@@ -65,7 +65,7 @@ def measure(task: Task, seconds: float) -> Record:
     with np.errstate(all="ignore"):
         if task.method in OWN:
             settings = Settings(preset="paper", epsilon=task.epsilon, inner=task.inner, **OWN[task.method])
-            counts = Effort(deadline=time.monotonic() + seconds)
+            counts = Budget(deadline=time.monotonic() + seconds)
             finish = LocalSolver(Model(Program.of(problem)), settings, counts).descend(start)
         else:
             finish = counts = RIVALS[task.method](Split(problem), start, epsilon=task.epsilon, seconds=seconds)

@@ -16,8 +16,8 @@ import pyomo.environ as pyo
 
 import dcsolve
 from dcsolve.loader import read_record
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import record
-from dcsolve.tape.trace import evaluate
 
 MOST_SOLVE_RATIO = 2
 MOST_LOAD_GROWTH = 1.5

@@ -76,7 +76,7 @@ def run(argv: Sequence[str]) -> int:
     if options.version:
         emit(f"dcsolve {__version__}")
     with silenced():
-        from dcsolve.driver import solve
+        from dcsolve.driver.run import solve
         from dcsolve.formats.ampl.nl import stub_of
         from dcsolve.formats.atomic import write_atomically
 

@@ -43,7 +43,7 @@ def command(
     refuse_two_from_stdin(path, point)
     check_result_target(output)
     with silenced():
-        from dcsolve.driver import certify
+        from dcsolve.driver.run import certify
         from dcsolve.points import load_point
 
         problem = load_problem(path, overrides, format, relax, limits, output)

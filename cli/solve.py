@@ -53,7 +53,7 @@ def command(
     if scheduler:
         require_extra("distributed")
     with silenced():
-        from dcsolve.driver import solve
+        from dcsolve.driver.run import solve
         from dcsolve.points import load_point
 
         problem = load_problem(path, overrides, format, relax, limits, output)

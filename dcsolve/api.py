@@ -37,7 +37,7 @@ def solve(
     and `verbose` prints it on stderr. `callback(state)` is called after each outer iteration, and stops the run by
     returning true. `scheduler` is the address of a Dask scheduler, which then runs the starts.
     """
-    from dcsolve import driver
+    from dcsolve.driver import run as driver
 
     if callback is not None and not callable(callback):
         raise InputError("`callback` is not a function", "Give one that takes the state, and returns true to stop.")
@@ -92,7 +92,7 @@ def _steps(entries: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
 
 def certify(problem: Source, point: Point, *, snap: bool = False, **options: Any) -> Result:
     """Judge a point from any solver. `snap` first rounds near-zeros under `card`, and nearly binary values."""
-    from dcsolve import driver
+    from dcsolve.driver import run as driver
 
     loaded = _loaded(problem)
     settings = resolve(loaded.options, options)

@@ -6,17 +6,17 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Mask
 from dcsolve.checker.convexity import Convexity
-from dcsolve.components.model import Model
-from dcsolve.components.polarity import CHOSEN, EXACT, KEPT, kinked_stages, polarise
+from dcsolve.components.kinks import Kink, SumLargest
 from dcsolve.expression.graph import Atom, Expression, Variable
-from dcsolve.expression.operations.kinks import Kink, Top
 from dcsolve.expression.problem import Constraint, Problem
 from dcsolve.inner.choose import inner_solvers
+from dcsolve.model.model import Model
+from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, kinked_stages, polarise
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
 
-_PARTS = {KEPT: "zeta", CHOSEN: "psi", EXACT: "by_slope"}
+_PARTS = {CONVEX_PART: "zeta", SUBTRACTED: "psi", NONMONOTONE: "by_slope"}
 
 
 def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def _objective(program: Program, is_convex: bool) -> dict[str, Any] | None:
         "sense": "maximize" if problem.maximize else "minimize",
         "text": " ".join(problem.objective_text.split()),
         "convex": is_convex,
-        **_split(program, problem.objective, np.array([CHOSEN if problem.maximize else KEPT])),
+        **_split(program, problem.objective, np.array([SUBTRACTED if problem.maximize else CONVEX_PART])),
     }
 
 
@@ -82,7 +82,7 @@ def _constraint(program: Program, constraint: Constraint, convex: Mask) -> dict[
         "rows": constraint.expression.size,
         "equalities": int(constraint.equality.sum()),
         "convex_rows": int(convex.sum()),
-        **_split(program, constraint.expression, np.where(constraint.equality, EXACT, KEPT)),
+        **_split(program, constraint.expression, np.where(constraint.equality, NONMONOTONE, CONVEX_PART)),
     }
 
 
@@ -91,9 +91,13 @@ def _split(program: Program, expression: Expression, roles: np.ndarray) -> dict[
     parts: dict[str, list[str]] = {"phi": _smooth_calls(expression), "zeta": [], "psi": [], "by_slope": []}
     tape = record(program.problem.variables, [expression])
     # An equality with a maximum in it is two inequalities.
-    signs = (KEPT, CHOSEN) if (roles == EXACT).any() and any(kinked_stages(tape, Top)) else (EXACT,)
+    signs = (
+        (CONVEX_PART, SUBTRACTED)
+        if (roles == NONMONOTONE).any() and any(kinked_stages(tape, SumLargest))
+        else (NONMONOTONE,)
+    )
     for sign in signs:
-        polarised, uses = polarise(tape, np.where(roles == EXACT, sign, roles), program.lower, program.upper)
+        polarised, uses = polarise(tape, np.where(roles == NONMONOTONE, sign, roles), program.lower, program.upper)
         for stage, use in zip(polarised.stages, uses, strict=True):
             if isinstance(stage.operation, Kink):
                 is_used = np.logical_or.reduceat(use.needed, [first for _, first in stage.sites])

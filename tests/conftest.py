@@ -16,7 +16,7 @@ RESULT_SCHEMA = Draft202012Validator(json.loads((files("dcsolve.formats") / "sch
 
 def pytest_configure():
     """Hold every result that a test makes in this process to the published schema."""
-    from dcsolve import driver
+    from dcsolve.driver import run as driver
 
     def validated(make):
         @wraps(make)

@@ -7,7 +7,7 @@ import pytest
 
 import dcsolve
 from benchmarks.experiments import first_experiment, second_experiment, sparse_recovery
-from dcsolve.inner import few_rows
+from dcsolve.inner.polish import few_rows
 
 METHODS = {"alm": {}, "pm1": {"method": "pm", "power": 1}, "pm2": {"method": "pm", "power": 2}}
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.rivals.split import Split, first, rest
-from dcsolve import driver
 from dcsolve.algebra.arrays import Floats, norm
-from dcsolve.components.model import Model
-from dcsolve.effort import Effort
+from dcsolve.budget import Budget
+from dcsolve.components.quadratic import SumSquares
+from dcsolve.driver import run as driver
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.graph import Atom, Site, Variable
-from dcsolve.expression.operations.quadratic import SumSquares
-from dcsolve.inner.conic import Conic
-from dcsolve.inner.gradient import Gradient
-from dcsolve.inner.newton import Newton
+from dcsolve.inner.convex.conic import Conic
+from dcsolve.inner.gradient.solver import Gradient
+from dcsolve.inner.newton.solver import Newton
 from dcsolve.methods.local import LocalSolver
+from dcsolve.model.model import Model
 from dcsolve.settings import Settings
 
 OUTER, INNER = 500, 200
@@ -59,21 +59,21 @@ class Finish:
 
 class Run:
     def __init__(self, split: Split, seconds: float = np.inf) -> None:
-        self.split, self.effort, self.subproblems = split, Effort(), 0
-        self.effort.deadline = self.effort.began + seconds
+        self.split, self.budget, self.subproblems = split, Budget(), 0
+        self.budget.deadline = self.budget.began + seconds
 
     def minimise(self, objective: Value, rows: Sequence[Value], x: Floats, has_level: bool = False) -> Floats | None:
         """The solution of a convex subproblem, by the product's inner solvers and final solve. None if infeasible."""
         program = self.split.program_of(objective, rows, [LEVEL] if has_level else [])
         start = np.append(x, 0.0) if has_level else x
-        solver = LocalSolver(model := Model(program, start), Settings(), self.effort)
+        solver = LocalSolver(model := Model(program, start), Settings(), self.budget)
         if solver.kinds[0] is Gradient and Conic.outruns_newton(model):
             solver.kinds = [Gradient, Conic]
         elif solver.kinds[0] is Gradient and has_level:
             solver.kinds = [Newton, Conic]  # the level has no curvature, which gradient steps need
         outcome = solver.descend(start)
         self.subproblems += 1
-        if self.effort.is_over():
+        if self.budget.is_over():
             raise Stopped("time-limit")
         if outcome.ray is not None:
             raise Stopped("a subproblem is unbounded")

@@ -11,16 +11,16 @@ from dcsolve.algebra.matrix import dense, sparse
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.graph import Formula
 from dcsolve.checker.statement import Rows, Statement
-from dcsolve.components.branch import lift_of
-from dcsolve.components.choice import choose, nearly_active
-from dcsolve.components.model import Model
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.graph import Atom, Expression
 from dcsolve.expression.problem import Constraint, Problem
 from dcsolve.formats.errors import InputError
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.model import Model
+from dcsolve.model.selection import nearly_active, select_pieces
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 MOST_TUPLES = 1_000
 """At one point, as in the product's Algorithm 5.1."""
@@ -81,12 +81,12 @@ class Split:
     def tangents(self, point: Floats, epsilon: float | None = None) -> Iterator[Value]:
         """The tangent of psi on an active tuple of pieces; then, given epsilon, on each other nearly active one."""
         model = self._pieces
-        trace = model.evaluate(point)
-        active = choose(model, trace)
-        others = [] if epsilon is None else islice(nearly_active(model, trace, active, epsilon), MOST_TUPLES)
-        for choice in [active, *others]:
-            branch = lift_of(model, is_direct=False).branch(choice)
-            found, rows = branch.evaluate(branch.extend(point)), slice(1, model.rows + 1)
+        evaluation = model.evaluate(point)
+        active = select_pieces(model, evaluation)
+        others = [] if epsilon is None else islice(nearly_active(model, evaluation, active, epsilon), MOST_TUPLES)
+        for selection in [active, *others]:
+            majorant = lift_of(model, is_direct=False).majorant(selection)
+            found, rows = majorant.evaluate(majorant.extend(point)), slice(1, model.rows + 1)
             values, slopes = np.zeros(self.rows + 1), np.zeros((self.rows + 1, model.size))
             values[model.sources[1:] - 1] = -found.values[rows]
             slopes[model.sources[1:] - 1] = -dense(found.jacobian)[rows, : model.size]

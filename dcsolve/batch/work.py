@@ -33,7 +33,7 @@ class Finished:
 
 def solve_task(shared: tuple[Recipe, bool], task: Task) -> Finished:
     """Runs in a worker process. `shared` also says whether that is on a cluster."""
-    from dcsolve.driver import solve
+    from dcsolve.driver.run import solve
 
     recipe, on_cluster = shared
     problem = _problem(task, recipe)

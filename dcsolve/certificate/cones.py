@@ -8,7 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.algebra.matrix import row_maxima, scale_columns, scale_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.effort import within_deadline
+from dcsolve.budget import within_deadline
 
 DENSE_WORK = 2e8
 """The arithmetic that least squares may spend before a linear program is cheaper, its import included."""

@@ -8,7 +8,7 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call
 from dcsolve.checker.linearisation import Linearisation, kink_of
-from dcsolve.tape.multipliers import Hint
+from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
 
 
@@ -20,19 +20,19 @@ class Multipliers:
     """For kinks: the Lagrangian's derivative in each piece, a row for each segment."""
 
     @classmethod
-    def of_solver(cls, program: Program, hint: Hint) -> "Multipliers":
+    def of_solver(cls, program: Program, multiplier_estimate: MultiplierEstimate) -> "Multipliers":
         """The user's rows are the same on both sides. Domains and kinks are matched by name, where they agree."""
         statement = program.problem.statement
         own = 1 + sum(rows.formula.size for rows in statement.constraints)
-        found = cls(np.append(hint.weights[:own], np.zeros(statement.outputs - own)))
+        found = cls(np.append(multiplier_estimate.weights[:own], np.zeros(statement.outputs - own)))
         if statement.outputs > own:
             domains = {
                 (row.name, row.expression.size): span for row, span in program.constraint_spans() if row.implicit
             }
             for rows, span in statement.row_spans():
                 if rows.implicit and (key := (rows.name, rows.formula.size)) in domains:
-                    found.outputs[span] = hint.weights[domains[key]]
-        for number, table in hint.pieces.items():
+                    found.outputs[span] = multiplier_estimate.weights[domains[key]]
+        for number, table in multiplier_estimate.pieces.items():
             stage = program.tape.stages[number]
             for site, first in stage.sites:
                 if (node := statement.sites.get(site)) and isinstance(kink := node.function, Kink):

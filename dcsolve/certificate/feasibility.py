@@ -18,10 +18,10 @@ from dcsolve.checker.maps import Gather, MatrixProduct
 from dcsolve.checker.statement import NOWHERE, Rows, Statement
 from dcsolve.checker.sweeps import Edges, forward
 from dcsolve.expression.lowering import lower
-from dcsolve.tape.multipliers import Hint
+from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
 
-Minimise = Callable[[Program, Floats], tuple[Floats, Hint]]
+Minimise = Callable[[Program, Floats], tuple[Floats, MultiplierEstimate]]
 """A local solver: from a program and a start to a point and its multipliers."""
 
 SMALL = 60
@@ -157,5 +157,5 @@ class LeastViolation:
         problem = lower(self.statement)
         problem.constraints = [row for row in problem.constraints if not row.implicit]  # they are relaxed with the rest
         program = replace(Program.of(problem), binary=self.statement.binary)
-        point, hint = minimise(program, self.start)
-        return point, Multipliers.of_solver(program, hint)
+        point, multiplier_estimate = minimise(program, self.start)
+        return point, Multipliers.of_solver(program, multiplier_estimate)

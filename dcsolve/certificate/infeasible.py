@@ -10,10 +10,10 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, largest, scatter
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.certificate.balance import balance
+from dcsolve.certificate.certify import certify_point
 from dcsolve.certificate.cones import never
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_outputs, balance_affine_rows
-from dcsolve.certificate.judge import judge
 from dcsolve.certificate.refinement import refined
 from dcsolve.certificate.repair import normalised
 from dcsolve.certificate.scaling import ScaledLeaves
@@ -40,8 +40,8 @@ def prove_infeasible(statement: Statement, point: Floats, minimise: Minimise) ->
     for evaluation, estimate in _candidates(without_objective(statement), point, minimise):
         with suppress(Rejected):
             witness, labels = conflict_from(evaluation, estimate)
-            certificate = bare_certificate(Evaluation(statement, evaluation.point), "violated")
-            return Proof(evaluation.point, certificate | {"witness": witness}, labels)
+            section = bare_certificate(Evaluation(statement, evaluation.point), "violated")
+            return Proof(evaluation.point, section | {"witness": witness}, labels)
     return None
 
 
@@ -96,8 +96,8 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
     auxiliary = LeastViolation(start, above, below)
     for found, estimate in _refined(auxiliary, *auxiliary.solved(minimise)):
         # A tiny tolerance brings the multipliers to rounding, whatever the verdict.
-        judgement = judge(auxiliary.statement, found, tol=1e-13, budget=1, estimate=estimate)
-        own = Multipliers.of_weights(judgement.leaves.local, judgement.first[1]) if judgement.leaves else estimate
+        certificate = certify_point(auxiliary.statement, found, tol=1e-13, budget=1, estimate=estimate)
+        own = Multipliers.of_weights(certificate.leaves.local, certificate.first[1]) if certificate.leaves else estimate
         outputs = scatter(auxiliary.outputs, own.outputs * auxiliary.factors, statement.outputs)
         yield Evaluation(statement, found[:-1]), replace(own, outputs=outputs)
 

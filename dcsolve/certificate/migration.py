@@ -12,8 +12,8 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.infeasible import conflict_from
-from dcsolve.certificate.nearby import judge_nearby
-from dcsolve.checker.certificate import Judgement
+from dcsolve.certificate.nearby import certify_nearby
+from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import bare_certificate, describe
 from dcsolve.checker.conflict import without_objective
 from dcsolve.checker.cover import Rejected
@@ -21,7 +21,7 @@ from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Site
 from dcsolve.checker.statement import Statement
-from dcsolve.checker.verify import agrees, rejudged, require
+from dcsolve.checker.verify import agrees, checked_certificate, require
 from dcsolve.checker.witness import KINDS, VERSION, read_vector, write_vector
 from dcsolve.result import Result
 
@@ -33,8 +33,8 @@ AGREEMENT = 1e-4
 
 def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Result:
     """The same claims with a current witness. Raises `Rejected` if none bears them out."""
-    certificate = result.certificate or {}
-    verdict, witness = certificate["verdict"], certificate["witness"] | {"version": VERSION}
+    section = result.certificate or {}
+    verdict, witness = section["verdict"], section["witness"] | {"version": VERSION}
     kind = {"infeasible": "conflict", "unbounded": "ray"}.get(str(result.status)) or KINDS[verdict]
     require(witness["kind"] == kind, f"the verdict or status needs a witness of kind {kind}, not {witness['kind']}")
     at_x = Evaluation(statement, x)
@@ -43,21 +43,21 @@ def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Res
             rows = without_objective(statement)
             witness = conflict_from(Evaluation(rows, x), _stored_multipliers(rows, witness))[0]
         elif kind == "ray" and at_x.fault:
-            start = judge_nearby(without_objective(statement), x, tol=tol, budget=1).point
+            start = certify_nearby(without_objective(statement), x, tol=tol, budget=1).point
             witness["displacement"] = write_vector(statement, start - x)
         keys = bare_certificate(at_x, verdict) | {"witness": witness}
-        return replace(result, certificate=certificate | {key: keys[key] for key in ("kkt", "witness")})
+        return replace(result, certificate=section | {key: keys[key] for key in ("kkt", "witness")})
     estimate = _stored_multipliers(statement, witness)
-    judgement = _judged(at_x, verdict, witness, estimate, tol)
+    certificate = _certified(at_x, verdict, witness, estimate, tol)
     if result.multipliers is not None:
         require(
             agrees(result.multipliers, statement.by_row(estimate.outputs), 0.0),
             "the multipliers are not those of the witness",
         )
     if verdict == "b-stationary" and not witness["trees"]:
-        _check_multipliers(judgement, estimate)
-    keys = describe(statement, x, judgement)
-    claimed = {key: certificate[key] for key in ("optimality", "scope")}
+        _check_multipliers(certificate, estimate)
+    keys = describe(statement, x, certificate)
+    claimed = {key: section[key] for key in ("optimality", "scope")}
     return replace(result, **(keys | {"certificate": keys["certificate"] | claimed}))
 
 
@@ -77,12 +77,14 @@ def _stored_multipliers(statement: Statement, witness: dict[str, Any]) -> Multip
     return found
 
 
-def _judged(at_x: Evaluation, verdict: Any, witness: dict[str, Any], estimate: Multipliers, tol: float) -> Judgement:
+def _certified(
+    at_x: Evaluation, verdict: Any, witness: dict[str, Any], estimate: Multipliers, tol: float
+) -> Certificate:
     statement = at_x.statement
     with suppress(Rejected):
-        return rejudged(at_x, verdict, witness, tol)
+        return checked_certificate(at_x, verdict, witness, tol)
     read_vector(statement, witness["displacement"])  # a malformed one is an error, though it is found afresh
-    found = judge_nearby(statement, at_x.point, tol=tol, budget=BUDGET, estimate=estimate)
+    found = certify_nearby(statement, at_x.point, tol=tol, budget=BUDGET, estimate=estimate)
     require(found.verdict != "violated", f"the point violates {found.fault}")
     if verdict == "undecided" or (verdict, found.verdict) == ("critical", "b-stationary"):
         return found.weakened(verdict)
@@ -94,9 +96,9 @@ def _judged(at_x: Evaluation, verdict: Any, witness: dict[str, Any], estimate: M
     return found
 
 
-def _check_multipliers(judgement: Judgement, stored: Multipliers) -> None:
+def _check_multipliers(certificate: Certificate, stored: Multipliers) -> None:
     """The stored multipliers must balance the columns nearly as well as those that were found."""
-    leaves, (decisions, weights) = judgement.leaves, judgement.first
+    leaves, (decisions, weights) = certificate.leaves, certificate.first
     assert leaves
     local, old = leaves.local, stored.weights(leaves.local)
     old[local.rows :] = (

@@ -6,12 +6,12 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.certificate.balance import mendable
+from dcsolve.certificate.certify import by_estimate, certify_point, searched
 from dcsolve.certificate.cones import never
 from dcsolve.certificate.estimate import Multipliers
-from dcsolve.certificate.judge import by_estimate, judge, searched
 from dcsolve.certificate.refinement import refined
 from dcsolve.certificate.scaling import ScaledLeaves
-from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.displacement import keeps_sums, may_displace
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.statement import Statement
@@ -22,7 +22,7 @@ LAST_DIGITS = 1e-11
 """A solver's polished point is within this share of each variable's size of what it means to be on."""
 
 
-def judge_nearby(
+def certify_nearby(
     statement: Statement,
     x: Floats,
     *,
@@ -31,12 +31,12 @@ def judge_nearby(
     estimate: Multipliers | None = None,
     expired: Callable[[], bool] = never,
     sizes: Floats | None = None,
-) -> Judgement:
+) -> Certificate:
     """Judge x, or a point within `tol` of it that is on what x is near. The first `b-stationary` wins.
 
     With `sizes`, x is a solver's own point, which will be replaced by the one judged: so no rule limits the move.
     """
-    best = judge(statement, x, tol=tol, budget=budget, estimate=estimate, expired=expired)
+    best = certify_point(statement, x, tol=tol, budget=budget, estimate=estimate, expired=expired)
     at_x, seen = best.evaluation, {x.tobytes()}
     if best.verdict == "b-stationary" or len(best.unresolved) or not np.isfinite(at_x.values).all():
         return best
@@ -67,7 +67,7 @@ def _candidates(
         yield from refined(at_x, REACHES[0] * tol * own, tol * own, expired)
 
 
-def judge_polished(
+def certify_polished(
     statement: Statement,
     x: Floats,
     *,
@@ -76,7 +76,7 @@ def judge_polished(
     estimate: Multipliers,
     expired: Callable[[], bool],
     sizes: Floats,
-) -> Judgement:
+) -> Certificate:
     """Judge a solver's polished point, or the one that Newton's method reaches if only its last digits are off."""
     first = by_estimate(statement, x, tol, estimate)
     if first.verdict != "b-stationary" and _is_nearly_stationary(first):
@@ -89,11 +89,11 @@ def judge_polished(
     return searched(first, budget, expired)
 
 
-def _failures(judgement: Judgement) -> float:
-    return np.inf if judgement.residuals is None else judgement.residuals.failures.sum()
+def _failures(certificate: Certificate) -> float:
+    return np.inf if certificate.residuals is None else certificate.residuals.failures.sum()
 
 
-def _is_nearly_stationary(first: Judgement) -> bool:
+def _is_nearly_stationary(first: Certificate) -> bool:
     """Whether anything fails but the columns of tied kinks, which may only need a split."""
     leaves, residuals = first.leaves, first.residuals
     if not isinstance(leaves, ScaledLeaves) or residuals is None:

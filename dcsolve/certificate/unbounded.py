@@ -16,10 +16,10 @@ from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.ray import check_ray
 from dcsolve.checker.witness import VERSION, write_vector
-from dcsolve.expression.operations.kinks import Top
-from dcsolve.expression.operations.quadratic import QuadraticForm
+from dcsolve.components.kinks import SumLargest
+from dcsolve.components.quadratic import QuadraticForm
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 ROUGHNESS = (1e-6, 1e-3, 3e-2, 1.0)
 """Shares of the direction's length below which a slope along it is tried as zero."""
@@ -100,7 +100,7 @@ def _recession_cone(
 
     held = []
     for stage, a, slopes in zip(tape.stages, far.arguments, far.slopes.arguments, strict=True):
-        if isinstance(kink := stage.operation, Top):
+        if isinstance(kink := stage.operation, SumLargest):
             last = np.argsort(-kink.pieces(a), axis=1)[:, kink.k - 1] + kink.width * np.arange(kink.size)
             pieces = np.arange(kink.size * kink.width)
             pairs = np.tile(pieces, 2), np.append(pieces, last.repeat(kink.width)), np.repeat([1.0, -1.0], len(pieces))
@@ -128,5 +128,5 @@ def _recession_cone(
 def _is_piecewise_affine(program: Program) -> Mask:
     curved = np.zeros(program.tape.length, bool)
     for stage in program.tape.stages:
-        curved[stage.span] = not isinstance(stage.operation, Top) or stage.argument.reads(curved).any()
+        curved[stage.span] = not isinstance(stage.operation, SumLargest) or stage.argument.reads(curved).any()
     return ~program.tape.output.reads(curved)

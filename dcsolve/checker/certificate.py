@@ -15,7 +15,7 @@ Verdict = Literal["violated", "b-stationary", "not-stationary", "critical", "und
 
 
 @dataclass
-class Judgement:
+class Certificate:
     verdict: Verdict
     evaluation: Evaluation
     leaves: Leaves | None = None
@@ -32,12 +32,12 @@ class Judgement:
     unresolved: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     """With `undecided`: the inputs to centre or rescale, if multipliers were found but doubles cannot tell."""
 
-    def weakened(self, verdict: Verdict) -> "Judgement":
+    def weakened(self, verdict: Verdict) -> "Certificate":
         """`undecided`, or `critical` from `b-stationary`, by the first tuple alone."""
         if self.cover is None:
-            return Judgement(verdict, self.evaluation)
+            return Certificate(verdict, self.evaluation)
         decisions, weights = self.first
-        return Judgement(
+        return Certificate(
             verdict, self.evaluation, self.leaves, Cover(weights), decisions if verdict == "critical" else None
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
-from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Cover
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
@@ -15,32 +15,34 @@ from dcsolve.checker.statement import Rows, Statement
 from dcsolve.checker.witness import KINDS, VERSION, Names, write_vector
 
 
-def describe(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+def describe(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
     """`multipliers`, `bound_multipliers` and `certificate` for the returned point x, judged at `judgement.point`."""
-    keys = claims(statement, x, judgement)
-    keys["certificate"]["witness"] = _witness(statement, x, judgement)
+    keys = claims(statement, x, certificate)
+    keys["certificate"]["witness"] = _witness(statement, x, certificate)
     return keys
 
 
-def claims(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
     """All that `describe` gives but the witness."""
-    at_x = judgement.evaluation if np.array_equal(x, judgement.point) else Evaluation(statement, x)
-    certificate = bare_certificate(at_x, judgement.verdict)
-    kkt = certificate["kkt"]
-    certificate["scope"] = "fixed-binaries" if statement.binary.any() else None
-    leaves, cover = judgement.leaves, judgement.cover
+    at_x = certificate.evaluation if np.array_equal(x, certificate.point) else Evaluation(statement, x)
+    section = bare_certificate(at_x, certificate.verdict)
+    kkt = section["kkt"]
+    section["scope"] = "fixed-binaries" if statement.binary.any() else None
+    leaves, cover = certificate.leaves, certificate.cover
     if leaves is None or cover is None:
-        return {"multipliers": None, "bound_multipliers": None, "certificate": certificate}
-    residuals = judgement.residuals or leaves.residuals(*judgement.first, one_tuple=judgement.verdict == "critical")
-    weights, (lower, upper) = judgement.weights + 0.0, _bound_multipliers(leaves, residuals)
+        return {"multipliers": None, "bound_multipliers": None, "certificate": section}
+    residuals = certificate.residuals or leaves.residuals(
+        *certificate.first, one_tuple=certificate.verdict == "critical"
+    )
+    weights, (lower, upper) = certificate.weights + 0.0, _bound_multipliers(leaves, residuals)
     kkt["stationarity"] = _stationarity(residuals)
     kkt["complementarity"] = _complementarity(at_x, weights, lower, upper)
-    if judgement.verdict == "b-stationary":
-        certificate["optimality"] = optimality_of(judgement)
-        certificate["common_multipliers"] = _has_common_multipliers(leaves, cover)
+    if certificate.verdict == "b-stationary":
+        section["optimality"] = optimality_of(certificate)
+        section["common_multipliers"] = _has_common_multipliers(leaves, cover)
     lowers, uppers = statement.by_variable(lower), statement.by_variable(upper)
     bounds = {name: {"lower": lowers[name], "upper": uppers[name]} for name in lowers}
-    return {"multipliers": statement.by_row(weights), "bound_multipliers": bounds, "certificate": certificate}
+    return {"multipliers": statement.by_row(weights), "bound_multipliers": bounds, "certificate": section}
 
 
 def bare_certificate(at_x: Evaluation, verdict: str | None) -> dict[str, Any]:
@@ -49,34 +51,34 @@ def bare_certificate(at_x: Evaluation, verdict: str | None) -> dict[str, Any]:
     return {"verdict": verdict, "kkt": kkt, "optimality": None, "scope": None, "common_multipliers": None}
 
 
-def _witness(statement: Statement, x: Floats, judgement: Judgement) -> dict[str, Any]:
+def _witness(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
     witness = {
         "version": VERSION,
-        "kind": KINDS[judgement.verdict],
-        "displacement": write_vector(statement, judgement.point - x),
+        "kind": KINDS[certificate.verdict],
+        "displacement": write_vector(statement, certificate.point - x),
     }
-    if judgement.leaves is None or judgement.cover is None:
+    if certificate.leaves is None or certificate.cover is None:
         return witness
-    local = judgement.leaves.local
+    local = certificate.leaves.local
     names = Names(local)
-    witness["weights"] = names.write_weights(judgement.cover.shared)
-    witness["arguments"] = names.write_arguments(_in_any_leaf(judgement.cover), _depends_on_rounding(judgement))
-    if judgement.verdict == "b-stationary":
-        witness["trees"] = [names.write_tree(tree) for tree in judgement.cover.trees]
-    elif judgement.verdict == "not-stationary" and judgement.direction is not None:
-        witness["direction"] = write_vector(statement, judgement.direction)
-    elif judgement.decisions is not None:
+    witness["weights"] = names.write_weights(certificate.cover.shared)
+    witness["arguments"] = names.write_arguments(_in_any_leaf(certificate.cover), _depends_on_rounding(certificate))
+    if certificate.verdict == "b-stationary":
+        witness["trees"] = [names.write_tree(tree) for tree in certificate.cover.trees]
+    elif certificate.verdict == "not-stationary" and certificate.direction is not None:
+        witness["direction"] = write_vector(statement, certificate.direction)
+    elif certificate.decisions is not None:
         for key, decision in (("in", IN), ("out", OUT)):
-            witness[key] = names.write_pieces(np.flatnonzero((judgement.decisions == decision) & (local.given == 0)))
+            witness[key] = names.write_pieces(np.flatnonzero((certificate.decisions == decision) & (local.given == 0)))
     return witness
 
 
-def _depends_on_rounding(judgement: Judgement) -> bool:
+def _depends_on_rounding(certificate: Certificate) -> bool:
     """Whether the proof could fail on a machine whose sums round otherwise, unless it names its arguments."""
-    leaves, (decisions, weights) = judgement.leaves, judgement.first
-    if leaves is None or judgement.verdict not in ("b-stationary", "critical"):
+    leaves, (decisions, weights) = certificate.leaves, certificate.first
+    if leaves is None or certificate.verdict not in ("b-stationary", "critical"):
         return False
-    residuals = judgement.residuals or leaves.residuals(decisions, weights, one_tuple=True)
+    residuals = certificate.residuals or leaves.residuals(decisions, weights, one_tuple=True)
     drift = leaves.folded(leaves.local.drift(weights)) * (4 * EPSILON / ROUNDING)
     return bool((residuals.defects + drift > residuals.allowed).any())
 
@@ -126,19 +128,19 @@ def _has_common_multipliers(leaves: Leaves, cover: Cover) -> bool:
     )
 
 
-def optimality_of(judgement: Judgement) -> str | None:
+def optimality_of(certificate: Certificate) -> str | None:
     """What is proved beyond `b-stationary`. The search asks before the result does, so it is kept."""
-    if judgement.optimality == "unasked" and judgement.leaves and judgement.cover:
-        judgement.optimality = _optimality(judgement.leaves, judgement.cover)
-    return judgement.optimality
+    if certificate.optimality == "unasked" and certificate.leaves and certificate.cover:
+        certificate.optimality = _optimality(certificate.leaves, certificate.cover)
+    return certificate.optimality
 
 
-def is_unbeatable(judgement: Judgement) -> bool:
+def is_unbeatable(certificate: Certificate) -> bool:
     """Whether the point solves a convex relaxation: the problem without the rows that have no multiplier."""
-    if optimality_of(judgement) != "local" or not (judgement.leaves and judgement.cover):
-        return judgement.optimality == "global"
+    if optimality_of(certificate) != "local" or not (certificate.leaves and certificate.cover):
+        return certificate.optimality == "global"
     return _is_convex(
-        Convexity(judgement.evaluation.statement), _used(judgement.leaves, judgement.cover), judgement.leaves
+        Convexity(certificate.evaluation.statement), _used(certificate.leaves, certificate.cover), certificate.leaves
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.checker.accurate import accurate_objective
-from dcsolve.checker.certificate import Judgement
+from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import bare_certificate, claims, defined_values
 from dcsolve.checker.conditioning import unresolved
 from dcsolve.checker.conflict import check_conflict, without_objective
@@ -79,11 +79,11 @@ def _checks(
     statement: Statement, sha256: str | None, result: Result, tol: float, migration: Migration
 ) -> Iterator[str]:
     """Yields the name of each claim once it holds."""
-    origin, certificate = result.problem or {}, result.certificate or {}
+    origin, section = result.problem or {}, result.certificate or {}
     require(result.status != "error", "the result records an error, and claims nothing")
     require(origin.get("sha256") == sha256, "the sha256 differs: this is another problem, or its data changed")
     yield "sha256"
-    verdict = certificate.get("verdict")
+    verdict = section.get("verdict")
     require(verdict in VERDICTS[str(result.status)], f"the status {result.status} does not follow from the verdict")
     yield "status"
     if result.variables is None:
@@ -92,7 +92,7 @@ def _checks(
         return
     at_x = Evaluation(statement, flat_point(statement.variables, result.variables, partial=False))
     yield "point"
-    is_old = (certificate.get("witness") or {}).get("version") == 1
+    is_old = (section.get("witness") or {}).get("version") == 1
     value, size = accurate_objective(at_x)
     objective, rounding = statement.user_objective(value), 8 * EPSILON * (at_x.sizes[0] if is_old else size)
     require(agrees(result.objective, objective, rounding), f"the objective at the point is {objective}")
@@ -101,26 +101,26 @@ def _checks(
     yield "defined"
     if is_old and (verdict is not None or result.status == "unbounded"):
         result = migration(statement, at_x.point, result, tol)
-        certificate = result.certificate or {}
-        require(certificate["verdict"] == verdict, "the stored witness could not be brought up to date")
+        section = result.certificate or {}
+        require(section["verdict"] == verdict, "the stored witness could not be brought up to date")
     derived: dict[str, Any] = {"multipliers": None, "bound_multipliers": None, "certificate": {}}
     slack = np.zeros(statement.size)
     if verdict is not None or result.status == "unbounded":
-        witness = certificate["witness"]
+        witness = section["witness"]
         require(witness["version"] == VERSION, f"only witnesses of version {VERSION} are known")
         kind = {"infeasible": "conflict", "unbounded": "ray"}.get(str(result.status)) or KINDS[str(verdict)]
         require(witness["kind"] == kind, f"the verdict or status needs a witness of kind {kind}, not {witness['kind']}")
         if kind in KINDS.values():
-            judgement = rejudged(at_x, verdict, witness, tol)
-            derived = claims(statement, at_x.point, judgement)
-            if judgement.leaves:
-                local, weights = judgement.leaves.local, judgement.first[1]
-                slack = judgement.leaves.folded(local.drift(weights) + ROUNDING * local.gradient_terms(weights))
+            certificate = checked_certificate(at_x, verdict, witness, tol)
+            derived = claims(statement, at_x.point, certificate)
+            if certificate.leaves:
+                local, weights = certificate.leaves.local, certificate.first[1]
+                slack = certificate.leaves.folded(local.drift(weights) + ROUNDING * local.gradient_terms(weights))
         else:
             _check_proof(at_x, witness, tol)
             derived["certificate"] = bare_certificate(at_x, verdict)
         yield "witness"
-    elif certificate.get("kkt") is not None:
+    elif section.get("kkt") is not None:
         derived["certificate"] = bare_certificate(at_x, None)
     yield from _check_derived(result, derived, at_x, slack)
 
@@ -134,37 +134,39 @@ def _check_defined(statement: Statement, x: Floats, result: Result) -> None:
         require(agrees(claimed[name], values, rounding), f"the defined value {name} is not that of the point")
 
 
-def rejudged(at_x: Evaluation, verdict: Any, witness: dict[str, Any], tol: float) -> Judgement:
+def checked_certificate(at_x: Evaluation, verdict: Any, witness: dict[str, Any], tol: float) -> Certificate:
     """The judgement that a witness stands for, if it bears its verdict out."""
     statement = at_x.statement
     displacement = read_vector(statement, witness["displacement"])
     if verdict == "violated":
         require(at_x.fault and not displacement.any(), "the point violates nothing")
-        return Judgement(verdict, at_x)
+        return Certificate(verdict, at_x)
     evaluation = _displaced(at_x, displacement, tol)
     require(not evaluation.fault, f"the point violates {evaluation.fault}")
     local = Linearisation(evaluation, shifted=read_arguments(evaluation, witness.get("arguments", [])))
     if not local.is_finite:
         require(verdict == "undecided", "a slope is infinite at this point")
-        return Judgement(verdict, evaluation)
+        return Certificate(verdict, evaluation)
     leaves, names = Leaves(local, tol), Names(local)
     cover = names.read_cover(witness)
-    judgement = Judgement(verdict, evaluation, leaves, cover)
+    certificate = Certificate(verdict, evaluation, leaves, cover)
     require(verdict == "b-stationary" or not cover.trees, "only a cover has trees")
     check_signs(leaves, cover.shared)
     if verdict == "b-stationary":
         check_cover(leaves, cover)
-        judgement.residuals = leaves.residuals(*judgement.first)
-        names_of = map(statement.variable_label, inputs := unresolved(leaves, judgement.first[1], judgement.residuals))
+        certificate.residuals = leaves.residuals(*certificate.first)
+        names_of = map(
+            statement.variable_label, inputs := unresolved(leaves, certificate.first[1], certificate.residuals)
+        )
         require(
             not len(inputs),
             f"doubles cannot tell whether the point is stationary; centre or rescale {', '.join(names_of)}",
         )
     elif verdict == "not-stationary":
         check_descent(local, direction := read_vector(statement, witness["direction"]))
-        judgement.direction = direction
+        certificate.direction = direction
     elif verdict == "critical":
-        decisions = judgement.decisions = local.given.copy()
+        decisions = certificate.decisions = local.given.copy()
         for key, decision, most in (("in", IN, local.slots), ("out", OUT, local.count - local.slots)):
             pieces = np.array([names.read_piece(name) for name in witness[key]], np.intp)
             is_open = (decisions[pieces] == OPEN).all() and not local.order[local.owner[pieces]].any()
@@ -172,7 +174,7 @@ def rejudged(at_x: Evaluation, verdict: Any, witness: dict[str, Any], tol: float
             counts = np.bincount(local.owner[decisions == decision], minlength=local.kinks)
             require(is_open and (counts <= most).all(), "the pieces of the witness are no tuple")
         check_leaf(leaves, decisions, cover.shared, np.ones(local.width, bool), one_tuple=True)
-    return judgement
+    return certificate
 
 
 def _displaced(at_x: Evaluation, displacement: Floats, tol: float) -> Evaluation:

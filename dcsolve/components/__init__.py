@@ -1,1 +1,1 @@
-"""The one model that every method and inner solver sees: a scaled tape, choices of pieces, branches and a merit."""
+"""The few vector-valued operations that every function of the language lowers to."""

@@ -7,8 +7,8 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic, QuadraticForm, SumSquares
 from dcsolve.expression.graph import Expression, Variable
-from dcsolve.expression.operations.quadratic import DenseQuadratic, Quadratic, QuadraticForm, SumSquares
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
@@ -16,8 +16,8 @@ from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import unused_name
 from dcsolve.points import names_of_entries
 from dcsolve.tape.affine import INPUTS, Term
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Stage, record
-from dcsolve.tape.trace import evaluate
 
 Products = tuple[Indices, Indices, Indices, Floats]
 """Entries (k, i, j, v), each of which adds `v * x[i] * x[j]` to function k."""

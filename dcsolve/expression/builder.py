@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from dcsolve.components.base import Operation
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.graph import Atom, Expression, Site
 from dcsolve.expression.identity import expression_key, operation_key, same_entries, same_operation
-from dcsolve.expression.operations.base import Operation
 from dcsolve.expression.problem import Constraint
 from dcsolve.expression.signs import Signs
 from dcsolve.formats.limits import Limits

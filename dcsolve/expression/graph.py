@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.checker.graph import Site, Variable
-from dcsolve.expression.operations.base import Operation
+from dcsolve.components.base import Operation
 
 __all__ = ["Atom", "Expression", "Node", "Site", "Variable"]
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dcsolve.algebra.equality import SAMPLED, is_same, key_of
 from dcsolve.algebra.matrix import Matrix, sparse
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import Operation
 from dcsolve.expression.graph import Expression
-from dcsolve.expression.operations.base import Operation
 
 
 def _matrix_key(matrix: Matrix) -> Hashable:

@@ -10,19 +10,19 @@ import numpy as np
 from dcsolve.checker.graph import Call, Formula, Linear, Node, Site, Variable, in_order
 from dcsolve.checker.maps import Diagonal, Gather, LinearMap, MatrixProduct, Placement, SegmentSums
 from dcsolve.checker.statement import Statement
+from dcsolve.components import kinks, quadratic, smooth
+from dcsolve.components.elementwise import ELEMENTWISE, Elementwise
 from dcsolve.expression import affine, products
 from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import Builder, apply, require_nonnegative
 from dcsolve.expression.graph import Expression
-from dcsolve.expression.operations import kinks, quadratic, smooth
-from dcsolve.expression.operations.elementwise import ELEMENTWISE, Elementwise
 from dcsolve.expression.problem import Cardinality, Constraint, Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 
 _CALLS: dict[str, Callable[..., Value]] = {
     "abs": lambda f, a: apply(kinks.Abs(f.size), a),
-    "largest": lambda f, a: apply(kinks.Top(f.size, f.width, f.k), a),
+    "largest": lambda f, a: apply(kinks.SumLargest(f.size, f.width, f.k), a),
     "norm": lambda f, a: apply(kinks.Norm(f.size, f.width, f.order), a),
     "log_sum_exp": lambda f, a: apply(smooth.LogSumExp(f.size, f.width), a),
     "sum_squares": lambda f, a: products.sum_squares(a, f.width),

@@ -5,13 +5,13 @@ import numpy as np
 from dcsolve.algebra.arrays import Indices
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.kinks import Abs, Norm
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic, SumSquares
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import apply
 from dcsolve.expression.graph import Atom, Expression
 from dcsolve.expression.identity import same_entries
-from dcsolve.expression.operations.kinks import Abs, Norm
-from dcsolve.expression.operations.quadratic import DenseQuadratic, Quadratic, SumSquares
 from dcsolve.language.products import matmul_entries, symmetric_part
 
 

@@ -7,10 +7,10 @@ from typing import ClassVar, Literal
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.cholesky import Cholesky
-from dcsolve.components.choice import Choice
-from dcsolve.components.merit import Merit
-from dcsolve.components.model import Model
-from dcsolve.effort import Effort
+from dcsolve.budget import Budget
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
 
 Ending = Literal["converged", "unfinished", "stalled", "diverged"]
 
@@ -54,11 +54,11 @@ class InnerSolver(ABC):
     """These three are the defaults of rho, sigma and delta that suit it."""
     last_rho: ClassVar[float] = math.inf
     """From this weight on, a point whose rows hold ends the local solve. More would drown weak multipliers."""
-    ripe: float = 1e-5
+    identifying_accuracy: float = 1e-5
     """The accuracy that `is_ripe` asks for."""
 
-    def __init__(self, model: Model, effort: Effort) -> None:
-        self.model, self.effort = model, effort
+    def __init__(self, model: Model, budget: Budget) -> None:
+        self.model, self.budget = model, budget
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -75,12 +75,12 @@ class InnerSolver(ABC):
         self.model = model
 
     @abstractmethod
-    def solve(self, choice: Choice, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+    def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
         """Go on from `start` until the scaled first-order error is about `accuracy`."""
 
-    def is_ripe(self, accuracy: float, violation: float) -> bool:
+    def has_active_set(self, accuracy: float, violation: float) -> bool:
         """Whether its active set is worth a final solve. `violation` is for each unit of the point's size."""
-        return accuracy <= self.ripe and violation <= 1e3 * self.ripe
+        return accuracy <= self.identifying_accuracy and violation <= 1e3 * self.identifying_accuracy
 
     def inexactness(self, delta: float) -> float:
         """The paper's delta^2 / (2 L0), for a solver that has an L0."""

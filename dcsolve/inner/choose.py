@@ -1,16 +1,16 @@
 """Which inner solvers to try, from the structure of the model."""
 
-from dcsolve.components.branch import lift_of
-from dcsolve.components.model import Model
-from dcsolve.expression.operations.quadratic import QuadraticForm
+from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.formats.errors import InputError
 from dcsolve.inner.base import InnerSolver
-from dcsolve.inner.conic import Conic
-from dcsolve.inner.exterior import Exterior
-from dcsolve.inner.gradient import Gradient
-from dcsolve.inner.kkt import TINY
-from dcsolve.inner.metric import VariableMetric
-from dcsolve.inner.newton import Newton
+from dcsolve.inner.convex.conic import Conic
+from dcsolve.inner.gradient.metric import VariableMetric
+from dcsolve.inner.gradient.solver import Gradient
+from dcsolve.inner.newton.exterior import Exterior
+from dcsolve.inner.newton.kkt import TINY
+from dcsolve.inner.newton.solver import Newton
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.model import Model
 from dcsolve.settings import Settings
 
 FEW_ROWS = 8
@@ -20,11 +20,11 @@ TOO_MANY_TO_FACTOR = 20_000
 
 def solver_named(name: str, is_published: bool = False) -> type[InnerSolver]:
     if name == "gradient" and is_published:
-        from dcsolve.inner.published import PublishedStep
+        from dcsolve.inner.gradient.published import PublishedStep
 
         return PublishedStep
     if name == "osqp":
-        from dcsolve.inner.osqp import Osqp
+        from dcsolve.inner.convex.osqp import Osqp
 
         return Osqp
     return {"gradient": Gradient, "newton": Newton, "conic": Conic}[name]

@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, norm
-from dcsolve.components.choice import Choice
-from dcsolve.components.merit import Merit
 from dcsolve.methods.run import RHO_CAP, Iterate, Run
 from dcsolve.methods.sca import approximate
+from dcsolve.model.merit import Merit
+from dcsolve.model.selection import Selection
 
 MULTIPLIER_CAP = 1e15
 
@@ -30,13 +30,13 @@ def updated_penalty(rho: float, multipliers: Floats, sigma: float, alpha: float)
     return min(max(sigma * rho, float(np.float64(norm(multipliers)) ** (1 + alpha))), max(RHO_CAP, rho))
 
 
-def augmented_lagrangian(run: Run, x: Floats, choice: Choice | None, multipliers: Floats) -> Iterator[Iterate]:
+def augmented_lagrangian(run: Run, x: Floats, selection: Selection | None, multipliers: Floats) -> Iterator[Iterate]:
     """The iterates x^k, without end."""
     parameters = run.parameters
     rho, accuracy = parameters.rho, parameters.delta
     for k in count():
         # Step 1.
-        iterate = approximate(run, lagrangian(rho, multipliers), x, parameters.eta_at(k), accuracy, choice)
+        iterate = approximate(run, lagrangian(rho, multipliers), x, parameters.eta_at(k), accuracy, selection)
         iterate.rho, iterate.accuracy = rho, accuracy
         yield iterate
         if iterate.estimate.ending == "diverged":
@@ -48,4 +48,4 @@ def augmented_lagrangian(run: Run, x: Floats, choice: Choice | None, multipliers
             # The subproblem's own duals are the same update, without rho magnifying the error of an inexact solve.
             multipliers = np.clip(iterate.estimate.multipliers, -MULTIPLIER_CAP, MULTIPLIER_CAP)
         rho = updated_penalty(rho, multipliers, parameters.sigma, parameters.alpha)
-        x, choice, accuracy = iterate.estimate.point, iterate.choice, run.next_accuracy(iterate)
+        x, selection, accuracy = iterate.estimate.point, iterate.selection, run.next_accuracy(iterate)

@@ -8,11 +8,11 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.certificate.estimate import Multipliers
-from dcsolve.certificate.nearby import judge_nearby, judge_polished
-from dcsolve.components.choice import choose
-from dcsolve.components.model import Model
+from dcsolve.certificate.nearby import certify_nearby, certify_polished
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+from dcsolve.model.selection import select_pieces
 
 ROUNDS = 200
 """The most times that the certificate sends the solver on."""
@@ -22,31 +22,31 @@ FRUITLESS = (1e-4, 1e-7, 1e-10)
 """The accuracies from which to go on again, after rounds that gained nothing."""
 
 
-def judged(solver: LocalSolver, outcome: Outcome) -> Outcome:
+def with_certificate(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """The outcome with its verdict. The point moves to the one that is judged."""
-    if outcome.judgement is not None:
+    if outcome.certificate is not None:
         return outcome
-    scaled, settings, effort, began = solver.model.program, solver.settings, solver.effort, time.monotonic()
-    limits: dict[str, Any] = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": effort.is_over}
+    scaled, settings, budget, began = solver.model.program, solver.settings, solver.budget, time.monotonic()
+    limits: dict[str, Any] = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": budget.is_over}
     statement, outcome.answer = scaled.problem.statement, scaled.to_original(outcome.point)
     # The published methods' own point is reported, and may be displaced only as anybody's may.
     sizes = None if settings.preset else scaled.units_in_original * (scaled.scale + np.abs(outcome.point))
-    if outcome.hint is not None and sizes is not None:
-        estimate = Multipliers.of_solver(scaled, outcome.hint)
-        found = judge_polished(statement, outcome.answer, estimate=estimate, sizes=sizes, **limits)
-    if outcome.hint is None or sizes is None or found.verdict == "violated":
-        found = judge_nearby(statement, outcome.answer, sizes=sizes, **limits)
-    outcome.judgement = found
+    if outcome.multiplier_estimate is not None and sizes is not None:
+        estimate = Multipliers.of_solver(scaled, outcome.multiplier_estimate)
+        found = certify_polished(statement, outcome.answer, estimate=estimate, sizes=sizes, **limits)
+    if outcome.multiplier_estimate is None or sizes is None or found.verdict == "violated":
+        found = certify_nearby(statement, outcome.answer, sizes=sizes, **limits)
+    outcome.certificate = found
     if sizes is not None:
         if not np.array_equal(found.point, outcome.answer):
             outcome.answer, outcome.point = found.point, scaled.from_original(found.point)
         outcome.value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
-    effort.certifying += time.monotonic() - began
+    budget.certifying += time.monotonic() - began
     return outcome
 
 
 def verdict_of(outcome: Outcome) -> str | None:
-    return outcome.judgement.verdict if outcome.judgement else None
+    return outcome.certificate.verdict if outcome.certificate else None
 
 
 def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
@@ -57,34 +57,36 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         model = model.within(np.where(fixed, outcome.point, model.lower), np.where(fixed, outcome.point, model.upper))
     level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
     for _ in range(ROUNDS):
-        judgement = judged(solver, outcome).judgement
-        assert judgement is not None
-        if judgement.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
+        certificate = with_certificate(solver, outcome).certificate
+        assert certificate is not None
+        if certificate.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
             break
         if (
-            solver.effort.limit()
+            solver.budget.limit()
             or solver.settings.preset == "paper"
             or fruitless == len(FRUITLESS)
             or slight == SLIGHT_ROUNDS
         ):
             break
-        start = outcome.point if judgement.direction is None else _along(model, outcome, judgement.direction)
-        choice = choose(model, model.evaluate(start))
-        found = solver.descend(start, within=model, choice=choice, near=outcome, accuracy=FRUITLESS[fruitless])
+        start = outcome.point if certificate.direction is None else _along(model, outcome, certificate.direction)
+        selection = select_pieces(model, model.evaluate(start))
+        found = solver.descend(start, within=model, selection=selection, near=outcome, accuracy=FRUITLESS[fruitless])
         if found.ray is not None:
             return replace(outcome, ray=found.ray, termination=found.termination)
-        if found.is_settled and found.improves_on(outcome, 1e-12):
+        if found.is_kkt_point and found.improves_on(outcome, 1e-12):
             slight += (level - found.value) * model.factors[0] < SLIGHT
             outcome, fruitless, level = found, 0, min(level, found.value)
             continue
         # Finer accuracy cannot help rows that no final solve has made hold.
-        is_hopeless = found.hint is None and judgement.verdict == "violated"
+        is_hopeless = found.multiplier_estimate is None and certificate.verdict == "violated"
         # Nor a solve that ran through every accuracy, and came back to where it began.
         is_repeat = found.termination == "stalled" and _is_level(found, outcome)
         is_repeat &= not solver.kinds[0].is_decisive  # such a solver stops early, and each try takes another way
         fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1
         if found.is_feasible and not outcome.improves_on(found, 1e-7):
-            is_better = verdict_of(judged(solver, found)) == "b-stationary" or judgement.verdict == "violated"
+            is_better = (
+                verdict_of(with_certificate(solver, found)) == "b-stationary" or certificate.verdict == "violated"
+            )
             outcome = found if is_better else outcome
     return outcome
 

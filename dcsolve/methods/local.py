@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest, norm
-from dcsolve.components.choice import Choice, choose
-from dcsolve.components.model import Model
-from dcsolve.effort import Effort
+from dcsolve.budget import Budget
 from dcsolve.inner.base import Estimate, InnerSolver
 from dcsolve.inner.choose import inner_solvers
-from dcsolve.inner.curvature import negative_curvature
-from dcsolve.inner.polish import ROW_ROUNDING, ActiveSet, polish
+from dcsolve.inner.polish.active_set import ROW_ROUNDING, ActiveSet, polish
+from dcsolve.inner.polish.curvature import negative_curvature
 from dcsolve.methods.alm import augmented_lagrangian
 from dcsolve.methods.outcome import Outcome
 from dcsolve.methods.pm import penalty_method
 from dcsolve.methods.run import FINEST, RHO_CAP, Iterate, Parameters, Run
 from dcsolve.methods.sca import successive_approximation
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection, select_pieces
 from dcsolve.settings import Settings
 
 METHODS = {"alm": augmented_lagrangian, "pm": penalty_method, "sca": successive_approximation}
@@ -38,8 +38,8 @@ REPOLISHES = 8
 class LocalSolver:
     """Set up once for a model, it solves from any start, and within any further bounds."""
 
-    def __init__(self, model: Model, settings: Settings, effort: Effort) -> None:
-        self.model, self.settings, self.effort = model, settings, effort
+    def __init__(self, model: Model, settings: Settings, budget: Budget) -> None:
+        self.model, self.settings, self.budget = model, settings, budget
         self.kinds = inner_solvers(model, settings)
         self._solvers: dict[type[InnerSolver], InnerSolver] = {}
         self._active_set: ActiveSet | None = None
@@ -49,7 +49,7 @@ class LocalSolver:
         start: Floats,
         *,
         within: Model | None = None,
-        choice: Choice | None = None,
+        selection: Selection | None = None,
         near: Outcome | None = None,
         accuracy: float | None = None,
     ) -> Outcome:
@@ -59,9 +59,9 @@ class LocalSolver:
         whose multipliers and weight are taken over. `accuracy` is the first one: a fine one keeps the start.
         """
         model = within or self.model
-        best = self._switching(model, model.clip(start), choice, near, accuracy)
+        best = self._switching(model, model.clip(start), selection, near, accuracy)
         for _ in range(SADDLES):
-            if not best.is_settled or self._active_set is None or self.effort.limit():
+            if not best.is_kkt_point or self._active_set is None or self.budget.limit():
                 break
             if (direction := negative_curvature(self._active_set)) is None:
                 break
@@ -77,50 +77,50 @@ class LocalSolver:
             sides = [model.clip(saddle.point + sign * length * direction) for sign in (1, -1)]
             start = max(sides, key=lambda side: norm(side - saddle.point))
             left = self._switching(model, start, None, saddle, accuracy)
-            if left.ray is not None or (left.is_settled and left.improves_on(saddle)):
+            if left.ray is not None or (left.is_kkt_point and left.improves_on(saddle)):
                 return left
         return None
 
     def _switching(
-        self, model: Model, start: Floats, choice: Choice | None, near: Outcome | None, accuracy: float | None
+        self, model: Model, start: Floats, selection: Selection | None, near: Outcome | None, accuracy: float | None
     ) -> Outcome:
         best: Outcome | None = None
         for kind in self.kinds:
             if best is not None and (kind.refusal(model) or (kind.rescues and best.termination not in kind.rescues)):
                 continue
             if kind not in self._solvers:
-                self._solvers[kind] = kind(model, self.effort)
+                self._solvers[kind] = kind(model, self.budget)
             self._solvers[kind].restart(model)
             parameters = Parameters.of(self.settings, kind, model)
             if near is not None and not parameters.is_published:
                 rho = max(parameters.rho, min(near.rho, 1e2 * parameters.rho))
                 parameters = replace(parameters, rho=rho, delta=min(parameters.delta, 1e-4))
-            run = Run(model, self._solvers[kind], replace(parameters, delta=accuracy or parameters.delta), self.effort)
+            run = Run(model, self._solvers[kind], replace(parameters, delta=accuracy or parameters.delta), self.budget)
             multipliers = np.zeros(model.rows) if near is None or near.multipliers is None else near.multipliers
-            outcome = self._follow(run, METHODS[self.settings.method](run, start, choice, multipliers), start)
+            outcome = self._follow(run, METHODS[self.settings.method](run, start, selection, multipliers), start)
             outcome.inner = kind.name
-            best = outcome if best is None or outcome.is_settled else _preferred(best, outcome)
-            if outcome.is_settled or outcome.ray is not None or self.effort.limit():
+            best = outcome if best is None or outcome.is_kkt_point else _preferred(best, outcome)
+            if outcome.is_kkt_point or outcome.ray is not None or self.budget.limit():
                 return replace(best, ray=outcome.ray, termination=outcome.termination)
             if best.is_feasible and kind.is_decisive:
                 break
             if best.is_feasible:
-                start, choice = best.point, None
+                start, selection = best.point, None
         assert best is not None
         return best
 
     def _follow(self, run: Run, iterates: Iterator[Iterate], start: Floats) -> Outcome:
         """Take outer iterations until one of the reasons to stop applies."""
-        model, effort, is_published = run.model, self.effort, run.parameters.is_published
+        model, budget, is_published = run.model, self.budget, run.parameters.is_published
         best: Outcome | None = None
         last: Iterate | None = None
         termination, divergences, stalls, crawls, conflicts = "stalled", 0, 0, 0, 0
         self._active_set = None
         for _ in range(PUBLISHED_OUTER if is_published else OUTER):
-            if effort.limit():
+            if budget.limit():
                 break
             iterate = next(iterates)
-            effort.outer += 1
+            budget.outer += 1
             here = Outcome.at(model, iterate.estimate.point, iterate.values)
             here.multipliers, here.rho = iterate.estimate.multipliers, iterate.rho
             self._report(here)
@@ -140,8 +140,8 @@ class LocalSolver:
             else:
                 best = here if best is None or not best.is_feasible else _preferred(best, here)
                 is_last = here.is_feasible and iterate.rho >= run.inner.last_rho
-                if is_last or run.inner.is_ripe(iterate.accuracy, here.violation / _size(model, here)):
-                    if (polished := self._polish(run, iterate)) is not None and polished.is_settled:
+                if is_last or run.inner.has_active_set(iterate.accuracy, here.violation / _size(model, here)):
+                    if (polished := self._polish(run, iterate)) is not None and polished.is_kkt_point:
                         return polished
                     best = _preferred(best, polished or best)
                 if is_last and best.violation <= ROW_ROUNDING * _size(model, best):
@@ -151,14 +151,14 @@ class LocalSolver:
                 termination = "stalled" if here.violation <= 1e-6 * _size(model, here) else "locally-infeasible"
                 break
             conflicts = conflicts + 1 if last is not None and _resists(model, last, iterate, here) else 0
-            if conflicts >= 3 and best.hint is None:
+            if conflicts >= 3 and best.multiplier_estimate is None:
                 termination = "locally-infeasible"
                 break
             crawls += iterate.estimate.ending == "unfinished" and not is_published
             if crawls >= (LONG_CRAWLS if run.inner.is_patient or type(run.inner) is self.kinds[-1] else CRAWLS):
                 break
             last = iterate
-        return replace(best or Outcome.at(model, start), termination=effort.limit() or termination)
+        return replace(best or Outcome.at(model, start), termination=budget.limit() or termination)
 
     def _is_stuck(self, run: Run, last: Iterate, now: Iterate, here: Outcome) -> bool:
         if now.estimate.ending == "unfinished" and not run.parameters.is_published:
@@ -170,11 +170,11 @@ class LocalSolver:
         return is_spent and not run.parameters.is_published
 
     def _report(self, here: Outcome) -> None:
-        effort = self.effort
-        if effort.watch:
+        budget = self.budget
+        if budget.watch:
             objective = self.model.program.user_objective(np.array([here.value]))
             figures = {"objective": objective, "violation": here.violation, "rho": here.rho}
-            effort.report("iteration", outer=effort.outer, **figures, subproblems=effort.subproblems)
+            budget.report("iteration", outer=budget.outer, **figures, subproblems=budget.subproblems)
 
     def _polish(self, run: Run, iterate: Iterate) -> Outcome | None:
         """The end of Newton's method on the active pieces, not settled if it has climbed to a worse point."""
@@ -182,42 +182,50 @@ class LocalSolver:
         values = iterate.values
         level = values[0] + float(np.abs(estimate.multipliers) @ np.abs(values[1:]))
         level += 10 * max(iterate.accuracy, 1e-9) * (1 + abs(values[0]))
-        outcome = self.settle(model, iterate.choice, estimate, 8 if iterate.accuracy > 1e-8 else 40)
+        outcome = self.settle(model, iterate.selection, estimate, 8 if iterate.accuracy > 1e-8 else 40)
         if outcome is not None:
             outcome.rho = iterate.rho
-            outcome.is_settled &= bool(outcome.value * model.factors[0] <= level)
+            outcome.is_kkt_point &= bool(outcome.value * model.factors[0] <= level)
         return outcome
 
-    def settle(self, model: Model, choice: Choice, estimate: Estimate, iterations: int = 20) -> Outcome | None:
+    def settle(self, model: Model, selection: Selection, estimate: Estimate, iterations: int = 20) -> Outcome | None:
         """Polish, and again if other pieces are then active. None if no feasible point comes of it."""
         outcome = None
         for _ in range(REPOLISHES):
-            if (polished := polish(model, choice, estimate, self.effort, iterations)) is None:
+            if (polished := polish(model, selection, estimate, self.budget, iterations)) is None:
                 break
-            trace = model.evaluate(polished.point)
-            here = Outcome.at(model, polished.point, trace.values)
+            evaluation = model.evaluate(polished.point)
+            here = Outcome.at(model, polished.point, evaluation.values)
             if not here.is_feasible:
                 break
-            here.multipliers, here.hint, outcome = polished.multipliers, polished.hint, here
-            if not polished.is_settled:
+            here.multipliers, here.multiplier_estimate, outcome = (
+                polished.multipliers,
+                polished.multiplier_estimate,
+                here,
+            )
+            if not polished.is_kkt_point:
                 break
             weights = np.abs(np.concatenate([[1.0], polished.multipliers]))
-            branch_values = polished.solver.trace.values[: len(weights)]
-            shortfall = float(weights @ (branch_values - trace.values))
-            if not choice.weights or shortfall <= 1e-12 * (weights @ np.abs(branch_values) + _size(model, here)):
-                here.is_settled, self._active_set = True, polished.solver
+            majorant_values = polished.solver.evaluation.values[: len(weights)]
+            shortfall = float(weights @ (majorant_values - evaluation.values))
+            if not selection.weights or shortfall <= 1e-12 * (weights @ np.abs(majorant_values) + _size(model, here)):
+                here.is_kkt_point, self._active_set = True, polished.solver
                 break
-            choice = choose(model, trace)
+            selection = select_pieces(model, evaluation)
             estimate = Estimate(polished.point, polished.multipliers, pieces=polished.solver.lifted_multipliers())
         return outcome
 
 
 def _preferred(best: Outcome, other: Outcome) -> Outcome:
     """The better of two. One that was polished wins unless it is far worse, as it alone holds its rows exactly."""
-    if (best.hint is None) != (other.hint is None):
-        polished, rough = (other, best) if best.hint is None else (best, other)
+    if (best.multiplier_estimate is None) != (other.multiplier_estimate is None):
+        polished, rough = (other, best) if best.multiplier_estimate is None else (best, other)
         return rough if rough.improves_on(polished, 1e-3) else polished
-    is_truer = best.hint is None and other.violation < 0.1 * best.violation and not best.improves_on(other, 1e-6)
+    is_truer = (
+        best.multiplier_estimate is None
+        and other.violation < 0.1 * best.violation
+        and not best.improves_on(other, 1e-6)
+    )
     return other if is_truer or other.improves_on(best) else best
 
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.model import Model
-from dcsolve.tape.multipliers import Hint
+from dcsolve.model.model import Model
+from dcsolve.tape.multipliers import MultiplierEstimate
 
 if TYPE_CHECKING:
-    from dcsolve.checker.certificate import Judgement
+    from dcsolve.checker.certificate import Certificate
 
 FEASIBLE = 1e-9
 """Of a scaled row, for each unit of the point's size. It ranks points; only the certificate calls one feasible."""
@@ -25,16 +25,16 @@ class Outcome:
     """The worst of the scaled rows."""
     is_feasible: bool
     termination: str = "converged"
-    is_settled: bool = False
+    is_kkt_point: bool = False
     """Whether the KKT equations of its own pieces hold."""
     multipliers: Floats | None = None
     """Of the model's rows."""
     rho: float = 0.0
-    hint: Hint | None = None
+    multiplier_estimate: MultiplierEstimate | None = None
     ray: Floats | None = None
     """The direction in which the iterates left, if they diverged."""
     inner: str | None = None
-    judgement: "Judgement | None" = field(default=None, repr=False)
+    certificate: "Certificate | None" = field(default=None, repr=False)
     answer: Floats | None = field(default=None, repr=False)
     """The point that the judgement is about, in the user's variables."""
 

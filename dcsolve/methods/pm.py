@@ -6,13 +6,13 @@ from itertools import count
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.choice import Choice
-from dcsolve.components.merit import Merit
 from dcsolve.methods.run import RHO_CAP, Iterate, Run
 from dcsolve.methods.sca import approximate
+from dcsolve.model.merit import Merit
+from dcsolve.model.selection import Selection
 
 
-def penalty_method(run: Run, x: Floats, choice: Choice | None, multipliers: Floats) -> Iterator[Iterate]:
+def penalty_method(run: Run, x: Floats, selection: Selection | None, multipliers: Floats) -> Iterator[Iterate]:
     """The iterates x^k, without end."""
     parameters = run.parameters
     rho, accuracy = parameters.rho, parameters.delta
@@ -22,7 +22,7 @@ def penalty_method(run: Run, x: Floats, choice: Choice | None, multipliers: Floa
     for k in count():
         # Step 1.
         merit = Merit(parameters.power, rho, np.zeros(run.model.rows))
-        iterate = approximate(run, merit, x, parameters.eta_at(k), accuracy, choice)
+        iterate = approximate(run, merit, x, parameters.eta_at(k), accuracy, selection)
         iterate.rho, iterate.accuracy = rho, accuracy
         yield iterate
         if iterate.estimate.ending == "diverged":
@@ -30,4 +30,4 @@ def penalty_method(run: Run, x: Floats, choice: Choice | None, multipliers: Floa
             continue
         # Step 2.
         rho = min(growth * rho, RHO_CAP ** min(reach, 5))
-        x, choice, accuracy = iterate.estimate.point, iterate.choice, run.next_accuracy(iterate)
+        x, selection, accuracy = iterate.estimate.point, iterate.selection, run.next_accuracy(iterate)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.choice import Choice
-from dcsolve.components.model import Model
-from dcsolve.effort import Effort
+from dcsolve.budget import Budget
 from dcsolve.inner.base import Estimate, InnerSolver
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
 from dcsolve.settings import Settings
 
 RHO_CAP = 1e12
@@ -62,7 +62,7 @@ class Iterate:
     estimate: Estimate
     values: Floats
     """The model's outputs at the point."""
-    choice: Choice
+    selection: Selection
     """The pieces that are active there."""
     rho: float = 0.0
     accuracy: float = 0.0
@@ -73,7 +73,7 @@ class Run:
     model: Model
     inner: InnerSolver
     parameters: Parameters
-    effort: Effort
+    budget: Budget
 
     def next_accuracy(self, iterate: Iterate) -> float:
         """The inner solver's next accuracy. It waits for feasibility to catch up."""

@@ -98,7 +98,7 @@ class Affine:
             values[block.rows] += block.times(entries[block.columns])
         return values
 
-    def pull(self, weights: Floats, adjoints: Floats) -> list[int]:
+    def vjp(self, weights: Floats, adjoints: Floats) -> list[int]:
         """Add the gradient of `weights @ self` to `adjoints`, and name the sources that it may have reached."""
         if (packed := self._packed) and math.isfinite(weights.dot(weights)):
             adjoints[packed[0]] += weights.dot(packed[1])
@@ -121,7 +121,7 @@ class Affine:
             values[block.rows] += block.absolute_times(sizes[block.columns])
         return values
 
-    def pull_absolute(self, weights: Floats, adjoints: Floats) -> None:
+    def absolute_vjp(self, weights: Floats, adjoints: Floats) -> None:
         if (packed := self._packed) and math.isfinite(weights.dot(weights)):
             adjoints[packed[0]] += weights.dot(np.abs(packed[1]))
             return

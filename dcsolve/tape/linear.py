@@ -5,7 +5,7 @@ from typing import Self
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix
-from dcsolve.expression.operations.base import Operation
+from dcsolve.components.base import Operation
 
 
 class Derived(Operation):

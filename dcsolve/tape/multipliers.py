@@ -6,7 +6,7 @@ from dcsolve.algebra.arrays import Floats
 
 
 @dataclass
-class Hint:
+class MultiplierEstimate:
     weights: Floats
     """For each output of the program; the objective's is 1."""
     pieces: dict[int, Floats] = field(default_factory=dict)

@@ -13,9 +13,9 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.substitution import BoundsAsRows, Mix, Scale, Shift, Substitution, substituted
 from dcsolve.tape.tape import Tape, record
-from dcsolve.tape.trace import evaluate
 
 RowKey = tuple[str, int, int]
 """A row's name, the link of its chain, and its entry."""

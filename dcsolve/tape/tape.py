@@ -8,8 +8,8 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import Operation
 from dcsolve.expression.graph import Atom, Expression, Node, Site, Variable
-from dcsolve.expression.operations.base import Operation
 from dcsolve.tape.affine import INPUTS, Affine, Term
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import record
-from dcsolve.tape.trace import evaluate
 
 
 def values(problem, expression, point):

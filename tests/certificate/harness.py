@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 import dcsolve
-from dcsolve.certificate.judge import judge
-from dcsolve.certificate.nearby import judge_nearby
+from dcsolve.certificate.certify import certify_point
+from dcsolve.certificate.nearby import certify_nearby
 from dcsolve.checker.accurate import accurate_objective
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
@@ -45,8 +45,10 @@ def certified(problem, point, *, nearby=False, tol=1e-6, budget=1000, **keys):
     statement = problem.statement
     x = np.broadcast_to(np.array(point, float), statement.size).copy()
     with np.errstate(all="ignore"):
-        judgement = (judge_nearby if nearby else judge)(statement, x, tol=tol, budget=budget, **keys)
-        result = stored(problem, x, STATUSES.get(judgement.verdict, "feasible"), **describe(statement, x, judgement))
+        certificate = (certify_nearby if nearby else certify_point)(statement, x, tol=tol, budget=budget, **keys)
+        result = stored(
+            problem, x, STATUSES.get(certificate.verdict, "feasible"), **describe(statement, x, certificate)
+        )
     assert verify(problem, result, tol).reason is None
     return result
 

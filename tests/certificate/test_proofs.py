@@ -8,9 +8,9 @@ from dcsolve.certificate.infeasible import prove_infeasible
 from dcsolve.certificate.unbounded import prove_unbounded
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.loader import load
-from dcsolve.tape.multipliers import Hint
+from dcsolve.tape.evaluation import evaluate
+from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 from tests.certificate.harness import problem_of, stored, verify
 
 
@@ -24,7 +24,7 @@ def minimise(program, start):
         method="SLSQP",
         tol=1e-14,
     )
-    return found.x, Hint(np.eye(1, program.outputs)[0])
+    return found.x, MultiplierEstimate(np.eye(1, program.outputs)[0])
 
 
 def proved(status, problem, point=0.0, direction=0.0):

@@ -5,8 +5,8 @@ import pytest
 
 from dcsolve import load
 from dcsolve.loader import data_files, read_record
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 QUADRATIC = """\
 description: Every kind of quadratic term.

@@ -14,12 +14,12 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals, termi
 
 LIST_IMPORTS = "import atexit; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
 CHATTY_LIBRARY = """
-import ctypes, os, dcsolve.driver
-quiet = dcsolve.driver.solve
+import ctypes, os, dcsolve.driver.run
+quiet = dcsolve.driver.run.solve
 def chatty(*arguments, **keywords):
     print("from Python"), os.write(1, b"from a descriptor"), ctypes.CDLL(None).printf(b"from C, buffered")
     return quiet(*arguments, **keywords)
-dcsolve.driver.solve = chatty
+dcsolve.driver.run.solve = chatty
 """
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from dcsolve import load
 from dcsolve.cli.samples import FOLDER
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
-from dcsolve.tape.trace import evaluate
 
 PROBLEMS = sorted([*FOLDER.glob("*.yaml"), *FOLDER.glob("*.h5")])
 

@@ -15,8 +15,8 @@ from scipy.sparse import eye_array, random_array
 import dcsolve
 from dcsolve.algebra.matrix import diagonal
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.effort import Effort
-from dcsolve.inner.convex_part import convex_part, is_semidefinite
+from dcsolve.budget import Budget
+from dcsolve.inner.convex.convex_part import convex_part, is_semidefinite
 
 BOTH = pytest.mark.parametrize("inner", ["conic", "osqp"])
 METHODS = pytest.mark.parametrize("method", [{}, {"method": "pm", "power": 1}, {"method": "pm"}, {"method": "sca"}])
@@ -140,18 +140,18 @@ def test_a_tiny_linear_program_imports_no_scipy():
 @pytest.mark.parametrize("termination", ["interrupted", "time-limit"])
 def test_clarabel_is_stopped_between_its_iterations(termination, monkeypatch):
     problem, _ = linear_program(0)
-    is_over, calls = Effort.is_over, []
+    is_over, calls = Budget.is_over, []
 
-    def over_inside_clarabel(effort):
+    def over_inside_clarabel(budget):
         calls.append(sys._getframe(1).f_code.co_filename.endswith("conic.py"))
         if sum(calls) == 3 and calls[-1]:
             if termination == "interrupted":
                 signal.raise_signal(signal.SIGTERM)
             else:
-                effort.deadline = 0
-        return is_over(effort)
+                budget.deadline = 0
+        return is_over(budget)
 
-    monkeypatch.setattr(Effort, "is_over", over_inside_clarabel)
+    monkeypatch.setattr(Budget, "is_over", over_inside_clarabel)
     result = dcsolve.solve(problem, inner="conic")
     assert (result.termination, sum(calls)) == (termination, 3)
 

@@ -5,7 +5,7 @@ import pytest
 
 import dcsolve
 from benchmarks.experiments import circle_packing
-from dcsolve.inner.exterior import Exterior
+from dcsolve.inner.newton.exterior import Exterior
 
 PAIRS = "for i in range(n) for j in range(i)"
 

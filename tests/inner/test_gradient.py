@@ -9,13 +9,13 @@ import dcsolve
 from dcsolve.algebra.cholesky import cholesky
 from dcsolve.algebra.matrix import diagonal
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.branch import lift_of
-from dcsolve.components.merit import Merit
-from dcsolve.components.model import Model
-from dcsolve.components.retreats import find_retreats
-from dcsolve.effort import Effort
-from dcsolve.inner.few_rows import Condensed, Projected
-from dcsolve.inner.proximal import Linearisation, ProximalModel
+from dcsolve.budget import Budget
+from dcsolve.inner.gradient.proximal import Linearisation, ProximalModel
+from dcsolve.inner.polish.few_rows import Condensed, Projected
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.nonconvex_prox import find_nonconvex_proxes
 from dcsolve.tape.program import Program
 
 
@@ -24,18 +24,18 @@ from dcsolve.tape.program import Program
 def test_the_dual_solve_minimises_the_model(power, rows):
     random, size = np.random.default_rng(rows), 4
     for _ in range(4):
-        x, corners, reach = random.uniform(-1, 1, size), random.uniform(-1, 1, size), random.uniform(0.5, 2, size)
+        x, breakpoints, reach = random.uniform(-1, 1, size), random.uniform(-1, 1, size), random.uniform(0.5, 2, size)
         values, slopes = random.normal(size=rows + 1), random.normal(size=(rows + 1, size))
         strengths, curvatures = 0.3 * random.random((rows + 1, size)), random.uniform(0.5, 1, rows + 1)
         merit, box = Merit(power, 2.0, random.random(rows)), (-np.ones(size), np.ones(size))
 
-        def model(y, x=x, at=(values, slopes, strengths, curvatures, corners, reach), merit=merit):
-            values, slopes, strengths, curvatures, corners, reach = at
-            kinks, length = abs(y - corners) - abs(x - corners), ((y - x) ** 2 / reach).sum()
+        def model(y, x=x, at=(values, slopes, strengths, curvatures, breakpoints, reach), merit=merit):
+            values, slopes, strengths, curvatures, breakpoints, reach = at
+            kinks, length = abs(y - breakpoints) - abs(x - breakpoints), ((y - x) ** 2 / reach).sum()
             outputs = values + slopes @ (y - x) + strengths @ kinks + curvatures * length / 2
             return outputs[0] + 2 * (np.maximum(outputs[1:] + merit.shift, 0) ** power).sum()
 
-        at = Linearisation(x, values, slopes, strengths, corners, reach, box)
+        at = Linearisation(x, values, slopes, strengths, breakpoints, reach, box)
         with np.errstate(all="ignore"):
             found = ProximalModel(at, merit, np.zeros(rows, bool)).minimise(np.zeros(rows), curvatures)
         best = minimize(model, found.point, method="Nelder-Mead", bounds=[(-1, 1)] * size).fun
@@ -45,8 +45,8 @@ def test_the_dual_solve_minimises_the_model(power, rows):
 @pytest.mark.parametrize("text", ["capped_l1(x, 0.5)", "norm1(x) - sum(pos(abs(x) - 0.5))"])
 def test_a_retreat_gains_the_cap(text):
     model = Model(Program.of(dcsolve.load({"variables": {"x": 4}, "minimize": f"3 * ({text})"})))
-    (retreat,) = find_retreats(model, lift_of(model, is_direct=True).hinges)
-    assert_allclose(retreat.gains(model.evaluate(np.array([2, 0.2, -0.7, 0])), np.ones(1)), [1.5, 0, 1.5, 0])
+    (prox,) = find_nonconvex_proxes(model, lift_of(model, is_direct=True).separable_l1)
+    assert_allclose(prox.gains(model.evaluate(np.array([2, 0.2, -0.7, 0])), np.ones(1)), [1.5, 0, 1.5, 0])
 
 
 def test_coordinates_past_the_cap_return_to_zero_when_that_is_better():
@@ -78,17 +78,17 @@ def test_projection_on_an_l1_ball(method):
 def test_an_ill_conditioned_quadratic_on_a_ball(least):
     random, size = np.random.default_rng(1), 70
     basis, values = np.linalg.qr(random.normal(size=(size, size)))[0], np.linspace(least, 10, size)
-    pull = random.normal(size=size)
-    shift = brentq(lambda s: np.linalg.norm(pull / (values + s)) - 30, max(0, -least) + 1e-9, 100, xtol=1e-15)
+    vjp = random.normal(size=size)
+    shift = brentq(lambda s: np.linalg.norm(vjp / (values + s)) - 30, max(0, -least) + 1e-9, 100, xtol=1e-15)
     problem = {
-        "data": {"Q": basis * values @ basis.T, "q": basis @ pull},
+        "data": {"Q": basis * values @ basis.T, "q": basis @ vjp},
         "variables": {"x": size},
         "minimize": "quad_form(x, Q) - 2 * q @ x",
         "subject_to": ["sum_squares(x) <= 900"],
     }
     result = dcsolve.solve(problem, search=0)
     assert (result.status, result.inner) == ("solved", "gradient")
-    assert_allclose(result.variables["x"], basis @ (pull / (values + shift)), atol=1e-6)
+    assert_allclose(result.variables["x"], basis @ (vjp / (values + shift)), atol=1e-6)
     assert result.iterations["products"] <= 200
 
 
@@ -100,8 +100,8 @@ def test_equations_with_few_rows(rows):
     top, bottom = random.normal(size=20), jacobian @ random.normal(size=20)
     for solver in (
         Condensed(hessian, cholesky(hessian), jacobian),
-        Projected([(outer, diagonal(weights))], jacobian, Effort()),
-        Projected([(Sparse.from_dense(outer), diagonal(weights))], jacobian, Effort()),
+        Projected([(outer, diagonal(weights))], jacobian, Budget()),
+        Projected([(Sparse.from_dense(outer), diagonal(weights))], jacobian, Budget()),
     ):
         step, multipliers = solver.solve(top, bottom)
         assert_allclose(hessian @ step + multipliers @ jacobian, top, atol=1e-8)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.inner.equations import Equations
-from dcsolve.inner.kkt import DenseSystem, SparseSystem
+from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem
+from dcsolve.inner.polish.equations import Equations
 
 
 @pytest.mark.parametrize("kind", [DenseSystem, SparseSystem])

@@ -10,9 +10,9 @@ import yaml
 
 import dcsolve
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.effort import Effort
-from dcsolve.inner.convex_model import ConvexProgram
-from dcsolve.inner.osqp import Osqp
+from dcsolve.budget import Budget
+from dcsolve.inner.convex.model import ConvexProgram
+from dcsolve.inner.convex.osqp import Osqp
 
 RANDOM = np.random.default_rng(0)
 RECOVERY = {
@@ -104,12 +104,12 @@ def test_the_basic_cases_are_solved(shared, inner):
 
 def test_a_change_of_step_size_is_counted_once(monkeypatch):
     """OSQP's count runs on over the slices of one program, and starts again when the data changes."""
-    monkeypatch.setattr("dcsolve.inner.osqp.SLICE", 50)
+    monkeypatch.setattr("dcsolve.inner.convex.osqp.SLICE", 50)
     monkeypatch.setattr(Osqp, "__init__", lambda solver: None)
     solver, zeros = Osqp(), np.zeros(20)
-    solver.effort, solver._loaded = Effort(), None
+    solver.budget, solver._loaded = Budget(), None
     hessian, matrix = Sparse.identity(40), Sparse.from_entries(*np.nonzero(A), A.ravel(), A.shape)
     solver.minimise(ConvexProgram(hessian, 1e6 * np.arange(40.0), matrix, zeros - 1, zeros + 1, []), 1e-9)
     changes = solver._solver._solver.info.rho_updates
-    assert changes > 0 and solver.effort.products > 2 * 50
-    assert solver.effort.factorisations == 1 + changes
+    assert changes > 0 and solver.budget.products > 2 * 50
+    assert solver.budget.factorisations == 1 + changes

@@ -15,7 +15,7 @@ from scipy import sparse
 from dcsolve.conversion.convert import convert
 from dcsolve.formats.errors import InputError
 from dcsolve.loader import load, read_record
-from tests.expression.oracle import value
+from tests.language.oracle import value
 
 KEEP = np.array([True, False, True, True])
 V = [10, 20, 30, 40]

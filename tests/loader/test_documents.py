@@ -14,7 +14,7 @@ from scipy import sparse
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import Document
 from dcsolve.loader import data_files, load, read_record
-from tests.expression.oracle import value
+from tests.language.oracle import value
 
 FIT = """\
 data:

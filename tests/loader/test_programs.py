@@ -7,7 +7,7 @@ import dcsolve
 from dcsolve.conversion.convert import convert
 from dcsolve.formats.errors import InputError
 from dcsolve.loader import load
-from tests.expression.oracle import atoms, value
+from tests.language.oracle import atoms, value
 
 MPS = """\
 NAME demo

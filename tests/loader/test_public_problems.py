@@ -9,7 +9,7 @@ import yaml
 
 from dcsolve.formats.errors import InputError
 from dcsolve.loader import load
-from tests.expression.oracle import value
+from tests.language.oracle import value
 
 
 def references(folder):

@@ -44,8 +44,8 @@ def test_the_table_of_the_augmented_lagrangian_method():
 
 def test_the_preset_follows_the_table():
     options = {"rho": 1, "alpha": 1, "epsilon": "inf", "eta": 1e-12, "max_iterations": 4}
-    trace = dcsolve.solve(EXAMPLE, preset="paper", trace=True, **options).trace
-    steps = [event for event in trace if event["event"] == "iteration"]
+    evaluation = dcsolve.solve(EXAMPLE, preset="paper", trace=True, **options).trace
+    steps = [event for event in evaluation if event["event"] == "iteration"]
     assert [step["rho"] for step in steps] == pytest.approx([1, 25, 50, 100], rel=1e-4)
     assert [step["objective"] for step in steps] == pytest.approx([-25, 26 / 225, -13 / 30, 26 / 900], rel=1e-4)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dcsolve
-from tests.components.nests import CURVED, PIECEWISE_AFFINE, by_numpy, nest
+from tests.model.nests import CURVED, PIECEWISE_AFFINE, by_numpy, nest
 
 
 def random_problem(seed):

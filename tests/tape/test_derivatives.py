@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 import dcsolve
 from dcsolve.algebra.matrix import dense
-from dcsolve.components.model import Model
+from dcsolve.model.model import Model
+from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
 from dcsolve.tape.restriction import restricted
-from dcsolve.tape.trace import evaluate
 
 SIZE, STEP = 4, 1e-6
 VECTORS = (
@@ -68,17 +68,19 @@ def test_values_and_derivatives(seed):
 
     point, weights = random.uniform(-1, 1, 2 * SIZE), np.zeros(program.outputs)
     weights[:outputs] = random.normal(size=outputs) * (random.random(outputs) < 0.8)
-    trace, jacobian = evaluate(program.tape, point), differences(values, point)
-    assert_allclose(trace.values[:outputs], values(point), rtol=1e-10, atol=1e-12)
-    assert_close(dense(trace.jacobian)[:outputs], jacobian)
-    assert_close(dense(trace.gradients)[:outputs], jacobian)
-    assert_close(trace.gradient(weights), weights[:outputs] @ jacobian)
+    evaluation, jacobian = evaluate(program.tape, point), differences(values, point)
+    assert_allclose(evaluation.values[:outputs], values(point), rtol=1e-10, atol=1e-12)
+    assert_close(dense(evaluation.jacobian)[:outputs], jacobian)
+    assert_close(dense(evaluation.gradients)[:outputs], jacobian)
+    assert_close(evaluation.gradient(weights), weights[:outputs] @ jacobian)
     hessian, some = differences(lambda near: evaluate(program.tape, near).gradient(weights), point), np.array([0, 2, 5])
-    assert_close(dense(trace.hessian(weights)), hessian)
-    assert_close(dense(trace.hessian(weights, some)), hessian[np.ix_(some, some)])
+    assert_close(dense(evaluation.hessian(weights)), hessian)
+    assert_close(dense(evaluation.hessian(weights, some)), hessian[np.ix_(some, some)])
     with np.errstate(all="ignore"):
         model = Model(program, point)
-    assert_allclose(model.evaluate(point).values, model.factors * trace.values[model.sources], rtol=1e-10, atol=1e-12)
+    assert_allclose(
+        model.evaluate(point).values, model.factors * evaluation.values[model.sources], rtol=1e-10, atol=1e-12
+    )
     taken = np.flatnonzero(random.random(outputs) < 0.5)
     part = evaluate(restricted(program.tape, taken), point)
     assert_allclose(part.values, values(point)[taken], rtol=1e-10, atol=1e-12)

@@ -1,0 +1,78 @@
+"""What a run has spent, and whether it must stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
+"""That of the run in progress, for libraries that take a time limit and cannot be interrupted."""
+
+
+def within_deadline(seconds: float) -> float:
+    return max(min(seconds, DEADLINE.get() - time.monotonic()), 1e-3)
+
+
+@dataclass
+class Budget:
+    began: float = field(default_factory=time.monotonic)
+    deadline: float = float("inf")
+    """On the monotonic clock."""
+    max_outer: float = float("inf")
+    signal: int | None = None
+    """That which interrupted the run, or 0 if `watch` did."""
+    watch: Callable[[dict[str, Any]], object] | None = None
+    """It is given each event, and stops the run by returning true."""
+    outer: int = 0
+    subproblems: int = 0
+    products: int = 0
+    """Passes over the problem's data: evaluations of its functions, or of their gradients."""
+    factorisations: int = 0
+    certifying: float = 0.0
+    """Seconds."""
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def is_over(self) -> bool:
+        return self.signal is not None or time.monotonic() > self.deadline
+
+    def limit(self) -> str | None:
+        """The `termination` of a run that may not begin another outer iteration."""
+        if self.is_over():
+            return "time-limit" if self.signal is None else "interrupted"
+        return "iteration-limit" if self.outer >= self.max_outer else None
+
+    def report(self, event: str, **figures: Any) -> None:
+        if self.watch and self.watch({"event": event, "seconds": time.monotonic() - self.began, **figures}):
+            self.signal = self.signal or 0
+
+
+@contextmanager
+def signals_noted(budget: Budget) -> Iterator[None]:
+    """SIGINT and SIGTERM end the run at the next step. A second signal acts as it would have."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous: dict[int, Any] = {}
+
+    def restore_handlers() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+    def note(number: int, _: object) -> None:
+        budget.signal = number
+        restore_handlers()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) not in (signal.SIG_IGN, None):
+            previous[number] = signal.signal(number, note)
+    try:
+        yield
+    finally:
+        restore_handlers()

@@ -1,0 +1,117 @@
+"""The verdict at one point: the cheapest evidence is sought first, and the checker has the last word on all of it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.certificate.balance import balance, mendable, with_zero_residuals
+from dcsolve.certificate.cones import never
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.repair import estimated_weights, normalised, settle
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.certificate.search import ProofSearch
+from dcsolve.checker.certificate import Certificate
+from dcsolve.checker.conditioning import unresolved
+from dcsolve.checker.cover import Cover
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.statement import Statement
+
+
+def certify_point(
+    statement: Statement,
+    point: Floats,
+    *,
+    tol: float,
+    budget: int,
+    estimate: Multipliers | None = None,
+    expired: Callable[[], bool] = never,
+) -> Certificate:
+    """Judge exactly this point. `budget` limits the leaves of a proof; once `expired`, only the cheap tests run."""
+    return searched(by_estimate(statement, point, tol, estimate), budget, expired)
+
+
+def by_estimate(statement: Statement, point: Floats, tol: float, estimate: Multipliers | None) -> Certificate:
+    """What an estimate of the multipliers shows with no search: `undecided`, if it is not enough."""
+    evaluation = Evaluation(statement, point)
+    if evaluation.fault:
+        return Certificate("violated", evaluation)
+    local = Linearisation(evaluation)
+    if not local.is_finite:
+        return Certificate("undecided", evaluation)
+    leaves = ScaledLeaves(local, tol)
+    return _by_weights(leaves, estimated_weights(leaves, estimate))
+
+
+def searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> Certificate:
+    """The verdict after a search for a proof or a direction of descent, unless the first one is final."""
+    leaves = first.leaves
+    if first.verdict != "undecided" or len(first.unresolved) or not isinstance(leaves, ScaledLeaves):
+        return first
+    found = ProofSearch(leaves, first.first[1], budget, expired).run()
+    if found.verdict in ("undecided", "critical") and not expired():
+        # The search has found multipliers of its own, which may need other shifts.
+        again = _by_weights(leaves, found.first[1])
+        if again.verdict == "b-stationary" or len(again.unresolved):
+            return again
+        if again.leaves is not leaves and isinstance(again.leaves, ScaledLeaves):
+            other = ProofSearch(again.leaves, again.first[1], budget, expired).run()
+            found = found if other.verdict == "undecided" else other
+    return _resolved(found) if found.verdict == "b-stationary" else found
+
+
+def _by_weights(leaves: ScaledLeaves, weights: Floats) -> Certificate:
+    given, rows = leaves.local.given, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    weights, residuals = settle(leaves, given, weights, rows, np.ones(leaves.local.width, bool))
+    if residuals.failures.any() and (zeroed := with_zero_residuals(leaves)):
+        found = settle(zeroed, zeroed.local.given, weights, rows, np.ones(leaves.local.width, bool))
+        # With ties, equal gradients then agree exactly.
+        if not found[1].failures.any() or (zeroed.local.given != given).any():
+            leaves, (weights, residuals) = zeroed, found
+    if residuals.failures.any():
+        leaves, weights, residuals = _balanced(leaves, weights, residuals)
+    if len(leaves.enormous(weights)):
+        # Such multipliers are no start for a search either: their rounding would drown the objective.
+        return Certificate("undecided", leaves.local.evaluation, leaves, Cover(estimated_weights(leaves, None)))
+    certificate = Certificate("undecided", leaves.local.evaluation, leaves, Cover(weights), residuals=residuals)
+    return certificate if residuals.failures.any() else _resolved(replace(certificate, verdict="b-stationary"))
+
+
+def _balanced(
+    leaves: ScaledLeaves, weights: Floats, residuals: Residuals, always: bool = False
+) -> tuple[ScaledLeaves, Floats, Residuals]:
+    """Columns with a tied kink may only lack a split, and are left to the search. The others must all be near."""
+    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    sides = mendable(leaves, weights, residuals, may_shift=True)
+    is_kinked = np.bincount(local.home[local.n :], minlength=local.width) > 0
+    if (is_far := ~sides.all(axis=0) & ~is_kinked).any():
+        # A column whose only terms are multipliers may be failed by their noise.
+        if leaves.folded(local.objective_terms)[is_far].any():
+            return leaves, weights, residuals
+        sides[:, is_far] = True
+    if not always and (residuals.defects <= residuals.allowed)[sides].all():
+        return leaves, weights, residuals
+
+    def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
+        tried = normalised(own, own.local.given, tried, rows)
+        return tried, own.residuals(own.local.given, tried)
+
+    found = balance(leaves, local.given, weights, rows, sides, tested, may_shift=True)
+    return found if (found[2].defects <= found[2].allowed)[sides].all() else (leaves, weights, residuals)
+
+
+def _resolved(certificate: Certificate) -> Certificate:
+    """A proof stands only if its allowances hide no real part of the objective."""
+    leaves, cover, (decisions, weights) = certificate.leaves, certificate.cover, certificate.first
+    assert isinstance(leaves, ScaledLeaves) and cover
+    residuals = certificate.residuals = certificate.residuals or leaves.residuals(decisions, weights)
+    if not len(inputs := unresolved(leaves, weights, residuals)):
+        return certificate
+    if not cover.trees:  # nearly dependent columns must balance to the last digits
+        finer, finer_weights, left = _balanced(leaves, weights, residuals, always=True)
+        if not len(finer.enormous(finer_weights)) and not len(unresolved(finer, finer_weights, left)):
+            return Certificate("b-stationary", certificate.evaluation, finer, Cover(finer_weights), residuals=left)
+    return Certificate("undecided", certificate.evaluation, leaves, Cover(weights), unresolved=inputs)

@@ -1,0 +1,213 @@
+"""The convex operations that are not smooth. Every kink of the language lowers to one of them."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.matrix import Matrix, diagonal, magnitudes
+from dcsolve.algebra.sparse import Pattern, Sparse
+from dcsolve.components.base import Interval, Operation, Part, sign_on
+from dcsolve.components.segments import segment_entries, segment_pattern, segment_sums
+
+
+class Kink(Operation):
+    """A convex, positively homogeneous function of each of `size` segments of `width` pieces."""
+
+    width: int
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return segment_pattern(self.size, self.width)
+
+    def pieces(self, a: Floats) -> Floats:
+        """The pieces, a row for each segment."""
+        return a.reshape(self.size, self.width)
+
+    @cached_property
+    def spread(self) -> Sparse:
+        """The linear map from the arguments to the pieces."""
+        return Sparse.identity(self.arity)
+
+    def subgradient(self, a: Floats) -> Floats:
+        """A weight for each piece, whose weighted sum is the value."""
+        raise NotImplementedError
+
+    def linear(self, weights: Floats) -> Sparse:
+        """The linear map from the arguments to each segment's weighted sum of pieces."""
+        return Sparse(self._pattern, weights.ravel())
+
+    def jacobian(self, a: Floats) -> Matrix:
+        return self.linear(self.subgradient(a))
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class SumLargest(Kink):
+    """The sum of the k largest pieces of each segment, for 0 < k < width."""
+
+    def __init__(self, size: int, width: int, k: int = 1) -> None:
+        self.size, self.width, self.k, self.arity = size, width, k, size * width
+
+    @property
+    def kind(self) -> Hashable:
+        return self.width, self.k
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(sum(part.size for part in parts), parts[0].width, parts[0].k)
+
+    def take(self, outputs: Indices) -> Part:
+        return SumLargest(len(outputs), self.width, self.k), segment_entries(outputs, self.width)
+
+    def value(self, a: Floats) -> Floats:
+        pieces = self.pieces(a)
+        if self.width == 2:
+            return np.maximum(pieces[:, 0], pieces[:, 1])
+        if self.k == 1:
+            return pieces.max(axis=1)
+        return np.partition(pieces, -self.k, axis=1)[:, -self.k :].sum(axis=1)
+
+    def select(self, pieces: Floats) -> Mask:
+        """Which pieces count. Of tied pieces, the first do."""
+        chosen = np.zeros(pieces.shape, bool)
+        if self.width == 2:
+            np.less(pieces[:, 0], pieces[:, 1], out=chosen[:, 1])
+            np.logical_not(chosen[:, 1], out=chosen[:, 0])
+        elif self.k == 1:
+            chosen[np.arange(len(pieces)), pieces.argmax(axis=1)] = True
+        else:
+            np.put_along_axis(chosen, np.argsort(-pieces, axis=1, kind="stable")[:, : self.k], True, axis=1)
+        return chosen
+
+    def threshold(self, pieces: Floats) -> tuple[Floats, Floats]:
+        """The least piece that counts, and the largest that does not."""
+        if self.width == 2:
+            return np.maximum(pieces[:, 0], pieces[:, 1]), np.minimum(pieces[:, 0], pieces[:, 1])
+        ordered = np.partition(pieces, [-self.k - 1, -self.k], axis=1)
+        return ordered[:, -self.k], ordered[:, -self.k - 1]
+
+    def subgradient(self, a: Floats) -> Floats:
+        return self.select(self.pieces(a)).astype(float)
+
+    def vjp(self, a: Floats, weights: Floats) -> Floats:
+        if self.width > 2:
+            return super().vjp(a, weights)
+        pulled = np.empty(len(a))
+        np.multiply(weights, a[::2] < a[1::2], out=pulled[1::2])
+        np.multiply(weights, a[::2] >= a[1::2], out=pulled[::2])
+        return pulled
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return self.value(low), self.value(high)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.arity)
+
+
+class Abs(SumLargest):
+    """The larger of the two pieces a and -a, which share one argument."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size, 2)
+        self.arity = size
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(sum(part.size for part in parts))
+
+    def take(self, outputs: Indices) -> Part:
+        return Abs(len(outputs)), outputs
+
+    def pieces(self, a: Floats) -> Floats:
+        pieces = np.empty((self.size, 2))
+        pieces[:, 0] = a
+        np.negative(a, out=pieces[:, 1])
+        return pieces
+
+    @cached_property
+    def spread(self) -> Sparse:
+        return Sparse.selection(np.arange(self.size).repeat(2), self.size, np.tile([1.0, -1.0], self.size))
+
+    def value(self, a: Floats) -> Floats:
+        return np.abs(a)
+
+    def linear(self, weights: Floats) -> Sparse:
+        return diagonal(weights[:, 0] - weights[:, 1])
+
+    def jacobian(self, a: Floats) -> Matrix:
+        return diagonal(np.where(a < 0, -1.0, 1.0))
+
+    def vjp(self, a: Floats, weights: Floats) -> Floats:
+        return np.where(a < 0, -weights, weights)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return np.abs(np.clip(0.0, low, high)), np.maximum(-low, high)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+
+class Norm(Kink):
+    """The p-norm of each segment, for 1 < p < inf and a width of at least 2. It is smooth except at zero."""
+
+    def __init__(self, size: int, width: int, p: float = 2.0) -> None:
+        self.size, self.width, self.p, self.arity = size, width, p, size * width
+
+    @property
+    def kind(self) -> Hashable:
+        return self.width, self.p
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(sum(part.size for part in parts), parts[0].width, parts[0].p)
+
+    def take(self, outputs: Indices) -> Part:
+        return Norm(len(outputs), self.width, self.p), segment_entries(outputs, self.width)
+
+    def value(self, a: Floats) -> Floats:
+        if self.p == 2:
+            return np.sqrt(segment_sums(a * a, self.width))
+        pieces = np.abs(self.pieces(a))
+        top = pieces.max(axis=1)
+        return top * ((pieces / np.where(top > 0, top, 1.0)[:, None]) ** self.p).sum(axis=1) ** (1 / self.p)
+
+    def _reciprocal(self, a: Floats) -> Floats:
+        lengths = self.value(a)
+        return np.divide(1.0, lengths, out=np.zeros(self.size), where=lengths > 0)
+
+    def subgradient(self, a: Floats) -> Floats:
+        unit = self.pieces(a) * self._reciprocal(a)[:, None]
+        return unit if self.p == 2 else np.sign(unit) * np.abs(unit) ** (self.p - 1)
+
+    def _diagonal(self, a: Floats, weights: Floats) -> Floats:
+        reciprocal = self._reciprocal(a)
+        curvature = ((self.p - 1) * weights * reciprocal).repeat(self.width)
+        if self.p == 2:
+            return curvature
+        return curvature * np.maximum(np.abs(a) * reciprocal.repeat(self.width), 1e-8) ** (self.p - 2)
+
+    def hessian(self, a: Floats, weights: Floats) -> Matrix:
+        return diagonal(self._diagonal(a, weights))
+
+    def outer(self, a: Floats, weights: Floats) -> Floats:
+        return (1 - self.p) * weights * self._reciprocal(a)
+
+    def terms(self, a: Floats, sizes: Floats) -> Floats:
+        return self.value(sizes)
+
+    def bend(self, a: Floats, steps: Floats) -> Floats:
+        return segment_sums(self._diagonal(a, np.ones(self.size)) * steps**2, self.width)
+
+    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
+        slopes = magnitudes(self.jacobian(a))
+        return self._diagonal(a, weights) * steps - (self.outer(a, weights) * (slopes @ steps)) @ slopes
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return np.zeros(self.size), np.full(self.size, np.inf)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)

@@ -1,0 +1,223 @@
+"""Quadratic forms: as triplets, as sums of squares, or as dense matrices."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, scatter
+from dcsolve.algebra.matrix import Matrix, absolute_times, diagonal, diagonal_of
+from dcsolve.algebra.sparse import Pattern, Sparse
+from dcsolve.algebra.symmetric import combination, symmetric_products
+from dcsolve.components.base import Interval, Operation, Part, sign_on
+from dcsolve.components.segments import Segmented, segment_sums
+
+
+class QuadraticForm(Operation):
+    """Outputs that are homogeneous quadratics of the arguments, so that their Hessians are constant."""
+
+    @abstractmethod
+    def hessian(self, a: Floats, weights: Floats) -> Matrix: ...
+
+    def diagonal(self, a: Floats, output: int) -> Floats:
+        """The diagonal of one output's Hessian."""
+        return diagonal_of(self.hessian(a, np.eye(1, self.size, output)[0]))
+
+
+class Quadratic(QuadraticForm):
+    """Output k is the sum of `v * a[i] * a[j]` over the entries (k, i, j, v)."""
+
+    def __init__(self, size: int, arity: int, k: Indices, i: Indices, j: Indices, v: Floats) -> None:
+        self.size, self.arity, self.k, self.i, self.j, self.v = size, arity, k, i, j, v
+        self._last: tuple[Floats, Sparse] | None = None
+
+    @property
+    def kind(self) -> Hashable:
+        return None
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return self.k, self.i, self.j, self.v
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        size, arity, entries = 0, 0, []
+        for part in parts:
+            entries.append((part.k + size, part.i + arity, part.j + arity, part.v))
+            size, arity = size + part.size, arity + part.arity
+        return cls(size, arity, *map(np.concatenate, zip(*entries, strict=True)))
+
+    def take(self, outputs: Indices) -> Part:
+        kept = np.flatnonzero(np.isin(self.k, outputs))
+        read, places = np.unique([self.i[kept], self.j[kept]], return_inverse=True)
+        i, j = places.reshape(2, -1)
+        return Quadratic(len(outputs), len(read), np.searchsorted(outputs, self.k[kept]), i, j, self.v[kept]), read
+
+    @cached_property
+    def _mirrored(self) -> tuple[Indices, Indices, Indices, Floats]:
+        join = np.concatenate
+        return join([self.k, self.k]), join([self.i, self.j]), join([self.j, self.i]), join([self.v, self.v])
+
+    @cached_property
+    def _slopes(self) -> tuple[Pattern, Sparse]:
+        """The Jacobian's pattern, and the linear map from the arguments to its entries."""
+        k, i, j, v = self._mirrored
+        pattern, slots = Pattern.gather(k, i, (self.size, self.arity))
+        return pattern, Sparse.from_entries(slots, j, v, (len(pattern.rows), self.arity))
+
+    @cached_property
+    def _curvatures(self) -> tuple[Pattern, Sparse]:
+        """The Hessian's pattern, and the linear map from the weights to its entries."""
+        k, i, j, v = self._mirrored
+        pattern, slots = Pattern.gather(i, j, (self.arity, self.arity))
+        return pattern, Sparse.from_entries(slots, k, v, (len(pattern.rows), self.size))
+
+    @cached_property
+    def _absolute(self) -> Sparse:
+        return abs(self._slopes[1])
+
+    def slope_bound(self, steps: Floats) -> Sparse:
+        """The Jacobian with every coefficient replaced by its magnitude."""
+        return Sparse(self._slopes[0], self._absolute @ steps)
+
+    def value(self, a: Floats) -> Floats:
+        return 0.5 * (self.jacobian(a) @ a)
+
+    def jacobian(self, a: Floats) -> Sparse:
+        if self._last is None or self._last[0] is not a:
+            pattern, slopes = self._slopes
+            self._last = a, Sparse(pattern, slopes @ a)
+        return self._last[1]
+
+    def hessian(self, a: Floats, weights: Floats) -> Matrix:
+        pattern, curvatures = self._curvatures
+        return Sparse(pattern, curvatures @ weights)
+
+    def terms(self, a: Floats, sizes: Floats) -> Floats:
+        return self.slope_bound(np.abs(a)) @ sizes
+
+    def bend(self, a: Floats, steps: Floats) -> Floats:
+        return self.slope_bound(steps) @ steps
+
+    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
+        return weights @ self.slope_bound(steps)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        signs = sign_on(low, high)
+        term = np.sign(self.v) * np.where(self.i == self.j, 1.0, signs[self.i] * signs[self.j])
+        sign = _common_sign(self.k, term, self.size)
+        return np.where(sign > 0, 0.0, -np.inf), np.where(sign < 0, 0.0, np.inf)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        _, i, j, v = self._mirrored
+        return _common_sign(i, np.sign(v) * sign_on(low, high)[j], self.arity)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return _common_sign(self.k, np.where(self.i == self.j, np.sign(self.v), 0.0), self.size)
+
+
+def _common_sign(groups: Indices, signs: Floats, size: int) -> Floats:
+    """The sign that all members of each group share, else 0."""
+    total = scatter(groups, signs, size)
+    return np.where(np.abs(total) == np.bincount(groups, minlength=size), np.sign(total), 0.0)
+
+
+class SumSquares(Segmented, QuadraticForm):
+    """The sum of squares of each segment. Least squares stays factored."""
+
+    def value(self, a: Floats) -> Floats:
+        return segment_sums(a * a, self.width)
+
+    def jacobian(self, a: Floats) -> Matrix:
+        return Sparse(self._pattern, 2 * a)
+
+    def vjp(self, a: Floats, weights: Floats) -> Floats:
+        return (2 * weights).repeat(self.width) * a
+
+    def hessian(self, a: Floats, weights: Floats) -> Matrix:
+        return diagonal((2 * weights).repeat(self.width))
+
+    def bend(self, a: Floats, steps: Floats) -> Floats:
+        return 2 * self.value(steps)
+
+    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
+        return self.vjp(steps, weights)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class DenseQuadratic(QuadraticForm):
+    """Output k is `a @ matrices[k] @ a`, for dense symmetric matrices. A graph holds them one by one."""
+
+    shares_arguments = True
+
+    def __init__(self, *matrices: Floats) -> None:
+        self.matrices, self.size, self.arity = matrices, len(matrices), len(matrices[0])
+        self._products = _last_kept(lambda a: symmetric_products(matrices, a))
+        self._gross = _last_kept(lambda steps: np.array([absolute_times(matrix, steps) for matrix in matrices]))
+
+    def __reduce__(self) -> tuple[type, tuple[Floats, ...]]:
+        return type(self), self.matrices
+
+    @property
+    def kind(self) -> Hashable:
+        return None
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return self.matrices
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(matrix for part in parts for matrix in part.matrices))
+
+    def slope_bound(self, steps: Floats) -> Floats:
+        """The Jacobian with every coefficient replaced by its magnitude."""
+        return 2 * self._gross(steps)
+
+    def value(self, a: Floats) -> Floats:
+        return self._products(a).dot(a)
+
+    def jacobian(self, a: Floats) -> Matrix:
+        return 2 * self._products(a)
+
+    def vjp(self, a: Floats, weights: Floats) -> Floats:
+        return (2 * weights).dot(self._products(a))
+
+    def hessian(self, a: Floats, weights: Floats) -> Matrix:
+        return combination(2 * weights, self.matrices)
+
+    def diagonal(self, a: Floats, output: int) -> Floats:
+        return 2 * self.matrices[output].diagonal()
+
+    def terms(self, a: Floats, sizes: Floats) -> Floats:
+        return self.slope_bound(sizes) @ np.abs(a)
+
+    def bend(self, a: Floats, steps: Floats) -> Floats:
+        return self.terms(steps, steps)
+
+    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
+        return weights @ self.slope_bound(steps)
+
+
+def _last_kept(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """Values and derivatives are asked for one after another, at the same point."""
+    last: list[tuple[Floats, Floats]] = []
+
+    def remembering(vector: Floats) -> Floats:
+        for seen, result in last:
+            if not np.count_nonzero(seen != vector):
+                return result
+        last[:] = [(vector.copy(), result := function(vector))]
+        return result
+
+    return remembering

@@ -1,0 +1,302 @@
+"""The smooth operations that are not quadratic."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.matrix import Matrix, diagonal
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import Interval, sign_on
+from dcsolve.components.elementwise import Domain, Elementwise
+from dcsolve.components.segments import Segmented, segment_sums
+
+
+def power_domain(exponent: float) -> Domain:
+    if exponent == round(exponent):
+        return "all" if exponent > 0 else "nonzero"
+    return "nonnegative" if exponent > 0 else "positive"
+
+
+class Power(Elementwise):
+    """`a ** exponents`, for exponents other than 0 and 1 that share one domain."""
+
+    name = "power"
+
+    def __init__(self, size: int, exponents: Floats) -> None:
+        super().__init__(size)
+        self.exponents = exponents
+        self.domain = power_domain(float(exponents[0]))
+        self._whole = self.domain in ("all", "nonzero")
+        self._odd = exponents % 2 == 1
+        # NumPy has fast paths for a scalar exponent.
+        self._p = exponents[0] if (exponents == exponents[0]).all() else exponents
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return (self.exponents,)
+
+    def value(self, a: Floats) -> Floats:
+        return a**self._p
+
+    def slope(self, a: Floats) -> Floats:
+        return self._p * a ** (self._p - 1)
+
+    def curvature(self, a: Floats) -> Floats:
+        return self._p * (self._p - 1) * a ** (self._p - 2)
+
+    def _side(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high) if self._whole else np.ones(self.size)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        # Each side of zero is monotone. The sign of a zero picks the side from which a pole is approached.
+        right = np.abs(np.maximum([low, high], 0.0)) ** self._p
+        left = (-np.abs(np.minimum([low, high], 0.0))) ** self._p if self._whole else right
+        side = self._side(low, high)
+        ends = np.concatenate([np.where(side < 0, left, right), np.where(side > 0, right, left)])
+        return ends.min(axis=0), ends.max(axis=0)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        side = self._side(low, high)
+        return np.sign(self.exponents) * np.where(self._odd, (side != 0) | (self.exponents > 0), side)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        side = self._side(low, high)
+        bent = np.sign(self.exponents * (self.exponents - 1))
+        return bent * np.where(self._odd, side, (side != 0) | (self.exponents > 0))
+
+
+class Increasing(Elementwise):
+    """A function that never falls."""
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return self.value(low), self.value(high)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class Exp(Increasing):
+    name = "exp"
+
+    def value(self, a: Floats) -> Floats:
+        return np.exp(a)
+
+    def slope(self, a: Floats) -> Floats:
+        return np.exp(a)
+
+    def curvature(self, a: Floats) -> Floats:
+        return np.exp(a)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class Log(Increasing):
+    name = "log"
+    domain = "positive"
+
+    def value(self, a: Floats) -> Floats:
+        return np.log(a)
+
+    def slope(self, a: Floats) -> Floats:
+        return 1 / a
+
+    def curvature(self, a: Floats) -> Floats:
+        return -1 / (a * a)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return super().image(np.maximum(low, 0.0), np.maximum(high, 0.0))
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return -np.ones(self.size)
+
+
+class Entr(Elementwise):
+    """`-a * log(a)`, which is 0 at 0."""
+
+    name = "entr"
+    domain = "nonnegative"
+    PEAK = float(np.exp(-1))
+
+    def value(self, a: Floats) -> Floats:
+        return np.where(a == 0, 0.0, -a * np.log(a))
+
+    def slope(self, a: Floats) -> Floats:
+        return -1 - np.log(a)
+
+    def curvature(self, a: Floats) -> Floats:
+        return -1 / a
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        low, high = np.maximum(low, 0.0), np.maximum(high, 0.0)
+        return np.minimum(self.value(low), self.value(high)), self.value(np.clip(self.PEAK, low, high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return -sign_on(low - self.PEAK, high - self.PEAK)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return -np.ones(self.size)
+
+
+class Logistic(Increasing):
+    """`log(1 + exp(a))`."""
+
+    name = "logistic"
+
+    def value(self, a: Floats) -> Floats:
+        return np.maximum(a, 0.0) + np.log1p(np.exp(-np.abs(a)))
+
+    def slope(self, a: Floats) -> Floats:
+        small = np.exp(-np.abs(a))
+        return np.where(a > 0, 1.0, small) / (1 + small)
+
+    def curvature(self, a: Floats) -> Floats:
+        small = np.exp(-np.abs(a))
+        return small / (1 + small) ** 2
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class Huber(Elementwise):
+    """`a ** 2` within the positive thresholds, continued by its tangents."""
+
+    name = "huber"
+
+    def __init__(self, size: int, thresholds: Floats) -> None:
+        super().__init__(size)
+        self.thresholds = thresholds
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return (self.thresholds,)
+
+    def value(self, a: Floats) -> Floats:
+        inner = np.minimum(np.abs(a), self.thresholds)
+        return inner * (2 * np.abs(a) - inner)
+
+    def slope(self, a: Floats) -> Floats:
+        return 2 * np.clip(a, -self.thresholds, self.thresholds)
+
+    def curvature(self, a: Floats) -> Floats:
+        return np.where(np.abs(a) <= self.thresholds, 2.0, 0.0)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+def _sine_sign(low: Floats, high: Floats) -> Floats:
+    """The sign that the sine keeps on each interval, else 0."""
+    arch = np.floor(low / np.pi)
+    return np.where(np.isfinite(low) & (high <= (arch + 1) * np.pi), np.where(arch % 2 == 0, 1.0, -1.0), 0.0)
+
+
+class Wave(Elementwise):
+    """`sin(a + PHASE)`."""
+
+    PHASE: float
+
+    def curvature(self, a: Floats) -> Floats:
+        return -self.value(a)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        monotone, ends = self.monotonicity(low, high) != 0, np.array([self.value(low), self.value(high)])
+        return np.where(monotone, ends.min(axis=0), -1.0), np.where(monotone, ends.max(axis=0), 1.0)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return _sine_sign(low + (self.PHASE + np.pi / 2), high + (self.PHASE + np.pi / 2))
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return -_sine_sign(low + self.PHASE, high + self.PHASE)
+
+
+class Sin(Wave):
+    name = "sin"
+    PHASE = 0.0
+
+    def value(self, a: Floats) -> Floats:
+        return np.sin(a)
+
+    def slope(self, a: Floats) -> Floats:
+        return np.cos(a)
+
+
+class Cos(Wave):
+    name = "cos"
+    PHASE = np.pi / 2
+
+    def value(self, a: Floats) -> Floats:
+        return np.cos(a)
+
+    def slope(self, a: Floats) -> Floats:
+        return -np.sin(a)
+
+
+class Tanh(Increasing):
+    name = "tanh"
+
+    def value(self, a: Floats) -> Floats:
+        return np.tanh(a)
+
+    def slope(self, a: Floats) -> Floats:
+        small = np.exp(-2 * np.abs(a))
+        return 4 * small / (1 + small) ** 2
+
+    def curvature(self, a: Floats) -> Floats:
+        return -2 * np.tanh(a) * self.slope(a)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return -sign_on(low, high)
+
+
+class LogSumExp(Segmented):
+    """`log(sum(exp(a)))` of each segment."""
+
+    def _shifted(self, a: Floats) -> tuple[Floats, Floats]:
+        """Each segment's largest argument, and the exponentials relative to it, which cannot overflow."""
+        top = a.reshape(self.size, self.width).max(axis=1)
+        top = np.where(np.isfinite(top), top, 0.0)
+        return top, np.exp(a - top.repeat(self.width))
+
+    def _shares(self, a: Floats) -> Floats:
+        _, powers = self._shifted(a)
+        return powers / segment_sums(powers, self.width).repeat(self.width)
+
+    def value(self, a: Floats) -> Floats:
+        top, powers = self._shifted(a)
+        return top + np.log(segment_sums(powers, self.width))
+
+    def jacobian(self, a: Floats) -> Matrix:
+        return Sparse(self._pattern, self._shares(a))
+
+    def hessian(self, a: Floats, weights: Floats) -> Matrix:
+        return diagonal(weights.repeat(self.width) * self._shares(a))
+
+    def outer(self, a: Floats, weights: Floats) -> Floats:
+        return -weights
+
+    def _swing(self, a: Floats, steps: Floats) -> Floats:
+        """`abs(H) @ steps`, for the Hessian `diag(p) - outer(p, p)` of each segment."""
+        shares = self._shares(a)
+        others = segment_sums(shares * steps, self.width).repeat(self.width) - shares * steps
+        return shares * ((1 - shares) * steps + np.maximum(others, 0.0))
+
+    def bend(self, a: Floats, steps: Floats) -> Floats:
+        return segment_sums(steps * self._swing(a, steps), self.width)
+
+    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
+        return weights.repeat(self.width) * self._swing(a, steps)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return self.value(low), self.value(high)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.arity)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)

@@ -1,0 +1,158 @@
+"""What a run found, as a result. The status comes from the certificate alone."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.budget import Budget
+from dcsolve.checker.accurate import accurate_objective
+from dcsolve.checker.certificate import Certificate
+from dcsolve.checker.claims import defined_values, describe
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.expression.problem import Problem
+from dcsolve.formats.strict_json import plain
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+from dcsolve.result import Result
+from dcsolve.settings import Settings
+
+HIT = 1e-6
+"""A start has reached the best value when it is within this share of it."""
+ROWS_NAMED = 5
+NARROW = 1e-9
+"""Rows that stay violated by less than this share of their terms conflict through rounded data."""
+
+_STATUSES = {"b-stationary": "solved", "violated": "unknown"}
+_FEASIBLE = {
+    "not-stationary": "The point is feasible, but a direction improves it",
+    "critical": "The point is feasible, and has multipliers for some of its tuples of pieces; the rest are undecided",
+    "undecided": "The point is feasible, but neither multipliers nor a way down could be shown",
+}
+_ADVICE = {
+    "time-limit": "raise --time-limit, or go on with --start",
+    "iteration-limit": "raise --max-iterations, or go on with --start",
+    "interrupted": "go on from this result with --start",
+    "diverged": "the iterates ran off, so look for a missing bound",
+    "locally-infeasible": "no nearby point does better, so try another start or --starts 20",
+    "numerical-error": "a function has no finite value here, so give a start inside its domain",
+}
+_ADVICE_BY_VERDICT = {
+    "critical": "raise --certificate-budget",
+    "undecided": "look for a row whose gradient vanishes here, or an infinite slope",
+}
+
+
+@dataclass
+class Report:
+    problem: Problem
+    settings: Settings
+    budget: Budget
+
+    def of_outcome(self, solver: LocalSolver, outcome: Outcome, values: list[float | None]) -> Result:
+        assert outcome.certificate is not None and outcome.answer is not None
+        termination = outcome.termination if outcome.ray is None else "diverged"
+        if outcome.certificate.verdict == "b-stationary":
+            termination = "converged"
+        elif termination == "converged" and self.settings.preset is None:
+            termination = "stalled"
+        is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
+        termination = (is_cut_short and self.budget.limit()) or termination
+        result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
+        sign = -1.0 if self.problem.maximize else 1.0
+        has_objective = self.problem.objective is not None
+        hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)
+        objectives = [sign * value + 0.0 if value is not None and has_objective else None for value in values]
+        result.starts = {"objectives": objectives, "hits": hits}
+        result.method, result.inner = self.settings.method, outcome.inner or solver.kinds[0].name
+        return result
+
+    def of_certificate(
+        self, point: Floats, certificate: Certificate, termination: str | None, blamed: list[str] | None = None
+    ) -> Result:
+        began = time.monotonic()
+        keys = describe(self.problem.statement, point, certificate)
+        self.budget.certifying += time.monotonic() - began
+        at_point = certificate.evaluation if np.array_equal(point, certificate.point) else None
+        result = self._result(point, at_point, _STATUSES.get(certificate.verdict, "feasible"), termination)
+        result.multipliers, result.bound_multipliers = keys["multipliers"], keys["bound_multipliers"]
+        result.certificate = keys["certificate"]
+        result.message = self._message(certificate, keys["certificate"], termination, blamed)
+        return result
+
+    def of_proof(self, status: str, proof: Any, outcome: Outcome) -> Result:
+        result = self._result(proof.point, None, status, "diverged" if status == "unbounded" else "locally-infeasible")
+        result.certificate, result.method, result.inner = proof.certificate, self.settings.method, outcome.inner
+        if status == "unbounded":
+            result.message = (
+                "The objective improves without end along a feasible ray; add the bound or row that is missing."
+            )
+        else:
+            result.message = f"No feasible point exists: {_listed(proof.rows)} cannot be met; loosen or remove one."
+        return result
+
+    def _message(
+        self, certificate: Certificate, section: dict[str, Any], termination: str | None, blamed: list[str] | None
+    ) -> str:
+        if certificate.verdict == "b-stationary":
+            proved = {"global": " and a global optimum", "local": " and a local optimum"}.get(section["optimality"], "")
+            scope = ", for its values of the binaries" if section["scope"] else ""
+            return f"The point is B-stationary{proved}{scope}."
+        if len(certificate.unresolved):
+            names = _listed(list(map(self.problem.statement.variable_label, certificate.unresolved)))
+            return (
+                "The point is feasible, but its terms cancel so far that doubles cannot tell whether it is stationary; "
+                f"centre or rescale the data that multiply {names}."
+            )
+        if certificate.verdict == "violated":
+            finding = f"The point violates {_listed(list(dict.fromkeys([str(certificate.fault), *(blamed or [])])))}"
+        else:
+            finding = _FEASIBLE[certificate.verdict]
+        usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
+        if self.settings.preset == "paper" and termination == "converged":
+            usual = "the published method has no final solve, so drop --preset paper for a certified point"
+        is_narrow = (section["kkt"]["feasibility"]["scaled"] or 1) < NARROW
+        if certificate.verdict == "violated" and termination in ("stalled", "locally-infeasible") and is_narrow:
+            return f"{finding}, in the last digits only; write data such as 1/3 in full, or drop a redundant equality."
+        return f"{finding}; {_ADVICE.get(termination or '') or _ADVICE_BY_VERDICT.get(certificate.verdict, usual)}."
+
+    def _result(self, point: Floats, at_point: Evaluation | None, status: str, termination: str | None) -> Result:
+        statement, problem, budget = self.problem.statement, self.problem, self.budget
+        origin = {"path": problem.path, "set": problem.overrides, "sha256": problem.sha256}
+        counts = ("outer", "subproblems", "products", "factorisations")
+        return Result(
+            name=problem.name,
+            problem=origin | {"format": problem.format, "relax": problem.relaxed},
+            status=status,
+            termination=termination,
+            objective=statement.user_objective(accurate_objective(at_point or Evaluation(statement, point))[0]),
+            variables=statement.by_variable(point + 0.0),
+            defined={name: plain(value) for name, (value, _) in defined_values(statement, point).items()},
+            labels={variable.name: variable.labels for variable in problem.variables if variable.labels is not None},
+            options=self.settings.to_dict(),
+            iterations={name: getattr(budget, name) for name in counts},
+            seconds={
+                "load": problem.load_seconds,
+                "solve": max(time.monotonic() - budget.began - budget.certifying, 0.0),
+                "certify": budget.certifying,
+            },
+        )
+
+
+def _worst_rows(solver: LocalSolver, outcome: Outcome) -> list[str]:
+    """The rows that an infeasible point violates most, as scaled."""
+    if outcome.is_feasible:
+        return []
+    model = solver.model
+    values = model.evaluate(outcome.point).values
+    gaps = np.nan_to_num(np.where(model.equality, np.abs(values), values)[1:])
+    worst = [row for row in np.argsort(-gaps)[:ROWS_NAMED].tolist() if gaps[row] > 1e-2 * gaps.max() > 0]
+    original, outputs = model.program.original, model.sources[1:][worst].tolist()
+    return [original.row_label(output) for output in outputs if output < original.outputs]
+
+
+def _listed(names: list[str]) -> str:
+    shown = [*names[:ROWS_NAMED], *([f"{len(names) - ROWS_NAMED} more"] if len(names) > ROWS_NAMED else [])]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,1 +1,0 @@
-"""The few vector-valued operations that every function of the language lowers to."""

@@ -1,0 +1,85 @@
+"""The best point that has its verdict: the answer, if the run were to end now."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.checker.claims import is_unbeatable
+from dcsolve.heuristics.searcher import Searcher
+from dcsolve.methods.certified import certified, verdict_of
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+
+GAIN = 1e-8
+"""A point is better by this share of the value, or it is the same point."""
+RETRIES = 2
+"""How often points of one value are judged in vain."""
+_RANKS = {"b-stationary": 2, "violated": 0}
+NARROW = 1e-8
+
+
+class Incumbent:
+    def __init__(self, searcher: Searcher, solver: LocalSolver, first: Outcome) -> None:
+        self.searcher, self.solver, self.starts = searcher, solver, 1
+        self.held = self._certified(first)
+        self.escape: Outcome | None = None
+        """The first solve that ran off: the problem may be unbounded."""
+        self._refused: list[float] = []
+        self._asked: tuple[Outcome | None, bool] = None, False
+
+    def is_final(self) -> bool:
+        """Whether nothing better can be had, or the problem may be unbounded."""
+        held = self.held
+        if held.ray is not None and held.is_feasible:
+            return True
+        if not held.is_feasible and 0 < held.violation < NARROW and not self.solver.settings.search:
+            return True  # rows that conflict in their last digits make every solve slow, and no move mends them
+        if held.certificate is None or held.certificate.verdict != "b-stationary":
+            return False
+        if self.solver.model.program.problem.objective is None:
+            return True
+        if self._asked[0] is not held:
+            self._asked = held, not self.searcher.binaries and is_unbeatable(held.certificate)
+        return self._asked[1]
+
+    def offer(self, found: Outcome) -> bool:
+        """Whether it is now held: as a better point with no worse a verdict, or as good a point with a better one."""
+        if found.ray is not None:
+            self.escape, found = self.escape or found, replace(found, ray=None)
+        is_better = found.improves_on(self.held, GAIN if found.is_feasible else 1e-2)
+        may_certify = found.is_kkt_point and _rank(self.held) < 2 and self._is_as_good(found)
+        if not (is_better or may_certify) or np.isclose(self._refused, found.value, 1e-6, 0).sum() >= RETRIES:
+            return False
+        with self.searcher.budget.lifted():
+            with_certificate = self._certified(self.searcher.finished(found))
+        rise = _rank(with_certificate) - _rank(self.held)
+        if not (
+            (rise >= 0 and with_certificate.improves_on(self.held)) or (rise > 0 and self._is_as_good(with_certificate))
+        ):
+            self._refused.append(found.value)
+            return False
+        self.held = with_certificate
+        self.report()
+        return True
+
+    def report(self) -> None:
+        if self.held.is_feasible:
+            objective = self.solver.model.program.user_objective(np.array([self.held.value]))
+            self.solver.budget.report("best", objective=objective, starts=self.starts)
+
+    def _certified(self, outcome: Outcome) -> Outcome:
+        """The verdict decides what is feasible."""
+        self.searcher.budget.pay()
+        outcome = certified(self.solver, outcome)
+        self.searcher.budget.pay()
+        termination = outcome.termination
+        if termination.endswith("-limit"):  # perhaps only that of an allowance
+            termination = self.solver.budget.limit() or "stalled"
+        return replace(outcome, is_feasible=_rank(outcome) > 0, termination=termination)
+
+    def _is_as_good(self, found: Outcome) -> bool:
+        return found.is_feasible and not self.held.improves_on(found, 1e-6)
+
+
+def _rank(outcome: Outcome) -> int:
+    return _RANKS.get(verdict_of(outcome) or "violated", 1)

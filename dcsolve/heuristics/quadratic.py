@@ -1,0 +1,108 @@
+"""A quadratic objective under linear rows, as matrices: the form in which many points can move at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.matrix import dense, diagonal_of, sparse, stored, take_rows
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.quadratic import QuadraticForm
+from dcsolve.model.model import Model
+
+ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
+MOST_ENTRIES = 2e7
+MOST_COLOURS = 16
+
+
+@dataclass(eq=False)
+class QuadraticProgram:
+    """The scaled model `x @ hessian @ x / 2 + linear @ x`, up to a constant, with the rows `matrix @ x + offset`."""
+
+    hessian: Any
+    """Dense, or SciPy's CSR."""
+    diagonal: Floats
+    linear: Floats
+    matrix: Sparse
+    offset: Floats
+    equality: Mask
+
+    def bends(self, points: Floats) -> Floats:
+        """The Hessian times each point. Here and below, each point is a row."""
+        product = points @ self.hessian if isinstance(self.hessian, np.ndarray) else (self.hessian @ points.T).T
+        return np.ascontiguousarray(product)
+
+    def gradients(self, points: Floats) -> Floats:
+        return self.bends(points) + self.linear
+
+    def values(self, points: Floats, gradients: Floats) -> Floats:
+        return 0.5 * (points * (gradients + self.linear)).sum(axis=1)
+
+    def columns(self, which: Indices) -> Floats:
+        """Of the Hessian, each as a row."""
+        table = self._table
+        return table[which] if isinstance(table, np.ndarray) else table[which].toarray()
+
+    @cached_property
+    def _table(self) -> Any:
+        is_worth_filling = not isinstance(self.hessian, np.ndarray) and len(self.linear) <= DENSE_COLUMNS
+        return self.hessian.toarray() if is_worth_filling else self.hessian
+
+    @cached_property
+    def colours(self) -> list[tuple[Indices, Any]] | None:
+        """A few classes of unknowns with no product of two in one class, each with its rows of the Hessian."""
+        hessian = self.hessian
+        if isinstance(hessian, np.ndarray):
+            return None
+        colours, neighbours, starts = [-1] * len(self.linear), hessian.indices.tolist(), hessian.indptr.tolist()
+        for unknown in range(len(colours)):
+            taken = {colours[other] for other in neighbours[starts[unknown] : starts[unknown + 1]]}
+            colours[unknown] = min(set(range(len(taken) + 1)) - taken)
+            if colours[unknown] >= MOST_COLOURS:
+                return None
+        classes = (np.flatnonzero(np.equal(colours, colour)) for colour in range(max(colours) + 1))
+        return [(which, hessian[which]) for which in classes]
+
+    def rows(self, points: Floats) -> Floats:
+        return (self.matrix @ points.T).T + self.offset
+
+
+def is_quadratic(model: Model) -> bool:
+    """Whether the objective and every row are polynomials of degree two at most."""
+    return all(isinstance(s.operation, QuadraticForm) and s.argument.reads_only_inputs for s in model.tape.stages)
+
+
+def curved_outputs(model: Model) -> Mask:
+    return model.tape.output.reads(np.arange(model.tape.length) >= model.size)
+
+
+def quadratic_of(model: Model) -> QuadraticProgram | None:
+    """The model in this form, built once; None if it has another, or is too large for it."""
+    return model.built(QuadraticProgram, lambda: _extract(model))
+
+
+def _extract(model: Model) -> QuadraticProgram | None:
+    if not is_quadratic(model) or curved_outputs(model)[1:].any():
+        return None
+    evaluation, objective = model.evaluate(np.zeros(model.size)), np.eye(1, model.rows + 1)[0]
+    if model.size**2 > MOST_ENTRIES and any(
+        _fill(outer) > MOST_ENTRIES for outer, _ in evaluation.curvatures(objective)
+    ):
+        return None
+    hessian = evaluation.hessian(objective)
+    is_dense = model.size <= ALWAYS_DENSE or 10 * stored(hessian).size > model.size**2
+    return QuadraticProgram(
+        dense(hessian) if is_dense else sparse(hessian).to_scipy().tocsr(),
+        diagonal_of(hessian),
+        evaluation.gradient(objective),
+        sparse(take_rows(evaluation.jacobian, np.arange(1, model.rows + 1))),
+        evaluation.values[1:],
+        model.equality[1:],
+    )
+
+
+def _fill(outer: Floats | Sparse) -> float:
+    """About how many entries `outer.T @ outer` has."""
+    return float((outer.pattern.counts**2).sum() if isinstance(outer, Sparse) else outer.shape[1] ** 2)

@@ -1,0 +1,92 @@
+"""The recovery rule `rescale`: where the data has misjudged a variable's size, take its unit from the last point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, finite, largest
+from dcsolve.algebra.matrix import absolute_times
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+from dcsolve.tape.evaluation import evaluate
+from dcsolve.tape.program import Program
+
+ROUNDS = 10
+FITTING, TINY = 1e3, 1e-6
+"""A size fits its scale within the first factor. Below the second, not even a settled point is trusted."""
+REACH = 30.0
+"""Each solve stays within so many units, since a row that saturates leaves every penalty unbounded."""
+FLAT = 1e-5
+"""A scaled function has flattened below this slope."""
+SHORTFALL = 1e-7
+"""Of a row's own terms. A greater violation has passed for rounding only because the scale is too large."""
+
+
+def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcome] | None:
+    """A solver in other units and its solution, if one is found from the outcome's point."""
+    program, point, budget = solver.model.program, outcome.point, solver.budget
+    if not np.isfinite(outcome.value + outcome.violation):
+        return None
+    budget.report("recovery", rule="rescale")
+    scale = _fitting(program, point, program.scale)
+    for _ in range(ROUNDS):
+        if budget.limit():
+            break
+        model = Model(replace(program, scale=scale, source=program.original), point)
+        own = LocalSolver(model, solver.settings, budget)
+        box = model.within(point - REACH * scale, point + REACH * scale)
+        found = own.descend(point, within=box)
+        margin = 1e-3 * scale
+        is_held = (found.point - margin <= box.lower) & (box.lower > model.lower)
+        is_held |= (found.point + margin >= box.upper) & (box.upper < model.upper)
+        if not is_held.any() and found.is_kkt_point and not is_suspect(model, found):
+            return own, found
+        last, point, scale = scale, found.point, _fitting(program, found.point, scale)
+        if not is_held.any() and np.array_equal(scale, last) and not _has_flattened(model, point):
+            break
+    return None
+
+
+def is_suspect(model: Model, outcome: Outcome) -> bool:
+    """Whether the units may be to blame for a failure, or may have let a wrong point pass."""
+    if outcome.ray is not None:
+        return True
+    program = model.program
+    ratios = np.abs(outcome.point) / program.scale
+    spans = [span for variable, span in program.variable_spans() if not variable.binary.all()]
+    if not (sizes := [largest(ratios[span]) for span in spans]):
+        return False
+    if not outcome.is_kkt_point:
+        if _has_flattened(model, outcome.point):
+            return True
+        return not any(sizes) or any(size and not 1 / FITTING < size < FITTING for size in sizes)
+    return 0 < max(sizes) < TINY or (min(sizes) < TINY and bool(_gaps(program, outcome.point).any()))
+
+
+def _has_flattened(model: Model, point: Floats) -> bool:
+    """Whether a curved function has lost the slope by which it was scaled, as `exp(-x) <= 1e-15` does."""
+    slopes = model.slopes_near(point)[model.sources] * np.abs(model.factors)
+    return bool((model.is_curved & (slopes < FLAT)).any())
+
+
+def _gaps(program: Program, point: Floats) -> Floats:
+    """For each input, how far it would have to move alone to mend the rows that fall short."""
+    evaluation, gaps = evaluate(program.tape, point), np.zeros(program.size)
+    violations = finite(program.violations(evaluation.values))
+    if violations.any():
+        terms = absolute_times(evaluation.jacobian, np.abs(point)) + np.abs(program.tape.output.offset)
+        for row in np.flatnonzero((violations > SHORTFALL * terms) & (program.tape.output.offset != 0))[:100]:
+            slopes = np.abs(evaluation.gradient(np.eye(1, program.outputs, row)[0]))
+            gaps = np.maximum(gaps, finite(violations[row] / slopes))
+    return gaps
+
+
+def _fitting(program: Program, point: Floats, scale: Floats) -> Floats:
+    """Each entry's size, down to TINY times the scale, if far from it. Zeros take the size of their variable."""
+    sizes = np.abs(point)
+    sizes = np.where(sizes > 0, sizes, np.minimum(_gaps(program, point), scale))
+    for _, span in program.variable_spans():
+        sizes[span] = np.maximum(sizes[span], np.where(point[span] == 0, 1.0, 1e-3) * largest(sizes[span]))
+    is_kept = program.binary | (sizes == 0) | ((sizes > scale / 10) & (sizes < scale * 10))
+    return np.where(is_kept, scale, np.maximum(sizes, TINY * scale))

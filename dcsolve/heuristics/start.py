@@ -1,0 +1,111 @@
+"""The first point: the user's where it is given, and inside the domain of every function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, finite
+from dcsolve.algebra.matrix import row_maxima
+from dcsolve.budget import Budget
+from dcsolve.components.kinks import Kink, SumLargest
+from dcsolve.components.quadratic import QuadraticForm
+from dcsolve.expression.graph import Expression
+from dcsolve.methods.local import LocalSolver
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.model import Model
+from dcsolve.model.polarity import SUBTRACTED
+from dcsolve.settings import Settings
+from dcsolve.tape.evaluation import evaluate
+from dcsolve.tape.program import Program
+
+JITTER = 0.1
+WIDEST_BOX = 1e5
+
+
+def given_start(program: Program, override: Floats | None) -> Floats:
+    """The problem's start, overridden where `--start` has a number. NaN where neither has one."""
+    own = [np.full(v.size, np.nan) if v.start is None else v.start for v in program.problem.variables]
+    start = np.concatenate(own)
+    return start if override is None else np.where(np.isnan(override), start, override)
+
+
+def plain_start(program: Program, given: Floats) -> Floats:
+    """Where none is given: zero, or the middle of a box that zero is not inside, unless it is all but infinite."""
+    lower, upper = program.lower, program.upper
+    is_boxed = ((lower >= 0) | (upper <= 0)) & (upper - lower < WIDEST_BOX * program.scale)
+    return np.clip(np.where(np.isnan(given), np.where(is_boxed, (lower + upper) / 2, 0.0), given), lower, upper)
+
+
+def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
+    """The start, with the entries left to the solver moved off zero, where so many functions are flat or tied.
+
+    Those on a bound or in the middle of a box move only if they are so. Entries that a convex kink holds at zero stay
+    there, unless the objective has no slope to draw any of them out.
+    """
+    is_open = np.isnan(given) & (model.lower < model.upper)
+    if not is_open.any() or not model.tape.stages:
+        return start
+    is_inside = (model.lower < start) & (start < model.upper)
+    if (is_placed := is_open & ~(is_inside & (start == 0))).any():
+        weights = np.random.default_rng(0).uniform(1, 2, len(model.sources))
+        is_flat = model.evaluate(start).gradient(weights) == 0
+        is_open &= ~is_placed | is_flat | (_has_shared_ties(model, start) & ~model.program.is_counted)
+    if model.kinks and (has_l1 := lift_of(model, is_direct=True).separable_l1.has_l1).any():
+        slopes = model.evaluate(start).gradient(np.eye(1, len(model.sources))[0])
+        is_open = is_open & ~has_l1 if slopes[has_l1].any() else is_open
+    if not is_open.any():
+        return start
+    below, above = np.minimum(model.scale, start - model.lower), np.minimum(model.scale, model.upper - start)
+    draws = np.random.default_rng(0).uniform(-1, 1, model.size)
+    moves = np.where(is_inside, np.minimum(below, above) * draws, (above - below) * np.abs(draws))
+    moved = np.where(is_open, start + JITTER * moves, start)
+    return moved if np.isfinite(model.evaluate(moved).values).all() else start
+
+
+def _has_shared_ties(model: Model, point: Floats) -> bool:
+    """Whether subtracted maxima are tied throughout. All would take their first piece, and put shapes in one row."""
+    for number, kink in model.kinks:
+        if isinstance(kink, SumLargest) and kink.size > 1 and model.uses[number].role == SUBTRACTED:
+            least, beyond = kink.threshold(kink.pieces(model.evaluate(point).arguments[number]))
+            if (least == beyond)[model.uses[number].needed].all():
+                return True
+    return False
+
+
+def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
+    """A point near the start at which every function has a value, if one can be found."""
+    if all(isinstance(stage.operation, QuadraticForm | Kink) for stage in program.tape.stages):
+        return start
+    point = start
+    for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):
+        if _is_defined(program, point):
+            return point
+        evaluation = evaluate(program.tape, point)
+        values, margins = evaluation.values, np.full(program.outputs, margin)
+        if program.substitutions:
+            margins *= finite(row_maxima(evaluation.jacobian))
+        domains = [
+            replace(
+                row,
+                expression=Expression(
+                    row.expression.shape, row.expression.terms, row.expression.offset + margins[span]
+                ),
+            )
+            for row, span in program.constraint_spans()
+            if row.implicit and np.isfinite(values[span]).all()
+        ]
+        if domains:
+            auxiliary = program.with_problem(
+                replace(program.problem, objective=None, constraints=domains, cardinalities=[])
+            )
+            solver = LocalSolver(Model(auxiliary, point), Settings(), Budget(deadline=budget.deadline))
+            point = solver.descend(point).point
+        if not _is_defined(program, point):
+            noise = np.random.default_rng(0).uniform(0.5, 1, program.size) * margin * program.scale
+            nudged = (np.clip(point + sign * noise, program.lower, program.upper) for sign in (1, -1))
+            point = next((near for near in nudged if _is_defined(program, near)), point)
+    return point
+
+
+def _is_defined(program: Program, point: Floats) -> bool:
+    return bool(np.isfinite(evaluate(program.tape, point).values).all())

@@ -1,0 +1,185 @@
+"""Moves of many points at once on a quadratic program within a bounded box. Each point is a row of one array.
+
+Their number is always the caller's constant: a product's last bits depend on its shape.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from dcsolve.algebra.arrays import Floats, Mask, norm
+from dcsolve.budget import Budget
+from dcsolve.heuristics.quadratic import DENSE_COLUMNS, QuadraticProgram
+
+NOISE = 1e-11
+"""Of a change in the scaled objective, or of a scaled row."""
+KRYLOV_STEPS = 15
+HOT, COLD = 0.5, 0.1
+"""Temperatures, as shares of the usual change by a flip."""
+
+
+class Walks:
+    def __init__(self, program: QuadraticProgram, lower: Floats, upper: Floats, binary: Mask, budget: Budget) -> None:
+        self.program, self.lower, self.upper, self.binary, self.budget = program, lower, upper, binary, budget
+        self._by_column = program.matrix.T
+        self._is_read = self._by_column.pattern.counts > 0
+        self._firsts = self._by_column.pattern.starts[: len(lower)][self._is_read]
+
+    def glide(self, random: Generator, count: int, steps: int) -> Floats:
+        """Roll from near the centre, with momentum, while a term that makes the objective convex fades away.
+
+        For binaries that term is a multiple of x^2 - x. It ignores the rows.
+        """
+        program, centre, radius = self.program, (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
+        bend = self._bend
+        lowest, highest = _spectrum(bend, random.standard_normal((1, len(centre))))
+        unit = max(-lowest, 0.1 * highest) or 1.0
+        rate = min(1.0, 2.5 / (1 + max(highest, 0.0) / unit))
+        slope = program.gradients(centre[None]) * radius
+        # Each point also feels a slope of its own, which fades too. Without it, all would end in a few valleys.
+        tilts = random.standard_normal((count, len(centre))) * np.geomspace(0.03, 2, count)[:, None]
+        y = random.uniform(-1, 1, (count, len(centre))) * random.uniform(0.1, 1, (count, 1))
+        velocity = np.zeros_like(y)
+        for fade in np.linspace(0.8, 0, steps):
+            force = bend(y)
+            force += slope
+            force += (fade * unit) * (y + tilts)
+            force *= rate / unit
+            velocity -= force
+            y += velocity
+            velocity *= np.abs(y) < 1
+            np.minimum(np.maximum(y, -1.0, out=y), 1.0, out=y)
+            if self.budget.is_over():
+                break
+        self.budget.products += steps
+        return np.clip(np.where(self.binary, np.rint(centre + radius * y), centre + radius * y), self.lower, self.upper)
+
+    @cached_property
+    def _bend(self) -> Callable[[Floats], Floats]:
+        """Points times the Hessian, for the box as a cube from -1 to 1, and with no squares of binaries."""
+        hessian, radius = self.program.hessian, (self.upper - self.lower) / 2
+        own = self.program.diagonal * self.binary * radius**2
+        if isinstance(hessian, np.ndarray) and len(radius) <= DENSE_COLUMNS:
+            scaled = radius[:, None] * hessian * radius - np.diag(own)
+            return lambda y: y @ scaled
+        return lambda y: self.program.bends(y * radius) * radius - own * y
+
+    def anneal(self, random: Generator, count: int, sweeps: int) -> Floats:
+        """Simulated annealing of binaries. Those of one colour do not act on each other, so they move at once."""
+        program, half = self.program, np.where(self.lower < self.upper, self.program.diagonal / 2, np.inf)
+        assert program.colours
+        points = np.rint(random.uniform(self.lower, self.upper, (count, len(half))))
+        unit = np.abs((1 - 2 * points) * program.gradients(points) + program.diagonal / 2).mean()
+        columns = points.T.copy()
+        for temperature in unit * np.geomspace(HOT, COLD, sweeps):
+            for which, block in program.colours:
+                own = columns[which]
+                moves = 1 - 2 * own
+                changes = moves * (block @ columns + program.linear[which, None]) + half[which, None]
+                columns[which] = own + moves * (changes < temperature * random.standard_exponential(own.shape))
+            self.budget.products += 1
+            if self.budget.is_over():
+                break
+        return columns.T.copy()
+
+    def sink(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
+        """Make the best exact move of one coordinate, again and again. It ignores the rows. The points and values."""
+        program, each, points = self.program, np.arange(len(points)), points.copy()
+        gradients, is_bowl = program.gradients(points), (program.diagonal > 0) & ~self.binary
+        reach, middle = np.where(is_bowl, 1 / program.diagonal, 0.0), (self.lower + self.upper) / 2
+        for _ in range(steps):
+            targets = np.where(gradients + program.diagonal * (middle - points) > 0, self.lower, self.upper)
+            if is_bowl.any():
+                targets = np.where(is_bowl, np.clip(points - reach * gradients, self.lower, self.upper), targets)
+            moves = targets - points
+            changes = moves * (gradients + 0.5 * program.diagonal * moves)
+            best = changes.argmin(axis=1)
+            self.budget.products += 1
+            if changes[each, best].min() > -1e-7 or self.budget.is_over():
+                break
+            points[each, best] = targets[each, best]
+            gradients += moves[each, best, None] * program.columns(best)
+        return points, program.values(points, gradients)
+
+    def flip_down(self, point: Floats) -> Floats:
+        """Flip the binary that gains most and keeps the rows, until none is left. The other unknowns stay."""
+        program, point = self.program, point.copy()
+        gradient, is_stuck = program.gradients(point[None])[0], ~self.binary | (self.lower == self.upper)
+        while not self.budget.is_over():
+            moves = 1 - 2 * point
+            changes = np.where(is_stuck, np.inf, moves * gradient + 0.5 * program.diagonal)
+            if len(program.offset):
+                changes[self._harms(program.rows(point[None]), moves[None])[0] > NOISE] = np.inf
+            if not changes[best := changes.argmin()] < -NOISE:
+                break
+            point[best] += moves[best]
+            gradient += moves[best] * program.columns(np.array([best]))[0]
+        return point
+
+    def tabu(self, points: Floats, random: Generator, steps: int) -> tuple[Floats, Floats]:
+        """Tabu search by flips, where all unknowns are binary. The best feasible point of each walk, and its value.
+
+        A walk may cross violated rows, at a price that rises while it is outside and falls while it is inside.
+        """
+        program, (count, size), each = self.program, points.shape, np.arange(len(points))
+        gradients, moves, rows = program.gradients(points), 1 - 2 * points, program.rows(points)
+        values, half = (
+            program.values(points, gradients),
+            np.where(self.lower < self.upper, program.diagonal / 2, np.inf),
+        )
+        best, lowest = moves.copy(), np.full(count, np.inf)
+        prices = np.full(count, np.abs(moves * gradients + program.diagonal / 2).mean() or 1.0)
+        shortest = 1 + (random.uniform(0, 0.08, count) * size).astype(int)
+        free_from = np.zeros(points.shape, np.int32)
+        jitter = 1e-9 * random.uniform(0, 1, points.shape)  # breaks ties differently in each walk
+        for step, extra in enumerate(random.integers(0, max(2, min(10, size // 3)), (steps, count))):
+            changes = moves * gradients + half
+            costs, is_inside = changes + jitter, np.True_
+            if rows.size:
+                rows = program.rows((1 - moves) / 2)
+                is_inside = self._excess(rows, program.equality).max(axis=1) <= NOISE
+                prices = np.clip(prices * np.where(is_inside, 0.9, 1.05), 1e-6, 1e9)
+                costs += prices[:, None] * self._harms(rows, moves)
+            if (is_record := is_inside & (values < lowest - NOISE)).any():
+                best[is_record], lowest[is_record] = moves[is_record], values[is_record]
+            costs[free_from > step] = 1e300
+            picks = costs.argmin(axis=1)
+            values = values + changes[each, picks]
+            taken = moves[each, picks]
+            gradients += taken[:, None] * program.columns(picks)
+            moves[each, picks], free_from[each, picks] = -taken, step + 1 + shortest + extra
+            self.budget.products += 3 if rows.size else 1
+            if self.budget.is_over():
+                break
+        return (1 - best) / 2, lowest
+
+    def _harms(self, rows: Floats, moves: Floats) -> Floats:
+        """By how much each single move would raise the total violation."""
+        entries, harms = self._by_column, np.zeros(moves.shape)
+        if len(self._firsts):
+            equality = self.program.equality
+            after = self._excess(
+                rows[:, entries.columns] + moves[:, entries.rows] * entries.values, equality[entries.columns]
+            )
+            after -= self._excess(rows, equality)[:, entries.columns]
+            harms[:, self._is_read] = np.add.reduceat(after, self._firsts, axis=1)
+        return harms
+
+    @staticmethod
+    def _excess(rows: Floats, equality: Mask) -> Floats:
+        return np.maximum(rows, -rows * equality)
+
+
+def _spectrum(times: Callable[[Floats], Floats], start: Floats) -> tuple[float, float]:
+    """Estimates of the least and the largest eigenvalue, from a Krylov space."""
+    basis, images = start / norm(start[0]), start[:0]
+    for _ in range(KRYLOV_STEPS):
+        images = np.vstack([images, times(basis[-1:])])
+        fresh = images[-1] - (basis @ images[-1]) @ basis
+        if not norm(fresh) > 1e-6 * norm(images[-1]):
+            break
+        basis = np.vstack([basis, fresh / norm(fresh)])
+    values = np.linalg.eigvalsh(images @ basis[: len(images)].T)
+    return float(values[0]), float(values[-1])

@@ -1,0 +1,1 @@
+"""Inner solvers that hand convex models to OSQP or Clarabel."""

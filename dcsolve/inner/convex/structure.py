@@ -1,0 +1,61 @@
+"""Which rows of a lift a convex model holds exactly."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Mask
+from dcsolve.components.kinks import SumLargest
+from dcsolve.components.quadratic import QuadraticForm
+from dcsolve.inner.convex.convex_part import is_convex
+from dcsolve.model.lifted_kinks import Cone, Epigraph, PowerCone, Region
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
+
+
+def structure_of(model: Model) -> "Structure":
+    """The model's structure, found once."""
+    return model.built(Structure, lambda: Structure(model))
+
+
+class Structure:
+    """Masks have an entry for each row of the lift."""
+
+    def __init__(self, model: Model) -> None:
+        lift = self.lift = lift_of(model, is_direct=False)
+        curved, beyond_quadratic, chosen = np.zeros((3, lift.tape.length), bool)
+        has_curved_pieces = False
+        for number, stage in enumerate(lift.tape.stages):
+            lifted, operation = lift.lifted.get(number), stage.operation
+            is_nested = bool(stage.argument.reads(curved).any())
+            curved[stage.span] = is_nested or not (lifted or isinstance(operation, SumLargest))
+            beyond_quadratic[stage.span] = is_nested or not (
+                lifted or isinstance(operation, SumLargest | QuadraticForm)
+            )
+            is_kept = isinstance(lifted, Epigraph | Cone)
+            chosen[stage.span] = (isinstance(operation, SumLargest) and not is_kept) or stage.argument.reads(
+                chosen
+            ).any()
+            has_curved_pieces |= (is_nested and lifted is not None) or isinstance(lifted, PowerCone)
+        output = lift.tape.output
+        self.in_domain = np.zeros(len(lift.equality), bool)
+        """The paper's X: rows made of affine functions and convex kinks alone, which are the same on every branch."""
+        self.in_domain[: model.rows] = ~output.reads(curved | chosen)[1:]
+        self.is_region, self.is_cone = self._rows_of(Region), self._rows_of(Cone)
+        self.has_curved_rows = has_curved_pieces or bool(output.reads(curved)[1:].any())
+        self.is_quadratic = not (self.has_curved_rows or output.reads(beyond_quadratic)[0])
+        """Whether each branch is a quadratic program, but for its cones."""
+        self.has_selections = bool(chosen.any())
+
+    def _rows_of(self, kind: type) -> Mask:
+        marked = np.zeros(len(self.lift.equality), bool)
+        for number, lifted in self.lift.lifted.items():
+            marked[self.lift.rows[number]] = type(lifted) is kind
+        return marked
+
+    def is_convex_program(self, model: Model) -> bool:
+        """Whether one convex model is the whole problem."""
+        if self.has_selections or not self.is_quadratic:
+            return False
+        majorant = self.lift.majorant(Selection({}))
+        evaluation = majorant.evaluate(majorant.extend(model.clip(np.zeros(model.size))))
+        return is_convex(evaluation.curvatures(np.eye(1, len(evaluation.values))[0]), self.lift.size)

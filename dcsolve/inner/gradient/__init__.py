@@ -1,0 +1,1 @@
+"""First-order inner solvers, whose steps minimise a proximal model."""

@@ -1,0 +1,113 @@
+"""The `gradient` inner solver in a variable metric, for problems whose data already hold a dense Hessian."""
+
+from collections import deque
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.algebra.cholesky import Cholesky, cholesky
+from dcsolve.algebra.matrix import dense
+from dcsolve.components.kinks import SumLargest
+from dcsolve.components.quadratic import DenseQuadratic, QuadraticForm
+from dcsolve.inner.base import Ending, Estimate
+from dcsolve.inner.gradient.proximal import Linearisation, Response
+from dcsolve.inner.gradient.solver import Gradient
+from dcsolve.model.majorant import Majorant, lift_of
+from dcsolve.model.model import Model
+from dcsolve.tape.evaluation import TapeEvaluation
+
+SIZES = range(20, 3_000)
+"""Larger factors cost more than the steps that they save."""
+DRIFT = 0.2
+"""A factor is kept until a multiplier has changed by this share of the largest..."""
+SLOW = 0.5
+"""...or until a step is longer than this share of the one before."""
+SLACK = 0.02
+"""A row has lost its multiplier when it is slack by this share of a step."""
+SHIFTS = (1e-6, 1e-3, 3e-2, 1.0)
+"""Shares of the first Hessian's largest entry, to add to its diagonal. Later ones are definite or passed over."""
+
+
+class VariableMetric(Gradient):
+    """Steps are measured by the Lagrangian's Hessian L L'. In the unknowns L' d that is their plain length."""
+
+    first_rho, growth, first_accuracy, identifying_accuracy = 0.02, 100.0, 0.1, 0.1
+
+    @staticmethod
+    def suits(model: Model) -> bool:
+        """Bounds and convex kinks have a cheap proximal map only in a diagonal metric."""
+        operations = [stage.operation for stage in model.tape.stages]
+        is_dense = any(isinstance(each, DenseQuadratic) and each.arity >= model.size for each in operations)
+        if not (is_dense and model.size in SIZES):
+            return False
+        lift = lift_of(model, is_direct=True)
+        return not (lift.lifted or lift.separable_l1.stages or model.is_bounded)
+
+    def restart(self, model: Model) -> None:
+        super().restart(model)
+        self._factor: Cholesky | None = None
+        self._factored_for: Floats | None = None
+        self._hessian: Floats | None = None
+        """What was factored, unless it had to be shifted."""
+        self._strides: deque[float] = deque([np.inf, np.inf], 2)
+
+    def _linearise(self, evaluation: TapeEvaluation) -> Linearisation:
+        at = super()._linearise(evaluation)
+        if at.box is None and self._is_stale():
+            self._refresh(evaluation)
+        if self._factor is None:
+            return at
+        origin = np.zeros(len(at.point))
+        return replace(at, point=origin, slopes=self._factor.forward_rows(at.slopes), reach=origin + 1)
+
+    def _landing(self, evaluation: TapeEvaluation, response: Response) -> Floats:
+        if self._factor is None:
+            return response.point
+        step = self._factor.backward(response.step)
+        self._strides.append(largest(step))
+        return evaluation.point + step
+
+    def _accept(
+        self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, response: Response
+    ) -> float:
+        error = super()._accept(majorant, evaluation, trial, response)
+        is_slack = ~self.lift.equality & (trial.values[1:] < 0)
+        # Rows that were linearised far away push although they end up slack, and that is no cause for a new factor.
+        self.multipliers = np.where(is_slack & (trial.values[1:] < -SLACK * error), 0.0, self.multipliers)
+        if self._is_quadratic and self._hessian is not None and is_slack.all() and not response.multipliers.any():
+            return error * min(1.0, 100 * abs(self.curvatures[0] / response.curvature - 1))  # Newton's step is exact
+        return error
+
+    def _estimate(self, point: Floats, ending: Ending) -> Estimate:
+        estimate = super()._estimate(point, ending)
+        if self._is_quadratic and self._factor and self._hessian is not None and not self._has_drifted():
+            estimate.curvature = self._hessian, self._factor
+        return estimate
+
+    @cached_property
+    def _is_quadratic(self) -> bool:
+        """Whether the Hessian of each branch is the same everywhere."""
+        return all(
+            isinstance(stage.operation, SumLargest)
+            or (isinstance(stage.operation, QuadraticForm) and stage.argument.reads_only_inputs)
+            for stage in self.model.tape.stages
+        )
+
+    def _has_drifted(self) -> bool:
+        last = self._factored_for
+        return last is None or largest(self.multipliers - last) > DRIFT * largest(last)
+
+    def _is_stale(self) -> bool:
+        return self._has_drifted() or self._strides[1] > SLOW * self._strides[0]
+
+    def _refresh(self, evaluation: TapeEvaluation) -> None:
+        self._factored_for, self._strides, self._hessian = self.multipliers, deque([np.inf, np.inf], 2), None
+        hessian = dense(evaluation.hessian(np.concatenate([[1.0], self.multipliers]), np.arange(self.model.size)))
+        for share in (0.0,) if self._factor else (0.0, *SHIFTS):
+            self.budget.factorisations += 1
+            if factor := cholesky(hessian, share and share * largest(hessian)):
+                self._factor, self.curvatures = factor, np.eye(1, len(self.curvatures))[0]
+                self._hessian = None if share else hessian
+                return

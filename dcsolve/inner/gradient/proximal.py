@@ -1,0 +1,208 @@
+"""The paper's convex model Q, minimised exactly through its dual: one unknown for each row, and soft thresholding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, largest
+from dcsolve.model.merit import Merit
+
+GAP = 1e-3
+"""The duality gap that is left, as a share of what the step gains."""
+
+
+@dataclass
+class Linearisation:
+    """Output i at x + d is modelled as
+
+        values[i] + slopes[i] @ d + strengths[i] @ (|x + d - corners| - |x - corners|) + curvatures[i] * |d|^2 / 2,
+
+    where |d|^2 is the sum of d^2 / reach.
+    """
+
+    point: Floats
+    values: Floats
+    slopes: Floats
+    strengths: Floats | None
+    breakpoints: Floats
+    reach: Floats
+    box: tuple[Floats, Floats] | None
+
+
+@dataclass
+class Response:
+    """The minimiser of the model's Lagrangian for given multipliers."""
+
+    multipliers: Floats
+    point: Floats
+    step: Floats
+    length: float
+    """|d|^2."""
+    linear: Floats
+    """Each output's model, without its curvature."""
+    curvature: float
+    ascent: Floats
+    """The dual function's gradient."""
+
+
+class ProximalModel:
+    """The first rows are penalised by the merit. Any further ones, which are lifted kinks, hold exactly."""
+
+    def __init__(self, linearisation: Linearisation, merit: Merit, equality: Mask) -> None:
+        self.at, self.merit, self.rows = linearisation, merit, len(merit.shift)
+        self.high = np.full(len(equality), np.inf)
+        if merit.power == 1:
+            self.high[: self.rows] = merit.rho
+        self.low = np.where(equality, -self.high, 0.0)
+        self._weights = np.ones(len(equality) + 1)
+        if linearisation.strengths is not None:
+            self._offset = linearisation.point - linearisation.breakpoints
+            self._distance = np.abs(self._offset)
+
+    def respond(self, multipliers: Floats, curvatures: Floats) -> Response:
+        at, weights = self.at, self._weights
+        weights[1:] = multipliers
+        curvature = float(np.abs(weights).dot(curvatures))
+        weights = weights / (curvature or np.nan)
+        if at.strengths is None:
+            point = at.point - weights.dot(at.slopes) * at.reach
+        else:
+            pulled, threshold = self._offset - weights.dot(at.slopes) * at.reach, weights.dot(at.strengths) * at.reach
+            point = at.breakpoints + (pulled - np.minimum(np.maximum(pulled, -threshold), threshold))
+        if at.box is not None:
+            point = np.minimum(np.maximum(point, at.box[0]), at.box[1])
+        return self._response(multipliers, point, curvatures, curvature)
+
+    def retreated(self, response: Response, gains: Floats, curvatures: Floats) -> Response | None:
+        """The response with coordinates put on their corners where that gains more than the model loses, if any."""
+        at = self.at
+        is_better = 2 / response.curvature * gains * at.reach > (response.point - at.breakpoints) ** 2
+        is_better &= response.point != at.breakpoints
+        if at.box is not None:
+            is_better &= (at.box[0] <= at.breakpoints) & (at.breakpoints <= at.box[1])
+        if not np.count_nonzero(is_better):
+            return None
+        point = np.where(is_better, at.breakpoints, response.point)
+        return self._response(response.multipliers, point, curvatures, response.curvature)
+
+    def _response(self, multipliers: Floats, point: Floats, curvatures: Floats, curvature: float) -> Response:
+        at = self.at
+        step = point - at.point
+        linear, length = at.values + at.slopes.dot(step), float(step.dot(step / at.reach))
+        if at.strengths is not None:
+            linear += at.strengths.dot(np.abs(point - at.breakpoints) - self._distance)
+        ascent = linear[1:] + 0.5 * length * curvatures[1:]
+        ascent[: self.rows] += self.merit.shift - self._excess(multipliers[: self.rows])
+        return Response(multipliers, point, step, length, linear, curvature, ascent)
+
+    def _excess(self, multipliers: Floats) -> Floats | float:
+        """The excess at which the merit has these slopes."""
+        power, rho = self.merit.power, self.merit.rho
+        if power in (1, 2):
+            return multipliers * ((power - 1) / (2 * rho))
+        return np.sign(multipliers) * (np.abs(multipliers) / (power * rho)) ** (1 / (power - 1))
+
+    def _hessian(self, response: Response, curvatures: Floats) -> Floats:
+        """Minus the dual function's Hessian."""
+        at, point = self.at, response.point
+        slopes, reach = at.slopes[1:], at.reach
+        if at.strengths is not None:
+            sides = np.sign(point - at.breakpoints)
+            slopes, reach = slopes + at.strengths[1:] * sides, reach * ((sides != 0) | self._is_smooth)
+        if at.box is not None:
+            reach = reach * ((point > at.box[0]) & (point < at.box[1]))
+        if np.count_nonzero(curvatures[1:]):
+            slopes = slopes + curvatures[1:, None] * (response.step / at.reach)
+        hessian = (slopes * reach).dot(slopes.T) / response.curvature
+        power, own = self.merit.power, hessian.ravel()[:: len(hessian) + 1][: self.rows]
+        if power == 2:
+            own += 0.5 / self.merit.rho
+        elif power > 1:
+            sizes = np.maximum(np.abs(response.multipliers[: self.rows]), 1e-12 * self.merit.rho)
+            own += self._excess(sizes) / sizes / (power - 1)
+        return hessian
+
+    @cached_property
+    def _is_smooth(self) -> Mask:
+        assert self.at.strengths is not None
+        return np.ones(len(self._weights)).dot(self.at.strengths) == 0
+
+    def minimise(self, multipliers: Floats, curvatures: Floats) -> Response:
+        """Projected Newton steps on the dual, from these multipliers."""
+        response = self.respond(np.minimum(np.maximum(multipliers, self.low), self.high), curvatures)
+        if len(multipliers) == 1:
+            return self._root(response, curvatures)
+        for _ in range(30 + 3 * len(multipliers) if len(multipliers) else 0):
+            duals, ascent = response.multipliers, response.ascent
+            is_free = ((duals > self.low) | (ascent > 0)) & ((duals < self.high) | (ascent < 0))
+            if not (steepest := largest(ascent * is_free)) > self._room(response, float(np.abs(duals).sum())):
+                break
+            hessian, floor = self._hessian(response, curvatures), _floor(steepest, largest(duals))
+            response = self._ascend(response, self._direction(response, hessian, is_free, floor), curvatures)
+            if not largest(response.multipliers - duals) > 1e-13 * largest(duals):
+                break
+        return response
+
+    def _room(self, response: Response, multipliers: float) -> float:
+        """The slope of the dual that may be left."""
+        gap = GAP * response.curvature * response.length
+        is_smooth = self.merit.power == 2 and self.rows == len(self.low)
+        return max(gap / (1 + multipliers) + 1e-15, (gap / self.merit.rho) ** 0.5 if is_smooth and gap > 0 else 0.0)
+
+    def _root(self, response: Response, curvatures: Floats) -> Response:
+        """With one row the dual's slope falls along a line: Newton's steps are kept within a bracket of its root."""
+        low, high, left, right = float(self.low[0]), float(self.high[0]), -np.inf, np.inf
+        for attempt in range(100):
+            dual, ascent = float(response.multipliers[0]), float(response.ascent[0])
+            if not abs(ascent) > self._room(response, abs(dual)) or dual == (high if ascent > 0 else low):
+                break
+            left, right = (dual, right) if ascent > 0 else (left, dual)
+            bend = max(float(self._hessian(response, curvatures)[0, 0]), _floor(abs(ascent), abs(dual)))
+            trial = min(max(dual + ascent / bend, low), high)
+            if attempt < 2 and self.at.strengths is not None and dual > 0:
+                trial = max(trial, 0.4 * dual)  # far below the root everything leaves its corner, and steps are short
+            if trial != dual and not left < trial < right:
+                trial = (left + right) / 2
+            if not abs(trial - dual) > 1e-13 * abs(dual):
+                break
+            response = self.respond(np.array([trial]), curvatures)
+        return response
+
+    def _direction(self, response: Response, hessian: Floats, is_free: Mask, floor: float) -> Floats:
+        duals, ascent = response.multipliers, response.ascent
+        if np.count_nonzero(is_free) == 1:
+            return ascent * is_free / np.maximum(hessian.diagonal(), floor)
+        hessian = hessian + np.diag(1e-10 * hessian.diagonal() + 1e-4 * floor)
+        while True:
+            direction = np.zeros(len(duals))
+            direction[is_free] = np.linalg.solve(hessian[is_free][:, is_free], ascent[is_free])
+            is_blocked = ((duals <= self.low) & (direction < 0)) | ((duals >= self.high) & (direction > 0))
+            if not is_blocked.any():
+                return direction
+            is_free = is_free & ~is_blocked
+
+    def _ascend(self, start: Response, direction: Floats, curvatures: Floats) -> Response:
+        """Step along the direction, to where the dual's slope has nearly vanished if the full step overshoots."""
+        limits = np.where(direction > 0, self.high, self.low)
+        ratios = np.where(direction != 0, (limits - start.multipliers) / direction, np.inf)
+        near, near_slope = 0.0, float(start.ascent @ direction)
+        far = length = min(1.0, float(ratios.min()))
+        first_slope, far_slope, best = near_slope, 0.0, start
+        for attempt in range(60):
+            trial = self.respond(np.where(ratios <= length, limits, start.multipliers + length * direction), curvatures)
+            slope = float(trial.ascent @ direction)
+            if abs(slope) <= 0.1 * first_slope or (slope > 0 and not attempt):
+                return trial
+            if slope > 0:
+                near, near_slope, best = length, slope, trial
+            else:
+                far, far_slope = length, slope
+            secant = near + (far - near) * near_slope / (near_slope - far_slope)
+            length = secant if attempt % 2 == 0 and near < secant < far else (near + far) / 2
+        return best
+
+
+def _floor(slope: float, multiplier: float) -> float:
+    """The least curvature of the dual. Where it is flat, a step may still only multiply the multipliers."""
+    return 1e-2 * slope / (1e-3 + multiplier)

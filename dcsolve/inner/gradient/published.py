@@ -1,0 +1,61 @@
+"""Step 1 of Algorithm 5.1 as published: the model Q, with Lipschitz constants, minimised exactly."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, largest, norm
+from dcsolve.inner.base import FAR, Estimate
+from dcsolve.inner.gradient.proximal import ProximalModel
+from dcsolve.inner.gradient.solver import Gradient
+from dcsolve.model.majorant import Majorant
+from dcsolve.model.merit import Merit
+from dcsolve.model.selection import Selection
+from dcsolve.tape.evaluation import TapeEvaluation
+
+POWER_STEPS = 60
+
+
+class PublishedStep(Gradient):
+    """A function with no global constant gets the largest that a step has needed so far."""
+
+    _constants: Floats | None = None
+    _branch: Majorant | None = None
+
+    def inexactness(self, delta: float) -> float:
+        return 0.0 if self._constants is None else delta**2 / (2 * float(self._constants[0]))
+
+    def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+        if self._branch is None or not selection.same_as(self._branch.selection):
+            self._branch = self.lift.majorant(selection)
+        evaluation = self._evaluate(self._branch, start)
+        if self._constants is None:
+            self._constants = np.array(
+                [self._convex_curvature(evaluation, unit) for unit in np.eye(len(evaluation.values))]
+            )
+            self._constants[0] = self._constants[0] or 1.0  # any positive constant serves an affine function
+        model, value = (
+            ProximalModel(self._linearise(evaluation), merit, self.lift.equality),
+            self._merit(merit, evaluation.values),
+        )
+        for _ in range(200):
+            curvatures = np.concatenate([self._constants[:1], self._constants[1:] * ~self.lift.equality])
+            response = model.minimise(self.multipliers, curvatures)
+            self.multipliers = response.multipliers
+            trial = self._evaluate(self._branch, response.point)
+            if self._merit(merit, trial.values) <= value + 64 * EPSILON * (1 + abs(value)):
+                is_far = not largest(trial.point / self.lift.scale) < FAR
+                return self._estimate(trial.point, "diverged" if is_far else "unfinished")
+            self._constants = np.maximum(self._constants, self._met_curvatures(self._branch, trial, response))
+            self._constants[0] *= 2
+        return self._estimate(start, "stalled")
+
+    def _convex_curvature(self, evaluation: TapeEvaluation, weights: Floats) -> float:
+        """The largest eigenvalue of the Hessian of an output's phi, by the power method."""
+        pairs, units = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._reach)
+        vector, size = np.random.default_rng(0).standard_normal(self.lift.size), 0.0
+        for _ in range(POWER_STEPS if pairs else 0):
+            vector = units * sum((inner @ (outer @ (units * vector))) @ outer for outer, inner in pairs)
+            last, size = size, norm(vector)
+            if not abs(size - last) > 1e-4 * size:
+                break
+            vector /= size
+        return size if np.isfinite(size) else 1.0

@@ -1,0 +1,197 @@
+"""The `gradient` inner solver: proximal steps on the linearised branch, for many unknowns and few rows."""
+
+import math
+from collections import deque
+from functools import reduce
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, largest
+from dcsolve.algebra.matrix import dense
+from dcsolve.budget import Budget
+from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.gradient.proximal import Linearisation, ProximalModel, Response
+from dcsolve.model.lifted_kinks import Pins
+from dcsolve.model.majorant import Majorant, lift_of
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.nonconvex_prox import find_nonconvex_proxes
+from dcsolve.model.selection import Selection, select_pieces
+from dcsolve.tape.evaluation import FEW_OUTPUTS, TapeEvaluation
+
+STEPS = 200
+"""For one call."""
+MEMORY = 8
+"""A step must fall below the worst of this many last values."""
+ROUGH = 1e-3
+"""An accuracy this coarse only asks which pieces are active."""
+CLEAR = 0.5
+"""An entry within this share of its cap may yet cross it."""
+MOST_ROWS, MOST_ENTRIES = 2_000, 1e8
+LIFTED_REACH = 1e3
+"""Lifted unknowns should only follow the others."""
+
+
+class Gradient(InnerSolver):
+    """Curvatures are those that the last step met (Barzilai and Borwein), raised until the merit falls."""
+
+    name = "gradient"
+    follows_pieces = True
+    first_rho, growth, first_accuracy, identifying_accuracy = 0.6, 1e3, 3e-2, 7e-3
+
+    def __init__(self, model: Model, budget: Budget) -> None:
+        super().__init__(model, budget)
+        self.lift = lift_of(model, is_direct=True)
+        self._reach = np.concatenate([model.scale**2, np.full(self.lift.size - model.size, LIFTED_REACH)])
+        self._corners = np.concatenate([self.lift.separable_l1.breakpoints, np.zeros(self.lift.size - model.size)])
+        self._retreats = [] if self.lift.lifted else find_nonconvex_proxes(model, self.lift.separable_l1)
+        self.restart(model)
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        lift = lift_of(model, is_direct=True)
+        if any(isinstance(lifted, Pins) for lifted in lift.lifted.values()):
+            return "a Euclidean norm enters it as a convex kink"
+        rows = len(lift.equality)
+        if rows > MOST_ROWS or rows * lift.size > MOST_ENTRIES:
+            return f"with its coupled kinks it has {rows} rows, and this solver keeps a dense matrix of them"
+        return None
+
+    @classmethod
+    def first_weight(cls, model: Model) -> float:
+        """A budget of many units may at first be overdrawn in proportion: a tight one locks early mistakes in."""
+        return cls.first_rho / min(max(1.0, largest(model.tape.output.offset[1:])), 1e4)
+
+    def restart(self, model: Model) -> None:
+        super().restart(model)
+        lower, upper = self.lift.bounds(model)
+        self._box = (lower, upper) if self.lift.lifted or model.is_bounded else None
+        self.multipliers = np.zeros(len(self.lift.equality))
+        self.curvatures = np.eye(1, len(self.multipliers) + 1)[0]
+
+    def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+        # After the first step each point chooses its own pieces, except where rows hold it to a region.
+        majorant = self.lift.majorant(Selection({k: v for k, v in selection.weights.items() if k in self.lift.lifted}))
+        is_active = not self.lift.lifted and selection.same_as(select_pieces(self.model, self.model.evaluate(start)))
+        evaluation = best = self._evaluate(majorant if is_active else self.lift.majorant(selection), start)
+        lowest = self._merit(merit, evaluation.values)
+        recent, runaway = deque([lowest], MEMORY), 1e5 * max(1.0, largest(evaluation.values[1:]))
+        ending: Ending = "unfinished"
+        is_rough = bool(self._retreats and self.model.rows) and accuracy >= ROUGH
+        for _ in range(STEPS):
+            if (moved := self._step(majorant, merit, evaluation, recent)) is None:
+                ending = "stalled"
+                break
+            is_placed = is_rough and self._keeps_pieces(evaluation, moved[0])
+            evaluation, error = moved
+            if recent[-1] <= lowest:
+                best, lowest = evaluation, recent[-1]
+            if (
+                not largest(evaluation.point / self.lift.scale) < FAR
+                or max(evaluation.values[1:].tolist(), default=0) > runaway
+            ):
+                ending = "diverged"
+            elif error <= accuracy or is_placed:
+                ending = "converged"
+            if ending != "unfinished" or self.budget.is_over():
+                break
+        return self._estimate(best.point, ending)
+
+    def _keeps_pieces(self, before: TapeEvaluation, after: TapeEvaluation) -> bool:
+        """Once no entry crosses its cap, the final solve does in one step what many more of these would."""
+        for prox in self._retreats:
+            margins = prox.margins(after)
+            if np.count_nonzero(np.abs(margins) < CLEAR) or not np.count_nonzero(margins < 0):
+                return False
+            if np.count_nonzero(margins * prox.margins(before) < 0):
+                return False
+        return True
+
+    def _estimate(self, point: Floats, ending: Ending) -> Estimate:
+        size, rows = self.model.size, self.model.rows
+        return Estimate(point[:size], self.multipliers[:rows], ending, self.lift.by_piece(self.multipliers))
+
+    def _evaluate(self, majorant: Majorant, point: Floats) -> TapeEvaluation:
+        self.budget.products += 1
+        if self.lift.lifted or majorant.selection.weights:
+            return majorant.evaluate(majorant.extend(point))
+        return self.model.evaluate(point).through(majorant.operations)
+
+    def _merit(self, merit: Merit, values: Floats) -> float:
+        return merit.value(values[: self.model.rows + 1], self.model.equality)
+
+    def _step(
+        self, majorant: Majorant, merit: Merit, evaluation: TapeEvaluation, recent: deque[float]
+    ) -> tuple[TapeEvaluation, float] | None:
+        """The next point, whose merit joins the recent ones, and the error met. None if the merit will not fall."""
+        model = ProximalModel(self._linearise(evaluation), merit, self.lift.equality)
+        for attempt in range(60):
+            response = model.minimise(self.multipliers, self.curvatures)
+            self.multipliers = response.multipliers
+            if not attempt and (bolder := self._with_retreats(model, evaluation, response)):
+                trial = self._evaluate(majorant, bolder.point)
+                if (value := self._merit(merit, trial.values)) < recent[-1] - 1e-4 * bolder.curvature * bolder.length:
+                    recent.append(value)
+                    return trial, self._accept(majorant, evaluation, trial, bolder)
+            if not response.length > 0:
+                return (evaluation, 0.0) if response.length == 0 else None
+            trial = self._evaluate(majorant, self._landing(evaluation, response))
+            wanted = max(recent) - 1e-4 * response.curvature * response.length + 8 * EPSILON * abs(recent[-1])
+            if (value := self._merit(merit, trial.values)) <= wanted:
+                recent.append(value)
+                return trial, self._accept(majorant, evaluation, trial, response)
+            met = self._met_curvatures(majorant, trial, response)
+            self.curvatures = np.maximum(self.curvatures, np.minimum(met, 1e3 * response.curvature))
+            self.curvatures[0] += max(0.0, 2 * response.curvature - self._curvature())
+        return None
+
+    def _with_retreats(self, model: ProximalModel, evaluation: TapeEvaluation, response: Response) -> Response | None:
+        if not self._retreats:
+            return None
+        weights = np.concatenate([[1.0], response.multipliers])
+        gains = reduce(np.add, (prox.gains(evaluation, weights) for prox in self._retreats))
+        return model.retreated(response, gains, self.curvatures)
+
+    def _accept(
+        self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, response: Response
+    ) -> float:
+        """Take over the curvatures that the step met, and give the first-order error at its start."""
+        met = self.curvatures = self._met_curvatures(majorant, trial, response)
+        floor = 0.05 * response.curvature - float(np.abs(self.multipliers).dot(met[1:]))
+        met[0] = max(met[0], floor, 1e-3 * response.curvature, 1e-20)
+        return response.curvature * largest((trial.point - evaluation.point)[: self.model.size] / self.model.scale)
+
+    def _landing(self, evaluation: TapeEvaluation, response: Response) -> Floats:
+        return response.point
+
+    def _curvature(self) -> float:
+        return float(self.curvatures[0] + np.abs(self.multipliers) @ self.curvatures[1:])
+
+    def _met_curvatures(self, majorant: Majorant, trial: TapeEvaluation, response: Response) -> Floats:
+        """Each output's curvature along the step. Those of equalities are charged to the objective."""
+        values = majorant.evaluate(response.point).values if self.lift.lifted else trial.values
+        errors = values - response.linear
+        met = np.where(np.abs(errors) > 64 * EPSILON * np.abs(values), 2 * errors / response.length, self.curvatures)
+        met = np.where(np.isfinite(met), met, 0.0)
+        if len(met) > 1:
+            met[1 : self.model.rows + 1] *= self.model.is_curved[1:]  # what a change of piece gains is no curvature
+            is_charged = self.lift.equality | (met[1:] < 0)
+            met[0] += float((self.multipliers * is_charged) @ met[1:])
+            met[1:] *= ~is_charged
+        return met
+
+    def _linearise(self, evaluation: TapeEvaluation) -> Linearisation:
+        lift, outputs, strengths = self.lift, len(evaluation.values), None
+        self.budget.products += 1
+        if lift.separable_l1.stages or outputs <= FEW_OUTPUTS:
+            adjoints = evaluation.all_adjoints
+            slopes = np.ascontiguousarray(adjoints[:, : lift.size])
+            if lift.separable_l1.stages:
+                strengths = np.array([lift.separable_l1.strengths(row, lift.spans, lift.size) for row in adjoints])
+        else:
+            slopes = dense(evaluation.jacobian)
+        if not math.isfinite(np.vdot(slopes, slopes)):
+            slopes = np.nan_to_num(slopes, posinf=1e100, neginf=-1e100)  # a root at zero holds its argument there
+        return Linearisation(
+            evaluation.point, evaluation.values, slopes, strengths, self._corners, self._reach, self._box
+        )

@@ -1,0 +1,1 @@
+"""Inner solvers that factorise: a barrier method, and Newton steps on a squared penalty."""

@@ -1,0 +1,287 @@
+"""Primal-dual barrier iterations with a filter line search (after Wächter and Biegler, 2006), on elastic rows.
+
+The problem is to minimise f + centre @ r + rho @ r^2 / 2 subject to c + s = r, with s = 0 on equalities. As r is free
+the rows always have independent gradients, and feasibility can always be restored in one move.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest, scatter
+from dcsolve.algebra.matrix import Matrix
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.budget import Budget
+from dcsolve.inner.newton.elastic import Elastic, Evaluated
+from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
+
+DAMPING, LIFTED_DAMPING = 1e-5, 1e-2
+"""A gap's linear cost, as a share of mu. Without it the barrier drives an unused unknown away for ever."""
+CENTRAL = 1e10
+"""A dual is kept within this factor of mu over its gap."""
+COLD = 0.1
+"""From this mu on, nothing is known of which bounds are active, and all duals start alike."""
+CLEAR = 1e3
+"""A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
+
+
+@dataclass
+class Iterate:
+    point: Floats
+    gaps: Floats
+    """To the finite lower bounds, to the finite upper ones, then the slacks s. Apart from the point, for accuracy."""
+    give: Floats
+    """The r of each row."""
+    evaluation: Evaluated
+    residual: Floats
+    """c + s - r."""
+
+
+@dataclass
+class Step:
+    point: Floats
+    gaps: Floats
+    give: Floats
+    multipliers: Floats
+
+
+class Barrier:
+    def __init__(self, problem: Elastic, budget: Budget, system: DenseSystem | SparseSystem | None = None) -> None:
+        self.problem, self.budget, self.system = problem, budget, system
+        self.free = problem.lower < problem.upper
+        self.below = np.flatnonzero(self.free & np.isfinite(problem.lower))
+        self.above = np.flatnonzero(self.free & np.isfinite(problem.upper))
+        self.slacked = np.flatnonzero(~problem.equality)
+        self.bounded = np.concatenate([self.below, self.above])
+        self.signs = np.concatenate([np.ones(len(self.below)), -np.ones(len(self.above))])
+        self.edge = len(self.bounded)
+        self.units = np.concatenate([problem.scale[self.bounded], np.ones(len(self.slacked))])
+        """Of the gaps."""
+        self.damping = DAMPING / self.units
+        self.damping[self.edge :][self.slacked >= problem.rows] = LIFTED_DAMPING
+        self.rho, self.centre = np.ones(len(problem.equality)), np.zeros(len(problem.equality))
+        self.correction = self.restraint = 0.0
+        self.idle = 0
+        """How many steps in a row were lost in rounding."""
+
+    def begin(self, point: Floats, multipliers: Floats, mu: float, push: float) -> bool:
+        """Start from a point of the model, moved off its bounds. False if no such point has finite values."""
+        problem, own = self.problem, len(point)
+        sizes = np.minimum(np.maximum(problem.scale[:own], np.abs(point)), problem.upper[:own] - problem.lower[:own])
+        for margin in (push, push * 1e-3, push * 1e-8):
+            inside = np.clip(point, problem.lower[:own] + margin * sizes, problem.upper[:own] - margin * sizes)
+            inside = problem.extend(inside)
+            if len(inside) > own:
+                inside[own:] += margin
+            evaluation = problem.evaluate(inside)
+            if np.isfinite(evaluation.values).all():
+                break
+        else:
+            return False
+        limits = np.concatenate([problem.lower[self.below], problem.upper[self.above]])
+        slacks = np.maximum(-evaluation.values[1:][self.slacked], push)
+        gaps = np.concatenate([np.maximum(self.signs * (inside[self.bounded] - limits), 1e-30), slacks])
+        self.mu, self.duals, self.multipliers = (
+            mu,
+            1 / self.units if mu >= COLD else np.minimum(mu / gaps, 1e3 / self.units),
+            multipliers.copy(),
+        )
+        self.duals[self.edge :] = self.multipliers[self.slacked] = np.maximum(
+            self.duals[self.edge :], multipliers[self.slacked]
+        )
+        self._settle(self._iterate(inside, gaps, np.zeros(len(multipliers)), evaluation))
+        self.ceiling = 1e4 * max(1.0, float(np.abs(self.now.residual).sum()))
+        self.filter: list[tuple[float, float]] = []
+        return True
+
+    def adopt(self, problem: Elastic) -> None:
+        """Go on with another branch or merit of the same shape."""
+        self.problem, now = problem, self.now
+        self._settle(self._iterate(now.point, now.gaps.copy(), now.give, problem.evaluate(now.point)))
+
+    def aim(self, mu: float, rho: Floats, centre: Floats) -> None:
+        """Change the subproblem."""
+        self.mu, self.rho, self.centre, self.filter, self.idle = mu, rho, centre, [], 0
+        now, give = self.now, (self.multipliers - centre) / rho
+        now.residual, now.give = now.residual + now.give - give, give
+
+    def _iterate(self, point: Floats, gaps: Floats, give: Floats, evaluation: Evaluated) -> Iterate:
+        residual = evaluation.values[1:] - give
+        if len(self.slacked):
+            # A slack that can take up its row's curvature does so.
+            wanted, slacks = -residual[self.slacked], gaps[self.edge :]
+            np.copyto(slacks, wanted, where=wanted > 0.5 * slacks)
+            residual[self.slacked] += slacks
+        return Iterate(point, gaps, give, evaluation, residual)
+
+    def _settle(self, iterate: Iterate) -> None:
+        self.now, whole = iterate, iterate.evaluation.jacobian
+        self.budget.products += 1
+        if isinstance(whole, Sparse):
+            first = slice(0, whole.pattern.starts[1])
+            self.slope = np.zeros(whole.shape[1])
+            self.slope[whole.columns[first]] = whole.values[first]
+            self.jacobian: Matrix = whole.window(1, whole.shape[0])
+        else:
+            self.slope, self.jacobian = whole[0], whole[1:]
+        self.gradient = self.slope + self.multipliers @ self.jacobian if len(self.rho) else self.slope
+
+    def _gather(self, values: Floats) -> Floats:
+        return scatter(self.bounded, values, len(self.free))
+
+    def error(self) -> float:
+        """How far the iterate is from solving the barrier subproblem."""
+        now, duals, edge = self.now, self.duals, self.edge
+        sizes = np.abs(self.multipliers).sum() + duals @ self.units
+        divisor = max(1.0, sizes / (len(self.multipliers) + len(duals) + 1) / 10)
+        slopes = ((self.gradient - self._gather(self.signs * duals[:edge])) * self.problem.scale)[self.free]
+        dual = np.concatenate([slopes, self.multipliers[self.slacked] - duals[edge:], now.gaps * duals - self.mu])
+        rows = now.residual + now.give - (self.multipliers - self.centre) / self.rho
+        return max(largest(dual) / divisor, largest(rows))
+
+    def advance(self) -> bool:
+        """Take one step. False if none is acceptable."""
+        step = self._direction(self.mu)
+        return step is not None and self._search(step)
+
+    def vanishing(self) -> Mask:
+        """The gaps that a step to mu = 0 would close faster than their duals: Tapia's indicator, which has no units."""
+        gaps, duals = self.now.gaps / self.units, self.duals * self.units
+        is_clear = (gaps > CLEAR * duals) | (CLEAR * gaps < duals)
+        if is_clear.all() or (step := self._direction(0.0)) is None:
+            return gaps < duals
+        return np.where(is_clear, gaps < duals, step.gaps < -0.5 * self.now.gaps)
+
+    def _direction(self, mu: float) -> Step | None:
+        now, edge = self.now, self.edge
+        self._stiffness = self.duals / now.gaps
+        self._push = mu * (1 / now.gaps - self.damping)
+        self._top = self._gather(self.signs * self._push[:edge]) - self.gradient
+        dual = 1 / self.rho
+        dual[self.slacked] += 1 / self._stiffness[edge:]
+        hessian = now.evaluation.hessian(np.concatenate([[1.0], self.multipliers]))
+        self.system = self.system or system_for(hessian, self.jacobian, self.free)
+        sizes = self.problem.scale + np.abs(now.point)
+        self.system.load(hessian, self.jacobian, dual, sizes)
+        return self._corrected_step(self._gather(self._stiffness[:edge]), 1 / sizes**2)
+
+    def _corrected_step(self, primal: Floats, metric: Floats) -> Step | None:
+        """The Newton step, with as much added to the diagonal as makes it a step towards a minimum."""
+        assert self.system is not None
+        last, shift = self.correction, 0.0
+        if last > 1e-3:
+            shift = last / 3  # a large correction does not vanish at once
+        for _ in range(40):
+            self.budget.factorisations += 1
+            if self.system.factor(primal + (shift + self.restraint + 1e-12) * metric) and (
+                step := self._step(self.now.residual)
+            ):
+                self.correction = shift or last / 3
+                return step
+            shift = (max(last / 3, 1e-12) if last else 1e-4) if not shift else shift * (6 if last else 30)
+        return None
+
+    def _step(self, residual: Floats) -> Step | None:
+        assert self.system is not None
+        edge, give = self.edge, (self.multipliers - self.centre) / self.rho - self.now.give
+        pull = self._push[edge:] - self.multipliers[self.slacked]
+        bottom = give - residual
+        bottom[self.slacked] -= pull / self._stiffness[edge:]
+        if (solution := self.system.solve(self._top, bottom)) is None:
+            return None
+        point, multipliers = solution
+        slacks = (pull - multipliers[self.slacked]) / self._stiffness[edge:]
+        return Step(
+            point,
+            np.concatenate([self.signs * point[self.bounded], slacks]),
+            give + multipliers / self.rho,
+            multipliers,
+        )
+
+    def _measures(self, iterate: Iterate) -> tuple[float, float]:
+        """Infeasibility, and the barrier function."""
+        value = iterate.evaluation.values[0] + iterate.give @ (self.centre + 0.5 * self.rho * iterate.give)
+        value += self.mu * (self.damping @ iterate.gaps - np.log(iterate.gaps).sum())
+        return float(np.abs(iterate.residual).sum()), float(value)
+
+    def _longest(self, values: Floats, changes: Floats) -> float:
+        worst = -float((changes / values).min(initial=0.0))
+        return min(1.0, max(0.99, 1 - self.mu) / worst) if worst > 0 else 1.0
+
+    def _trial(self, step: Step, length: float) -> Iterate:
+        now, problem = self.now, self.problem
+        point = np.minimum(np.maximum(now.point + length * step.point, problem.lower), problem.upper)
+        self.budget.products += 1
+        return self._iterate(
+            point, now.gaps + length * step.gaps, now.give + length * step.give, problem.evaluate(point)
+        )
+
+    def _search(self, step: Step) -> bool:
+        now = self.now
+        infeasibility, value = self._measures(now)
+        slope = float(
+            self.slope @ step.point + (self.centre + self.rho * now.give) @ step.give - self._push @ step.gaps
+        )
+        noise = 10 * EPSILON * (abs(value) + float(np.abs(self.slope) @ np.abs(now.point)))
+        first = length = self._longest(now.gaps, step.gaps)
+        size = largest(step.point / (self.problem.scale + np.abs(now.point)))
+        is_tiny, self.idle = size < 1e-9, self.idle + 1 if size < 1e-13 else 0
+
+        def accepts(trial: Iterate) -> bool:
+            gap, level = self._measures(trial)
+            if not (gap <= self.ceiling and level < np.inf):
+                return False
+            if is_tiny:
+                return True
+            if any(gap >= old_gap and level >= old_level for old_gap, old_level in self.filter):
+                return False
+            if slope < 0 and infeasibility <= 1e-8 * self.ceiling and length * (-slope) ** 2.3 > infeasibility**1.1:
+                return level <= value + 1e-8 * length * slope + noise
+            if gap <= (1 - 1e-5) * infeasibility or level <= value - 1e-8 * infeasibility + noise:
+                self.filter.append(((1 - 1e-5) * infeasibility, value - 1e-8 * infeasibility + noise))
+                return True
+            return False
+
+        slope = max(slope, -1e100)
+        while length > 1e-9 * first:
+            trial = self._trial(step, length)
+            if accepts(trial):
+                self._restrain(length / first)
+                return self._move(trial, step, length)
+            # A second-order correction, for curved rows.
+            is_bent = length == first and 0 < np.abs(trial.residual).sum() >= infeasibility
+            if is_bent and (bent := self._step(length * now.residual + trial.residual)) is not None:
+                reach = self._longest(now.gaps, bent.gaps)
+                if accepts(trial := self._trial(bent, reach)):
+                    return self._move(trial, bent, reach)
+            length /= 2 if length > first / 8 else 4
+        return False
+
+    def _restrain(self, share: float) -> None:
+        """Where curved rows cut steps short, shorten the next ones in the flat directions only."""
+        if share < 0.2:
+            self.restraint = max(10 * self.restraint, self.mu, self.correction)
+        elif share == 1:
+            self.restraint /= 10
+
+    def _move(self, trial: Iterate, step: Step, length: float) -> bool:
+        changes = self.mu / self.now.gaps - self.duals - self._stiffness * step.gaps
+        duals, central = self.duals + self._longest(self.duals, changes) * changes, self.mu / trial.gaps
+        self.duals = np.minimum(np.maximum(duals, central / CENTRAL), central * CENTRAL)
+        self.multipliers = self.multipliers + length * step.multipliers
+        self._settle(trial)
+        return True
+
+    def restore(self) -> None:
+        """Let the rows give way until they hold, with the multipliers that this implies."""
+        now, slacked = self.now, self.slacked
+        force = (self.centre + self.rho * now.evaluation.values[1:])[slacked]
+        root = np.sqrt(force**2 + 4 * self.rho[slacked] * self.mu)
+        pressed = np.where(force > 0, (force + root) / 2, 2 * self.rho[slacked] * self.mu / (root - force))
+        gaps, give = np.concatenate([now.gaps[: self.edge], self.mu / pressed]), now.evaluation.values[1:].copy()
+        give[slacked] += gaps[self.edge :]
+        self.multipliers = self.centre + self.rho * give
+        self.multipliers[slacked] = self.duals[self.edge :] = pressed
+        self.duals[: self.edge] = np.maximum(self.duals[: self.edge], self.mu / gaps[: self.edge])
+        self.filter = []
+        self._settle(Iterate(now.point, gaps, give, now.evaluation, np.zeros(len(give))))

@@ -1,0 +1,61 @@
+"""A small quadratic program as dense arrays. At this size a step costs only Python's overhead, and these have least."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.matrix import dense
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic
+from dcsolve.tape.affine import INPUTS
+from dcsolve.tape.tape import Tape
+
+MOST_CELLS = 120_000
+
+
+class SmallQuadratic:
+    """Output i is `offset[i] + linear[i] @ x`. That of `curved[k]` also has `x @ hessians[k] @ x / 2`."""
+
+    def __init__(self, tape: Tape, weights: Floats, linear: Floats) -> None:
+        """`weights` are those of the stages' outputs in the tape's."""
+        n, self.offset, self.linear = tape.inputs, tape.output.offset, linear
+        forms = np.zeros((tape.length - n, n, n))
+        for stage in tape.stages:
+            operation, first = stage.operation, stage.span.start - n
+            if isinstance(operation, Quadratic):
+                np.add.at(forms, (operation.k + first, operation.i, operation.j), operation.v)
+            elif isinstance(operation, DenseQuadratic):
+                forms[first : first + operation.size] = operation.matrices
+        self.curved = np.flatnonzero(weights.any(axis=1))
+        self.hessians = weights[self.curved] @ (forms + forms.transpose(0, 2, 1)).reshape(len(forms), n * n)
+
+    @classmethod
+    def of(cls, tape: Tape) -> "SmallQuadratic | None":
+        """None unless the tape is small, and holds only quadratic forms of all its inputs."""
+        n = tape.inputs
+        if max((tape.length - n) * n * n, 4 * tape.output.size * tape.length) > MOST_CELLS:
+            return None
+        for stage in tape.stages:
+            if not isinstance(stage.operation, Quadratic | DenseQuadratic) or not stage.argument.reads_only_inputs:
+                return None
+            matrix = stage.argument.matrix(n)
+            if not (isinstance(matrix, Sparse) and matrix.is_identity) or stage.argument.offset.any():
+                return None
+        whole = np.zeros((tape.output.size, tape.length))
+        for source, row, column, matrix in tape.output.terms:
+            first = column + (0 if source == INPUTS else tape.stages[source].span.start)
+            whole[row : row + matrix.shape[0], first : first + matrix.shape[1]] += dense(matrix)
+        if np.count_nonzero(whole[:, n:].any(axis=1)) * n * n > MOST_CELLS:
+            return None
+        return cls(tape, whole[:, n:], whole[:, :n].copy())
+
+
+class QuadraticEvaluation:
+    def __init__(self, program: SmallQuadratic, point: Floats) -> None:
+        self._program, self._size = program, len(point)
+        slopes = (program.hessians.reshape(-1, self._size) @ point).reshape(-1, self._size)
+        self.jacobian = program.linear.copy()
+        self.jacobian[program.curved] += slopes
+        self.values = program.offset + 0.5 * ((program.linear + self.jacobian) @ point)
+
+    def hessian(self, weights: Floats) -> Floats:
+        return (weights[self._program.curved] @ self._program.hessians).reshape(self._size, self._size)

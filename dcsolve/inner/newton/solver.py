@@ -1,0 +1,115 @@
+"""The `newton` inner solver: a barrier method on the lift itself, which goes on where its last call ended."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.budget import Budget
+from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.newton.barrier import COLD, Barrier
+from dcsolve.inner.newton.elastic import Elastic
+from dcsolve.model.majorant import lift_of
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
+
+ITERATIONS = 150
+"""For one call."""
+WARM_MU = 1e-4
+"""A change of branch, or of point, needs at least this much room at the bounds."""
+
+
+class Newton(InnerSolver):
+    name = "newton"
+    is_interior = is_patient = True
+    first_accuracy = COLD
+
+    def __init__(self, model: Model, budget: Budget) -> None:
+        super().__init__(model, budget)
+        self.lift = lift_of(model, is_direct=False)
+        # The more rows and bounds, the likelier an early guess at the active ones is wrong somewhere.
+        self.identifying_accuracy = 2e-4 if self.lift.size + len(self.lift.equality) <= 200 else 2e-6
+        self._barrier: Barrier | None = None
+        self._last: Estimate | None = None
+
+    def restart(self, model: Model) -> None:
+        super().restart(model)
+        self._last = None
+
+    def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+        barrier = self._prepare(selection, merit, start, accuracy)
+        if barrier is None:
+            return Estimate(start, np.zeros(self.model.rows), "stalled")
+        ending = self._descend(barrier, merit, accuracy)
+        multipliers = np.where(barrier.problem.equality, barrier.multipliers, np.maximum(barrier.multipliers, 0.0))
+        self._last = Estimate(barrier.now.point[: self.model.size], multipliers[: self.model.rows], ending)
+        return self._last
+
+    def _prepare(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Barrier | None:
+        """The barrier method at the start, with as much kept from the last call as still holds."""
+        barrier, model = self._barrier, self.model
+        goes_on = barrier is not None and self._last is not None and self._last.point is start
+        if barrier is not None and goes_on:
+            is_same = selection.same_as(barrier.problem.majorant.selection)
+            if is_same and not barrier.problem.has_excesses:
+                return barrier
+            if is_same or barrier.mu >= WARM_MU:
+                barrier.adopt(Elastic(model, self.lift.majorant(selection), merit))
+                return barrier
+        problem = Elastic(model, self.lift.majorant(selection), merit)
+        multipliers = np.zeros(len(problem.equality))
+        if barrier is not None and self._last is not None:
+            multipliers, mu = barrier.multipliers, max(accuracy, WARM_MU)
+        else:
+            multipliers[: model.rows], mu = 2 * merit.rho * merit.shift, accuracy
+        is_alike = barrier is not None and np.array_equal(barrier.free, problem.lower < problem.upper)
+        self._barrier = Barrier(problem, self.budget, barrier.system if barrier and is_alike else None)
+        return (
+            self._barrier
+            if self._barrier.begin(start, multipliers, mu, 0.1 if mu >= COLD else min(1e-2, 10 * mu))
+            else None
+        )
+
+    def _aim(self, barrier: Barrier, merit: Merit, mu: float) -> None:
+        """Lifted rows belong to no merit: they are held by multipliers of their own, ever more firmly."""
+        rho, centre = np.full(len(barrier.rho), min(max(1e2 / mu, 1e4, merit.rho), 1e11)), barrier.multipliers.copy()
+        if merit.power == 2:
+            rho[: self.model.rows], centre[: self.model.rows] = 2 * merit.rho, 2 * merit.rho * merit.shift
+        barrier.aim(mu, rho, centre)
+
+    def _descend(self, barrier: Barrier, merit: Merit, accuracy: float) -> Ending:
+        self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
+        scale, rows = barrier.problem.scale, slice(0, self.model.rows)
+        runaway, failures = 1e5 * max(1.0, self.model.violation(barrier.now.evaluation.values[: rows.stop + 1])), 0
+        for iteration in range(ITERATIONS):
+            while (iteration or barrier.mu > accuracy) and (barrier.idle > 3 or barrier.error() <= 10 * barrier.mu):
+                if barrier.mu <= accuracy:
+                    return "converged"
+                self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
+            if self.budget.is_over():
+                break
+            if not barrier.advance():
+                if (failures := failures + 1) > 3 or not len(barrier.rho):
+                    return "stalled"
+                barrier.restore()
+            if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.give[rows]) > runaway:
+                return "diverged"
+        return "unfinished"
+
+    def active_set(self, estimate: Estimate) -> Estimate:
+        barrier = self._barrier
+        if barrier is None or estimate is not self._last:
+            return estimate
+        problem, point = barrier.problem, barrier.now.point.copy()
+        is_active = barrier.vanishing()
+        below, above = is_active[: len(barrier.below)], is_active[len(barrier.below) : barrier.edge]
+        limits = np.concatenate([problem.lower[barrier.below[below]], problem.upper[barrier.above[above]]])
+        order = np.argsort(-barrier.now.gaps[: barrier.edge][is_active[: barrier.edge]])  # the nearer bound wins
+        point[barrier.bounded[is_active[: barrier.edge]][order]] = limits[order]
+        multipliers = barrier.multipliers.copy()
+        multipliers[barrier.slacked] = (barrier.duals * is_active)[barrier.edge :]
+        size, rows = self.model.size, self.model.rows
+        return Estimate(point[:size], multipliers[:rows], estimate.ending, self.lift.by_piece(multipliers))
+
+
+def _next_mu(mu: float, accuracy: float) -> float:
+    return min(mu, max(accuracy, min(0.2 * mu, mu**1.5)))

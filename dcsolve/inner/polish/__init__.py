@@ -1,0 +1,1 @@
+"""Polishing: Newton's method on the KKT equations of the active pieces, rows and bounds."""

@@ -1,0 +1,144 @@
+"""Newton's equations `[[H, J.T], [J, 0]]` when J has few rows, which may vanish or depend on each other."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.cholesky import Cholesky, cholesky
+from dcsolve.algebra.matrix import (
+    Matrix,
+    absolute_times,
+    add,
+    dense,
+    diagonal,
+    diagonal_of,
+    stored,
+    take_columns,
+    times_absolute,
+)
+from dcsolve.budget import Budget
+from dcsolve.inner.polish.equations import Equations
+from dcsolve.tape.evaluation import TapeEvaluation
+
+FEW_ROWS = 8
+LEAST_TO_CONDENSE = 12
+MOST_TO_FACTOR = 2_000
+"""Free unknowns. Beyond that, not even the Hessian is formed."""
+CONJUGATE_STEPS = 1_000
+REDUCTION = 1e-12
+"""Of the residual, by conjugate gradients."""
+
+
+class Condensed:
+    """With H = L L', the rows' multipliers solve a small system of their own."""
+
+    def __init__(self, hessian: Floats, factor: Cholesky, jacobian: Floats) -> None:
+        self._hessian, self._factor, self._rows = hessian, factor, factor.forward_rows(jacobian)
+        self._inverse = _pseudo_inverse(self._rows @ self._rows.T)
+
+    def terms(self, sizes: Floats) -> Floats:
+        return absolute_times(self._hessian, sizes)
+
+    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+        vjp = self._factor.forward(top)
+        multipliers = self._inverse @ (self._rows @ vjp - bottom)
+        return self._factor.backward(vjp - multipliers @ self._rows), multipliers
+
+
+class Projected:
+    """Conjugate gradients within the rows, scaled by the diagonal. H is the sum of `outer.T @ inner @ outer`."""
+
+    def __init__(self, pairs: list[tuple[Matrix, Matrix]], jacobian: Floats, budget: Budget) -> None:
+        self._pairs, self._jacobian, self._effort = pairs, jacobian, budget
+        bends = np.zeros(jacobian.shape[1])
+        for outer, inner in pairs:
+            bends += _weighted_squares(np.abs(diagonal_of(inner)), outer)
+        self._reach = 1 / np.where(bends > 0, bends, bends.max() or 1.0)
+        self._inverse = _pseudo_inverse((jacobian * self._reach) @ jacobian.T)
+
+    def terms(self, sizes: Floats) -> Floats:
+        total = np.zeros(len(sizes))
+        for outer, inner in self._pairs:
+            total += times_absolute(absolute_times(inner, absolute_times(outer, sizes)), outer)
+        return total
+
+    def _times(self, step: Floats) -> Floats:
+        self._effort.products += 2
+        return sum(((inner @ (outer @ step)) @ outer for outer, inner in self._pairs), np.zeros(len(step)))
+
+    def _taken_by_rows(self, residual: Floats) -> Floats:
+        return self._inverse @ (self._jacobian @ (self._reach * residual))
+
+    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+        """It stops at a direction without positive curvature, and then gives a step that is short of a solution."""
+        step = self._reach * (self._inverse @ bottom @ self._jacobian)
+        residual, multipliers = top - self._times(step), np.zeros(len(bottom))
+        direction, size, first = np.zeros(len(top)), np.inf, 0.0
+        for _ in range(CONJUGATE_STEPS):
+            multipliers += (taken := self._taken_by_rows(residual))
+            residual -= taken @ self._jacobian
+            scaled = self._reach * residual
+            last, size = size, float(scaled @ residual)
+            first = first or size
+            if not size > REDUCTION**2 * first or self._effort.is_over():
+                break
+            direction = scaled + size / last * direction
+            bent = self._times(direction)
+            if not (curvature := float(direction @ bent)) > 1e-14 * size:
+                return step + direction, multipliers
+            step += size / curvature * direction
+            residual -= size / curvature * bent
+        return step, multipliers
+
+
+Solver = Condensed | Projected | Equations
+
+
+def equations_at(
+    evaluation: TapeEvaluation,
+    weights: Floats,
+    columns: Indices,
+    jacobian: Matrix,
+    damping: Floats | None,
+    budget: Budget,
+) -> Solver:
+    """The cheapest solver for the Hessian of `weights @ values` in these columns, and the Jacobian given.
+
+    `damping` is added to the diagonal of a Hessian that is factored and not known to be definite.
+    """
+    has_few_rows = jacobian.shape[0] <= FEW_ROWS and bool(np.isfinite(stored(jacobian).sum()))
+    if (
+        has_few_rows
+        and len(columns) > MOST_TO_FACTOR
+        and not _is_local(pairs := evaluation.curvatures(weights, is_pruned=True))
+    ):
+        return Projected([(take_columns(outer, columns), inner) for outer, inner in pairs], dense(jacobian), budget)
+    hessian = evaluation.hessian(weights, columns)
+    budget.factorisations += 1
+    is_worth_trying = has_few_rows and len(columns) >= LEAST_TO_CONDENSE
+    if is_worth_trying and isinstance(hessian, np.ndarray) and (factor := cholesky(hessian, is_single=True)):
+        return Condensed(hessian, factor, dense(jacobian))
+    return Equations(hessian if damping is None else add(hessian, diagonal(damping)), jacobian)
+
+
+def _is_local(pairs: list[tuple[Matrix, Matrix]]) -> bool:
+    """Whether each curvature joins only a few unknowns, as on a grid, which factors well and iterates badly."""
+    return all(stored(matrix).size <= 7 * matrix.shape[0] for pair in pairs for matrix in pair)
+
+
+def _weighted_squares(weights: Floats, matrix: Matrix) -> Floats:
+    if isinstance(matrix, np.ndarray):
+        return np.einsum("i,ij,ij->j", weights, matrix, matrix)
+    return weights @ matrix.with_values(matrix.values**2)
+
+
+def _pseudo_inverse(gram: Floats) -> Floats:
+    """Of a Gram matrix, whatever the lengths of its vectors."""
+    if not np.isfinite(gram.sum()):
+        return gram * np.nan
+    lengths = np.sqrt(gram.diagonal())
+    units = np.divide(1.0, lengths, out=np.zeros(len(gram)), where=lengths > 0)
+    if len(gram) <= 1:
+        return units[:, None] * units
+    values, vectors = np.linalg.eigh(units[:, None] * gram * units)
+    basis = units[:, None] * vectors[:, values > 1e-12] / np.sqrt(values[values > 1e-12])
+    return basis @ basis.T

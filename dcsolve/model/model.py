@@ -1,0 +1,171 @@
+"""The problem as the methods see it: presolved, scaled, and with a role for every kink."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
+from dcsolve.algebra.matrix import row_maxima, scale_columns, scale_rows, take_rows
+from dcsolve.components.kinks import Kink, SumLargest
+from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, kinked_stages, polarise, stages_reading
+from dcsolve.model.presolve import inside_logarithms, presolve
+from dcsolve.model.units import in_own_units
+from dcsolve.tape.affine import Affine, Term
+from dcsolve.tape.evaluation import FEW_OUTPUTS, TapeEvaluation, evaluate
+from dcsolve.tape.multipliers import MultiplierEstimate
+from dcsolve.tape.program import Program
+from dcsolve.tape.tape import Tape, lay_out
+
+FAR_ROW = 1e7
+BIG_M = 1e4
+"""A binary or fixed input's slope counts for at most so many times the others in its row, which must still bind."""
+
+Built = TypeVar("Built")
+
+
+class Model:
+    """Minimise output 0 of `tape` within the bounds, with the other outputs <= 0, or == 0 where `equality` holds.
+
+    Output i is the program's output `sources[i]` times `factors[i]`. A kinked equality is two inequalities.
+    """
+
+    def __init__(self, program: Program, near: Floats | None = None) -> None:
+        """With a point `near`, each output is scaled so that its steepest slope about there is 1."""
+        self.program, self.size, self.scale, self.near = program, program.size, program.scale, near
+        rows, self.singletons = presolve(program)
+        bounds = self.singletons.tighten(program.lower, program.upper)
+        self.lower, self.upper, self.is_logarithmic = inside_logarithms(program, *bounds)
+        mirrored = rows[(program.equality & _has_corners(program.tape))[rows]] if program.equality.any() else rows[:0]
+        self.sources: Indices = np.concatenate([rows, mirrored])
+        self.equality: Mask = program.equality[self.sources]
+        if len(mirrored):
+            self.equality &= ~np.isin(self.sources, mirrored)
+        self.factors = np.ones(len(self.sources)) if near is None else 1 / self.slopes_near(near)[self.sources]
+        self.factors[len(rows) :] *= -1
+        tape = Tape(self.size, program.tape.stages, _select(program.tape, [rows, mirrored], self.factors))
+        self.tape, self.uses = polarise(tape, np.where(self.equality, NONMONOTONE, CONVEX_PART), self.lower, self.upper)
+        self.kink_units: dict[int, Floats] = {}
+        if near is not None:
+            self.tape, self.kink_units = in_own_units(
+                self.tape, self.scale, self._probe(near), bool(program.substitutions)
+            )
+        self._cache: dict[object, object] = {}
+        """What is built from the tape alone, shared by the copies that `within` makes."""
+        self.latest: TapeEvaluation | None = None
+        """The last evaluation. A method, its inner solver and the final solve each begin where another ended."""
+
+    @property
+    def rows(self) -> int:
+        return len(self.sources) - 1
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether any input has a bound."""
+        return bool(np.count_nonzero(self.lower > -np.inf) or np.count_nonzero(self.upper < np.inf))
+
+    def within(self, lower: Floats, upper: Floats) -> "Model":
+        """The same model, held within further bounds."""
+        narrowed = copy(self)
+        narrowed.lower, narrowed.upper = self.clip(lower), self.clip(upper)
+        return narrowed
+
+    def built(self, key: object, build: Callable[[], Built]) -> Built:
+        """What `build` makes of the tape, made once for each key."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return cast(Built, self._cache[key])
+
+    def clip(self, point: Floats) -> Floats:
+        return np.minimum(np.maximum(point, self.lower), self.upper)
+
+    def evaluate(self, point: Floats) -> TapeEvaluation:
+        if self.latest is None or np.count_nonzero(self.latest.point != point):
+            self.latest = evaluate(self.tape, point)
+        return self.latest
+
+    def violation(self, values: Floats) -> float:
+        """The worst violation of a scaled row."""
+        worst = float(np.where(self.equality, np.abs(values), values)[1:].max(initial=0.0))
+        return worst if np.isfinite(values).all() else np.inf
+
+    @cached_property
+    def kinks(self) -> list[tuple[int, Kink]]:
+        return [(k, stage.operation) for k, stage in enumerate(self.tape.stages) if isinstance(stage.operation, Kink)]
+
+    @cached_property
+    def is_curved(self) -> Mask:
+        """The outputs that are not piecewise affine."""
+        return _reading(self.tape, stages_reading(self.tape, lambda operation: not isinstance(operation, SumLargest)))
+
+    def multiplier_estimate(
+        self, point: Floats, multipliers: Floats, pieces: dict[int, Floats], gradient: Floats
+    ) -> MultiplierEstimate:
+        """The multipliers of rows and pieces in the program's own terms, given the Lagrangian's gradient."""
+        weights = scatter(self.sources, np.concatenate([[1.0], multipliers]) * self.factors, self.program.outputs)
+        weights[self.singletons.outputs] = self.singletons.multipliers(point, gradient)
+        totals: dict[int, Floats] = {}
+        for number, piece_weights in pieces.items():
+            origin = self.uses[number].origin
+            units = self.kink_units[number][:, None] if number in self.kink_units else 1.0
+            totals[origin] = totals.get(origin, 0.0) + piece_weights / (units * self.factors[0])
+        return MultiplierEstimate(weights[: self.program.original.outputs] / self.factors[0], totals)
+
+    def _probe(self, near: Floats) -> Floats:
+        """A little way off the point: slopes often vanish at a round one."""
+        room = np.minimum(self.scale, (self.upper - self.lower) / 2)
+        wander = room * (0.05 + 0.25 * ((np.arange(1, self.size + 1) * 0.6180339887) % 1))
+        return np.where(near + wander <= self.upper, near + wander, near - wander)
+
+    def slopes_near(self, near: Floats) -> Floats:
+        """Each output's steepest slope about a point."""
+        program, probe = self.program, self._probe(near)
+        slopes = np.full(program.outputs, np.nan)
+        for point in (probe, near):
+            evaluation = evaluate(program.tape, point)
+            jacobian = (
+                evaluation.all_adjoints[:, : self.size] if program.outputs <= FEW_OUTPUTS else evaluation.jacobian
+            )
+            found = row_maxima(scale_columns(jacobian, self.scale))
+            if (is_switch := program.binary | (self.lower == self.upper)).any():
+                continuous = row_maxima(scale_columns(jacobian, self.scale * ~is_switch))[1:]
+                found[1:] = np.minimum(found[1:], np.where(continuous > 0, BIG_M * continuous, np.inf))
+            slopes = np.where(np.isfinite(slopes), slopes, found)
+            if np.isfinite(slopes).all():
+                break
+        # A curved row that is reached only far away, as that of a huge ball, will be much steeper there.
+        if (is_far := np.abs(evaluation.values[1:]) > FAR_ROW * slopes[1:]).any():
+            is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not isinstance(each, Kink)))[1:]
+            slopes[1:][is_far] = np.sqrt(slopes * np.abs(evaluation.values))[1:][is_far]
+        return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
+
+
+def _has_corners(tape: Tape) -> Mask:
+    """The outputs that read a maximum. A norm alone leaves an equality smooth wherever it matters."""
+    return _reading(tape, kinked_stages(tape, SumLargest))
+
+
+def _reading(tape: Tape, stages: list[bool]) -> Mask:
+    """The outputs that read one of the marked stages."""
+    marked = np.zeros(tape.length, bool)
+    for stage, is_marked in zip(tape.stages, stages, strict=True):
+        marked[stage.span] = is_marked
+    return tape.output.reads(marked)
+
+
+def _select(tape: Tape, runs: list[Indices], factors: Floats) -> Affine:
+    """The outputs that increasing runs name, scaled."""
+    terms, first = [], 0
+    for run in runs:
+        for source, row, column, matrix in tape.output.terms:
+            start, stop = np.searchsorted(run, [row, row + matrix.shape[0]]).tolist()
+            if start < stop:
+                taken = matrix if stop - start == matrix.shape[0] else take_rows(matrix, run[start:stop] - row)
+                terms.append(
+                    Term(source, first + start, column, scale_rows(factors[first + start : first + stop], taken))
+                )
+        first += len(run)
+    spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])
+    return Affine(terms, factors * tape.output.offset[np.concatenate(runs)], spans)

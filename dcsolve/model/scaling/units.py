@@ -1,0 +1,247 @@
+"""The size of each variable, estimated from the data.
+
+Each coefficient, constant, bound and start gives one linear equation in the logarithms of the sizes: a term is as large
+as its sum, a square is twice its argument, the argument of `exp` is about 1. Curtis and Reid (1972) scale a matrix by
+the least-squares solution of such equations. Here outliers lose their weight, so that a big-M or a negligible term
+counts for little. A change of units shifts the solution by just that change.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatter
+from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.kinks import Kink
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic, SumSquares
+from dcsolve.components.smooth import Entr, Huber, Log, Power
+from dcsolve.tape.affine import Affine
+from dcsolve.tape.program import Program
+from dcsolve.tape.tape import Stage, lay_out
+
+ORDINARY = 1e3
+"""Data within this factor of 1 is not worth an estimate."""
+OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0
+"""Weights, where a row's term has 1. A penalty may be slight, and a lone bound or a big-M is only a guard."""
+PRIOR = 1e-7
+"""The weight of the size 1, which decides only where nothing else does."""
+SPREAD = 2.0
+"""Of the natural logarithms of terms that are alike."""
+DECAY = 7.0
+"""The logarithm of a ratio that entries of like sizes seldom reach."""
+REWEIGHTINGS = 6
+DENSE_ORDER, CONJUGATE_STEPS = 120, 200
+CLOSE = 0.03
+"""Of a logarithm."""
+ROW_SAMPLE, COLUMN_SAMPLE = 4, 24
+"""So many entries of each row and column stand for a large dense block."""
+
+ONE = -1
+"""The last unknown stands for the size 1."""
+
+
+@dataclass
+class Sizes:
+    inputs: Floats
+    rows: list[Floats]
+    """Of each stage's arguments, then of the outputs."""
+
+
+def is_ordinary(program: Program, start: Floats) -> bool:
+    """Whether all the data is near 1 as it stands. It takes far less time than an estimate."""
+    tape = program.tape
+    numbers: list[Floats | list[float]] = [program.lower, program.upper]
+    numbers.append([largest(finite(start[span])) for _, span in program.variable_spans()])
+    for affine in (*(stage.argument for stage in tape.stages), tape.output):
+        numbers.append(affine.offset[1:] if affine is tape.output else [largest(affine.offset)])
+        numbers += [each for term in affine.terms for each in _leading(term.matrix)]
+    for stage in tape.stages:
+        if isinstance(stage.operation, Quadratic):
+            numbers.append(stage.operation.v)
+        elif isinstance(stage.operation, DenseQuadratic | Huber):
+            numbers += [each for matrix in stage.operation.parameters for each in _leading(matrix)]
+        elif not isinstance(stage.operation, Kink | SumSquares | Power | Log):
+            # A function like exp forgives far less than a polynomial does.
+            numbers += [[largest(stored(term.matrix)) ** 2] for term in stage.argument.terms]
+    sizes = np.abs(np.concatenate(numbers))
+    return not (((sizes > ORDINARY) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / ORDINARY))).any()
+
+
+def _leading(matrix: Matrix) -> list[Floats]:
+    """The largest magnitude in each row and column; or all the entries, if they are few."""
+    if stored(matrix).size <= 20 or min(matrix.shape) == 1 or len(matrix.shape) == 1:
+        return [stored(matrix).ravel()]
+    if isinstance(matrix, Sparse):
+        columns = np.zeros(matrix.shape[1])
+        np.maximum.at(columns, matrix.columns, np.abs(matrix.values))
+        return [row_maxima(matrix), columns]
+    return [np.maximum(matrix.max(axis=axis), -matrix.min(axis=axis)) for axis in (0, 1)]
+
+
+def estimated_sizes(program: Program, start: Floats) -> Sizes:
+    """`start` holds NaN where none is given."""
+    tape, size = program.tape, program.size
+    affines = [*(stage.argument for stage in tape.stages), tape.output]
+    firsts = tape.length + np.cumsum([0, *(affine.size for affine in affines)])
+    equations = Equations(int(firsts[-1]) + 1)
+    spans = lay_out(size, [stage.operation.size for stage in tape.stages])
+    is_switch = np.append(program.binary, np.zeros(tape.length - size, bool))
+    for affine, first in zip(affines, firsts, strict=False):
+        _add_terms(equations, affine, int(first), spans, is_switch, has_objective=affine is tape.output)
+    # The objective's constant says nothing. That of a row which zero violates must be matched by its other terms.
+    offset, rows = tape.output.offset[1:], np.arange(firsts[-2] + 1, firsts[-1])
+    is_demand = program.equality[1:] | (offset > 0)
+    equations.add(rows, offset, weight=np.where(is_demand, DEMAND, 1.0), is_term=True)
+    for stage, first in zip(tape.stages, firsts, strict=False):
+        equations.add(first + np.arange(stage.argument.size), stage.argument.offset, is_term=True)
+        _add_operation(equations, stage, int(first))
+
+    inputs, low, high = np.arange(size), np.abs(program.lower), np.abs(program.upper)
+    extent, is_boxed = np.maximum(low, high), np.isfinite(low + high)
+    equations.add(np.full(size, ONE), 1 / extent, inputs, weight=BOUND, is_term=True)  # it may be far inside its box
+    equations.add(inputs[~is_boxed], np.minimum(low, high)[~is_boxed], weight=BOUND)
+    equations.add(inputs, start, weight=START)
+    is_known = program.binary | (program.scale != 1)
+    equations.add(inputs[is_known], np.where(program.binary, 1.0, program.scale)[is_known], weight=1e4)
+
+    sizes = np.exp(np.clip(equations.solve(), -300, 300))
+    nearest = np.abs(np.clip(0.0, program.lower, program.upper))
+    found = np.clip(sizes[:size], nearest, np.where(extent > 0, extent, np.inf))
+    found = np.where(program.binary, 1.0, np.where(is_known, program.scale, found))
+    return Sizes(found, np.split(sizes[tape.length : -1], firsts[1:-1] - tape.length))
+
+
+def _add_terms(
+    equations: "Equations", affine: Affine, first: int, spans: dict[int, slice], is_switch: Mask, has_objective: bool
+) -> None:
+    for source, row, column, matrix in affine.terms:
+        rows, columns, values = _sampled(matrix)
+        rows, columns = row + rows, spans[source].start + column + columns
+        weight = np.where((rows == 0) & has_objective, OBJECTIVE, np.where(is_switch[columns], SWITCH, 1.0))
+        equations.add(first + rows, values, columns, weight=weight, is_term=True)
+
+
+def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
+    operation = stage.operation
+    arguments, outputs = first + np.arange(operation.arity), stage.span.start + np.arange(operation.size)
+    if isinstance(operation, Quadratic):
+        factors = arguments[operation.i], arguments[operation.j]
+        equations.add(outputs[operation.k], operation.v, factors[0], other=factors[1], is_term=True)
+    elif isinstance(operation, DenseQuadratic):
+        for output, matrix in zip(outputs, operation.matrices, strict=True):
+            i, j, values = _sampled(matrix)
+            equations.add(np.full(len(i), output), values, arguments[i], other=arguments[j], is_term=True)
+    elif isinstance(operation, Kink | SumSquares | Entr):
+        power = 2.0 if isinstance(operation, SumSquares) else 1.0
+        equations.add(outputs.repeat(operation.arity // operation.size), 1.0, arguments, power, is_term=True)
+    elif isinstance(operation, Power):
+        equations.add(outputs, 1.0, arguments, operation.exponents)
+    elif isinstance(operation, Huber):
+        equations.add(outputs, 1.0, arguments, 2.0)
+        equations.add(arguments, operation.thresholds)
+    else:
+        equations.add(outputs, 1.0, weight=3.0)
+        if not isinstance(operation, Log):
+            equations.add(arguments, 1.0, weight=3.0)
+
+
+def _sampled(matrix: Matrix) -> tuple[Indices, Indices, Floats]:
+    """The rows, columns and values of the entries that stand for a block."""
+    height, width = matrix.shape
+    if isinstance(matrix, np.ndarray) and _decays(matrix):
+        shares = finite(np.abs(matrix) / np.abs(matrix).max(axis=0))
+        matrix = sparse(np.where(shares >= 0.1 * shares.max(axis=1, keepdims=True), matrix, 0.0))
+    if isinstance(matrix, Sparse) or matrix.size <= 2 * (ROW_SAMPLE * height + COLUMN_SAMPLE * width):
+        matrix = sparse(matrix)
+        return matrix.rows, matrix.columns, matrix.values
+    random, each_row, each_column = np.random.default_rng(0), np.arange(height), np.arange(width)
+    # The largest entries are among them, since the others may all be zero.
+    magnitudes = np.abs(matrix)
+    rows = [each_row.repeat(ROW_SAMPLE), random.integers(height, size=COLUMN_SAMPLE * width)]
+    columns = [random.integers(width, size=ROW_SAMPLE * height), each_column.repeat(COLUMN_SAMPLE)]
+    i = np.concatenate([*rows, each_row, magnitudes.argmax(axis=0)])
+    j = np.concatenate([*columns, magnitudes.argmax(axis=1), each_column])
+    return i, j, matrix[i, j]
+
+
+def _decays(matrix: Floats) -> bool:
+    """Whether most entries are negligible in any units, as in a Gaussian kernel. They would outvote the others."""
+    if min(matrix.shape) < 5:
+        return False
+    sample = np.abs(matrix[:: len(matrix) // 20 + 1, :: matrix.shape[1] // 20 + 1])
+    logarithms = np.log(np.where(sample > 0, sample, np.nan))
+    # A ratio across the corners of a rectangle has no unit.
+    steps = (logarithms[lag:] - logarithms[:-lag] for lag in (1, 2, 4, 8) if lag < len(logarithms))
+    ratios = [np.abs(step[:, lag:] - step[:, :-lag]) for lag, step in zip((1, 2, 4, 8), steps, strict=False)]
+    return any(np.count_nonzero(each > DECAY) > np.count_nonzero(each <= DECAY) for each in ratios)
+
+
+class Equations:
+    """Each says `size[whole] = abs(coefficient) * size[part] ** power * size[other]`."""
+
+    def __init__(self, unknowns: int) -> None:
+        self.unknowns = unknowns
+        self._parts: list[tuple] = []
+
+    def add(
+        self,
+        whole: Indices,
+        coefficient: Floats | float,
+        part: Indices | int = ONE,
+        power: Floats | float = 1.0,
+        *,
+        other: Indices | int = ONE,
+        weight: Floats | float = 1.0,
+        is_term: bool = False,
+    ) -> None:
+        """`is_term` says that the right side is one of several terms, and so may well be far smaller."""
+        self._parts.append((whole, part, other, power, coefficient, weight, is_term))
+
+    def solve(self) -> Floats:
+        """The logarithms of the sizes, by iteratively reweighted least squares."""
+        table, first = np.empty((7, sum(len(part[0]) for part in self._parts))), 0
+        for part in self._parts:
+            for row, values in zip(table[:, first : first + len(part[0])], part, strict=True):
+                row[:] = values
+            first += len(part[0])
+        table = table[:, np.isfinite(table[4]) & (table[4] != 0)]
+        nodes = table[:3].astype(np.intp) % self.unknowns
+        signs = np.array([np.ones(nodes.shape[1]), -table[3], -np.ones(nodes.shape[1])]) * (nodes < self.unknowns - 1)
+        targets, weights, logarithms = np.log(np.abs(table[4])), table[5], np.zeros(self.unknowns)
+        is_term: Mask = table[6] > 0
+        for _ in range(REWEIGHTINGS):
+            logarithms = _least_squares(nodes, signs, targets, weights, logarithms)
+            misfits = ((signs * logarithms[nodes]).sum(axis=0) - targets) / SPREAD
+            if largest(misfits) < 1:
+                break
+            weights = table[5] / np.where(is_term & (misfits > 0), 1 + misfits**2, np.sqrt(1 + misfits**2))
+        return logarithms
+
+
+def _least_squares(nodes: Indices, signs: Floats, targets: Floats, weights: Floats, guess: Floats) -> Floats:
+    """Equation k reads the unknowns `nodes[:, k]`, with the coefficients `signs[:, k]`."""
+    order, weighted = len(guess), signs * weights
+    side = scatter(nodes.ravel(), (weighted * targets).ravel(), order)
+    if order <= DENSE_ORDER:
+        places, products = nodes[:, None] * order + nodes, weighted[:, None] * signs
+        normal = scatter(places.ravel(), products.ravel(), order**2).reshape(order, order)
+        return np.linalg.solve(normal + PRIOR * np.eye(order), side).astype(float)
+    is_read = signs != 0
+    matrix = Sparse.from_entries(is_read.nonzero()[1], nodes[is_read], signs[is_read], (len(targets), order))
+    diagonal = PRIOR + scatter(nodes.ravel(), (weighted * signs).ravel(), order)
+
+    def times(vector: Floats) -> Floats:
+        return (weights * (matrix @ vector)) @ matrix + PRIOR * vector
+
+    solution, residual, direction, size = guess.copy(), side - times(guess), np.zeros(order), np.inf
+    for _ in range(CONJUGATE_STEPS):
+        scaled = residual / diagonal
+        if largest(scaled) < CLOSE:
+            break
+        last, size = size, float(scaled @ residual)
+        direction = scaled + size / last * direction
+        length = size / float(direction @ (image := times(direction)))
+        solution += length * direction
+        residual -= length * image
+    return solution

@@ -1,0 +1,196 @@
+"""One evaluation of a tape, and its derivatives."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.matrix import Block, Matrix, assemble, congruence, diagonal, stack_rows, take_columns, total
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import Operation
+from dcsolve.tape.affine import INPUTS, Affine
+from dcsolve.tape.tape import Tape
+
+FEW_OUTPUTS = 4
+"""Up to this many gradients are cheaper one by one than as a Jacobian."""
+
+Curvature = tuple[Matrix, Matrix]
+Tap = tuple[int, Operation]
+"""Further outputs: an operation on the arguments of the stage with this number."""
+
+
+class TapeEvaluation:
+    """The values of a tape's entries at a point. `values` holds the tape's outputs, then those of the taps."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        entries: Floats,
+        arguments: list[Floats],
+        operations: Sequence[Operation],
+        taps: Sequence[Tap] = (),
+        values: Floats | None = None,
+    ) -> None:
+        self.tape, self.entries, self.arguments, self.operations, self.taps = tape, entries, arguments, operations, taps
+        self.values = tape.output(entries) if values is None else values
+        if taps:
+            self.values = np.concatenate([self.values, *(tap.value(arguments[number]) for number, tap in taps)])
+
+    @property
+    def point(self) -> Floats:
+        return self.entries[: self.tape.inputs]
+
+    def through(self, operations: Sequence[Operation]) -> "TapeEvaluation":
+        """The same evaluation, to be differentiated through other operations, which have the same values here."""
+        return TapeEvaluation(self.tape, self.entries, self.arguments, operations, values=self.values)
+
+    def _tap_weights(self, weights: Floats) -> dict[int, tuple[Operation, Floats]]:
+        found, first = {}, self.tape.output.size
+        for number, tap in self.taps:
+            found[number], first = (tap, weights[first : first + tap.size]), first + tap.size
+        return found
+
+    def adjoints(self, weights: Floats, with_inputs: bool = True) -> Floats:
+        """The derivative of `weights @ values` in every entry; without `with_inputs`, only in those of stages."""
+        return self._vjp(weights, np.zeros(len(self.entries)), with_inputs)
+
+    def _vjp(self, weights: Floats, adjoints: Floats, with_inputs: bool = True) -> Floats:
+        reached = set(self.tape.output.vjp(weights[: self.tape.output.size], adjoints))
+        tapped = self._tap_weights(weights) if self.taps else {}
+        for number in range(len(self.arguments) - 1, -1, -1):
+            stage, a = self.tape.stages[number], self.arguments[number]
+            if not with_inputs and stage.argument.reads_only_inputs:
+                continue
+            if number in reached and _has_nonzero(pulled := adjoints[stage.span]):
+                reached.update(stage.argument.vjp(self.operations[number].vjp(a, pulled), adjoints))
+            if number in tapped and _has_nonzero(tapped[number][1]):
+                tap, tap_weights = tapped[number]
+                reached.update(stage.argument.vjp(tap.vjp(a, tap_weights), adjoints))
+        return adjoints
+
+    def gradient(self, weights: Floats) -> Floats:
+        return self.adjoints(weights)[: self.tape.inputs]
+
+    @cached_property
+    def all_adjoints(self) -> Floats:
+        """The adjoints of each value, a row each. For a few values this is the cheap way to their Jacobian."""
+        rows = np.zeros((len(self.values), len(self.entries)))
+        for unit, row in zip(np.eye(len(rows)), rows, strict=True):
+            self._vjp(unit, row)
+        return rows
+
+    @cached_property
+    def slopes(self) -> "Slopes":
+        return Slopes(self)
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        blocks = [self.slopes.of(self.tape.output)]
+        for number, tap in self.taps:
+            blocks.append(tap.jacobian(self.arguments[number]) @ self.slopes.arguments[number])
+        return stack_rows(blocks) if self.taps else blocks[0]
+
+    @cached_property
+    def gradients(self) -> Matrix:
+        """The Jacobian by the cheapest way, on no fixed pattern."""
+        if len(self.values) <= FEW_OUTPUTS and math.isfinite(np.vdot(self.all_adjoints, self.all_adjoints)):
+            return self.all_adjoints[:, : self.tape.inputs]
+        return self.jacobian
+
+    def curvatures(self, weights: Floats, convex_part: bool = False, is_pruned: bool = False) -> list[Curvature]:
+        """Pairs (J, H) whose `J.T @ H @ J` add up to the Hessian of `weights @ values`.
+
+        With `convex_part`, outputs that enter as concave terms are left out; with `is_pruned`, stages of no weight.
+        """
+        return list(self._curvatures(weights, convex_part, is_pruned))
+
+    def _curvatures(self, weights: Floats, convex_part: bool, is_pruned: bool) -> Iterator[Curvature]:
+        adjoints, tapped = self.adjoints(weights, with_inputs=False), self._tap_weights(weights)
+        for number, (stage, a) in enumerate(zip(self.tape.stages, self.arguments, strict=True)):
+            uses = [(self.operations[number], adjoints[stage.span]), *([tapped[number]] if number in tapped else [])]
+            for operation, pulled in uses:
+                if is_pruned and not _has_nonzero(pulled):
+                    continue
+                if convex_part:
+                    pulled = np.where(pulled * np.where(operation.convexity(a, a) < 0, -1, 1) > 0, pulled, 0.0)
+                if (inner := operation.hessian(a, pulled)) is not None:
+                    yield self._argument_slopes(number), inner
+                if (outer := operation.outer(a, pulled)) is not None:
+                    yield self.slopes.outputs[number], diagonal(outer)
+
+    def _argument_slopes(self, number: int) -> Matrix:
+        argument = self.tape.stages[number].argument
+        return argument.matrix(self.tape.inputs) if argument.reads_only_inputs else self.slopes.arguments[number]
+
+    def hessian(self, weights: Floats, columns: Indices | None = None) -> Matrix:
+        """The Hessian of `weights @ values`, on a fixed pattern; or its part in `columns`, on any pattern."""
+        pairs = self._curvatures(weights, False, is_pruned=columns is not None)
+        if columns is not None:
+            pairs = ((take_columns(outer, columns), inner) for outer, inner in pairs)
+        size = self.tape.inputs if columns is None else len(columns)
+        return total((size, size), (congruence(*pair) for pair in pairs))
+
+
+class Slopes:
+    """The Jacobians of every stage's arguments and outputs.
+
+    A stage in `cuts` gets the Jacobian `through @ arguments + direct`. `direct` may reach beyond the inputs, up to
+    `width` columns, and so make outputs of that stage independent unknowns. A stage that reads only inputs has
+    no further columns in its other Jacobians, which spares a copy of its data.
+    """
+
+    def __init__(
+        self, evaluation: TapeEvaluation, cuts: Mapping[int, tuple[Matrix, Matrix]] | None = None, width: int = 0
+    ) -> None:
+        self.width = max(width, evaluation.tape.inputs)
+        self.arguments: list[Matrix] = []
+        self.outputs: list[Matrix] = []
+        for number, stage in enumerate(evaluation.tape.stages):
+            argument = stage.argument
+            inner = argument.matrix(evaluation.tape.inputs) if argument.reads_only_inputs else self.of(argument)
+            self.arguments.append(inner)
+            if cuts and number in cuts:
+                through, direct = cuts[number]
+                shape = direct.shape[0], self.width
+                self.outputs.append(assemble(shape, [(0, 0, _chain(through, inner)), (0, 0, direct)]))
+            else:
+                self.outputs.append(_chain(evaluation.operations[number].jacobian(evaluation.arguments[number]), inner))
+
+    def of(self, affine: Affine) -> Matrix:
+        if affine.reads_only_inputs:
+            return affine.matrix(self.width)
+        blocks: list[Block] = []
+        for source, row, column, matrix in affine.terms:
+            if source == INPUTS:
+                blocks.append((row, column, matrix))
+                continue
+            inner = self.outputs[source]
+            if matrix.shape[1] < inner.shape[0]:
+                stop = column + matrix.shape[1]
+                inner = inner.window(column, stop) if isinstance(inner, Sparse) else inner[column:stop]
+            blocks.append((row, 0, _chain(matrix, inner)))
+        return assemble((affine.size, self.width), blocks)
+
+
+def _has_nonzero(values: Floats) -> bool:
+    return bool((len(values) and values[0]) or (len(values) > 1 and np.count_nonzero(values != 0)))
+
+
+def _chain(outer: Matrix, inner: Matrix) -> Matrix:
+    return outer if isinstance(inner, Sparse) and inner.is_identity else outer @ inner
+
+
+def evaluate(
+    tape: Tape, point: Floats, operations: Sequence[Operation] | None = None, taps: Sequence[Tap] = ()
+) -> TapeEvaluation:
+    """Run a tape, with its own operations unless others are given."""
+    operations = operations or [stage.operation for stage in tape.stages]
+    entries = np.empty(tape.length)
+    entries[: tape.inputs] = point
+    arguments = []
+    for stage, operation in zip(tape.stages, operations, strict=True):
+        arguments.append(stage.argument(entries))
+        entries[stage.span] = operation.value(arguments[-1])
+    return TapeEvaluation(tape, entries, arguments, operations, taps)
