@@ -162,3 +162,8 @@ def test_a_penalty_does_not_hide_parallel_columns():
 def test_a_kink_of_a_curved_argument_has_its_own_unit(unit):
     problem = {"data": {"u": unit}, "variables": {"x": 2}, "minimize": "norm1(x^2 - u^2 * [1, 4]) + u * x[0]"}
     assert np.abs(dcsolve.solve(problem, search=0).variables["x"]) == pytest.approx([unit, 2 * unit], rel=1e-9, abs=0)
+
+
+def test_the_argument_of_exp_sets_a_unit_that_a_polynomial_would_forgive():
+    problem = {"variables": {"x": {}, "y": {}}, "minimize": "exp(800*x + y) + exp(-800*x) + exp(-y)"}
+    assert units_of(problem) == pytest.approx([1 / 800, 1], rel=0.1)

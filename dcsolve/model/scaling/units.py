@@ -14,14 +14,15 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatt
 from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.kinks import Kink
-from dcsolve.components.quadratic import DenseQuadratic, Quadratic, SumSquares
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic, QuadraticForm, SumSquares
 from dcsolve.components.smooth import Entr, Huber, Log, Power
-from dcsolve.tape.affine import Affine
+from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import Stage, lay_out
 
 ORDINARY = 1e3
 """Data within this factor of 1 is not worth an estimate."""
+STEEP = 30.0
 OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0
 """Weights, where a row's term has 1. A penalty may be slight, and a lone bound or a big-M is only a guard."""
 PRIOR = 1e-7
@@ -50,6 +51,8 @@ class Sizes:
 
 def is_ordinary(program: Program, start: Floats) -> bool:
     """Whether all the data is near 1 as it stands. It takes far less time than an estimate."""
+    if has_steep_argument(program):
+        return False
     tape = program.tape
     numbers: list[Floats | list[float]] = [program.lower, program.upper]
     numbers.append([largest(finite(start[span])) for _, span in program.variable_spans()])
@@ -61,11 +64,18 @@ def is_ordinary(program: Program, start: Floats) -> bool:
             numbers.append(stage.operation.v)
         elif isinstance(stage.operation, DenseQuadratic | Huber):
             numbers += [each for matrix in stage.operation.parameters for each in _leading(matrix)]
-        elif not isinstance(stage.operation, Kink | SumSquares | Power | Log):
-            # A function like exp forgives far less than a polynomial does.
-            numbers += [[largest(stored(term.matrix)) ** 2] for term in stage.argument.terms]
     sizes = np.abs(np.concatenate(numbers))
     return not (((sizes > ORDINARY) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / ORDINARY))).any()
+
+
+def has_steep_argument(program: Program) -> bool:
+    """Whether a unit step sends a function like `exp` out of its range. A polynomial forgives far more."""
+    return any(
+        term.source == INPUTS and largest(stored(term.matrix)) > STEEP
+        for stage in program.tape.stages
+        if not isinstance(stage.operation, Kink | QuadraticForm | Power | Log | Entr | Huber)
+        for term in stage.argument.terms
+    )
 
 
 def _leading(matrix: Matrix) -> list[Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Mask, largest
 from dcsolve.model.scaling.cardinality import counted_in_units, uncounted
 from dcsolve.model.scaling.columns import centre, orthogonalising
-from dcsolve.model.scaling.units import Sizes, estimated_sizes, is_ordinary
+from dcsolve.model.scaling.units import Sizes, estimated_sizes, has_steep_argument, is_ordinary
 from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
@@ -34,7 +34,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
     counts = program.problem.cardinalities
     scaled = plain = uncounted(program) if counts else program
     sizes = estimated_sizes(plain, start)
-    is_off = not _are_moderate((sizes.inputs / program.scale)[~program.binary])
+    is_off = has_steep_argument(program) or not _are_moderate((sizes.inputs / program.scale)[~program.binary])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
     is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
