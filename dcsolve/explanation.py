@@ -6,12 +6,11 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Mask
 from dcsolve.checker.convexity import Convexity
-from dcsolve.components.kinks import Kink, SumLargest
 from dcsolve.expression.graph import Atom, Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
 from dcsolve.inner.choose import inner_solvers
 from dcsolve.model.model import Model
-from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, kinked_stages, polarise
+from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, polarise
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
@@ -93,13 +92,13 @@ def _split(program: Program, expression: Expression, roles: np.ndarray) -> dict[
     # An equality with a maximum in it is two inequalities.
     signs = (
         (CONVEX_PART, SUBTRACTED)
-        if (roles == NONMONOTONE).any() and any(kinked_stages(tape, SumLargest))
+        if (roles == NONMONOTONE).any() and any(stage.operation.as_maximum() for stage in tape.stages)
         else (NONMONOTONE,)
     )
     for sign in signs:
         polarised, uses = polarise(tape, np.where(roles == NONMONOTONE, sign, roles), program.lower, program.upper)
         for stage, use in zip(polarised.stages, uses, strict=True):
-            if isinstance(stage.operation, Kink):
+            if stage.operation.as_kink():
                 is_used = np.logical_or.reduceat(use.needed, [first for _, first in stage.sites])
                 parts[_PARTS[use.role]] += [
                     site.text for (site, _), used in zip(stage.sites, is_used, strict=True) if used
@@ -109,6 +108,4 @@ def _split(program: Program, expression: Expression, roles: np.ndarray) -> dict[
 
 
 def _smooth_calls(expression: Expression) -> list[str]:
-    return [
-        node.site.text for node in expression.terms if isinstance(node, Atom) and not isinstance(node.operation, Kink)
-    ]
+    return [node.site.text for node in expression.terms if isinstance(node, Atom) and not node.operation.as_kink()]

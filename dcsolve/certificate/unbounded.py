@@ -16,8 +16,6 @@ from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.ray import check_ray
 from dcsolve.checker.witness import VERSION, write_vector
-from dcsolve.components.kinks import SumLargest
-from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
 
@@ -100,16 +98,16 @@ def _recession_cone(
 
     held = []
     for stage, a, slopes in zip(tape.stages, far.arguments, far.slopes.arguments, strict=True):
-        if isinstance(kink := stage.operation, SumLargest):
+        if kink := stage.operation.as_maximum():
             last = np.argsort(-kink.pieces(a), axis=1)[:, kink.k - 1] + kink.width * np.arange(kink.size)
             pieces = np.arange(kink.size * kink.width)
             pairs = np.tile(pieces, 2), np.append(pieces, last.repeat(kink.width)), np.repeat([1.0, -1.0], len(pieces))
             held.append(level(Sparse.from_entries(*pairs, (len(pieces), len(pieces))) @ kink.spread @ slopes))
-        elif not isinstance(kink, QuadraticForm):
+        elif not (form := stage.operation.as_quadratic()):
             held.append(level(slopes))
         elif roughness < 1:
-            apart = np.eye(kink.size) if kink.shares_arguments else np.ones((1, kink.size))
-            held += [level(kink.hessian(a, weights) @ slopes) for weights in apart]
+            apart = np.eye(form.size) if form.shares_arguments else np.ones((1, form.size))
+            held += [level(form.hessian(a, weights) @ slopes) for weights in apart]
     if roughness == 1:  # squares that move may still cancel each other
         objective = np.eye(1, program.outputs)[0]
         held += [sparse(far.hessian(weights)) for weights in (objective, 1 - objective)]
@@ -128,5 +126,5 @@ def _recession_cone(
 def _is_piecewise_affine(program: Program) -> Mask:
     curved = np.zeros(program.tape.length, bool)
     for stage in program.tape.stages:
-        curved[stage.span] = not isinstance(stage.operation, SumLargest) or stage.argument.reads(curved).any()
+        curved[stage.span] = not stage.operation.is_piecewise_affine or stage.argument.reads(curved).any()
     return ~program.tape.output.reads(curved)

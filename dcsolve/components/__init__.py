@@ -1,1 +1,6 @@
-"""The few vector-valued operations that every function of the language lowers to."""
+"""The solver's functions, one class for each. Importing a module enters its classes in `COMPONENTS`."""
+
+from dcsolve.components import kinks, quadratic, smooth
+from dcsolve.components.base import COMPONENTS
+
+__all__ = ["COMPONENTS", "kinks", "quadratic", "smooth"]

@@ -1,27 +1,88 @@
-"""What every operation can do."""
+"""What the solver asks of a function. Callers read its traits and call its methods, and never test its class."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices
-from dcsolve.algebra.matrix import Matrix, absolute_times
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.matrix import Matrix
+
+if TYPE_CHECKING:
+    from dcsolve.components.kinks import Kink, SumLargest
+    from dcsolve.components.quadratic import QuadraticForm
 
 Interval = tuple[Floats, Floats]
+Domain = Literal["all", "nonnegative", "positive", "nonzero"]
+
+COMPONENTS: dict[str, type["Operation"]] = {}
+"""The class that computes each primitive function. A subclass enters by setting `name`."""
 
 
 class Operation(ABC):
     """A nonlinear map from `arity` arguments to `size` outputs.
 
-    Outside its domain a value is NaN or infinite. Callers silence NumPy's warnings.
+    Outside its domain a value is NaN or infinite. Callers silence NumPy's warnings. Every trait has a default that
+    promises nothing, so a new function states only what it knows.
     """
 
+    name: ClassVar[str]
+    """That of the primitive function in `checker/functions` which is lowered to this class."""
     arity: int
     size: int
+
+    domain: Domain = "all"
+    """Of each argument. Only an elementwise operation may narrow it."""
+    is_elementwise: ClassVar[bool] = False
+    """Whether it is smooth within its domain, and output i depends on argument i alone."""
+    is_piecewise_affine: ClassVar[bool] = False
+    is_polynomial: bool = False
+    is_dense: ClassVar[bool] = False
+    """Whether each output has a dense Hessian."""
+    is_logarithmic: ClassVar[bool] = False
+    """Whether the derivative is unbounded at 0 and pushes away from it, so that iterates must stay off 0."""
     shares_arguments: ClassVar[bool] = False
     """Whether parts are joined on one set of arguments, so that only those with the same arguments can be."""
+    degree: float | Floats | None = None
+    """Outputs are about as large as arguments to this power. None if they are pure numbers, as that of `exp` is."""
+    argument_sizes: Floats | None = None
+    """How large the arguments are likely to be, where parameters such as thresholds tell."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            COMPONENTS[cls.name] = cls
+
+    @classmethod
+    def of_primitive(cls, size: int, *parameters: Any) -> Self:
+        """The operation for a call of the primitive function `name`, given that function's `size` and `parameters`.
+
+        The arguments of a function that takes several are laid end to end.
+        """
+        constructor: Any = cls
+        return constructor(size, *parameters)
+
+    @property
+    def has_unitless_argument(self) -> bool:
+        """Whether an argument far from 1 overflows or saturates, whatever the units of the model."""
+        return self.degree is None
+
+    @property
+    def coefficients(self) -> tuple[Floats, ...]:
+        """The parameters that carry the model's units."""
+        return () if self.argument_sizes is None else (self.argument_sizes,)
+
+    def as_kink(self) -> "Kink | None":
+        """Its pieces and subgradients, unless it is smooth."""
+        return None
+
+    def as_maximum(self) -> "SumLargest | None":
+        """Its pieces, if they are finitely many and it adds up the largest."""
+        return None
+
+    def as_quadratic(self) -> "QuadraticForm | None":
+        """Its coefficients, if each output is a quadratic form."""
+        return None
 
     @property
     @abstractmethod
@@ -42,6 +103,12 @@ class Operation(ABC):
         """These increasing outputs as an operation of their own, if they can be parted from the others."""
         return None
 
+    def arguments_read(self, outputs: Mask) -> Mask:
+        """The arguments on which the marked outputs may depend. By default each output has its own stretch."""
+        if self.shares_arguments or self.arity % self.size:
+            return np.full(self.arity, outputs.any())
+        return outputs.repeat(self.arity // self.size)
+
     @abstractmethod
     def value(self, a: Floats) -> Floats: ...
 
@@ -50,7 +117,7 @@ class Operation(ABC):
         """On a fixed pattern. At a kink, that of one of the pieces that meet there."""
 
     def vjp(self, a: Floats, weights: Floats) -> Floats:
-        """The gradient of `weights @ value`."""
+        """The vector-Jacobian product: the gradient of `weights @ value`."""
         return weights @ self.jacobian(a)
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix | None:
@@ -58,22 +125,14 @@ class Operation(ABC):
         return None
 
     def outer(self, a: Floats, weights: Floats) -> Floats | None:
-        """The c for which `J.T @ diag(c) @ J` completes `hessian`. It would fill a sparse Hessian."""
+        """The c for which `J.T @ diag(c) @ J` completes `hessian`. It is kept apart since it would fill that matrix."""
         return None
 
-    def terms(self, a: Floats, sizes: Floats) -> Floats:
-        """The size of the terms of each output, whose rounding it inherits, given those of the arguments."""
-        return np.abs(self.value(a)) + absolute_times(self.jacobian(a), sizes)
+    def prox(self, a: Floats, steps: Floats) -> Floats | None:
+        """A minimiser over z of `steps @ value(z) + |z - a|^2 / 2`, for steps >= 0. None if there is no closed form."""
+        return None
 
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        """For each output, a bound on `|d.T @ H @ d|` over `|d| <= steps`, for its Hessian H."""
-        return np.zeros(self.size)
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        """A bound on `|H @ d|` over `|d| <= steps`, for the Hessian H of any weights of at most these sizes."""
-        return np.zeros(self.arity)
-
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         """Bounds on the outputs, given bounds on the arguments."""
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
 

@@ -7,16 +7,29 @@ from typing import Self
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
-from dcsolve.algebra.matrix import Matrix, diagonal, magnitudes
+from dcsolve.algebra.matrix import Matrix, diagonal
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Interval, Operation, Part, sign_on
 from dcsolve.components.segments import segment_entries, segment_pattern, segment_sums
+
+LEAST_RATIO = 1e-8
+"""Below p = 2 a norm's curvature is infinite where an entry is 0. It is taken at this fraction of the norm instead."""
 
 
 class Kink(Operation):
     """A convex, positively homogeneous function of each of `size` segments of `width` pieces."""
 
     width: int
+    degree = 1.0
+    is_euclidean = False
+    """Whether it is the Euclidean length of its segment, so that its square is a sum of squares."""
+
+    def as_kink(self) -> "Kink":
+        return self
+
+    def as_norm(self) -> "Norm | None":
+        """Its order, if it is a norm that is smooth away from zero."""
+        return None
 
     @cached_property
     def _pattern(self) -> Pattern:
@@ -49,8 +62,16 @@ class Kink(Operation):
 class SumLargest(Kink):
     """The sum of the k largest pieces of each segment, for 0 < k < width."""
 
+    name = "largest"
+    is_piecewise_affine = True
+    is_absolute_value = False
+    """Whether the two pieces are a and -a, of one argument."""
+
     def __init__(self, size: int, width: int, k: int = 1) -> None:
         self.size, self.width, self.k, self.arity = size, width, k, size * width
+
+    def as_maximum(self) -> "SumLargest":
+        return self
 
     @property
     def kind(self) -> Hashable:
@@ -96,12 +117,12 @@ class SumLargest(Kink):
     def vjp(self, a: Floats, weights: Floats) -> Floats:
         if self.width > 2:
             return super().vjp(a, weights)
-        pulled = np.empty(len(a))
-        np.multiply(weights, a[::2] < a[1::2], out=pulled[1::2])
-        np.multiply(weights, a[::2] >= a[1::2], out=pulled[::2])
-        return pulled
+        gradient = np.empty(len(a))
+        np.multiply(weights, a[::2] < a[1::2], out=gradient[1::2])
+        np.multiply(weights, a[::2] >= a[1::2], out=gradient[::2])
+        return gradient
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return self.value(low), self.value(high)
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
@@ -111,9 +132,16 @@ class SumLargest(Kink):
 class Abs(SumLargest):
     """The larger of the two pieces a and -a, which share one argument."""
 
+    name = "abs"
+    is_absolute_value = is_euclidean = True
+
     def __init__(self, size: int) -> None:
         super().__init__(size, 2)
         self.arity = size
+
+    @classmethod
+    def of_primitive(cls, size: int, *parameters: int) -> Self:
+        return cls(size)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -144,8 +172,11 @@ class Abs(SumLargest):
     def vjp(self, a: Floats, weights: Floats) -> Floats:
         return np.where(a < 0, -weights, weights)
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return np.abs(np.clip(0.0, low, high)), np.maximum(-low, high)
+
+    def prox(self, a: Floats, steps: Floats) -> Floats:
+        return a - np.clip(a, -steps, steps)
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
         return sign_on(low, high)
@@ -154,8 +185,14 @@ class Abs(SumLargest):
 class Norm(Kink):
     """The p-norm of each segment, for 1 < p < inf and a width of at least 2. It is smooth except at zero."""
 
+    name = "norm"
+
     def __init__(self, size: int, width: int, p: float = 2.0) -> None:
         self.size, self.width, self.p, self.arity = size, width, p, size * width
+        self.is_euclidean = p == 2
+
+    def as_norm(self) -> "Norm":
+        return self
 
     @property
     def kind(self) -> Hashable:
@@ -188,7 +225,7 @@ class Norm(Kink):
         curvature = ((self.p - 1) * weights * reciprocal).repeat(self.width)
         if self.p == 2:
             return curvature
-        return curvature * np.maximum(np.abs(a) * reciprocal.repeat(self.width), 1e-8) ** (self.p - 2)
+        return curvature * np.maximum(np.abs(a) * reciprocal.repeat(self.width), LEAST_RATIO) ** (self.p - 2)
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         return diagonal(self._diagonal(a, weights))
@@ -196,17 +233,7 @@ class Norm(Kink):
     def outer(self, a: Floats, weights: Floats) -> Floats:
         return (1 - self.p) * weights * self._reciprocal(a)
 
-    def terms(self, a: Floats, sizes: Floats) -> Floats:
-        return self.value(sizes)
-
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        return segment_sums(self._diagonal(a, np.ones(self.size)) * steps**2, self.width)
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        slopes = magnitudes(self.jacobian(a))
-        return self._diagonal(a, weights) * steps - (self.outer(a, weights) * (slopes @ steps)) @ slopes
-
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return np.zeros(self.size), np.full(self.size, np.inf)
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:

@@ -7,16 +7,34 @@ from typing import Self
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, scatter
-from dcsolve.algebra.matrix import Matrix, absolute_times, diagonal, diagonal_of
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
+from dcsolve.algebra.matrix import Matrix, diagonal, diagonal_of
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.algebra.symmetric import combination, symmetric_products
 from dcsolve.components.base import Interval, Operation, Part, sign_on
 from dcsolve.components.segments import Segmented, segment_sums
 
+Triplets = tuple[Indices, Indices, Indices, Floats]
+"""The entries (k, i, j, v), each of which adds `v * a[i] * a[j]` to output k."""
+
 
 class QuadraticForm(Operation):
-    """Outputs that are homogeneous quadratics of the arguments, so that their Hessians are constant."""
+    """Outputs that are homogeneous quadratics of the arguments, so that their Hessians are constant.
+
+    The three subclasses differ only in how they store the coefficients, which decides the cost of a product.
+    """
+
+    is_polynomial = True
+    degree = 2.0
+    is_sum_of_squares = False
+    matrices: tuple[Floats, ...] = ()
+    """The symmetric matrix of each output, if the form `is_dense`."""
+
+    def as_quadratic(self) -> "QuadraticForm":
+        return self
+
+    @abstractmethod
+    def triplets(self) -> Triplets: ...
 
     @abstractmethod
     def hessian(self, a: Floats, weights: Floats) -> Matrix: ...
@@ -29,6 +47,8 @@ class QuadraticForm(Operation):
 class Quadratic(QuadraticForm):
     """Output k is the sum of `v * a[i] * a[j]` over the entries (k, i, j, v)."""
 
+    name = "quadratic_forms"
+
     def __init__(self, size: int, arity: int, k: Indices, i: Indices, j: Indices, v: Floats) -> None:
         self.size, self.arity, self.k, self.i, self.j, self.v = size, arity, k, i, j, v
         self._last: tuple[Floats, Sparse] | None = None
@@ -39,7 +59,19 @@ class Quadratic(QuadraticForm):
 
     @property
     def parameters(self) -> tuple[np.ndarray, ...]:
+        return self.triplets()
+
+    @property
+    def coefficients(self) -> tuple[Floats, ...]:
+        return (self.v,)
+
+    def triplets(self) -> Triplets:
         return self.k, self.i, self.j, self.v
+
+    def arguments_read(self, outputs: Mask) -> Mask:
+        read = np.zeros(self.arity, bool)
+        read[self.i[outputs[self.k]]] = read[self.j[outputs[self.k]]] = True
+        return read
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -56,55 +88,38 @@ class Quadratic(QuadraticForm):
         return Quadratic(len(outputs), len(read), np.searchsorted(outputs, self.k[kept]), i, j, self.v[kept]), read
 
     @cached_property
-    def _mirrored(self) -> tuple[Indices, Indices, Indices, Floats]:
+    def _mirrored(self) -> Triplets:
         join = np.concatenate
         return join([self.k, self.k]), join([self.i, self.j]), join([self.j, self.i]), join([self.v, self.v])
 
     @cached_property
-    def _slopes(self) -> tuple[Pattern, Sparse]:
+    def _jacobian_map(self) -> tuple[Pattern, Sparse]:
         """The Jacobian's pattern, and the linear map from the arguments to its entries."""
         k, i, j, v = self._mirrored
         pattern, slots = Pattern.gather(k, i, (self.size, self.arity))
         return pattern, Sparse.from_entries(slots, j, v, (len(pattern.rows), self.arity))
 
     @cached_property
-    def _curvatures(self) -> tuple[Pattern, Sparse]:
+    def _hessian_map(self) -> tuple[Pattern, Sparse]:
         """The Hessian's pattern, and the linear map from the weights to its entries."""
         k, i, j, v = self._mirrored
         pattern, slots = Pattern.gather(i, j, (self.arity, self.arity))
         return pattern, Sparse.from_entries(slots, k, v, (len(pattern.rows), self.size))
-
-    @cached_property
-    def _absolute(self) -> Sparse:
-        return abs(self._slopes[1])
-
-    def slope_bound(self, steps: Floats) -> Sparse:
-        """The Jacobian with every coefficient replaced by its magnitude."""
-        return Sparse(self._slopes[0], self._absolute @ steps)
 
     def value(self, a: Floats) -> Floats:
         return 0.5 * (self.jacobian(a) @ a)
 
     def jacobian(self, a: Floats) -> Sparse:
         if self._last is None or self._last[0] is not a:
-            pattern, slopes = self._slopes
-            self._last = a, Sparse(pattern, slopes @ a)
+            pattern, entries = self._jacobian_map
+            self._last = a, Sparse(pattern, entries @ a)
         return self._last[1]
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
-        pattern, curvatures = self._curvatures
-        return Sparse(pattern, curvatures @ weights)
+        pattern, entries = self._hessian_map
+        return Sparse(pattern, entries @ weights)
 
-    def terms(self, a: Floats, sizes: Floats) -> Floats:
-        return self.slope_bound(np.abs(a)) @ sizes
-
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        return self.slope_bound(steps) @ steps
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        return weights @ self.slope_bound(steps)
-
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         signs = sign_on(low, high)
         term = np.sign(self.v) * np.where(self.i == self.j, 1.0, signs[self.i] * signs[self.j])
         sign = _common_sign(self.k, term, self.size)
@@ -127,6 +142,12 @@ def _common_sign(groups: Indices, signs: Floats, size: int) -> Floats:
 class SumSquares(Segmented, QuadraticForm):
     """The sum of squares of each segment. Least squares stays factored."""
 
+    is_sum_of_squares = True
+
+    def triplets(self) -> Triplets:
+        each = np.arange(self.arity)
+        return each // self.width, each, each, np.ones(self.arity)
+
     def value(self, a: Floats) -> Floats:
         return segment_sums(a * a, self.width)
 
@@ -139,13 +160,7 @@ class SumSquares(Segmented, QuadraticForm):
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         return diagonal((2 * weights).repeat(self.width))
 
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        return 2 * self.value(steps)
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        return self.vjp(steps, weights)
-
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
@@ -158,12 +173,16 @@ class SumSquares(Segmented, QuadraticForm):
 class DenseQuadratic(QuadraticForm):
     """Output k is `a @ matrices[k] @ a`, for dense symmetric matrices. A graph holds them one by one."""
 
-    shares_arguments = True
+    name = "quad_form"
+    shares_arguments = is_dense = True
 
     def __init__(self, *matrices: Floats) -> None:
         self.matrices, self.size, self.arity = matrices, len(matrices), len(matrices[0])
         self._products = _last_kept(lambda a: symmetric_products(matrices, a))
-        self._gross = _last_kept(lambda steps: np.array([absolute_times(matrix, steps) for matrix in matrices]))
+
+    @classmethod
+    def of_primitive(cls, size: int, *parameters: Floats) -> Self:
+        return cls(*parameters)
 
     def __reduce__(self) -> tuple[type, tuple[Floats, ...]]:
         return type(self), self.matrices
@@ -176,13 +195,18 @@ class DenseQuadratic(QuadraticForm):
     def parameters(self) -> tuple[np.ndarray, ...]:
         return self.matrices
 
+    @property
+    def coefficients(self) -> tuple[Floats, ...]:
+        return self.matrices
+
+    def triplets(self) -> Triplets:
+        matrices = np.array(self.matrices)
+        k, i, j = matrices.nonzero()
+        return k, i, j, matrices[k, i, j]
+
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         return cls(*(matrix for part in parts for matrix in part.matrices))
-
-    def slope_bound(self, steps: Floats) -> Floats:
-        """The Jacobian with every coefficient replaced by its magnitude."""
-        return 2 * self._gross(steps)
 
     def value(self, a: Floats) -> Floats:
         return self._products(a).dot(a)
@@ -198,15 +222,6 @@ class DenseQuadratic(QuadraticForm):
 
     def diagonal(self, a: Floats, output: int) -> Floats:
         return 2 * self.matrices[output].diagonal()
-
-    def terms(self, a: Floats, sizes: Floats) -> Floats:
-        return self.slope_bound(sizes) @ np.abs(a)
-
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        return self.terms(steps, steps)
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        return weights @ self.slope_bound(steps)
 
 
 def _last_kept(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:

@@ -5,8 +5,8 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix, diagonal
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.base import Interval, sign_on
-from dcsolve.components.elementwise import Domain, Elementwise
+from dcsolve.components.base import Domain, Interval, sign_on
+from dcsolve.components.elementwise import Elementwise
 from dcsolve.components.segments import Segmented, segment_sums
 
 
@@ -23,8 +23,9 @@ class Power(Elementwise):
 
     def __init__(self, size: int, exponents: Floats) -> None:
         super().__init__(size)
-        self.exponents = exponents
+        self.exponents = self.degree = exponents
         self.domain = power_domain(float(exponents[0]))
+        self.is_polynomial = self.domain == "all"
         self._whole = self.domain in ("all", "nonzero")
         self._odd = exponents % 2 == 1
         # NumPy has fast paths for a scalar exponent.
@@ -37,16 +38,16 @@ class Power(Elementwise):
     def value(self, a: Floats) -> Floats:
         return a**self._p
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return self._p * a ** (self._p - 1)
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return self._p * (self._p - 1) * a ** (self._p - 2)
 
     def _side(self, low: Floats, high: Floats) -> Floats:
         return sign_on(low, high) if self._whole else np.ones(self.size)
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         # Each side of zero is monotone. The sign of a zero picks the side from which a pole is approached.
         right = np.abs(np.maximum([low, high], 0.0)) ** self._p
         left = (-np.abs(np.minimum([low, high], 0.0))) ** self._p if self._whole else right
@@ -60,14 +61,14 @@ class Power(Elementwise):
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
         side = self._side(low, high)
-        bent = np.sign(self.exponents * (self.exponents - 1))
-        return bent * np.where(self._odd, side, (side != 0) | (self.exponents > 0))
+        signs = np.sign(self.exponents * (self.exponents - 1))
+        return signs * np.where(self._odd, side, (side != 0) | (self.exponents > 0))
 
 
 class Increasing(Elementwise):
     """A function that never falls."""
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return self.value(low), self.value(high)
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
@@ -80,10 +81,10 @@ class Exp(Increasing):
     def value(self, a: Floats) -> Floats:
         return np.exp(a)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return np.exp(a)
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return np.exp(a)
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
@@ -93,18 +94,20 @@ class Exp(Increasing):
 class Log(Increasing):
     name = "log"
     domain = "positive"
+    is_logarithmic = True
+    has_unitless_argument = False  # a change of units only adds a constant
 
     def value(self, a: Floats) -> Floats:
         return np.log(a)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return 1 / a
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return -1 / (a * a)
 
-    def image(self, low: Floats, high: Floats) -> Interval:
-        return super().image(np.maximum(low, 0.0), np.maximum(high, 0.0))
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        return super().interval_bounds(np.maximum(low, 0.0), np.maximum(high, 0.0))
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
         return -np.ones(self.size)
@@ -115,18 +118,20 @@ class Entr(Elementwise):
 
     name = "entr"
     domain = "nonnegative"
+    is_logarithmic = True
+    degree = 1.0
     PEAK = float(np.exp(-1))
 
     def value(self, a: Floats) -> Floats:
         return np.where(a == 0, 0.0, -a * np.log(a))
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return -1 - np.log(a)
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return -1 / a
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         low, high = np.maximum(low, 0.0), np.maximum(high, 0.0)
         return np.minimum(self.value(low), self.value(high)), self.value(np.clip(self.PEAK, low, high))
 
@@ -145,11 +150,11 @@ class Logistic(Increasing):
     def value(self, a: Floats) -> Floats:
         return np.maximum(a, 0.0) + np.log1p(np.exp(-np.abs(a)))
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         small = np.exp(-np.abs(a))
         return np.where(a > 0, 1.0, small) / (1 + small)
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         small = np.exp(-np.abs(a))
         return small / (1 + small) ** 2
 
@@ -161,10 +166,11 @@ class Huber(Elementwise):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
 
     name = "huber"
+    degree = 2.0
 
     def __init__(self, size: int, thresholds: Floats) -> None:
         super().__init__(size)
-        self.thresholds = thresholds
+        self.thresholds = self.argument_sizes = thresholds
 
     @property
     def parameters(self) -> tuple[np.ndarray, ...]:
@@ -174,13 +180,13 @@ class Huber(Elementwise):
         inner = np.minimum(np.abs(a), self.thresholds)
         return inner * (2 * np.abs(a) - inner)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return 2 * np.clip(a, -self.thresholds, self.thresholds)
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return np.where(np.abs(a) <= self.thresholds, 2.0, 0.0)
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
@@ -201,10 +207,10 @@ class Wave(Elementwise):
 
     PHASE: float
 
-    def curvature(self, a: Floats) -> Floats:
+    def second_derivative(self, a: Floats) -> Floats:
         return -self.value(a)
 
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         monotone, ends = self.monotonicity(low, high) != 0, np.array([self.value(low), self.value(high)])
         return np.where(monotone, ends.min(axis=0), -1.0), np.where(monotone, ends.max(axis=0), 1.0)
 
@@ -222,7 +228,7 @@ class Sin(Wave):
     def value(self, a: Floats) -> Floats:
         return np.sin(a)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return np.cos(a)
 
 
@@ -233,7 +239,7 @@ class Cos(Wave):
     def value(self, a: Floats) -> Floats:
         return np.cos(a)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         return -np.sin(a)
 
 
@@ -243,12 +249,12 @@ class Tanh(Increasing):
     def value(self, a: Floats) -> Floats:
         return np.tanh(a)
 
-    def slope(self, a: Floats) -> Floats:
+    def derivative(self, a: Floats) -> Floats:
         small = np.exp(-2 * np.abs(a))
         return 4 * small / (1 + small) ** 2
 
-    def curvature(self, a: Floats) -> Floats:
-        return -2 * np.tanh(a) * self.slope(a)
+    def second_derivative(self, a: Floats) -> Floats:
+        return -2 * np.tanh(a) * self.derivative(a)
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
         return -sign_on(low, high)
@@ -257,13 +263,15 @@ class Tanh(Increasing):
 class LogSumExp(Segmented):
     """`log(sum(exp(a)))` of each segment."""
 
+    name = "log_sum_exp"
+
     def _shifted(self, a: Floats) -> tuple[Floats, Floats]:
         """Each segment's largest argument, and the exponentials relative to it, which cannot overflow."""
         top = a.reshape(self.size, self.width).max(axis=1)
         top = np.where(np.isfinite(top), top, 0.0)
         return top, np.exp(a - top.repeat(self.width))
 
-    def _shares(self, a: Floats) -> Floats:
+    def _softmax(self, a: Floats) -> Floats:
         _, powers = self._shifted(a)
         return powers / segment_sums(powers, self.width).repeat(self.width)
 
@@ -272,27 +280,15 @@ class LogSumExp(Segmented):
         return top + np.log(segment_sums(powers, self.width))
 
     def jacobian(self, a: Floats) -> Matrix:
-        return Sparse(self._pattern, self._shares(a))
+        return Sparse(self._pattern, self._softmax(a))
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
-        return diagonal(weights.repeat(self.width) * self._shares(a))
+        return diagonal(weights.repeat(self.width) * self._softmax(a))
 
     def outer(self, a: Floats, weights: Floats) -> Floats:
         return -weights
 
-    def _swing(self, a: Floats, steps: Floats) -> Floats:
-        """`abs(H) @ steps`, for the Hessian `diag(p) - outer(p, p)` of each segment."""
-        shares = self._shares(a)
-        others = segment_sums(shares * steps, self.width).repeat(self.width) - shares * steps
-        return shares * ((1 - shares) * steps + np.maximum(others, 0.0))
-
-    def bend(self, a: Floats, steps: Floats) -> Floats:
-        return segment_sums(steps * self._swing(a, steps), self.width)
-
-    def drift(self, a: Floats, steps: Floats, weights: Floats) -> Floats:
-        return weights.repeat(self.width) * self._swing(a, steps)
-
-    def image(self, low: Floats, high: Floats) -> Interval:
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return self.value(low), self.value(high)
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:

@@ -1,13 +1,10 @@
 """A problem whose functions are all quadratic, multiplied out as a standard file holds it."""
 
-from typing import Any
-
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.quadratic import DenseQuadratic, Quadratic, QuadraticForm, SumSquares
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError, Place
@@ -32,7 +29,7 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
     objective = problem.objective or Expression((), {}, np.zeros(1))
     tape = record(variables, [objective, *(constraint.expression for constraint in constraints)])
     for stage in tape.stages:
-        if not (isinstance(stage.operation, QuadraticForm) and stage.argument.reads_only_inputs):
+        if not (stage.operation.as_quadratic() and stage.argument.reads_only_inputs):
             cause = (
                 f"only quadratic problems can be converted this way, and `{stage.sites[0][0].text}` is not quadratic"
             )
@@ -95,7 +92,9 @@ def _row_names(problem: Problem) -> list[str]:
 
 def _multiplied_out(term: Term, stage: Stage, size: int, limits: Limits) -> Products:
     """The quadratic part of the term. With arguments `B @ x + b`, each form Q becomes `B.T @ Q @ B`."""
-    outputs, firsts, seconds, values = _entries(stage.operation)
+    form = stage.operation.as_quadratic()
+    assert form
+    outputs, firsts, seconds, values = form.triplets()
     weights, order = sparse(term.matrix), outputs.argsort(kind="stable")
     begins, ends = (outputs[order].searchsorted(weights.columns + term.column, side) for side in ("left", "right"))
     limits.check("numbers", (ends - begins).sum(), "the problem, multiplied out,")
@@ -120,15 +119,3 @@ def _substituted(products: Products, arguments: Sparse, limits: Limits) -> Produ
     result = (coo_array((v, (which, j)), shape=(len(pairs), arguments.shape[0])) @ arguments.to_scipy()).tocoo()
     k, i = np.divmod(pairs[result.row], height)
     return k, i, result.col.astype(np.intp), result.data
-
-
-def _entries(form: Any) -> Products:
-    if isinstance(form, Quadratic):
-        return form.k, form.i, form.j, form.v
-    if isinstance(form, SumSquares):
-        each = np.arange(form.arity)
-        return each // form.width, each, each, np.ones(form.arity)
-    assert isinstance(form, DenseQuadratic)
-    matrices = np.array(form.matrices)
-    k, i, j = matrices.nonzero()
-    return k, i, j, matrices[k, i, j]

@@ -1,9 +1,10 @@
 """What is shared while one problem's expressions are built: its atoms, and the domains of its functions."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,20 @@ from dcsolve.formats.limits import Limits
 from dcsolve.language.limits import LIMITS
 
 _ACTIVE: ContextVar["Builder"] = ContextVar("builder")
+
+Rule = TypeVar("Rule", bound=Callable[..., Value])
+RULES: dict[str, Callable[..., Value]] = {}
+"""For the primitive functions whose class depends on their arguments, as that of a product does."""
+
+
+def lowers(name: str) -> Callable[[Rule], Rule]:
+    """Enter a rule, which is called with the arguments of the primitive function and then its `parameters`."""
+
+    def enter(rule: Rule) -> Rule:
+        RULES[name] = rule
+        return rule
+
+    return enter
 
 
 @dataclass(eq=False)

@@ -1,37 +1,23 @@
 """From the model as it was written to the solver's expressions: affine steps multiplied out, like terms collected."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from dcsolve.checker.graph import Call, Formula, Linear, Node, Site, Variable, in_order
 from dcsolve.checker.maps import Diagonal, Gather, LinearMap, MatrixProduct, Placement, SegmentSums
 from dcsolve.checker.statement import Statement
-from dcsolve.components import kinks, quadratic, smooth
-from dcsolve.components.elementwise import ELEMENTWISE, Elementwise
-from dcsolve.expression import affine, products
+from dcsolve.components import COMPONENTS
+from dcsolve.components.base import Operation
+from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import Builder, apply, require_nonnegative
+from dcsolve.expression.builder import RULES, Builder, apply, require_nonnegative
 from dcsolve.expression.graph import Expression
 from dcsolve.expression.problem import Cardinality, Constraint, Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
-
-_CALLS: dict[str, Callable[..., Value]] = {
-    "abs": lambda f, a: apply(kinks.Abs(f.size), a),
-    "largest": lambda f, a: apply(kinks.SumLargest(f.size, f.width, f.k), a),
-    "norm": lambda f, a: apply(kinks.Norm(f.size, f.width, f.order), a),
-    "log_sum_exp": lambda f, a: apply(smooth.LogSumExp(f.size, f.width), a),
-    "sum_squares": lambda f, a: products.sum_squares(a, f.width),
-    "multiply": lambda f, a, b: products.multiply(a, b),
-    "matmul": lambda f, a, b: products.matmul(a, b, *f.parameters),
-    "quadratic_forms": lambda f, a: apply(quadratic.Quadratic(f.size, *f.parameters), a),
-    "quad_form": lambda f, a: apply(quadratic.DenseQuadratic(f.matrix), a),
-}
-"""For each primitive function that is not elementwise: its atoms, given the function and its arguments."""
 
 
 def lower(statement: Statement, limits: Limits | None = None) -> Problem:
@@ -128,14 +114,14 @@ def _mapped(step: LinearMap, value: Value) -> Value:
 
 
 def _call(node: Call, arguments: list[Value]) -> Value:
-    function: Any = node.function
-    if function.name in _CALLS:
-        return _CALLS[function.name](function, *arguments)
-    parameters = (np.broadcast_to(values, node.size).copy() for values in function.parameters)
-    return _elementwise(ELEMENTWISE[function.name](node.size, *parameters), *arguments)
+    function = node.function
+    if rule := RULES.get(function.name):
+        return rule(*arguments, *function.parameters)
+    operation = COMPONENTS[function.name].of_primitive(function.size, *function.parameters)
+    return _within_domain(operation, affine.concatenate(arguments))
 
 
-def _elementwise(operation: Elementwise, x: Value) -> Value:
+def _within_domain(operation: Operation, x: Value) -> Value:
     if operation.domain == "all":
         return apply(operation, x)
     if not isinstance(x, Expression):
@@ -146,11 +132,10 @@ def _elementwise(operation: Elementwise, x: Value) -> Value:
             )
         return values
     if (fixed := affine.constant_entries(x)).any():
-        # An entry that no variable moves must not bring an infinite slope or a row that is always active.
+        # An entry that no variable moves must not bring an infinite derivative or a row that is always active.
         groups = np.flatnonzero(fixed), np.flatnonzero(~fixed)
-        return affine.interleave(
-            [(at, _elementwise(operation.take(at)[0], affine.take(x, at))) for at in groups], x.shape
-        )
+        parts = [(at, part[0]) for at in groups if (part := operation.take(at))]
+        return affine.interleave([(at, _within_domain(part, affine.take(x, at))) for at, part in parts], x.shape)
     if operation.domain != "nonzero":
         require_nonnegative(x)
     return apply(operation, x)

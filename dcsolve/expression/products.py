@@ -5,16 +5,16 @@ import numpy as np
 from dcsolve.algebra.arrays import Indices
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.kinks import Abs, Norm
 from dcsolve.components.quadratic import DenseQuadratic, Quadratic, SumSquares
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import apply
+from dcsolve.expression.builder import apply, lowers
 from dcsolve.expression.graph import Atom, Expression
 from dcsolve.expression.identity import same_entries
 from dcsolve.language.products import matmul_entries, symmetric_part
 
 
+@lowers("multiply")
 def multiply(left: Value, right: Value) -> Value:
     """The elementwise product of two vectors."""
     if not isinstance(left, Expression):
@@ -45,18 +45,19 @@ def _multiples_of_atom(value: Value) -> tuple[Atom, Sparse] | None:
     return None
 
 
+@lowers("sum_squares")
 def sum_squares(value: Value, width: int) -> Value:
     """That of each run of `width` entries. The square of `abs` or of a Euclidean norm has no kink."""
     if found := _multiples_of_atom(value):
         atom, picks = found
-        operation = atom.operation
-        if isinstance(operation, Abs) or (isinstance(operation, Norm) and operation.p == 2):
+        if (operation := atom.operation.as_kink()) and operation.is_euclidean:
             squares = apply(SumSquares(operation.size, operation.arity // operation.size), atom.argument)
             squares = affine.premultiply(picks.with_values(picks.values**2), squares)
             return affine.total(affine.reshape(squares, (value.size // width, width)), 1)
     return apply(SumSquares(value.size // width, width), value)
 
 
+@lowers("matmul")
 def matmul(left: Value, right: Value, count: int, height: int, inner: int, width: int) -> Value:
     """The product of each matrix of one flat stack with its match in another."""
     if height == width == 1 and isinstance(left, Expression) and isinstance(right, Expression):

@@ -20,7 +20,7 @@ class Signs:
                 pending += below
             elif (atom := pending.pop()) not in self._known:
                 low = np.where(self._combine(atom.argument), 0.0, -np.inf)
-                self._known[atom] = atom.operation.image(low, np.full(len(low), np.inf))[0] >= 0
+                self._known[atom] = atom.operation.interval_bounds(low, np.full(len(low), np.inf))[0] >= 0
         return self._combine(expression)
 
     def _unknown(self, expression: Expression) -> list[Atom]:

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.components.kinks import Norm
 from dcsolve.heuristics.allowance import SearchBudget
 from dcsolve.methods.local import LocalSolver
 from dcsolve.model.model import Model
@@ -27,7 +26,7 @@ def schedule(model: Model) -> tuple[float, ...]:
     kinks = [kink for number, kink in model.kinks if model.uses[number].role != CONVEX_PART]
     if not kinks or not any(affine.offset[rows].any() for affine, rows in _levels(model.program.tape)):
         return ()
-    if any(isinstance(kink, Norm) for kink in kinks):
+    if any(kink.as_norm() for kink in kinks):
         return FROM_BELOW
     return FROM_ABOVE if any(kink.width == 2 for kink in kinks) else ()
 

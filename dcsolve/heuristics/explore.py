@@ -98,8 +98,8 @@ def _close_fit(model: Model) -> float:
     low, high = np.empty((2, tape.length))
     low[: model.size], high[: model.size] = model.lower, model.upper
     for stage in tape.stages:
-        low[stage.span], high[stage.span] = stage.operation.image(*stage.argument.image(low, high))
-    floor = tape.output.image(low, high)[0][0]
+        low[stage.span], high[stage.span] = stage.operation.interval_bounds(*stage.argument.interval_bounds(low, high))
+    floor = tape.output.interval_bounds(low, high)[0][0]
     at_zero = model.evaluate(model.clip(np.zeros(model.size))).values[0] / model.factors[0]
     return float(floor + SLIVER * (at_zero - floor)) if np.isfinite(floor + at_zero) else -np.inf
 

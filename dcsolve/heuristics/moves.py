@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
-from dcsolve.components.kinks import SumLargest
 from dcsolve.heuristics.draws import Draws
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.majorant import lift_of
@@ -35,11 +34,7 @@ class Moves:
     def __init__(self, model: Model, draws: Draws) -> None:
         self.model, self.draws = model, draws
         self._hinges = lift_of(model, is_direct=True).separable_l1
-        self._subtracted = [
-            (number, kink)
-            for number, kink in model.kinks
-            if isinstance(kink, SumLargest) and model.uses[number].role != CONVEX_PART
-        ]
+        self._subtracted = [(number, kink) for number, kink in model.maxima if model.uses[number].role != CONVEX_PART]
         self._tables = [
             np.arange(span.start, span.stop).reshape(variable.shape[0], -1)
             for variable, span in model.program.variable_spans()

@@ -9,7 +9,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import dense, diagonal_of, sparse, stored, take_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.model.model import Model
 
 ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
@@ -71,7 +70,7 @@ class QuadraticProgram:
 
 def is_quadratic(model: Model) -> bool:
     """Whether the objective and every row are polynomials of degree two at most."""
-    return all(isinstance(s.operation, QuadraticForm) and s.argument.reads_only_inputs for s in model.tape.stages)
+    return all(s.operation.as_quadratic() and s.argument.reads_only_inputs for s in model.tape.stages)
 
 
 def curved_outputs(model: Model) -> Mask:

@@ -7,8 +7,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.budget import Budget
-from dcsolve.components.kinks import Kink, SumLargest
-from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.expression.graph import Expression
 from dcsolve.methods.local import LocalSolver
 from dcsolve.model.majorant import lift_of
@@ -64,8 +62,8 @@ def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
 
 def _has_shared_ties(model: Model, point: Floats) -> bool:
     """Whether subtracted maxima are tied throughout. All would take their first piece, and put shapes in one row."""
-    for number, kink in model.kinks:
-        if isinstance(kink, SumLargest) and kink.size > 1 and model.uses[number].role == SUBTRACTED:
+    for number, kink in model.maxima:
+        if kink.size > 1 and model.uses[number].role == SUBTRACTED:
             least, beyond = kink.threshold(kink.pieces(model.evaluate(point).arguments[number]))
             if (least == beyond)[model.uses[number].needed].all():
                 return True
@@ -74,7 +72,7 @@ def _has_shared_ties(model: Model, point: Floats) -> bool:
 
 def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
     """A point near the start at which every function has a value, if one can be found."""
-    if all(isinstance(stage.operation, QuadraticForm | Kink) for stage in program.tape.stages):
+    if all(stage.operation.as_quadratic() or stage.operation.as_kink() for stage in program.tape.stages):
         return start
     point = start
     for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):

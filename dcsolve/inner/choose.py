@@ -1,6 +1,5 @@
 """Which inner solvers to try, from the structure of the model."""
 
-from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.formats.errors import InputError
 from dcsolve.inner.base import InnerSolver
 from dcsolve.inner.convex.conic import Conic
@@ -65,5 +64,5 @@ def _has_squared_penalty(settings: Settings) -> bool:
 
 def _is_small_fit(model: Model) -> bool:
     """Smooth beyond products, in a few unknowns. Their units may differ so much that gradient steps go astray."""
-    is_polynomial = all(isinstance(stage.operation, QuadraticForm) for stage in model.tape.stages)
+    is_polynomial = all(stage.operation.as_quadratic() for stage in model.tape.stages)
     return model.size <= TINY and not model.kinks and not is_polynomial

@@ -8,7 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Operation
-from dcsolve.components.kinks import Kink, Norm, SumLargest
+from dcsolve.components.kinks import Kink
 from dcsolve.model.lifted_kinks import ChosenNorm, Cone, Epigraph, Lifted, Pins, PowerCone, Region
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE
@@ -39,10 +39,10 @@ class Lift:
             use = model.uses[number]
             if number in self.separable_l1.stages or not use.needed.any():
                 continue
-            if isinstance(kink, SumLargest) and use.role in (CONVEX_PART, NONMONOTONE):
-                self.lifted[number] = (Epigraph if use.role == CONVEX_PART else Region)(kink, use.needed)
-            elif isinstance(kink, Norm) and use.role == CONVEX_PART and (is_direct or kink.p <= PowerCone.HIGHEST):
-                self.lifted[number] = (Pins if is_direct else Cone if kink.p == 2 else PowerCone)(kink, use.needed)
+            if (maximum := kink.as_maximum()) and use.role in (CONVEX_PART, NONMONOTONE):
+                self.lifted[number] = (Epigraph if use.role == CONVEX_PART else Region)(maximum, use.needed)
+            elif (norm := kink.as_norm()) and use.role == CONVEX_PART and (is_direct or norm.p <= PowerCone.HIGHEST):
+                self.lifted[number] = (Pins if is_direct else Cone if norm.p == 2 else PowerCone)(norm, use.needed)
         self.columns: dict[int, slice] = {}
         self.rows: dict[int, slice] = {}
         """Where each lifted stage's rows stand among the multipliers, which leave out the objective."""
@@ -73,7 +73,7 @@ class Lift:
         """Whether a row, lifted or not, reads a function that is not piecewise affine."""
         curved = np.zeros(self.tape.length, bool)
         for number, stage in enumerate(self.tape.stages):
-            is_bent = not isinstance(stage.operation, SumLargest)
+            is_bent = not stage.operation.is_piecewise_affine
             curved[stage.span] = is_bent or stage.argument.reads(curved).any()
             if number in self.lifted and curved[stage.span].any():
                 return True
@@ -93,8 +93,8 @@ class Lift:
                 taps.append((number, rows))
             elif number in self.separable_l1.stages:
                 operations[number] = self._centred[number] if sides is None else self._sided(number, kink, sides)
-            elif chosen is not None and isinstance(kink, Norm):
-                operations[number] = ChosenNorm(kink, chosen, np.count_nonzero(chosen, axis=1) > 0)
+            elif chosen is not None and (norm := kink.as_norm()):
+                operations[number] = ChosenNorm(norm, chosen, np.count_nonzero(chosen, axis=1) > 0)
             elif chosen is not None:
                 operations[number] = Linear(kink.linear(chosen))
         return Majorant(self, selection, operations, taps)

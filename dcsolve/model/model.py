@@ -10,7 +10,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.matrix import row_maxima, scale_columns, scale_rows, take_rows
 from dcsolve.components.kinks import Kink, SumLargest
-from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, kinked_stages, polarise, stages_reading
+from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, polarise, stages_reading
 from dcsolve.model.presolve import inside_logarithms, presolve
 from dcsolve.model.units import in_own_units
 from dcsolve.tape.affine import Affine, Term
@@ -93,12 +93,17 @@ class Model:
 
     @cached_property
     def kinks(self) -> list[tuple[int, Kink]]:
-        return [(k, stage.operation) for k, stage in enumerate(self.tape.stages) if isinstance(stage.operation, Kink)]
+        return [(k, kink) for k, stage in enumerate(self.tape.stages) if (kink := stage.operation.as_kink())]
+
+    @cached_property
+    def maxima(self) -> list[tuple[int, SumLargest]]:
+        """The kinks that have finitely many pieces."""
+        return [(k, maximum) for k, kink in self.kinks if (maximum := kink.as_maximum())]
 
     @cached_property
     def is_curved(self) -> Mask:
         """The outputs that are not piecewise affine."""
-        return _reading(self.tape, stages_reading(self.tape, lambda operation: not isinstance(operation, SumLargest)))
+        return _reading(self.tape, stages_reading(self.tape, lambda operation: not operation.is_piecewise_affine))
 
     def multiplier_estimate(
         self, point: Floats, multipliers: Floats, pieces: dict[int, Floats], gradient: Floats
@@ -137,14 +142,14 @@ class Model:
                 break
         # A curved row that is reached only far away, as that of a huge ball, will be much steeper there.
         if (is_far := np.abs(evaluation.values[1:]) > FAR_ROW * slopes[1:]).any():
-            is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not isinstance(each, Kink)))[1:]
+            is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not each.as_kink()))[1:]
             slopes[1:][is_far] = np.sqrt(slopes * np.abs(evaluation.values))[1:][is_far]
         return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
 
 
 def _has_corners(tape: Tape) -> Mask:
     """The outputs that read a maximum. A norm alone leaves an equality smooth wherever it matters."""
-    return _reading(tape, kinked_stages(tape, SumLargest))
+    return _reading(tape, stages_reading(tape, lambda operation: operation.is_piecewise_affine))
 
 
 def _reading(tape: Tape, stages: list[bool]) -> Mask:

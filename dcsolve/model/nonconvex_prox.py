@@ -49,7 +49,7 @@ class NonconvexProx:
 
 
 def find_nonconvex_proxes(model: Model, separable_l1: SeparableL1) -> list[NonconvexProx]:
-    twofold = {number: kink for number, kink in model.kinks if isinstance(kink, SumLargest) and kink.width == 2}
+    twofold = {number: kink for number, kink in model.maxima if kink.width == 2}
     if not separable_l1.stages or not any(model.uses[number].role == SUBTRACTED for number in twofold):
         return []
     arguments, proxes = model.evaluate(separable_l1.breakpoints).arguments, []

@@ -12,8 +12,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import sparse
 from dcsolve.components.base import Operation
-from dcsolve.components.kinks import Abs, Kink, SumLargest
-from dcsolve.components.quadratic import Quadratic
+from dcsolve.components.kinks import Abs, SumLargest
 from dcsolve.tape.affine import INPUTS, Affine, Term
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
@@ -43,9 +42,9 @@ class _Reader:
     needed: Mask
 
 
-def kinked_stages(tape: Tape, kind: type[Kink] = Kink) -> list[bool]:
-    """For each stage, whether it is a kink of this kind or reads one."""
-    return stages_reading(tape, lambda operation: isinstance(operation, kind))
+def kinked_stages(tape: Tape) -> list[bool]:
+    """For each stage, whether it is a kink or reads one."""
+    return stages_reading(tape, lambda operation: operation.as_kink() is not None)
 
 
 def stages_reading(tape: Tape, is_wanted: Callable[[Operation], bool]) -> list[bool]:
@@ -101,23 +100,17 @@ def _copy(
     number: int,
 ) -> tuple[Operation, _Reader]:
     operation, terms, offset = stage.operation, stage.argument.terms, stage.argument.offset
-    if isinstance(operation, Abs) and is_nested:
+    maximum = operation.as_maximum()
+    if maximum and maximum.is_absolute_value and is_nested:
         # As the larger of a and -a it is monotone in each piece, and the pieces can read different copies.
         terms = [
             Term(source, 2 * row, column, Abs(matrix.shape[0]).spread @ matrix) for source, row, column, matrix in terms
         ]
-        operation, offset = SumLargest(operation.size, 2), operation.spread @ offset
+        operation, offset = SumLargest(operation.size, 2), maximum.spread @ offset
     roles = np.full(operation.arity, role)
-    if is_nested and role != NONMONOTONE and not isinstance(operation, SumLargest):
+    if is_nested and role != NONMONOTONE and not maximum:
         roles *= operation.monotonicity(*bounds()[number]).astype(int)
-    if isinstance(operation, Quadratic):
-        read = np.zeros(operation.arity, bool)
-        read[operation.i[needed[operation.k]]] = read[operation.j[needed[operation.k]]] = True
-    elif operation.shares_arguments:
-        read = np.full(operation.arity, needed.any())
-    else:
-        read = needed.repeat(operation.arity // operation.size)
-    return operation, _Reader(terms, offset, roles, read)
+    return operation, _Reader(terms, offset, roles, operation.arguments_read(needed))
 
 
 def _demand(reader: _Reader, tape: Tape, kinked: list[bool], needs: list[dict[int, Mask]]) -> None:

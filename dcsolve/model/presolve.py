@@ -7,7 +7,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.smooth import Entr, Log
 from dcsolve.tape.affine import INPUTS
 from dcsolve.tape.program import Program
 
@@ -88,7 +87,7 @@ def inside_logarithms(program: Program, lower: Floats, upper: Floats) -> tuple[F
     """
     is_guarded = np.zeros(program.size, bool)
     for stage in program.tape.stages:
-        if not (isinstance(stage.operation, Entr | Log) and stage.argument.reads_only_inputs):
+        if not (stage.operation.is_logarithmic and stage.argument.reads_only_inputs):
             continue
         matrix = sparse(stage.argument.matrix(program.size)).pruned()
         alone = matrix.kept((matrix.pattern.counts == 1)[matrix.rows])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.kinks import Kink, SumLargest
+from dcsolve.components.kinks import Kink
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, SUBTRACTED
 from dcsolve.tape.evaluation import TapeEvaluation
@@ -43,7 +43,7 @@ def select_pieces(model: Model, evaluation: TapeEvaluation) -> Selection:
         if model.uses[number].role == CONVEX_PART:
             continue
         a = evaluation.arguments[number][: kink.arity]
-        if isinstance(kink, SumLargest):
+        if kink.as_maximum():
             weights[number] = kink.subgradient(a)
         elif (is_zero := (kink.value(a) <= ZERO_NORM) & model.uses[number].needed).any():
             weights[number] = _unit_vectors(kink, number) * is_zero[:, None]
@@ -52,8 +52,8 @@ def select_pieces(model: Model, evaluation: TapeEvaluation) -> Selection:
 
 def first_selection(model: Model, evaluation: TapeEvaluation) -> Selection:
     """The active pieces at a start. Where many are tied, as under `card` at zero, the objective's descent picks."""
-    for number, kink in model.kinks:
-        if isinstance(kink, SumLargest) and kink.width > 2 and model.uses[number].role != CONVEX_PART:
+    for number, kink in model.maxima:
+        if kink.width > 2 and model.uses[number].role != CONVEX_PART:
             least, beyond = kink.threshold(kink.pieces(evaluation.arguments[number]))
             if (least == beyond).any():
                 slope = np.nan_to_num(evaluation.gradient(np.eye(1, len(model.sources))[0])) * model.scale
@@ -89,8 +89,8 @@ def nearby_changes(
         views = np.eye(outputs)
     adjoints = np.abs([evaluation.adjoints(view, with_inputs=False) for view in views])
     changes = []
-    for number, kink in model.kinks:
-        if number not in selection.weights or not isinstance(kink, SumLargest):
+    for number, kink in model.maxima:
+        if number not in selection.weights:
             continue
         pieces, counts = kink.pieces(evaluation.arguments[number]), selection.weights[number] > 0
         influence = adjoints[:, model.tape.stages[number].span]

@@ -7,7 +7,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.algebra.window import Window, window
-from dcsolve.components.kinks import Abs, SumLargest
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART
 
@@ -46,20 +45,15 @@ class SeparableL1:
 def find_separable_l1(model: Model) -> SeparableL1:
     """The stages of kept two-piece kinks of one input each, as long as no input gets two corners."""
     separable_l1 = SeparableL1.none(model.size)
-    for number, kink in model.kinks:
+    for number, kink in model.maxima:
         use, argument = model.uses[number], model.tape.stages[number].argument
-        if (
-            use.role != CONVEX_PART
-            or not isinstance(kink, SumLargest)
-            or kink.width != 2
-            or not argument.reads_only_inputs
-        ):
+        if use.role != CONVEX_PART or kink.width != 2 or not argument.reads_only_inputs:
             continue
         if not all(isinstance(term.matrix, Sparse) or term.matrix.size <= 64 for term in argument.terms):
             continue
         matrix, offset = argument.matrix(model.size), argument.offset
         matrix = matrix if isinstance(matrix, Sparse) else Sparse.from_dense(matrix)
-        if not isinstance(kink, Abs):
+        if not kink.is_absolute_value:
             halves = kink.linear(np.tile([0.5, -0.5], (kink.size, 1)))
             matrix, offset = halves @ matrix, halves @ offset
         matrix = matrix.kept(use.needed[matrix.rows] & (matrix.values != 0))

@@ -6,7 +6,6 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import absolute_times, scale_columns, scale_rows
-from dcsolve.components.kinks import Kink
 from dcsolve.tape.affine import Affine, Term
 from dcsolve.tape.evaluation import TapeEvaluation, evaluate
 from dcsolve.tape.tape import Tape, lay_out
@@ -27,7 +26,7 @@ def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) ->
     is_curved = np.zeros(tape.length, bool)
     for number, stage in enumerate(tape.stages):
         argument = stage.argument
-        if not isinstance(stage.operation, Kink):
+        if not stage.operation.as_kink():
             is_curved[stage.span] = True
             continue
         if not argument.reads_only_inputs and argument.reads(is_curved).any():

@@ -121,13 +121,6 @@ class Affine:
             values[block.rows] += block.absolute_times(sizes[block.columns])
         return values
 
-    def absolute_vjp(self, weights: Floats, adjoints: Floats) -> None:
-        if (packed := self._packed) and math.isfinite(weights.dot(weights)):
-            adjoints[packed[0]] += weights.dot(np.abs(packed[1]))
-            return
-        for block in self._windows:
-            adjoints[block.columns] += block.absolute_pulled(weights[block.rows])
-
     def reads(self, marked: Mask) -> Mask:
         """Which outputs depend on a marked entry."""
         found = np.zeros(self.size, bool)
@@ -154,7 +147,7 @@ class Affine:
                     falling[row : row + len(matrix)] |= (matrix < 0) @ own
         return rising, falling
 
-    def image(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def interval_bounds(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Bounds on the outputs, given bounds on the entries."""
         no_low, no_high = ~np.isfinite(low), ~np.isfinite(high)
         low, high = np.where(no_low, 0.0, low), np.where(no_high, 0.0, high)

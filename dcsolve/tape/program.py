@@ -1,7 +1,6 @@
 """A problem as flat arrays on one tape."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
@@ -13,12 +12,8 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
-from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.substitution import BoundsAsRows, Mix, Scale, Shift, Substitution, substituted
 from dcsolve.tape.tape import Tape, record
-
-RowKey = tuple[str, int, int]
-"""A row's name, the link of its chain, and its entry."""
 
 
 @dataclass(eq=False)
@@ -146,70 +141,11 @@ class Program:
             yield constraint, slice(first, first + constraint.expression.size)
             first += constraint.expression.size
 
-    @cached_property
-    def _links(self) -> list[tuple[str, int, int]]:
-        """The name, the number within its chain, and the first output of every link."""
-        seen: Counter[str] = Counter()
-        links = []
-        for constraint, span in self.constraint_spans():
-            for entry, name in enumerate([constraint.name] if constraint.names is None else constraint.names):
-                links.append((name, seen[name], span.start + entry))
-                seen[name] += 1
-        return links
-
-    def row_keys(self, outputs: Indices) -> list[RowKey]:
-        found = np.searchsorted([first for _, _, first in self._links], outputs, side="right") - 1
-        links = (self._links[number] for number in found.tolist())
-        return [
-            (name, link, output - first) for (name, link, first), output in zip(links, outputs.tolist(), strict=True)
-        ]
-
-    @cached_property
-    def link_spans(self) -> Mapping[tuple[str, int], range]:
-        """The outputs of each link."""
-        ends = [*(first for _, _, first in self._links[1:]), self.outputs]
-        return {(name, link): range(first, end) for (name, link, first), end in zip(self._links, ends, strict=False)}
-
     def row_label(self, output: int) -> str:
-        """A row as a person would name it."""
-        if output == 0:
-            return "the objective"
-        name, link, entry = self.row_keys(np.array([output]))[0]
-        return name if len(self.link_spans[name, link]) == 1 else f"{name}[{entry}]"
-
-    def variable_label(self, index: int) -> str:
-        variable, span = next(pair for pair in self.variable_spans() if index < pair[1].stop)
-        if variable.names is not None:
-            return variable.names[index - span.start]
-        where = ", ".join(map(str, np.unravel_index(index - span.start, variable.shape)))
-        return f"{variable.name}[{where}]" if where else variable.name
-
-    def by_variable(self, vector: Floats) -> dict[str, Any]:
-        """A vector over the inputs, as numbers and nested lists by name."""
-        named: dict[str, Any] = {}
-        for variable, span in self.variable_spans():
-            if variable.names is None:
-                named[variable.name] = vector[span].reshape(variable.shape).tolist()
-            else:
-                named.update(zip(variable.names, vector[span].tolist(), strict=True))
-        return named
-
-    def by_row(self, vector: Floats) -> dict[str, Any]:
-        """A vector over the outputs, by the names of the user's rows. A chain has an entry for each link."""
-        links: dict[str, list[Any]] = {}
-        for constraint, span in self.constraint_spans():
-            if constraint.names is not None:
-                for name, value in zip(constraint.names, vector[span].tolist(), strict=True):
-                    links.setdefault(name, []).append(value)
-            elif not constraint.implicit:
-                links.setdefault(constraint.name, []).append(vector[span].reshape(constraint.expression.shape).tolist())
-        return {name: values[0] if len(values) == 1 else values for name, values in links.items()}
-
-    def defined(self, point: Floats) -> dict[str, Floats]:
-        return {
-            name: evaluate(record(self.problem.variables, [expression]), point).values.reshape(expression.shape)
-            for name, expression in self.problem.defined.items()
-        }
+        """A row as a person would name it. The checker has the same rows, but for the domains of functions."""
+        domains = (row.name for row, span in self.constraint_spans() if row.implicit and output < span.stop)
+        written = 1 + sum(row.expression.size for row in self.problem.constraints if not row.implicit)
+        return self.problem.statement.row_label(output) if output < written else next(domains)
 
     @cached_property
     def counted(self) -> list[Indices]:

@@ -39,8 +39,8 @@ class Tape:
         low[: self.inputs], high[: self.inputs] = lower, upper
         bounds = []
         for stage in self.stages:
-            bounds.append(stage.argument.image(low, high))
-            low[stage.span], high[stage.span] = stage.operation.image(*bounds[-1])
+            bounds.append(stage.argument.interval_bounds(low, high))
+            low[stage.span], high[stage.span] = stage.operation.interval_bounds(*bounds[-1])
         return bounds
 
 

@@ -92,14 +92,14 @@ def test_derivatives_match_differences(operation):
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 @np.errstate(all="ignore")
-def test_image_monotony_and_convexity_hold_on_samples(operation):
+def test_image_monotonicity_and_convexity_hold_on_samples(operation):
     random = np.random.default_rng(2)
     for trial in range(24):
         ends = random.normal(size=(2, operation.arity)) * 2 + (0, 0, 4, -4)[trial % 4]
         low, high = np.sort(_within_domain(operation, ends), axis=0)
         bounds = (low, high) if trial < 16 else (low, high + np.inf) if trial % 2 else (low - np.inf, high)
         (least, most), rising, bent = (
-            operation.image(*bounds),
+            operation.interval_bounds(*bounds),
             operation.monotonicity(*bounds),
             operation.convexity(*bounds),
         )
@@ -122,7 +122,7 @@ def test_the_domain_is_where_the_value_is_finite(operation):
 
 
 @pytest.mark.parametrize(
-    ("operation", "low", "high", "image", "monotony", "convexity"),
+    ("operation", "low", "high", "image", "monotonicity", "convexity"),
     [
         (smooth.Power(1, np.array([3.0])), -2, -1, (-8, -1), 1, -1),
         (smooth.Power(1, np.array([4.0])), -2, 1, (0, 16), 0, 1),
@@ -138,7 +138,7 @@ def test_the_domain_is_where_the_value_is_finite(operation):
 @np.errstate(all="ignore")
 def test_what_is_known_on_an_interval_is_sharp(operation, low, high, image, monotonicity, convexity):
     bounds = np.array([float(low)]), np.array([float(high)])
-    np.testing.assert_allclose(np.ravel(operation.image(*bounds)), image)
+    np.testing.assert_allclose(np.ravel(operation.interval_bounds(*bounds)), image)
     assert (operation.monotonicity(*bounds)[0], operation.convexity(*bounds)[0]) == (monotonicity, convexity)
 
 

@@ -10,7 +10,6 @@ from dcsolve.algebra.arrays import Floats, largest, scatter
 from dcsolve.algebra.matrix import Block, assemble_sparse, row_maxima
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
-from dcsolve.components.quadratic import DenseQuadratic
 from dcsolve.inner.convex.model import ConvexProgram
 from dcsolve.inner.convex.sequential import Answer, Sequential, Status
 from dcsolve.inner.convex.structure import structure_of
@@ -59,7 +58,7 @@ class Conic(Sequential):
             return False
         maps = [model.tape.output, *(stage.argument for stage in model.tape.stages)]
         filled = sum(term.matrix.size for map_ in maps for term in map_.terms if not isinstance(term.matrix, Sparse))
-        forms = [stage.operation for stage in model.tape.stages if isinstance(stage.operation, DenseQuadratic)]
+        forms = [stage.operation for stage in model.tape.stages if stage.operation.is_dense]
         filled += sum(form.size * form.arity**2 for form in forms)
         if 2 * filled > lift.size**2:
             return False

@@ -3,8 +3,6 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Mask
-from dcsolve.components.kinks import SumLargest
-from dcsolve.components.quadratic import QuadraticForm
 from dcsolve.inner.convex.convex_part import is_convex
 from dcsolve.model.lifted_kinks import Cone, Epigraph, PowerCone, Region
 from dcsolve.model.majorant import lift_of
@@ -27,14 +25,12 @@ class Structure:
         for number, stage in enumerate(lift.tape.stages):
             lifted, operation = lift.lifted.get(number), stage.operation
             is_nested = bool(stage.argument.reads(curved).any())
-            curved[stage.span] = is_nested or not (lifted or isinstance(operation, SumLargest))
+            curved[stage.span] = is_nested or not (lifted or operation.is_piecewise_affine)
             beyond_quadratic[stage.span] = is_nested or not (
-                lifted or isinstance(operation, SumLargest | QuadraticForm)
+                lifted or operation.is_piecewise_affine or operation.as_quadratic()
             )
             is_kept = isinstance(lifted, Epigraph | Cone)
-            chosen[stage.span] = (isinstance(operation, SumLargest) and not is_kept) or stage.argument.reads(
-                chosen
-            ).any()
+            chosen[stage.span] = (operation.is_piecewise_affine and not is_kept) or stage.argument.reads(chosen).any()
             has_curved_pieces |= (is_nested and lifted is not None) or isinstance(lifted, PowerCone)
         output = lift.tape.output
         self.in_domain = np.zeros(len(lift.equality), bool)

@@ -9,8 +9,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.algebra.cholesky import Cholesky, cholesky
 from dcsolve.algebra.matrix import dense
-from dcsolve.components.kinks import SumLargest
-from dcsolve.components.quadratic import DenseQuadratic, QuadraticForm
 from dcsolve.inner.base import Ending, Estimate
 from dcsolve.inner.gradient.proximal import Linearisation, Response
 from dcsolve.inner.gradient.solver import Gradient
@@ -39,7 +37,7 @@ class VariableMetric(Gradient):
     def suits(model: Model) -> bool:
         """Bounds and convex kinks have a cheap proximal map only in a diagonal metric."""
         operations = [stage.operation for stage in model.tape.stages]
-        is_dense = any(isinstance(each, DenseQuadratic) and each.arity >= model.size for each in operations)
+        is_dense = any(each.is_dense and each.as_quadratic() and each.arity >= model.size for each in operations)
         if not (is_dense and model.size in SIZES):
             return False
         lift = lift_of(model, is_direct=True)
@@ -90,8 +88,7 @@ class VariableMetric(Gradient):
     def _is_quadratic(self) -> bool:
         """Whether the Hessian of each branch is the same everywhere."""
         return all(
-            isinstance(stage.operation, SumLargest)
-            or (isinstance(stage.operation, QuadraticForm) and stage.argument.reads_only_inputs)
+            stage.operation.is_piecewise_affine or (stage.operation.as_quadratic() and stage.argument.reads_only_inputs)
             for stage in self.model.tape.stages
         )
 

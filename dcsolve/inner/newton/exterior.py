@@ -12,7 +12,6 @@ from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.algebra.matrix import add, congruence, diagonal, magnitudes
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
-from dcsolve.components.kinks import Norm
 from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
 from dcsolve.inner.newton.kkt import system_for
 from dcsolve.inner.newton.near_rows import NearRows
@@ -91,7 +90,7 @@ class Exterior(InnerSolver):
 
     def _is_followed(self, selection: Selection, point: Floats) -> bool:
         """Whether the tape's own slopes are those of the choice. A choice lists only norms that are zero."""
-        has_zero_norm = any(isinstance(self.model.tape.stages[number].operation, Norm) for number in selection.weights)
+        has_zero_norm = any(kink.as_norm() for number, kink in self.model.kinks if number in selection.weights)
         return not has_zero_norm and selection.same_as(select_pieces(self.model, self.model.evaluate(point)))
 
     def _shake(self) -> None:

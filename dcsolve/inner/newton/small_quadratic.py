@@ -5,7 +5,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import dense
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.quadratic import DenseQuadratic, Quadratic
 from dcsolve.tape.affine import INPUTS
 from dcsolve.tape.tape import Tape
 
@@ -20,11 +19,9 @@ class SmallQuadratic:
         n, self.offset, self.linear = tape.inputs, tape.output.offset, linear
         forms = np.zeros((tape.length - n, n, n))
         for stage in tape.stages:
-            operation, first = stage.operation, stage.span.start - n
-            if isinstance(operation, Quadratic):
-                np.add.at(forms, (operation.k + first, operation.i, operation.j), operation.v)
-            elif isinstance(operation, DenseQuadratic):
-                forms[first : first + operation.size] = operation.matrices
+            if form := stage.operation.as_quadratic():
+                k, i, j, v = form.triplets()
+                np.add.at(forms, (k + stage.span.start - n, i, j), v)
         self.curved = np.flatnonzero(weights.any(axis=1))
         self.hessians = weights[self.curved] @ (forms + forms.transpose(0, 2, 1)).reshape(len(forms), n * n)
 
@@ -35,7 +32,11 @@ class SmallQuadratic:
         if max((tape.length - n) * n * n, 4 * tape.output.size * tape.length) > MOST_CELLS:
             return None
         for stage in tape.stages:
-            if not isinstance(stage.operation, Quadratic | DenseQuadratic) or not stage.argument.reads_only_inputs:
+            if (
+                not (form := stage.operation.as_quadratic())
+                or form.is_sum_of_squares
+                or not stage.argument.reads_only_inputs
+            ):
                 return None
             matrix = stage.argument.matrix(n)
             if not (isinstance(matrix, Sparse) and matrix.is_identity) or stage.argument.offset.any():

@@ -5,9 +5,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, finite
 from dcsolve.algebra.matrix import Matrix, dense, row_maxima, scale_rows, sparse, stored, take_columns, take_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.kinks import Kink
-from dcsolve.components.quadratic import QuadraticForm
-from dcsolve.components.smooth import Power
 from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import Mix, input_matrix
 from dcsolve.tape.tape import Stage
@@ -161,9 +158,7 @@ def _with_parallel_partners(blocks: list[Matrix]) -> Indices:
 
 def _has_breakpoint(stage: Stage) -> bool:
     """Whether the methods treat an argument of one variable specially: as a threshold, or the edge of a domain."""
-    operation = stage.operation
-    is_polynomial = isinstance(operation, QuadraticForm) or (isinstance(operation, Power) and operation.domain == "all")
-    return isinstance(operation, Kink) or not is_polynomial
+    return not stage.operation.is_polynomial
 
 
 def _lone_inputs(matrix: Matrix) -> tuple[Mask, bool]:

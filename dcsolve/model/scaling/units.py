@@ -13,9 +13,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatter
 from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.kinks import Kink
-from dcsolve.components.quadratic import DenseQuadratic, Quadratic, QuadraticForm, SumSquares
-from dcsolve.components.smooth import Entr, Huber, Log, Power
 from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import Stage, lay_out
@@ -60,10 +57,7 @@ def is_ordinary(program: Program, start: Floats) -> bool:
         numbers.append(affine.offset[1:] if affine is tape.output else [largest(affine.offset)])
         numbers += [each for term in affine.terms for each in _leading(term.matrix)]
     for stage in tape.stages:
-        if isinstance(stage.operation, Quadratic):
-            numbers.append(stage.operation.v)
-        elif isinstance(stage.operation, DenseQuadratic | Huber):
-            numbers += [each for matrix in stage.operation.parameters for each in _leading(matrix)]
+        numbers += [each for matrix in stage.operation.coefficients for each in _leading(matrix)]
     sizes = np.abs(np.concatenate(numbers))
     return not (((sizes > ORDINARY) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / ORDINARY))).any()
 
@@ -73,7 +67,7 @@ def has_steep_argument(program: Program) -> bool:
     return any(
         term.source == INPUTS and largest(stored(term.matrix)) > STEEP
         for stage in program.tape.stages
-        if not isinstance(stage.operation, Kink | QuadraticForm | Power | Log | Entr | Huber)
+        if stage.operation.has_unitless_argument
         for term in stage.argument.terms
     )
 
@@ -135,25 +129,20 @@ def _add_terms(
 def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
     operation = stage.operation
     arguments, outputs = first + np.arange(operation.arity), stage.span.start + np.arange(operation.size)
-    if isinstance(operation, Quadratic):
-        factors = arguments[operation.i], arguments[operation.j]
-        equations.add(outputs[operation.k], operation.v, factors[0], other=factors[1], is_term=True)
-    elif isinstance(operation, DenseQuadratic):
-        for output, matrix in zip(outputs, operation.matrices, strict=True):
-            i, j, values = _sampled(matrix)
-            equations.add(np.full(len(i), output), values, arguments[i], other=arguments[j], is_term=True)
-    elif isinstance(operation, Kink | SumSquares | Entr):
-        power = 2.0 if isinstance(operation, SumSquares) else 1.0
-        equations.add(outputs.repeat(operation.arity // operation.size), 1.0, arguments, power, is_term=True)
-    elif isinstance(operation, Power):
-        equations.add(outputs, 1.0, arguments, operation.exponents)
-    elif isinstance(operation, Huber):
-        equations.add(outputs, 1.0, arguments, 2.0)
-        equations.add(arguments, operation.thresholds)
+    if (form := operation.as_quadratic()) and not form.is_sum_of_squares:
+        sampled = [(np.full(len(i), k), i, j, v) for k, (i, j, v) in enumerate(map(_sampled, form.matrices))]
+        for k, i, j, v in sampled or [form.triplets()]:
+            equations.add(outputs[k], v, arguments[i], other=arguments[j], is_term=True)
+    elif operation.degree is not None:
+        owners = outputs.repeat(operation.arity // operation.size)
+        is_term = operation.is_logarithmic or not operation.is_elementwise
+        equations.add(owners, 1.0, arguments, operation.degree, is_term=is_term)
     else:
         equations.add(outputs, 1.0, weight=3.0)
-        if not isinstance(operation, Log):
+        if operation.has_unitless_argument:
             equations.add(arguments, 1.0, weight=3.0)
+    if operation.argument_sizes is not None:
+        equations.add(arguments, operation.argument_sizes)
 
 
 def _sampled(matrix: Matrix) -> tuple[Indices, Indices, Floats]:
