@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.certificate.balance import mendable
 from dcsolve.certificate.certify import by_estimate, certify_point, searched
 from dcsolve.certificate.cones import never
@@ -20,6 +20,8 @@ REACHES = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
 """Shares of the tolerance within which rows, bounds and kinks are held."""
 LAST_DIGITS = 1e-11
 """A solver's polished point is within this share of each variable's size of what it means to be on."""
+SHORT_STEP = 1e-8
+"""Of each variable's size: far beyond the last digits, yet so short that curved rows still hold."""
 
 
 def certify_nearby(
@@ -78,29 +80,44 @@ def certify_polished(
     sizes: Floats,
 ) -> Certificate:
     """Judge a solver's polished point, or the one that Newton's method reaches if only its last digits are off."""
-    first = by_estimate(statement, x, tol, estimate)
-    if first.verdict != "b-stationary" and _is_nearly_stationary(first):
-        for point, multipliers in refined(first.evaluation, LAST_DIGITS * sizes, tol * sizes, expired, estimate):
-            found = by_estimate(statement, point, tol, multipliers)
-            if found.verdict == "b-stationary":
-                return found
-            if first.verdict == "violated" or (found.verdict == "undecided" and _failures(found) < _failures(first)):
-                first = found
-    return searched(first, budget, expired)
+    first = best = by_estimate(statement, x, tol, estimate)
+    if first.verdict == "b-stationary":
+        return first
+    judged = None
+    if _may_need_a_split(first):
+        judged = searched(first, budget, expired)
+        if judged.verdict == "b-stationary" or _descends_beyond_last_digits(judged, sizes):
+            return judged
+    for point, multipliers in refined(first.evaluation, LAST_DIGITS * sizes, tol * sizes, expired, estimate):
+        found = by_estimate(statement, point, tol, multipliers)
+        if found.verdict == "b-stationary":
+            return found
+        if best.verdict == "violated" or (found.verdict == "undecided" and _failures(found) < _failures(best)):
+            best = found
+    return judged if judged and best is first else searched(best, budget, expired)
 
 
 def _failures(certificate: Certificate) -> float:
     return np.inf if certificate.residuals is None else certificate.residuals.failures.sum()
 
 
-def _is_nearly_stationary(first: Certificate) -> bool:
-    """Whether anything fails but the columns of tied kinks, which may only need a split."""
+def _may_need_a_split(first: Certificate) -> bool:
+    """Whether a column with a tied kink fails by more than its last digits."""
     leaves, residuals = first.leaves, first.residuals
     if not isinstance(leaves, ScaledLeaves) or residuals is None:
-        return first.verdict == "violated"
+        return False
     is_kinked = np.bincount(leaves.local.home[leaves.local.n :], minlength=leaves.local.width) > 0
-    is_near = mendable(leaves, first.first[1], residuals, may_shift=False).all(axis=0)
-    return bool((residuals.failures & (is_near | ~is_kinked)).any())
+    return bool((is_kinked & ~mendable(leaves, first.first[1], residuals, may_shift=False).all(axis=0)).any())
+
+
+def _descends_beyond_last_digits(certificate: Certificate, sizes: Floats) -> bool:
+    """Whether a short step along the certificate's direction stays feasible, and gains more than rounding."""
+    at_x, direction = certificate.evaluation, certificate.direction
+    if certificate.verdict != "not-stationary" or direction is None:
+        return False
+    step = SHORT_STEP * direction / largest(direction / sizes)
+    moved = Evaluation(at_x.statement, at_x.point + step, SHORT_STEP * np.abs(step))
+    return not moved.fault and moved.values[0] < at_x.values[0] - at_x.floors[0]
 
 
 def snap(statement: Statement, x: Floats, tol: float) -> Floats:

@@ -29,6 +29,8 @@ from dcsolve.checker.graph import Variable
 from dcsolve.checker.linearisation import Linearisation, kink_of
 
 STEPS = 6
+CONTRACTION = 0.25
+"""A step that is longer than this share of the last is rounding, or the start of a slow convergence."""
 DENSE_ORDER = 400
 DAMPINGS = (1e-8, 1e-3)
 """Shares of a column's slope and curvature that are added to its curvature. The larger holds flat directions still."""
@@ -56,19 +58,22 @@ def refined(
         return
 
     def iterate(
-        point: Floats, known: Multipliers | None, damping: float | None, holds_zeros: bool = False
+        point: Floats, known: Multipliers | None, damping: float | None, zeros_within: Floats | None = None
     ) -> tuple[Floats, Multipliers] | None:
+        holds_zeros, length = zeros_within is not None, np.inf
         for _ in range(STEPS):
             if expired():
                 return None
-            face = Face(Evaluation(statement, point, reach), limits * (point != 0) if holds_zeros else limits)
+            near = Evaluation(statement, point, reach if zeros_within is None else zeros_within)
+            face = Face(near, limits * (point != 0) if holds_zeros else limits)
             if (found := face.step(known, damping, holds_zeros)) is None:
                 return None
             moved, known = found
-            is_still, point = (np.abs(moved - point) <= 4 * EPSILON * np.abs(point) + NOISE**2 * limits).all(), moved
+            steps = np.maximum(np.abs(moved - point) - 4 * EPSILON * np.abs(point), 0.0)[moves] / limits[moves]
+            previous, length, point = length, largest(steps), moved
             if not (np.abs(point - x) <= 10 * limits).all():
                 return None
-            if is_still:
+            if length <= NOISE**2 or length > CONTRACTION * previous:
                 break
         return None if known is None else (point, known)
 
@@ -87,10 +92,11 @@ def refined(
             yield from with_zeros(iterate(*projected, damping))
         yield from with_zeros(iterate(x, estimate, None) if estimate else projected)
     # Newton's method is slow where a derivative vanishes with an input or an argument, as at the minimum of x^4.
-    zeroed = np.where((np.abs(x) <= reach) & (statement.lower <= 0) & (statement.upper >= 0), 0.0, x)
-    if (projected := iterate(zeroed, estimate, None, holds_zeros=True)) is not None:
-        yield projected
-        yield from with_zeros(iterate(*projected, DAMPINGS[0], holds_zeros=True))
+    for within in (reach, limits) if estimate else (reach,):
+        zeroed = np.where((np.abs(x) <= within) & (statement.lower <= 0) & (statement.upper >= 0), 0.0, x)
+        if (projected := iterate(zeroed, estimate, None, within)) is not None:
+            yield projected
+            yield from with_zeros(iterate(*projected, DAMPINGS[0], within))
 
 
 class Face:
