@@ -23,3 +23,9 @@ def test_a_degenerate_minimum_at_zero_is_exact():
 def test_a_row_holds_a_variable_just_off_its_bound():
     found = solution({"x": {"lower": 0}, "y": {"lower": 0}}, "x + 2*y", "x + y >= 1", "y >= 1e-20 * x")
     assert found == pytest.approx({"x": 1, "y": 1e-20}, rel=1e-13, abs=0)
+
+
+def test_a_degenerate_minimum_beside_a_square_is_reached():
+    variables = {"x": {"start": -2.6}, "y": {"start": 2}, "z": {"start": 2}}
+    found = solution(variables, "(x - y)^2 + (y - z)^4", "(1 + y^2)*x + z^4 == 3")
+    assert found == pytest.approx({"x": 1, "y": 1, "z": 1}, rel=1e-13)

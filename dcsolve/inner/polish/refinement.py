@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dcsolve.algebra.arrays import scatter
+from dcsolve.algebra.matrix import absolute_times, dense, take_columns, take_rows
+from dcsolve.components.quadratic import SumSquares
+from dcsolve.components.smooth import Power
+
 if TYPE_CHECKING:
     from dcsolve.inner.polish.active_set import ActiveSet
 
@@ -16,6 +21,8 @@ STEPS, LOGARITHMIC_STEPS = 4, 28
 """Under a logarithm a value may have hundreds of decades to fall."""
 NOISE, DEGENERATE = 1e-13, 1e-6
 """Of an unknown's unit, what is tried as zero: rounding, and what Newton's method leaves at a minimum like x^4."""
+VANISHING, MOST_FREE = 1e-5, 200
+"""Of its terms, an argument that is tried as zero; and the most unknowns for which that dense solve is cheap."""
 CANCELLED = 1e-9
 """An unknown of which a step leaves only this fraction was on its way to zero."""
 
@@ -47,7 +54,42 @@ def refined(settled: "ActiveSet") -> "ActiveSet":
         here.point = np.where(is_cancelled, 0.0, here.point)
         if not here.measure():
             break
-    return best
+    return _at_vanishing_powers(best) or best
+
+
+def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
+    """The point at which the powers that nearly vanish do so, if it is exact.
+
+    Beside other terms, the curvature of `(x - y)^4` is lost in rounding while x and y still differ by 1e-8.
+    """
+    free, stages = np.flatnonzero(~settled.held), enumerate(settled.evaluation.operations)
+    powers = [number for number, operation in stages if isinstance(operation, Power | SumSquares)]
+    if not (powers and 0 < len(free) <= MOST_FREE):
+        return None
+    here, evaluation = settled.with_relative_rounding(), settled.evaluation
+    rows = {}
+    for k in powers:
+        rows[k] = np.flatnonzero(
+            np.abs(evaluation.arguments[k]) < VANISHING * absolute_times(evaluation.slopes.arguments[k], here.sizes)
+        )
+    if not any(map(len, rows.values())):
+        return None
+    here.multipliers = np.where(np.abs(here.multipliers) < CANCELLED, 0.0, here.multipliers)
+    for _ in range(2):
+        evaluation, active = here.evaluation, np.flatnonzero(here.active)
+        blocks = [
+            take_rows(here.jacobian, active + 1),
+            *(take_rows(evaluation.slopes.arguments[k], rows[k]) for k in rows),
+        ]
+        matrix = np.vstack([dense(take_columns(block, free)) for block in blocks])
+        gaps = np.concatenate([here.rows[active], *(evaluation.arguments[k][rows[k]] for k in rows)])
+        if not np.isfinite(matrix).all():
+            return None
+        step = scatter(free, np.linalg.lstsq(matrix, -gaps)[0].astype(float), len(here.point))
+        here.point = np.clip(here.point + step, here.lower, here.upper)
+        if not here.measure():
+            return None
+    return here if max(here.errors()) <= 1 else None
 
 
 def _rank(errors: tuple[float, float]) -> tuple[float, float]:
