@@ -308,8 +308,10 @@ class ActiveSet:
             np.maximum(own, 1e-6 * self.sizes[self.logarithmic]),
         )
         step[self.logarithmic] = grown
+        step = self._extrapolated(step).copy()
+        step[self.logarithmic] = grown  # a longer step would leave the domain
         active, held = self.active, self.held
-        length = self._take(self._extrapolated(step), changes)
+        length = self._take(step, changes)
         self._moved = max(self._moved, largest(own / sizes))
         if length:
             self._tried.clear()

@@ -11,8 +11,6 @@ import numpy as np
 
 from dcsolve.algebra.arrays import scatter
 from dcsolve.algebra.matrix import absolute_times, dense, take_columns, take_rows
-from dcsolve.components.quadratic import SumSquares
-from dcsolve.components.smooth import Power
 
 if TYPE_CHECKING:
     from dcsolve.inner.polish.active_set import ActiveSet
@@ -63,7 +61,7 @@ def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
     Beside other terms, the curvature of `(x - y)^4` is lost in rounding while x and y still differ by 1e-8.
     """
     free, stages = np.flatnonzero(~settled.held), enumerate(settled.evaluation.operations)
-    powers = [number for number, operation in stages if isinstance(operation, Power | SumSquares)]
+    powers = [number for number, operation in stages if operation.is_polynomial]
     if not (powers and 0 < len(free) <= MOST_FREE):
         return None
     here, evaluation = settled.with_relative_rounding(), settled.evaluation
