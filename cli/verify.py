@@ -19,7 +19,7 @@ from dcsolve.settings import Settings
 @limit_option
 @click.option("-q", "--quiet", is_flag=True, help="Print nothing: the exit code tells.")
 def command(path: str, result: str, tol: float | None, format: str | None, limits: Limits, quiet: bool) -> int:
-    """Recheck every claim of a result, with no solver.
+    """Recheck a result's objective, status and certificate.
 
     RESULT is a .json or .h5 file, or `-` for stdin. The problem is loaded with the --set and --relax that the result
     records, but the tolerance is always this command's own.
