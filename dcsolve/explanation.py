@@ -8,7 +8,7 @@ from dcsolve.algebra.arrays import Mask
 from dcsolve.checker.convexity import Convexity
 from dcsolve.expression.graph import Atom, Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
-from dcsolve.inner.choose import inner_solvers
+from dcsolve.methods.local import candidates_for
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, polarise
 from dcsolve.settings import Settings
@@ -22,7 +22,7 @@ def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
     """Plain JSON values. Each function is split as it is minimised, or as it is held at or below zero."""
     program = Program.of(problem)
     with np.errstate(all="ignore"):
-        convex, inner = _convex_outputs(program), inner_solvers(Model(program), settings)[0].name
+        convex, inner = _convex_outputs(program), candidates_for(Model(program), settings)[0].kind.name
         constraints = [_constraint(program, row, convex[span]) for row, span in program.constraint_spans()]
         objective = _objective(program, bool(convex[0]))
     return {

@@ -13,9 +13,11 @@ from dcsolve.driver import run as driver
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.graph import Atom, Site, Variable
+from dcsolve.inner.base import Fit
 from dcsolve.inner.convex.conic import Conic
 from dcsolve.inner.gradient.solver import Gradient
 from dcsolve.inner.newton.solver import Newton
+from dcsolve.inner.registry import Candidate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.model.model import Model
 from dcsolve.settings import Settings
@@ -67,10 +69,11 @@ class Run:
         program = self.split.program_of(objective, rows, [LEVEL] if has_level else [])
         start = np.append(x, 0.0) if has_level else x
         solver = LocalSolver(model := Model(program, start), Settings(), self.budget)
-        if solver.kinds[0] is Gradient and Conic.outruns_newton(model):
-            solver.kinds = [Gradient, Conic]
-        elif solver.kinds[0] is Gradient and has_level:
-            solver.kinds = [Newton, Conic]  # the level has no curvature, which gradient steps need
+        if solver.candidates[0].kind is Gradient and Conic.outruns_newton(model):
+            solver.candidates = [Candidate(Gradient, Fit.GOOD), Candidate(Conic, Fit.LAST_RESORT)]
+        elif solver.candidates[0].kind is Gradient and has_level:
+            # The level has no curvature, which gradient steps need.
+            solver.candidates = [Candidate(Newton, Fit.GENERAL), Candidate(Conic, Fit.LAST_RESORT)]
         outcome = solver.descend(start)
         self.subproblems += 1
         if self.budget.is_over():

@@ -66,7 +66,7 @@ class Report:
         hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)
         objectives = [sign * value + 0.0 if value is not None and has_objective else None for value in values]
         result.starts = {"objectives": objectives, "hits": hits}
-        result.method, result.inner = self.settings.method, outcome.inner or solver.kinds[0].name
+        result.method, result.inner = self.settings.method, outcome.inner or solver.candidates[0].kind.name
         return result
 
     def of_certificate(

@@ -10,12 +10,12 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.budget import DEADLINE, Budget, signals_noted
+from dcsolve.driver.explore import explore
 from dcsolve.driver.reporting import Report
+from dcsolve.driver.rescaling import is_suspect, rescaled
+from dcsolve.driver.restoration import restore
+from dcsolve.driver.start import given_start, inside_domain, plain_start, unsymmetric_start
 from dcsolve.expression.problem import Problem
-from dcsolve.heuristics.explore import explore
-from dcsolve.heuristics.rescaling import is_suspect, rescaled
-from dcsolve.heuristics.restoration import restore
-from dcsolve.heuristics.start import given_start, inside_domain, plain_start, unsymmetric_start
 from dcsolve.methods.certified import certified, verdict_of, with_certificate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome

@@ -11,7 +11,7 @@ from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.quadratic import SumSquares
 from dcsolve.expression.graph import Atom, Expression, Site
-from dcsolve.heuristics.allowance import SearchBudget
+from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.heuristics.forcing import forced, snapped
 from dcsolve.heuristics.quadratic import quadratic_of
 from dcsolve.heuristics.walks import Walks
@@ -103,7 +103,7 @@ class Binaries:
     def _continuous(self, held: Model, point: Floats, near: Outcome | None) -> Outcome:
         """Under linear rows, a quadratic near its solution needs only a few changes of the active set."""
         if self.walks and near is not None and near.multipliers is not None:
-            found = self.solver.settle(held, Selection({}), Estimate(held.clip(point), near.multipliers), 8)
+            found = self.solver.polish(held, Selection({}), Estimate(held.clip(point), near.multipliers), 8)
             if found is not None and found.is_kkt_point:
                 return replace(found, inner=near.inner)
         return snapped(self.solver, self.solver.descend(point, within=held), held)
@@ -167,7 +167,7 @@ class Binaries:
             )
         return np.nan_to_num(evaluation.gradient(weights) * moves + 1e-2 * harms)[self.free]
 
-    def is_whole(self, point: Floats) -> bool:
+    def is_integral(self, point: Floats) -> bool:
         return not self._fractions(point).any()
 
     def _flips(self, outcome: Outcome) -> Iterator[Outcome]:

@@ -43,7 +43,6 @@ class Draws:
             point = (point + inside) / 2
         return inside
 
-    @staticmethod
-    def accuracy(random: Generator) -> float | None:
-        """A first accuracy. The solver's own smooths the problem, and so leads many starts to one end."""
-        return None if random.random() < 0.5 else 1e-2
+
+def log_uniform(low: float, high: float, random: Generator) -> float:
+    return float(low * (high / low) ** random.random())

@@ -121,7 +121,7 @@ class Supports:
         start = model.clip(start)
         if self._has_one_hessian:
             selection = select_pieces(model, model.evaluate(start))
-            found = self.solver.settle(model, selection, Estimate(start, np.zeros(model.rows)), 30)
+            found = self.solver.polish(model, selection, Estimate(start, np.zeros(model.rows)), 30)
         if found is None or not found.is_kkt_point:
             found = self.solver.descend(start, within=model)
         if found.is_feasible and not self.budget.limit() and len(self._fitted) * model.size < 1e7:

@@ -27,7 +27,7 @@ class Walks:
         self._is_read = self._by_column.pattern.counts > 0
         self._firsts = self._by_column.pattern.starts[: len(lower)][self._is_read]
 
-    def glide(self, random: Generator, count: int, steps: int) -> Floats:
+    def graduated_descent(self, random: Generator, count: int, steps: int) -> Floats:
         """Roll from near the centre, with momentum, while a term that makes the objective convex fades away.
 
         For binaries that term is a multiple of x^2 - x. It ignores the rows.
@@ -84,7 +84,7 @@ class Walks:
                 break
         return columns.T.copy()
 
-    def sink(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
+    def coordinate_descent(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
         """Make the best exact move of one coordinate, again and again. It ignores the rows. The points and values."""
         program, each, points = self.program, np.arange(len(points)), points.copy()
         gradients, is_bowl = program.gradients(points), (program.diagonal > 0) & ~self.binary

@@ -1,13 +1,20 @@
-"""The one interface of inner solvers."""
+"""The one interface of inner solvers.
+
+A class says what it needs (`refusal`, `powers`), how well it suits a model (`fit`) and which parameters suit it
+(`schedule`). An instance is the state of one solve: factors, curvatures, the last iterate. `solve` reports how it
+ended, and the caller alone decides whether to go on, polish, or switch to another solver.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import ClassVar, Literal
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.cholesky import Cholesky
 from dcsolve.budget import Budget
+from dcsolve.model.majorant import lift_of
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
@@ -15,7 +22,38 @@ from dcsolve.model.selection import Selection
 Ending = Literal["converged", "unfinished", "stalled", "diverged"]
 
 FAR = 1e13
-"""Iterates this many units from the origin have diverged."""
+"""Iterates this many units from the origin have diverged: a step of one unit is then near their last digits."""
+FEW_ROWS = 8
+"""With at most this many rows, a subproblem's dual is so small that a first-order step costs about one gradient."""
+TOO_MANY_TO_FACTOR = 20_000
+"""Unknowns. With few rows the Hessian is mostly dense, and one of this order takes 3 GB."""
+
+
+class Fit(IntEnum):
+    """How well a solver suits a model that it can take."""
+
+    NONE = 0
+    """It is made for a structure that the model lacks."""
+    POOR = 1
+    """It would work, but slowly. It runs only if it is asked for by name, or if no other can."""
+    LAST_RESORT = 2
+    """It is no faster than a general solver, but its numerical troubles are different ones."""
+    GENERAL = 3
+    GOOD = 4
+    """It is faster here than a general solver."""
+    FAR_BEST = 5
+    """A general solver would take far longer, even from this one's last point."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The defaults of the paper's parameters that suit a solver, for a scaled model."""
+
+    rho: float = 100.0
+    sigma: float = 10.0
+    delta: float = 1e-2
+    last_rho: float = math.inf
+    """The largest weight at which it still resolves small multipliers."""
 
 
 @dataclass
@@ -33,32 +71,20 @@ class Estimate:
 
 
 class InnerSolver(ABC):
-    """Minimises a merit function over the model's bounds, on the branch that a choice leaves."""
+    """Minimises a merit function over the model's bounds, on the majorant that a selection of pieces leaves."""
 
     name: ClassVar[str]
+    """What `--inner` calls it. Variants of one method share a name."""
+    powers: ClassVar[tuple[float, ...]] = ()
+    """The only powers of a penalty that it takes, if it does not take all."""
+    is_first_order: ClassVar[bool] = False
+    """Whether its steps use gradients alone, so that slow progress means bad conditioning and will not improve."""
     is_interior: ClassVar[bool] = False
     """Whether its points keep off the bounds by a margin that shrinks with the accuracy, so that the merit may rise."""
     follows_pieces: ClassVar[bool] = False
-    """Whether it takes the given choice for its first step only, and then the pieces that each point makes active."""
-    is_patient: ClassVar[bool] = False
-    """Whether it is still the best choice after several unfinished subproblems."""
-    is_decisive: ClassVar[bool] = False
-    """Whether a feasible point of its own goes to the certificate unsettled, as other solvers would take far longer."""
-    powers: ClassVar[tuple[float, ...]] = ()
-    """The only powers of a penalty that it takes, if it does not take all."""
-    rescues: ClassVar[tuple[str, ...]] = ()
-    """The only terminations of another solver after which it is worth a try, if it is not after all."""
-    first_rho: ClassVar[float] = 100.0
-    growth: ClassVar[float] = 10.0
-    first_accuracy: ClassVar[float] = 1e-2
-    """These three are the defaults of rho, sigma and delta that suit it."""
-    last_rho: ClassVar[float] = math.inf
-    """From this weight on, a point whose rows hold ends the local solve. More would drown weak multipliers."""
+    """Whether it takes the given pieces for its first step only, and then those that each point makes active."""
     identifying_accuracy: float = 1e-5
-    """The accuracy that `is_ripe` asks for."""
-
-    def __init__(self, model: Model, budget: Budget) -> None:
-        self.model, self.budget = model, budget
+    """The accuracy from which its active set is usually right."""
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -66,9 +92,16 @@ class InnerSolver(ABC):
         return None
 
     @classmethod
-    def first_weight(cls, model: Model) -> float:
-        """The default of rho for this model."""
-        return cls.first_rho
+    def fit(cls, model: Model) -> Fit:
+        """It is asked of most models, so it should rule itself out cheaply."""
+        return Fit.POOR
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
+        return Schedule()
+
+    def __init__(self, model: Model, budget: Budget) -> None:
+        self.model, self.budget = model, budget
 
     def restart(self, model: Model) -> None:
         """Forget the last run, but keep what was set up. The model may differ from the last in its bounds."""
@@ -76,10 +109,10 @@ class InnerSolver(ABC):
 
     @abstractmethod
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
-        """Go on from `start` until the scaled first-order error is about `accuracy`."""
+        """Go on from `start` until the scaled first-order error is about `accuracy`, or the budget is over."""
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
-        """Whether its active set is worth a final solve. `violation` is for each unit of the point's size."""
+        """Whether the active set seems identified. `violation` is for each unit of the point's size."""
         return accuracy <= self.identifying_accuracy and violation <= 1e3 * self.identifying_accuracy
 
     def inexactness(self, delta: float) -> float:
@@ -89,3 +122,12 @@ class InnerSolver(ABC):
     def active_set(self, estimate: Estimate) -> Estimate:
         """The latest estimate put on the bounds that seem active, with zero multipliers on the rows that do not."""
         return estimate
+
+
+def has_few_rows(model: Model) -> bool:
+    """Counting those that kinks of several variables add."""
+    return model.rows <= FEW_ROWS and len(lift_of(model, is_direct=True).equality) <= FEW_ROWS
+
+
+def is_too_large_to_factor(model: Model) -> bool:
+    return model.size >= TOO_MANY_TO_FACTOR and has_few_rows(model)

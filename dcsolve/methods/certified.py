@@ -9,6 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.nearby import certify_nearby, certify_polished
+from dcsolve.inner.base import Fit
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -81,7 +82,9 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         is_hopeless = found.multiplier_estimate is None and certificate.verdict == "violated"
         # Nor a solve that ran through every accuracy, and came back to where it began.
         is_repeat = found.termination == "stalled" and _is_level(found, outcome)
-        is_repeat &= not solver.kinds[0].is_decisive  # such a solver stops early, and each try takes another way
+        is_repeat &= (
+            solver.candidates[0].fit != Fit.FAR_BEST
+        )  # such a solver stops early, and each try takes another way
         fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1
         if found.is_feasible and not outcome.improves_on(found, 1e-7):
             is_better = (

@@ -7,10 +7,10 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest, norm
 from dcsolve.budget import Budget
-from dcsolve.inner.base import Estimate, InnerSolver
-from dcsolve.inner.choose import inner_solvers
+from dcsolve.inner.base import Estimate, Fit, InnerSolver
 from dcsolve.inner.polish.active_set import ROW_ROUNDING, ActiveSet, polish
 from dcsolve.inner.polish.curvature import negative_curvature
+from dcsolve.inner.registry import Candidate, inner_solvers
 from dcsolve.methods.alm import augmented_lagrangian
 from dcsolve.methods.outcome import Outcome
 from dcsolve.methods.pm import penalty_method
@@ -35,14 +35,29 @@ REPOLISHES = 8
 """The most final solves in a row, each on the pieces that the last made active."""
 
 
+def candidates_for(model: Model, settings: Settings) -> list[Candidate]:
+    power = {"alm": 2.0, "pm": settings.power or 2.0, "sca": 1.0}[settings.method]
+    if settings.preset != "paper":
+        return inner_solvers(model, settings.inner, power)
+    from dcsolve.inner.gradient.published import PublishedStep
+    from dcsolve.inner.registry import Conic, Newton, Osqp
+
+    name = settings.inner if settings.inner != "auto" else "newton" if PublishedStep.refusal(model) else "gradient"
+    return inner_solvers(model, name, power, (PublishedStep, Newton, Conic, Osqp))
+
+
 class LocalSolver:
     """Set up once for a model, it solves from any start, and within any further bounds."""
 
     def __init__(self, model: Model, settings: Settings, budget: Budget) -> None:
         self.model, self.settings, self.budget = model, settings, budget
-        self.kinds = inner_solvers(model, settings)
+        self.candidates = candidates_for(model, settings)
         self._solvers: dict[type[InnerSolver], InnerSolver] = {}
         self._active_set: ActiveSet | None = None
+
+    def on(self, model: Model) -> "LocalSolver":
+        """A solver of another model, with the same settings and budget."""
+        return LocalSolver(model, self.settings, self.budget)
 
     def descend(
         self,
@@ -85,8 +100,8 @@ class LocalSolver:
         self, model: Model, start: Floats, selection: Selection | None, near: Outcome | None, accuracy: float | None
     ) -> Outcome:
         best: Outcome | None = None
-        for kind in self.kinds:
-            if best is not None and (kind.refusal(model) or (kind.rescues and best.termination not in kind.rescues)):
+        for kind, fit in self.candidates:
+            if best is not None and fit == Fit.LAST_RESORT and best.termination not in ("stalled", "numerical-error"):
                 continue
             if kind not in self._solvers:
                 self._solvers[kind] = kind(model, self.budget)
@@ -102,7 +117,7 @@ class LocalSolver:
             best = outcome if best is None or outcome.is_kkt_point else _preferred(best, outcome)
             if outcome.is_kkt_point or outcome.ray is not None or self.budget.limit():
                 return replace(best, ray=outcome.ray, termination=outcome.termination)
-            if best.is_feasible and kind.is_decisive:
+            if best.is_feasible and fit == Fit.FAR_BEST:
                 break
             if best.is_feasible:
                 start, selection = best.point, None
@@ -139,9 +154,9 @@ class LocalSolver:
                     return here
             else:
                 best = here if best is None or not best.is_feasible else _preferred(best, here)
-                is_last = here.is_feasible and iterate.rho >= run.inner.last_rho
+                is_last = here.is_feasible and iterate.rho >= run.inner.schedule(model).last_rho
                 if is_last or run.inner.has_active_set(iterate.accuracy, here.violation / _size(model, here)):
-                    if (polished := self._polish(run, iterate)) is not None and polished.is_kkt_point:
+                    if (polished := self._polished_iterate(run, iterate)) is not None and polished.is_kkt_point:
                         return polished
                     best = _preferred(best, polished or best)
                 if is_last and best.violation <= ROW_ROUNDING * _size(model, best):
@@ -155,7 +170,9 @@ class LocalSolver:
                 termination = "locally-infeasible"
                 break
             crawls += iterate.estimate.ending == "unfinished" and not is_published
-            if crawls >= (LONG_CRAWLS if run.inner.is_patient or type(run.inner) is self.kinds[-1] else CRAWLS):
+            if crawls >= (
+                CRAWLS if run.inner.is_first_order and type(run.inner) is not self.candidates[-1].kind else LONG_CRAWLS
+            ):
                 break
             last = iterate
         return replace(best or Outcome.at(model, start), termination=budget.limit() or termination)
@@ -176,19 +193,19 @@ class LocalSolver:
             figures = {"objective": objective, "violation": here.violation, "rho": here.rho}
             budget.report("iteration", outer=budget.outer, **figures, subproblems=budget.subproblems)
 
-    def _polish(self, run: Run, iterate: Iterate) -> Outcome | None:
+    def _polished_iterate(self, run: Run, iterate: Iterate) -> Outcome | None:
         """The end of Newton's method on the active pieces, not settled if it has climbed to a worse point."""
         model, estimate = run.model, run.inner.active_set(iterate.estimate)
         values = iterate.values
         level = values[0] + float(np.abs(estimate.multipliers) @ np.abs(values[1:]))
         level += 10 * max(iterate.accuracy, 1e-9) * (1 + abs(values[0]))
-        outcome = self.settle(model, iterate.selection, estimate, 8 if iterate.accuracy > 1e-8 else 40)
+        outcome = self.polish(model, iterate.selection, estimate, 8 if iterate.accuracy > 1e-8 else 40)
         if outcome is not None:
             outcome.rho = iterate.rho
             outcome.is_kkt_point &= bool(outcome.value * model.factors[0] <= level)
         return outcome
 
-    def settle(self, model: Model, selection: Selection, estimate: Estimate, iterations: int = 20) -> Outcome | None:
+    def polish(self, model: Model, selection: Selection, estimate: Estimate, iterations: int = 20) -> Outcome | None:
         """Polish, and again if other pieces are then active. None if no feasible point comes of it."""
         outcome = None
         for _ in range(REPOLISHES):

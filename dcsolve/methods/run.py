@@ -36,15 +36,16 @@ class Parameters:
                 is_published=True, power=2.0, rho=0.1, sigma=2.0, alpha=1.05, epsilon=0.01, eta=1e-3, delta=0.1
             )
         else:
+            schedule = inner.schedule(model)
             defaults = cls(
                 is_published=False,
                 power=2.0,
-                rho=inner.first_weight(model),
-                sigma=inner.growth,
+                rho=schedule.rho,
+                sigma=schedule.sigma,
                 alpha=0.05,
                 epsilon=None,
                 eta=1e-6,
-                delta=inner.first_accuracy,
+                delta=schedule.delta,
             )
         if settings.method == "sca":
             defaults = replace(defaults, power=1.0, rho=1e4)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dcsolve
-from dcsolve.heuristics.start import given_start
+from dcsolve.driver.start import given_start
 from dcsolve.model.scaling.variables import well_scaled
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program

@@ -10,6 +10,7 @@ from dcsolve.algebra.arrays import Floats, largest, scatter
 from dcsolve.algebra.matrix import Block, assemble_sparse, row_maxima
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
+from dcsolve.inner.base import Fit, is_too_large_to_factor
 from dcsolve.inner.convex.model import ConvexProgram
 from dcsolve.inner.convex.sequential import Answer, Sequential, Status
 from dcsolve.inner.convex.structure import structure_of
@@ -48,7 +49,12 @@ class Conic(Sequential):
     """An interior-point method gains nothing from a warm start, so each program is set up afresh."""
 
     name = "conic"
-    rescues = ("stalled", "numerical-error")
+
+    @classmethod
+    def fit(cls, model: Model) -> Fit:
+        if is_too_large_to_factor(model):
+            return Fit.POOR
+        return Fit.GOOD if cls.outruns_newton(model) else Fit.LAST_RESORT
 
     @classmethod
     def outruns_newton(cls, model: Model) -> bool:

@@ -8,8 +8,6 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
-import osqp
-from scipy.sparse import csc_matrix
 
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.inner.convex.model import ConvexProgram
@@ -20,16 +18,16 @@ from dcsolve.model.model import Model
 INFINITY = 1e30
 SLICE, SLICES = 500, 20
 """OSQP takes this many iterations at a time, so that signals and the clock are seen, and this many slices at most."""
-STATUSES: dict[int, Status] = {
-    osqp.SolverStatus.OSQP_SOLVED: "solved",
-    osqp.SolverStatus.OSQP_SOLVED_INACCURATE: "rough",
-    osqp.SolverStatus.OSQP_MAX_ITER_REACHED: "rough",
-    osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED: "rough",
-    osqp.SolverStatus.OSQP_SIGINT: "rough",
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: "infeasible",
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE_INACCURATE: "infeasible",
-    osqp.SolverStatus.OSQP_DUAL_INFEASIBLE: "unbounded",
-    osqp.SolverStatus.OSQP_DUAL_INFEASIBLE_INACCURATE: "unbounded",
+STATUSES: dict[str, Status] = {
+    "OSQP_SOLVED": "solved",
+    "OSQP_SOLVED_INACCURATE": "rough",
+    "OSQP_MAX_ITER_REACHED": "rough",
+    "OSQP_TIME_LIMIT_REACHED": "rough",
+    "OSQP_SIGINT": "rough",
+    "OSQP_PRIMAL_INFEASIBLE": "infeasible",
+    "OSQP_PRIMAL_INFEASIBLE_INACCURATE": "infeasible",
+    "OSQP_DUAL_INFEASIBLE": "unbounded",
+    "OSQP_DUAL_INFEASIBLE_INACCURATE": "unbounded",
 }
 _PROCESS_STATE = threading.Lock()
 
@@ -51,6 +49,8 @@ class Osqp(Sequential):
         self._loaded: tuple[Sparse, Sparse] | None = None
 
     def minimise(self, program: ConvexProgram, accuracy: float) -> Answer:
+        import osqp
+
         zeros = np.zeros(len(program.lower))
         try:
             with _contained():
@@ -66,8 +66,8 @@ class Osqp(Sequential):
                 result = self._solver.solve(raise_error=False)
             self.budget.products += 2 * result.info.iter
             if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
-                signal.raise_signal(signal.SIGINT)  # for the handler that OSQP displaced, which sets `effort.signal`
-            status = STATUSES.get(result.info.status_val, "failed")
+                signal.raise_signal(signal.SIGINT)  # for the handler that OSQP displaced, which sets `budget.signal`
+            status = STATUSES.get(osqp.SolverStatus(result.info.status_val).name, "failed")
             if status != "rough" or self.budget.is_over():
                 break
         self.budget.factorisations += result.info.rho_updates  # a total since the data last changed
@@ -85,6 +85,8 @@ class Osqp(Sequential):
 
     def _load(self, program: ConvexProgram) -> None:
         """Change only what differs. New matrices cost a factorisation, and new patterns a setup."""
+        import osqp
+
         hessian = program.hessian
         matrices = hessian.kept(hessian.rows <= hessian.columns).T, program.matrix.T
         lower, upper = (np.clip(limits, -INFINITY, INFINITY) for limits in (program.lower, program.upper))
@@ -130,7 +132,9 @@ def _has_pattern_of(new: Sparse, old: Sparse) -> bool:
     return new.shape == old.shape and np.array_equal(new.rows, old.rows) and np.array_equal(new.columns, old.columns)
 
 
-def _from_transpose(transposed: Sparse) -> csc_matrix:
+def _from_transpose(transposed: Sparse) -> Any:
     """A copy, since OSQP writes into the matrices that it is given."""
+    from scipy.sparse import csc_matrix
+
     arrays = transposed.values.copy(), transposed.columns.astype(np.int32), transposed.pattern.starts.astype(np.int32)
     return csc_matrix(arrays, shape=transposed.shape[::-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver, Schedule
 from dcsolve.inner.convex.model import ConvexModel, ConvexProgram, Penalty
 from dcsolve.inner.convex.structure import structure_of
 from dcsolve.model.majorant import Majorant
@@ -46,8 +46,11 @@ class Sequential(InnerSolver):
     """The rows of the paper's X are held as constraints, unless they conflict. The others give way under the merit."""
 
     is_interior = True  # a step into X may raise the merit
-    is_patient = True
-    first_accuracy = identifying_accuracy = 1e-4
+    identifying_accuracy = 1e-4
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
+        return Schedule(delta=cls.identifying_accuracy)
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)

@@ -9,9 +9,9 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.algebra.cholesky import Cholesky, cholesky
 from dcsolve.algebra.matrix import dense
-from dcsolve.inner.base import Ending, Estimate
+from dcsolve.inner.base import Ending, Estimate, Fit, Schedule, has_few_rows
 from dcsolve.inner.gradient.proximal import Linearisation, Response
-from dcsolve.inner.gradient.solver import Gradient
+from dcsolve.inner.gradient.solver import Gradient, row_offset
 from dcsolve.model.majorant import Majorant, lift_of
 from dcsolve.model.model import Model
 from dcsolve.tape.evaluation import TapeEvaluation
@@ -31,17 +31,23 @@ SHIFTS = (1e-6, 1e-3, 3e-2, 1.0)
 class VariableMetric(Gradient):
     """Steps are measured by the Lagrangian's Hessian L L'. In the unknowns L' d that is their plain length."""
 
-    first_rho, growth, first_accuracy, identifying_accuracy = 0.02, 100.0, 0.1, 0.1
+    identifying_accuracy = 0.1
 
-    @staticmethod
-    def suits(model: Model) -> bool:
+    @classmethod
+    def fit(cls, model: Model) -> Fit:
         """Bounds and convex kinks have a cheap proximal map only in a diagonal metric."""
         operations = [stage.operation for stage in model.tape.stages]
         is_dense = any(each.is_dense and each.as_quadratic() and each.arity >= model.size for each in operations)
         if not (is_dense and model.size in SIZES):
-            return False
+            return Fit.NONE
         lift = lift_of(model, is_direct=True)
-        return not (lift.lifted or lift.separable_l1.stages or model.is_bounded)
+        if lift.lifted or lift.separable_l1.stages or model.is_bounded:
+            return Fit.NONE
+        return Fit.GOOD if has_few_rows(model) else Fit.POOR
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
+        return Schedule(rho=0.02 / row_offset(model), sigma=100.0, delta=0.1)
 
     def restart(self, model: Model) -> None:
         super().restart(model)

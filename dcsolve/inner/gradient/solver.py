@@ -9,8 +9,9 @@ import numpy as np
 from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.algebra.matrix import dense
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, has_few_rows
 from dcsolve.inner.gradient.proximal import Linearisation, ProximalModel, Response
+from dcsolve.inner.newton.kkt import TINY
 from dcsolve.model.lifted_kinks import Pins
 from dcsolve.model.majorant import Majorant, lift_of
 from dcsolve.model.merit import Merit
@@ -28,16 +29,23 @@ ROUGH = 1e-3
 CLEAR = 0.5
 """An entry within this share of its cap may yet cross it."""
 MOST_ROWS, MOST_ENTRIES = 2_000, 1e8
+MANY_UNKNOWNS = 150
+"""Below this a factorisation costs little more than a gradient, and Newton's method copes better with rows."""
 LIFTED_REACH = 1e3
 """Lifted unknowns should only follow the others."""
+
+
+def row_offset(model: Model) -> float:
+    """The largest constant of a scaled row, kept between 1 and 10,000."""
+    return min(max(1.0, largest(model.tape.output.offset[1:])), 1e4)
 
 
 class Gradient(InnerSolver):
     """Curvatures are those that the last step met (Barzilai and Borwein), raised until the merit falls."""
 
     name = "gradient"
-    follows_pieces = True
-    first_rho, growth, first_accuracy, identifying_accuracy = 0.6, 1e3, 3e-2, 7e-3
+    is_first_order = follows_pieces = True
+    identifying_accuracy = 7e-3
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)
@@ -58,9 +66,19 @@ class Gradient(InnerSolver):
         return None
 
     @classmethod
-    def first_weight(cls, model: Model) -> float:
+    def fit(cls, model: Model) -> Fit:
+        if not has_few_rows(model):
+            return Fit.POOR
+        if len(lift_of(model, is_direct=True).equality):
+            return Fit.GOOD if model.size >= MANY_UNKNOWNS else Fit.POOR
+        # The few parameters of a nonlinear fit may differ so much in their units that gradient steps go astray.
+        is_polynomial = all(stage.operation.as_quadratic() for stage in model.tape.stages)
+        return Fit.LAST_RESORT if model.size <= TINY and not model.kinks and not is_polynomial else Fit.GOOD
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
         """A budget of many units may at first be overdrawn in proportion: a tight one locks early mistakes in."""
-        return cls.first_rho / min(max(1.0, largest(model.tape.output.offset[1:])), 1e4)
+        return Schedule(rho=0.6 / row_offset(model), sigma=1e3, delta=3e-2)
 
     def restart(self, model: Model) -> None:
         super().restart(model)

@@ -12,7 +12,7 @@ from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.algebra.matrix import add, congruence, diagonal, magnitudes
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule
 from dcsolve.inner.newton.kkt import system_for
 from dcsolve.inner.newton.near_rows import NearRows
 from dcsolve.model.lifted_kinks import Region
@@ -42,8 +42,8 @@ class Exterior(InnerSolver):
     """
 
     name = "newton"
-    follows_pieces = is_patient = is_decisive = True
-    first_rho, last_rho = 0.1, 1e9
+    powers = (2.0,)
+    follows_pieces = True
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)
@@ -53,15 +53,20 @@ class Exterior(InnerSolver):
         self._no_rows = Sparse.zeros((0, self.lift.size))
         self.restart(model)
 
-    @staticmethod
-    def suits(model: Model) -> bool:
+    @classmethod
+    def fit(cls, model: Model) -> Fit:
         if (rows := np.count_nonzero(~model.equality[1:])) < max(LEAST_ROWS, ROWS_AN_UNKNOWN * model.size):
-            return False
+            return Fit.NONE
         lift = lift_of(model, is_direct=False)
         if 2 * rows < ROWS_AN_UNKNOWN * lift.size or any(isinstance(each, Region) for each in lift.lifted.values()):
-            return False
+            return Fit.NONE
         subtracted = sum(use.needed.sum() for use in model.uses if use.role == SUBTRACTED)
-        return bool(2 * subtracted >= rows or (lift.has_curved_rows and rows * model.size >= LEAST_SMOOTH_CELLS))
+        is_large = lift.has_curved_rows and rows * model.size >= LEAST_SMOOTH_CELLS
+        return Fit.FAR_BEST if 2 * subtracted >= rows or is_large else Fit.NONE
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
+        return Schedule(rho=0.1, last_rho=1e9)
 
     def restart(self, model: Model) -> None:
         super().restart(model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver
+from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, is_too_large_to_factor
 from dcsolve.inner.newton.barrier import COLD, Barrier
 from dcsolve.inner.newton.elastic import Elastic
 from dcsolve.model.majorant import lift_of
@@ -20,8 +20,15 @@ WARM_MU = 1e-4
 
 class Newton(InnerSolver):
     name = "newton"
-    is_interior = is_patient = True
-    first_accuracy = COLD
+    is_interior = True
+
+    @classmethod
+    def fit(cls, model: Model) -> Fit:
+        return Fit.POOR if is_too_large_to_factor(model) else Fit.GENERAL
+
+    @classmethod
+    def schedule(cls, model: Model) -> Schedule:
+        return Schedule(delta=COLD)
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)

@@ -12,8 +12,9 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.budget import Budget, signals_noted
 from dcsolve.expression.problem import Problem
-from dcsolve.heuristics.allowance import COUNTS, SearchBudget
-from dcsolve.heuristics.searcher import Searcher
+from dcsolve.heuristics.budget import COUNTS, SearchBudget
+from dcsolve.heuristics.registry import heuristics_for, new_start
+from dcsolve.heuristics.search import Search
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -85,6 +86,7 @@ def run_start(setup: Setup, item: tuple[int, float]) -> tuple[Outcome, list[int]
             setup.model = Model(replace(program, scale=setup.scale), setup.scaled_at)
         budget = SearchBudget(run)
         random = np.random.default_rng([setup.settings.seed, number])
+        search = Search(LocalSolver(setup.model, setup.settings, budget), budget)
         with budget.at_most(setup.most_work):
-            outcome = Searcher(setup.model, setup.settings, budget).start(setup.first, random)
+            outcome = new_start(heuristics_for(search), setup.first, random)
     return outcome, [getattr(budget, name) for name in COUNTS]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.checker.claims import is_unbeatable
-from dcsolve.heuristics.searcher import Searcher
+from dcsolve.heuristics.search import Search
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
@@ -19,8 +19,8 @@ NARROW = 1e-8
 
 
 class Incumbent:
-    def __init__(self, searcher: Searcher, solver: LocalSolver, first: Outcome) -> None:
-        self.searcher, self.solver, self.starts = searcher, solver, 1
+    def __init__(self, search: Search, solver: LocalSolver, first: Outcome) -> None:
+        self.search, self.solver, self.starts = search, solver, 1
         self.held = self._certified(first)
         self.escape: Outcome | None = None
         """The first solve that ran off: the problem may be unbounded."""
@@ -39,10 +39,10 @@ class Incumbent:
         if self.solver.model.program.problem.objective is None:
             return True
         if self._asked[0] is not held:
-            self._asked = held, not self.searcher.binaries and is_unbeatable(held.certificate)
+            self._asked = held, not self.search.binaries and is_unbeatable(held.certificate)
         return self._asked[1]
 
-    def offer(self, found: Outcome) -> bool:
+    def offer(self, found: Outcome, by: str) -> bool:
         """Whether it is now held: as a better point with no worse a verdict, or as good a point with a better one."""
         if found.ray is not None:
             self.escape, found = self.escape or found, replace(found, ray=None)
@@ -50,8 +50,8 @@ class Incumbent:
         may_certify = found.is_kkt_point and _rank(self.held) < 2 and self._is_as_good(found)
         if not (is_better or may_certify) or np.isclose(self._refused, found.value, 1e-6, 0).sum() >= RETRIES:
             return False
-        with self.searcher.budget.lifted():
-            with_certificate = self._certified(self.searcher.finished(found))
+        with self.search.budget.lifted():
+            with_certificate = self._certified(self.search.finished(found))
         rise = _rank(with_certificate) - _rank(self.held)
         if not (
             (rise >= 0 and with_certificate.improves_on(self.held)) or (rise > 0 and self._is_as_good(with_certificate))
@@ -59,19 +59,19 @@ class Incumbent:
             self._refused.append(found.value)
             return False
         self.held = with_certificate
-        self.report()
+        self.report(by)
         return True
 
-    def report(self) -> None:
+    def report(self, by: str) -> None:
         if self.held.is_feasible:
             objective = self.solver.model.program.user_objective(np.array([self.held.value]))
-            self.solver.budget.report("best", objective=objective, starts=self.starts)
+            self.solver.budget.report("best", objective=objective, starts=self.starts, by=by)
 
     def _certified(self, outcome: Outcome) -> Outcome:
         """The verdict decides what is feasible."""
-        self.searcher.budget.pay()
+        self.search.budget.pay()
         outcome = certified(self.solver, outcome)
-        self.searcher.budget.pay()
+        self.search.budget.pay()
         termination = outcome.termination
         if termination.endswith("-limit"):  # perhaps only that of an allowance
             termination = self.solver.budget.limit() or "stalled"

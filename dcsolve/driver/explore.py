@@ -1,0 +1,137 @@
+"""From a first point to the best certified one: binaries, a few cheap moves, further starts, and a timed search."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.driver.incumbent import Incumbent
+from dcsolve.driver.multistart import further_starts
+from dcsolve.heuristics.budget import SearchBudget, work_of
+from dcsolve.heuristics.iterated import iterated_local_search
+from dcsolve.heuristics.registry import heuristics_for
+from dcsolve.heuristics.search import Search
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+
+MULTIPLE = 3.8
+"""The default moves may do this many times the work of the first solve, so that the run costs under five solves."""
+START_MULTIPLE = 8
+"""Once a feasible point is in hand, a further start is given up at this multiple."""
+SWAP_WORK = 1_000
+"""Granted to swaps of support besides: each of their steps is small."""
+LEAST_WORK, MOST_WORK = 150, 8_000
+"""Limits on what counts as the first solve's work. A lucky or a troubled solve says little about the next."""
+CLOSE_FIT = 2e-4
+"""A fit that leaves less than this fraction of its objective at zero is down to the noise, and gets no moves."""
+
+
+@dataclass
+class Findings:
+    best: Outcome
+    values: list[float | None]
+    """Where each start ended, as the program's objective; None if not at a feasible point."""
+    escape: Outcome | None = None
+    """A solve that ran off along a ray."""
+
+
+def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str | None) -> Findings:
+    """`first` is where the first solve from `origin` ended, with binaries relaxed."""
+    settings, exploration = solver.settings, _Exploration(solver, first)
+    search, incumbent = exploration.search, exploration.incumbent
+    if search.binaries and search.binaries.is_integral(origin) and Outcome.at(solver.model, origin).is_feasible:
+        incumbent.offer(Outcome.at(solver.model, origin), "start")
+    if exploration.is_open():
+        incumbent.report("first-solve")
+        exploration.default_moves(origin)
+    search.budget.pay()
+
+    values, leader, before = [_value(incumbent.held)], 0, work_of(solver.budget)
+    most_work = START_MULTIPLE * max(exploration.first_work, 3 * LEAST_WORK) if incumbent.held.is_feasible else np.inf
+    for found in further_starts(solver, incumbent.held, most_work, scheduler):
+        incumbent.starts += 1
+        values.append(_value(found))
+        if incumbent.offer(found, "new-start"):
+            leader = len(values) - 1
+            values[leader] = _value(incumbent.held)
+    search.budget.pay()
+
+    if settings.search and exploration.is_open():
+        exploration.iterate(np.inf, settings.search)
+    elif len(values) > 1 and exploration.is_open() and not (search.walks and _agree(values, incumbent.held.value)):
+        exploration.iterate(work_of(solver.budget) - before)
+    values[leader] = _value(incumbent.held)
+    search.budget.pay()
+    return Findings(incumbent.held, values, incumbent.escape)
+
+
+class _Exploration:
+    """The state of the search in one run."""
+
+    def __init__(self, solver: LocalSolver, first: Outcome) -> None:
+        budget = SearchBudget(solver.budget)
+        self.random = np.random.default_rng([solver.settings.seed, 0])
+        self.search = Search(LocalSolver(solver.model, solver.settings, budget), budget)
+        self.heuristics = heuristics_for(self.search)
+        self.incumbent = Incumbent(self.search, solver, self.search.rounded(first, self.random))
+        self.first_work = work_of(solver.budget)
+        self.usual_work = min(max(self.first_work, LEAST_WORK), MOST_WORK)
+
+    def is_open(self) -> bool:
+        return self.search.may_move and not self.search.budget.run.limit() and not self.incumbent.is_final()
+
+    def default_moves(self, origin: Floats) -> None:
+        """Each heuristic's opening, then iterated local search with the work that is left."""
+        search, budget = self.search, self.search.budget
+        end = budget.work + MULTIPLE * self.usual_work
+        enough = _close_fit(search.model) if search.is_unstructured else -np.inf
+
+        def is_wanting() -> bool:
+            return not (self.incumbent.held.is_feasible and self.incumbent.held.value <= enough)
+
+        if is_wanting():
+            for_swaps = SWAP_WORK * bool(search.model.program.counted)
+            with budget.at_most(np.inf if search.walks else (MULTIPLE + 1) * self.usual_work + for_swaps):
+                self._offer(self._openings(origin))
+        if is_wanting() and not search.walks:
+            self.iterate(end - budget.work)
+
+    def iterate(self, work: float, seconds: float = np.inf) -> None:
+        search, best = self.search, self.incumbent.held
+        search.budget.deadline = min(search.budget.run.deadline, time.monotonic() + seconds)
+        self._offer(iterated_local_search(search, self.heuristics, best, self.random, self.usual_work, work))
+
+    def _openings(self, origin: Floats) -> Iterator[tuple[str, Outcome]]:
+        for heuristic in self.heuristics:
+            for found in heuristic.opening(self.incumbent.held, origin, self.random):
+                yield heuristic.name, found
+
+    def _offer(self, ends: Iterator[tuple[str, Outcome]]) -> None:
+        """Each better point is certified as it is found, so that a limit or a signal finds an answer in hand."""
+        for name, found in ends:
+            if self.incumbent.offer(found, name) and self.incumbent.is_final():
+                break
+
+
+def _close_fit(model: Model) -> float:
+    """The value that leaves only CLOSE_FIT of the gap between the objective at zero and its interval lower bound."""
+    tape = model.program.tape
+    low, high = np.empty((2, tape.length))
+    low[: model.size], high[: model.size] = model.lower, model.upper
+    for stage in tape.stages:
+        low[stage.span], high[stage.span] = stage.operation.interval_bounds(*stage.argument.interval_bounds(low, high))
+    floor = tape.output.interval_bounds(low, high)[0][0]
+    at_zero = model.evaluate(model.clip(np.zeros(model.size))).values[0] / model.factors[0]
+    return float(floor + CLOSE_FIT * (at_zero - floor)) if np.isfinite(floor + at_zero) else -np.inf
+
+
+def _agree(values: list[float | None], best: float) -> bool:
+    """Whether most starts reached the best value. Each is then the best of many walks, so more would find nothing."""
+    return sum(value is not None and value <= best + 1e-6 * abs(best) for value in values) > max(4, len(values) / 2)
+
+
+def _value(outcome: Outcome) -> float | None:
+    return outcome.value if outcome.is_feasible else None

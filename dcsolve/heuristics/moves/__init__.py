@@ -1,0 +1,1 @@
+"""One file for each heuristic. Each opens with its name, what it does, and when it runs."""
