@@ -1,0 +1,84 @@
+"""Points that only an assumed unit would let pass. Each right answer is derived by hand."""
+
+import pytest
+
+import dcsolve
+
+LINE = {
+    "data": {"t": "1.7e9 + 60*arange(4)", "y": [1, 2, 3, 4]},
+    "variables": {"a": {}, "b": {}},
+    "minimize": "sum_squares(a + b*t - y)",
+}
+MEAN = {"a": 0.0, "b": 2.5 / (1.7e9 + 90)}
+"""The line that is flat at the mean, with the objective 5 where 0 can be had."""
+
+
+def one_variable(minimize, *rows, **x):
+    return {"variables": {"x": x}, "minimize": minimize, "subject_to": list(rows)}
+
+
+def with_version_1(result):
+    stored = result.to_dict()
+    stored["certificate"]["witness"] |= {"version": 1}
+    del stored["certificate"]["witness"]["arguments"]
+    return stored
+
+
+def test_a_line_through_unix_times_is_fitted():
+    result = dcsolve.solve(LINE)
+    assert result.status == "solved" and result.variables["b"] == pytest.approx(1 / 60, rel=1e-6)
+    assert dcsolve.certify(LINE, MEAN).status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("problem", "x"),
+    [
+        (one_variable("exp(-x)"), 50),
+        (one_variable("exp(-x)"), 800),  # the slope underflows
+        (one_variable("1 + 1 / x", lower=1), 1e9),
+        (one_variable("1e-30 * (x - 1)^2"), 0),
+        (one_variable("(x - 3e-12)^2"), 1e-12),
+        (one_variable("abs(x - 3e-12)"), 1e-12),
+        (one_variable("x", "x >= 1e-12"), 2e-12),
+        (one_variable("log(x)", lower=0), 1e-90),
+    ],
+)
+def test_a_small_slope_or_gap_is_not_zero(problem, x):
+    assert dcsolve.certify(problem, {"x": x}).status == "feasible"
+
+
+def test_a_small_violation_is_one_among_small_terms():
+    assert dcsolve.certify(one_variable("x", "x >= 2e-12"), {"x": 1e-12}).status == "unknown"
+
+
+def test_a_big_m_forgives_nothing():
+    variables = {"x": {}, "z": {"binary": True}}
+    problem = {"variables": variables, "maximize": "x", "subject_to": ["x <= 1 + 1e15*(1 - z)"]}
+    assert dcsolve.certify(problem, {"x": 1, "z": 1}).status == "solved"
+    assert dcsolve.certify(problem, {"x": 1.001, "z": 1}).status == "unknown"
+
+
+def test_columns_that_doubles_cannot_tell_apart_are_named():
+    problem = LINE | {"data": {"t": "1e14 + arange(4)", "y": [1, 2, 3, 4]}}
+    result = dcsolve.certify(problem, {"a": 2.5, "b": 0})
+    assert result.certificate["verdict"] == "undecided"
+    assert "centre or rescale" in result.message and "a, b" in result.message
+
+
+def test_a_witness_may_not_move_an_argument_by_more_than_rounding():
+    stored = dcsolve.certify(one_variable("sum_squares(x - 1)"), {"x": 0}).to_dict()
+    stored["status"], stored["certificate"]["verdict"] = "solved", "b-stationary"
+    stored["certificate"]["witness"] |= {"kind": "cover", "trees": [], "arguments": [["objective", 0, 0, None, [0.0]]]}
+    assert "more than rounding" in dcsolve.verify(one_variable("sum_squares(x - 1)"), stored).reason
+
+
+def test_a_true_result_with_a_witness_of_version_1_is_accepted():
+    problem = LINE | {"data": {"t": "1990 + arange(4)", "y": [1, 2, 4, 4]}}
+    assert dcsolve.verify(problem, with_version_1(dcsolve.solve(problem))).accepted
+
+
+def test_a_false_one_is_rejected_with_the_reason():
+    stored = with_version_1(dcsolve.certify(LINE, MEAN))
+    stored["status"], stored["certificate"]["verdict"] = "solved", "b-stationary"
+    stored["certificate"]["witness"] |= {"kind": "cover", "trees": []}
+    assert "assumed unit" in dcsolve.verify(LINE, stored).reason
