@@ -20,6 +20,7 @@ from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Site
+from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.verify import agrees, checked_certificate, require
 from dcsolve.checker.witness import KINDS, VERSION, read_vector, write_vector
@@ -55,7 +56,7 @@ def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Res
             "the multipliers are not those of the witness",
         )
     if verdict == "b-stationary" and not witness["trees"]:
-        _check_multipliers(certificate, estimate)
+        _check_multipliers(at_x, certificate, estimate)
     keys = describe(statement, x, certificate)
     claimed = {key: section[key] for key in ("optimality", "scope")}
     return replace(result, **(keys | {"certificate": keys["certificate"] | claimed}))
@@ -96,7 +97,7 @@ def _certified(
     return found
 
 
-def _check_multipliers(certificate: Certificate, stored: Multipliers) -> None:
+def _check_multipliers(at_x: Evaluation, certificate: Certificate, stored: Multipliers) -> None:
     """The stored multipliers must balance the columns nearly as well as those that were found."""
     leaves, (decisions, weights) = certificate.leaves, certificate.first
     assert leaves
@@ -107,4 +108,7 @@ def _check_multipliers(certificate: Certificate, stored: Multipliers) -> None:
     terms = np.abs(old - weights)[: local.rows] @ leaves.steepest.window(0, local.rows)
     residuals = leaves.residuals(decisions, old)
     room = AGREEMENT * residuals.terms.max(initial=0.0) + 100 * leaves.folded(local.drift(old))
+    if not at_x.fault and not np.array_equal(at_x.point, certificate.point):
+        # They belong to the stored point, where a gradient that vanishes here was only small.
+        room = room + 10 * abs(Linearisation(at_x).objective_terms.max() - local.objective_terms.max())
     require(((residuals.defects <= room) | (terms <= room))[:, : local.n].all(), "the multipliers leave a slope")

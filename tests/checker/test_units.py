@@ -62,7 +62,7 @@ def test_columns_that_doubles_cannot_tell_apart_are_named():
     problem = LINE | {"data": {"t": "1e14 + arange(4)", "y": [1, 2, 3, 4]}}
     result = dcsolve.certify(problem, {"a": 2.5, "b": 0})
     assert result.certificate["verdict"] == "undecided"
-    assert "centre or rescale" in result.message and "a, b" in result.message
+    assert "centre or rescale" in result.message and "a and b" in result.message
 
 
 def test_a_witness_may_not_move_an_argument_by_more_than_rounding():
