@@ -15,6 +15,7 @@ from dcsolve.formats.errors import InputError, Place, nearest
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.source import extension
 from dcsolve.settings import SETTINGS, Settings, find_setting, resolve
+from dcsolve.summary import bound_text
 from dcsolve.version import __version__
 
 if TYPE_CHECKING:
@@ -153,7 +154,7 @@ def result_code(result: "Result") -> int:
 
 def _message(result: "Result", target: str) -> str:
     objective = "" if result.objective is None else f", objective {result.objective:.10g}"
-    outcome = f"{result.status}{objective}"
+    outcome = f"{result.status}{objective}" + (f", bound {bound_text(result.bound)}" if result.bound else "")
     if result_code(result) == _LOCALLY_INFEASIBLE:
         outcome = "locally infeasible. Nothing is proved, and a feasible point may exist elsewhere"
     return f"dcsolve {__version__}: {outcome}\n{result.message}\nThe certificate is in {target}"

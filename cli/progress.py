@@ -8,7 +8,7 @@ import click
 
 from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, decorated, show, show_in_place
 from dcsolve.formats.strict_json import dumps, plain
-from dcsolve.progress import Event, Table, figure
+from dcsolve.progress import Event, Table, bound_figures, figure
 from dcsolve.summary import as_text, facts
 
 if TYPE_CHECKING:
@@ -41,16 +41,18 @@ def show_summary(result: "Result") -> None:
 
 class _Line:
     def __init__(self) -> None:
-        self.shown_at, self.latest = 0.0, {"iteration": "", "best": ""}
+        self.shown_at, self.latest = 0.0, {"best": "", "bound": "", "iteration": ""}
 
     def watch(self, event: Event) -> None:
         objective = figure(event.get("objective"), ".8g")
         if event["event"] == "best":
             self.latest["best"] = f"best {objective}"
+        elif event["event"] == "bound":
+            self.latest["bound"] = bound_figures(event)
         elif event["event"] == "iteration":
             violation = figure(event.get("violation"), ".1e")
             self.latest["iteration"] = f"iteration {event['outer']}: objective {objective}, violation {violation}"
         if event["event"] == "best" or event["seconds"] >= self.shown_at + SECONDS_BETWEEN_UPDATES:
             self.shown_at = event["seconds"]
-            text = "  ".join(filter(None, [f"{self.shown_at:.1f} s", self.latest["best"], self.latest["iteration"]]))
+            text = "  ".join(filter(None, [f"{self.shown_at:.1f} s", *self.latest.values()]))
             show_in_place(text)

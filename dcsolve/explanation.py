@@ -36,7 +36,7 @@ def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
         "variables": {variable.name: _variable(variable) for variable in problem.variables},
         "objective": objective,
         "constraints": constraints,
-        "convex": bool(convex.all() and not program.binary.any()),
+        "convex": bool(convex.all() and not program.discrete.any()),
         "method": settings.method,
         "inner": inner,
     }

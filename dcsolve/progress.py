@@ -27,6 +27,8 @@ class Table:
     def watch(self, event: Event) -> None:
         if event["event"] == "best":
             self.show(f"best so far: {figure(event.get('objective'), '.10g')}, at {event['seconds']:.2f} s\n")
+        elif event["event"] == "bound":
+            self.show(f"{bound_figures(event)}, at {event['seconds']:.2f} s\n")
         elif event["event"] == "iteration":
             cells = (figure(event.get(name), style).rjust(width) for name, (width, style) in _COLUMNS.items())
             self.show(self.heading + " ".join(cells) + "\n")
@@ -35,6 +37,10 @@ class Table:
 
 def figure(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
+
+
+def bound_figures(event: Event) -> str:
+    return f"bound {figure(event.get('bound'), '.8g')}, gap {figure(event.get('gap'), '.3%')}"
 
 
 def to_stderr(text: str) -> None:

@@ -27,6 +27,7 @@ class Result:
     termination: str | None = None
     message: str | None = None
     objective: float | None = None
+    bound: dict[str, Any] | None = None
     variables: dict[str, Any] | None = None
     defined: dict[str, Any] | None = None
     labels: dict[str, Any] | None = None

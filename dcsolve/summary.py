@@ -25,6 +25,7 @@ def facts(result: "Result") -> list[tuple[str, str]]:
     certificate = result.certificate or {}
     known = {
         "objective": None if result.objective is None else f"{result.objective:.10g}",
+        "bound": result.bound and bound_text(result.bound),
         "verdict": certificate.get("verdict"),
         "optimality": certificate.get("optimality"),
         "residuals": _residuals(certificate.get("kkt") or {}),
@@ -32,6 +33,13 @@ def facts(result: "Result") -> list[tuple[str, str]]:
         "run": _run(result),
     }
     return [(name, fact) for name, fact in known.items() if fact]
+
+
+def bound_text(bound: dict[str, Any]) -> str:
+    gap = "" if bound.get("gap") is None else f", gap {100 * bound['gap']:.3g}%"
+    checked = bound.get("checked")
+    proof = "unchecked" if checked is None else "checked" if checked == bound["value"] else f"checked to {checked:.10g}"
+    return f"{bound['value']:.10g}{gap} ({proof})"
 
 
 def values(result: "Result") -> list[tuple[str, str]]:

@@ -20,7 +20,8 @@ from dcsolve.formats.values import data_file, data_value, value_of
 
 FORMAT = 1
 KEYS = ("name", "description", "format", "data", "variables", "define", "minimize", "maximize", "subject_to", "options")
-VARIABLE_KEYS = ("shape", "lower", "upper", "start", "start_range", "binary", "scale", "labels")
+VARIABLE_FLAGS = ("binary", "integer", "semicontinuous")
+VARIABLE_KEYS = ("shape", "lower", "upper", "start", "start_range", *VARIABLE_FLAGS, "values", "scale", "labels")
 SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "s.t.": "subject_to", "s.t": "subject_to"}
 
 _YAML_1_1_BOOLEANS = {"yes": True, "on": True, "no": False, "off": False}
@@ -151,7 +152,7 @@ def _variable(name: str, node: Node, data: Mapping[str, Entry], limits: Limits) 
             continue
         what = f"`{key}` of `{name}`"
         value = _labels(item, what, data) if key == "labels" else value_of(item, what, limits)
-        if key == "binary" and isinstance(value, str) and value not in data:
+        if key in VARIABLE_FLAGS and isinstance(value, str) and value not in data:
             value = _YAML_1_1_BOOLEANS.get(value.lower(), value)
         entries[key] = Entry(value, item.place)
     return entries

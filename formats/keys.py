@@ -70,6 +70,8 @@ _MEANT = {
     "initial": "start",
     "x0": "start",
     "boolean": "binary",
+    "int": "integer",
+    "whole": "integer",
     "path": "file",
 }
 

@@ -61,7 +61,7 @@ class Document:
     description: str | None = None
     data: dict[str, Entry] = field(default_factory=dict)
     variables: dict[str, dict[str, Entry]] = field(default_factory=dict)
-    """Name to fields: shape, lower, upper, start, start_range, binary, scale, labels."""
+    """Name to fields, which `VARIABLE_KEYS` lists."""
     variable_places: dict[str, Place] = field(default_factory=dict)
     define: dict[str, Entry] = field(default_factory=dict)
     objective: Entry | None = None
@@ -76,6 +76,15 @@ class Table:
 
     values: Any
     header: list[str] | None = None
+
+
+@dataclass
+class OrderedSet:
+    """At most `order` of the columns, which stand in the order of their weights, are nonzero, and side by side."""
+
+    name: str | None
+    order: int
+    columns: list[int]
 
 
 @dataclass
@@ -102,3 +111,8 @@ class QuadraticProgram:
     """None where the format names no variables."""
     row_names: list[str] | None = None
     start: Floats | None = None
+    semicontinuous: list[int] = field(default_factory=list)
+    """The columns that may be 0 as well as within their bounds."""
+    sets: list[OrderedSet] = field(default_factory=list)
+    indicators: dict[int, tuple[int, bool]] = field(default_factory=dict)
+    """The rows, counted like the sides, that hold only where a binary column has a value."""

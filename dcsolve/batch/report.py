@@ -9,7 +9,7 @@ from typing import Any
 from dcsolve.formats.batch_lines import Latest, part, read_results, section
 
 STATUSES = ("solved", "feasible", "unknown", "infeasible", "unbounded", "error")
-_BRIEF = ("status", "termination", "objective", "seconds")
+_BRIEF = ("status", "termination", "objective", "bound", "gap", "seconds")
 
 
 @dataclass
@@ -36,7 +36,8 @@ def tabulate(rows: list[Row], *, brief: bool) -> tuple[list[str], list[list[Any]
     leading = ["path", "name"]
     if brief:
         varied = [name for name in varied if len({row.varied.get(name) for row in rows}) > 1]
-        leading, facts = ["path"], list(_BRIEF)
+        has_bounds = any(row.cells["bound"] is not None for row in rows)
+        leading, facts = ["path"], [name for name in _BRIEF if has_bounds or name not in ("bound", "gap")]
     header = [*leading, *(f"data.{name}" if name in leading + facts else name for name in varied), *facts]
     cells = [[*map(row.cells.get, leading), *map(row.varied.get, varied), *map(row.cells.get, facts)] for row in rows]
     if brief and any(row.cells["status"] == "error" for row in rows):
@@ -69,6 +70,8 @@ def _row(result: dict[str, Any]) -> Row:
         "iterations": part(result, "iterations", "outer"),
         "seconds": round(sum(seconds), 4) if seconds else None,
         **{key: result.get(key) for key in ("id", "message")},
+        "bound": part(result, "bound", "value"),
+        "gap": part(result, "bound", "gap"),
     }
     settings = {f"options.{name}": value for name, value in section(result, "task", "options").items()}
     varied = section(result, "problem", "set") | settings

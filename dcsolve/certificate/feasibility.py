@@ -1,7 +1,6 @@
 """The least violation of a set of rows: a feasible point, or the multipliers of a conflict."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -148,7 +147,7 @@ class LeastViolation:
         self.statement = Statement(
             [*statement.variables, t], Formula((), t), constraints=[relaxed], has_domain_rows=True
         )
-        self.statement.binary = np.zeros(self.statement.size, bool)
+        self.statement.domains = self.statement.domains.relaxed()
         self.units = np.append(units, 1.0)
         worst = np.nan_to_num(self.factors * evaluation.values[self.outputs], posinf=0).max()
         self.start = np.append(evaluation.point, max(worst, 0.0))
@@ -156,6 +155,6 @@ class LeastViolation:
     def solved(self, minimise: Minimise) -> tuple[Floats, Multipliers]:
         problem = lower(self.statement)
         problem.constraints = [row for row in problem.constraints if not row.implicit]  # they are relaxed with the rest
-        program = replace(Program.of(problem), binary=self.statement.binary)
+        program = Program.of(problem)
         point, multiplier_estimate = minimise(program, self.start)
         return point, Multipliers.of_solver(program, multiplier_estimate)

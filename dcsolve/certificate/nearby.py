@@ -121,10 +121,12 @@ def _descends_beyond_last_digits(certificate: Certificate, sizes: Floats) -> boo
 
 
 def snap(statement: Statement, x: Floats, tol: float) -> Floats:
-    """Round what is within tolerance of a binary value, or of a zero under `card`."""
-    targets = np.where(statement.binary, np.clip(x.round(), 0.0, 1.0), 0.0) + 0.0
-    is_near = (statement.binary | statement.is_counted) & (np.abs(x - targets) <= tol * statement.scale)
+    """Round what is within tolerance of a discrete value, or of a zero under `card`."""
+    targets = statement.domains.nearest(x)
+    is_discrete = statement.domains.held(targets)
+    targets = np.where(is_discrete, targets, 0.0)
+    is_near = (is_discrete | statement.is_counted) & (np.abs(x - targets) <= tol * statement.scale)
     snapped = np.where(is_near, targets, x)
     # Small entries beside small terms are no noise, and stay.
-    is_fine = not keeps_sums(np.abs(snapped - x) * ~statement.binary, Evaluation(statement, snapped), tol)
-    return np.where(is_near & (statement.binary | (not is_fine)), targets, x)
+    is_fine = not keeps_sums(np.abs(snapped - x) * ~statement.domains.is_discrete, Evaluation(statement, snapped), tol)
+    return np.where(is_near & (statement.domains.is_discrete | (not is_fine)), targets, x)

@@ -49,9 +49,9 @@ def refined(
     Whatever a move of `reach` could make active is held.
     """
     statement, x = at_x.statement, at_x.point
-    moves = ~statement.binary & ~(statement.is_counted & (np.abs(x) <= limits)) & (limits > 0)
+    moves = ~at_x.held & ~(statement.is_counted & (np.abs(x) <= limits)) & (limits > 0)
     reach, limits = reach * moves, limits * moves
-    outside = np.maximum(statement.lower - x, x - statement.upper) > limits + at_x.bound_allowances
+    outside = np.maximum(at_x.lower - x, x - at_x.upper) > limits + at_x.bound_allowances
     if outside.any() or (
         at_x.fault and (statement.violations(at_x.values) > 2 * Evaluation(statement, x, limits).floors).any()
     ):
@@ -79,9 +79,7 @@ def refined(
 
     def with_zeros(found: tuple[Floats, Multipliers] | None) -> Iterator[tuple[Floats, Multipliers]]:
         if found is not None:
-            zeroed = np.clip(
-                np.where(np.abs(found[0]) <= NOISE * limits, 0.0, found[0]), statement.lower, statement.upper
-            )
+            zeroed = np.clip(np.where(np.abs(found[0]) <= NOISE * limits, 0.0, found[0]), at_x.lower, at_x.upper)
             if not np.array_equal(zeroed, found[0]):
                 yield zeroed, found[1]
             yield found
@@ -93,7 +91,7 @@ def refined(
         yield from with_zeros(iterate(x, estimate, None) if estimate else projected)
     # Newton's method is slow where a derivative vanishes with an input or an argument, as at the minimum of x^4.
     for within in (reach, limits) if estimate else (reach,):
-        zeroed = np.where((np.abs(x) <= within) & (statement.lower <= 0) & (statement.upper >= 0), 0.0, x)
+        zeroed = np.where((np.abs(x) <= within) & (at_x.lower <= 0) & (at_x.upper >= 0), 0.0, x)
         if (projected := iterate(zeroed, estimate, None, within)) is not None:
             yield projected
             yield from with_zeros(iterate(*projected, DAMPINGS[0], within))
@@ -128,7 +126,7 @@ class Face:
         With `holds_zeros`, the arguments of powers that are within reach of zero are equations too.
         """
         local, n = self.local, self.local.n
-        statement, x = local.statement, local.evaluation.point
+        x = local.evaluation.point
         if not local.is_finite:
             return None
         z, is_free = self._held_columns()
@@ -160,7 +158,9 @@ class Face:
             return None
         z[columns] += step * units
         weights[rows] += change[: len(rows)]
-        return np.clip(x + z[:n], statement.lower, statement.upper), Multipliers.of_weights(local, weights)
+        return np.clip(x + z[:n], local.evaluation.lower, local.evaluation.upper), Multipliers.of_weights(
+            local, weights
+        )
 
     def _vanishing_arguments(self) -> tuple[Sparse, Floats]:
         """The gradients and the values of the arguments of squares and powers that are within reach of zero."""
@@ -179,7 +179,7 @@ class Face:
     def _held_columns(self) -> tuple[Floats, Mask]:
         """The steps onto bounds and onto kinks of one input, and the columns that are left to move."""
         local, n = self.local, self.local.n
-        statement, x = local.statement, local.evaluation.point
+        x = local.evaluation.point
         is_used = local.signs[0] | local.signs[1]
         is_free = np.append(
             self.moves & local.may_rise & local.may_fall, local.is_coupled & is_used & (local.order == 0)
@@ -193,7 +193,9 @@ class Face:
             inputs, is_inner = local.home[n + local.owner[single]], self._reads_no_kink[local.owner[single]]
             meets = (rises != 0) & is_inner
             step[inputs[meets]], is_free[inputs] = -gaps[meets] / rises[meets], False
-        step = np.where(local.may_fall, np.where(local.may_rise, step, statement.upper - x), statement.lower - x)
+        step = np.where(
+            local.may_fall, np.where(local.may_rise, step, local.evaluation.upper - x), local.evaluation.lower - x
+        )
         z = np.append(np.where(self.moves, step, 0.0), np.zeros(local.kinks))
         is_set = ~local.is_coupled & (local.order == 0)
         for _ in local.levels:

@@ -59,7 +59,7 @@ class ScaledLeaves(Leaves):
     @cached_property
     def sizes(self) -> Sparse:
         """The most that each row changes when one column moves by its unit."""
-        units = self.units * np.append(~self.local.statement.binary, np.ones(self.local.kinks))
+        units = self.units * np.append(~self.local.evaluation.held, np.ones(self.local.kinks))
         return Sparse(self.pattern, self.steepest.values * units[self.pattern.columns])
 
     def objective_sizes(self, labels: Indices) -> Floats:

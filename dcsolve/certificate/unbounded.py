@@ -44,7 +44,7 @@ def prove_unbounded(program: Program, point: Floats, direction: Floats, minimise
 
 def _feasible_point(program: Program, point: Floats, guess: Floats, minimise: Minimise) -> Evaluation | None:
     statement = program.problem.statement
-    near = np.where(program.binary, point.round(), np.clip(0.0, program.lower, program.upper))
+    near = np.where(program.discrete, statement.domains.nearest(point), np.clip(0.0, program.lower, program.upper))
     given, origin = (Evaluation(statement, x) for x in (point, near))
     # Far out, rounding could hide a violation, and the point would be of little use to a reader.
     starts = [origin, given] if largest(point / program.scale) > 1e6 else [given, origin]

@@ -27,7 +27,7 @@ def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[st
     at_x = certificate.evaluation if np.array_equal(x, certificate.point) else Evaluation(statement, x)
     section = bare_certificate(at_x, certificate.verdict)
     kkt = section["kkt"]
-    section["scope"] = "fixed-binaries" if statement.binary.any() else None
+    section["scope"] = "fixed-binaries" if statement.is_mixed else None
     leaves, cover = certificate.leaves, certificate.cover
     if leaves is None or cover is None:
         return {"multipliers": None, "bound_multipliers": None, "certificate": section}
@@ -91,8 +91,7 @@ def _figures(absolute: Floats, scaled: Floats) -> dict[str, float | None]:
 def _feasibility(at_x: Evaluation) -> dict[str, float | None]:
     statement, x = at_x.statement, at_x.point
     outside = np.maximum(np.maximum(statement.lower - x, x - statement.upper), 0.0)
-    if statement.binary.any():
-        outside = np.maximum(outside, np.minimum(np.abs(x), np.abs(x - 1)) * statement.binary)
+    outside = np.maximum(outside, np.abs(x - statement.domains.nearest(x)))
     gaps = np.concatenate([statement.violations(at_x.values), outside])
     return _figures(gaps, gaps / np.maximum(np.append(at_x.sizes, np.abs(x)), gaps))
 
@@ -105,7 +104,7 @@ def _stationarity(residuals: Residuals) -> dict[str, float | None]:
 def _complementarity(at_x: Evaluation, weights: Floats, lower: Floats, upper: Floats) -> dict[str, float | None]:
     statement, x = at_x.statement, at_x.point
     rows, low, high = np.flatnonzero(weights[1:] * ~statement.equality[1:]) + 1, lower > 0, upper > 0
-    gaps = np.abs(np.concatenate([at_x.values[rows], x[low] - statement.lower[low], statement.upper[high] - x[high]]))
+    gaps = np.abs(np.concatenate([at_x.values[rows], x[low] - at_x.lower[low], at_x.upper[high] - x[high]]))
     sizes = np.concatenate([at_x.sizes[rows], np.abs(x[low]), np.abs(x[high])])
     multipliers = np.concatenate([weights[rows], lower[low], upper[high]])
     return _figures(gaps * multipliers, gaps / np.maximum(sizes, gaps))
@@ -114,7 +113,7 @@ def _complementarity(at_x: Evaluation, weights: Floats, lower: Floats, upper: Fl
 def _bound_multipliers(leaves: Leaves, residuals: Residuals) -> tuple[Floats, Floats]:
     """What each active bound must take of the Lagrangian's slope: at a kink, the least."""
     local = leaves.local
-    rising, falling = residuals.slopes[:, : local.n] * ~local.statement.binary
+    rising, falling = residuals.slopes[:, : local.n] * ~local.evaluation.held
     lower, upper = np.maximum(np.minimum(rising, -falling), 0.0), np.maximum(np.minimum(falling, -rising), 0.0)
     return lower * ~local.may_fall + 0.0, upper * ~local.may_rise + 0.0
 
@@ -146,7 +145,7 @@ def is_unbeatable(certificate: Certificate) -> bool:
 
 def _optimality(leaves: Leaves, cover: Cover) -> str | None:
     local, statement = leaves.local, leaves.local.statement
-    if not statement.binary.any() and _is_convex(Convexity(statement), np.ones(statement.outputs, bool), leaves):
+    if not statement.is_mixed and _is_convex(Convexity(statement), np.ones(statement.outputs, bool), leaves):
         return "global"
     return "local" if _is_convex(Convexity(statement, local), _used(leaves, cover), leaves) else None
 

@@ -67,7 +67,7 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
         is_tight[falls] = True  # a gradient that may vanish within rounding
     if not (is_tight & is_bent).any():
         return
-    is_curved = curved_outputs(local, ~local.statement.binary)[local.outputs]
+    is_curved = curved_outputs(local, ~local.evaluation.held)[local.outputs]
     if not _can_be_held(local, direction, np.flatnonzero(is_tight & is_curved), is_tight & ~is_curved):
         raise Rejected("the direction cannot be followed along the curved rows")
 

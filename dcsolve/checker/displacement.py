@@ -13,14 +13,14 @@ FINER = 10.0
 def may_displace(x: Floats, at_y: Evaluation, tol: float) -> bool:
     """Whether y is within `tol` times each scale of x, and nearer where the terms beside a variable are small.
 
-    Binaries stay, and so do the zeros under `card`.
+    Discrete values stay, and so do the zeros under `card` and those of semicontinuous inputs.
     """
     statement, y = at_y.statement, at_y.point
     steps = np.abs(y - x)
     if not steps.any():
         return True
-    is_within = steps <= tol * statement.scale * ~statement.binary + np.spacing(np.abs(y)) * ~statement.binary
-    keeps_zeros = ((x == 0) == (y == 0))[statement.is_counted].all()
+    is_within = steps <= (tol * statement.scale + np.spacing(np.abs(y))) * ~at_y.held
+    keeps_zeros = ((x == 0) == (y == 0))[statement.is_counted | statement.domains.has_gaps].all()
     return bool(is_within.all() and keeps_zeros) and keeps_sums(steps, at_y, tol)
 
 
@@ -30,5 +30,5 @@ def keeps_sums(steps: Floats, at_y: Evaluation, tol: float) -> bool:
     changes = forward(at_y.derivatives.bounds, statement.split(steps))
     sums = {statement.output, *(argument for node in statement.calls for argument in node.arguments)}
     pairs = [(changes[node], at_y.size_of(node)) for node in sums if node in changes]
-    pairs += [(steps, np.abs(bounds) + np.abs(y)) for bounds in (statement.lower, statement.upper)]
+    pairs += [(steps, np.abs(bounds) + np.abs(y)) for bounds in (at_y.lower, at_y.upper)]
     return all(((change <= FINER * tol * size) | (size == 0)).all() for change, size in pairs)

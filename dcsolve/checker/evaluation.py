@@ -36,8 +36,13 @@ class Evaluation:
         self.derivatives, self.ties = Derivatives(), dict[Call, Ties]()
         self.allowances: dict[Call, list[Floats]] = {}
         """How far each entry of each argument may be off."""
-        self._is_discrete = bool(statement.binary.any())
-        continuous = np.where(statement.binary, 0.0, point)
+        self.held, self.lower, self.upper = statement.domains.has_gaps, statement.lower, statement.upper
+        """The inputs that a verdict holds fixed, and the bounds of the others."""
+        if self.held.any():
+            self.held = statement.domains.held(point)
+            self.lower, self.upper = statement.domains.bounds_at(point, self.lower, self.upper)
+        self._is_discrete = bool(self.held.any())
+        continuous = np.where(self.held, 0.0, point)
         self.bound_allowances = ROUNDING * np.abs(continuous) + slack
         self._moving, self._terms = statement.split(continuous), statement.split(self.bound_allowances / ROUNDING)
         self._constants = statement.split(point - continuous) if self._is_discrete else {}
@@ -109,11 +114,11 @@ class Evaluation:
     def fault(self) -> str | None:
         """What the point violates by more than rounding, if anything."""
         statement, point = self.statement, self.point
-        outside = ~(np.maximum(statement.lower - point, point - statement.upper) <= self.bound_allowances)
-        outside |= statement.binary & (point != 0) & (point != 1)
+        outside = ~(np.maximum(self.lower - point, point - self.upper) <= self.bound_allowances)
+        outside |= self.held & (point != statement.domains.nearest(point))
         if outside.any():
             index = int(outside.argmax())
-            return f"the {'binary value' if statement.binary[index] else 'bounds'} of {statement.variable_label(index)}"
+            return f"the {self._rule(index)} of {statement.variable_label(index)}"
         if (violations := statement.violations(self.values)).any():
             constants = np.abs(self.constant_of(statement.output))
             terms = self._terms.get(statement.output, np.zeros(statement.outputs))
@@ -124,6 +129,17 @@ class Evaluation:
             if excess.max() > 1:
                 return statement.row_label(int(excess.argmax()))
         for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
-            if (((inputs >= 0) & (point[inputs] != 0)).any(axis=2).sum(axis=1) > limit.limits).any():
+            nonzero = ((inputs >= 0) & (point[inputs] != 0)).any(axis=2)
+            if limit.is_adjacent:  # the zeros between nonzeros count too
+                nonzero = nonzero.cumsum(axis=1) * nonzero[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+            if (nonzero.sum(axis=1) > limit.limits).any():
                 return limit.name
         return None
+
+    def _rule(self, index: int) -> str:
+        """What keeps an input from its value."""
+        if self.statement.domains.integer[index] and self.lower[index] >= 0 and self.upper[index] <= 1:
+            return "binary value"
+        if not (self.held[index] and self.lower[index] <= self.point[index] <= self.upper[index]):
+            return "bounds"
+        return "whole value" if self.statement.domains.integer[index] else "listed values"

@@ -37,12 +37,16 @@ class Variable:
     lower: Floats
     upper: Floats
     scale: Floats
-    binary: Mask
+    integer: Mask
     start: Floats | None = None
     start_range: tuple[Floats, Floats] | None = None
     labels: list[str] | None = None
     names: list[str] | None = None
     """The columns of a standard file: each entry is then reported under its own name."""
+    threshold: Floats | None = None
+    """Of semicontinuous entries, else 0: no value lies strictly between it and 0, which is one of the bounds."""
+    values: Floats | None = None
+    """The values that the entries may take, in rising order."""
 
     arguments: ClassVar[Sequence["Node"]] = ()
     depth: ClassVar[int] = 0
@@ -51,6 +55,10 @@ class Variable:
     @property
     def size(self) -> int:
         return len(self.lower)
+
+    @property
+    def binary(self) -> Mask:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
 
 
 Edge = tuple["Node", LinearMap]

@@ -160,7 +160,7 @@ class Leaves:
 
     @cached_property
     def is_curved(self) -> Mask:
-        return curved_outputs(self.local, ~self.local.statement.binary)[self.local.outputs]
+        return curved_outputs(self.local, ~self.local.evaluation.held)[self.local.outputs]
 
     def enormous(self, weights: Floats) -> Indices:
         """The rows whose multipliers answer to nothing in the objective, and so only add to the allowance.

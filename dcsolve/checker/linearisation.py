@@ -50,8 +50,8 @@ class Linearisation:
         self.chosen_rows, self.outputs = rows, np.flatnonzero(is_active)
         self.rows = len(self.outputs)
         self.equality = statement.equality[self.outputs]
-        self.may_rise = (statement.upper - evaluation.point > evaluation.bound_allowances) & ~statement.binary
-        self.may_fall = (evaluation.point - statement.lower > evaluation.bound_allowances) & ~statement.binary
+        self.may_rise = (evaluation.upper - evaluation.point > evaluation.bound_allowances) & ~evaluation.held
+        self.may_fall = (evaluation.point - evaluation.lower > evaluation.bound_allowances) & ~evaluation.held
         self.derivatives: Derivatives = evaluation.derivatives.copy() if shifted else evaluation.derivatives
         for node, arguments in self.shifted.items():
             self.derivatives.add_call(node, arguments, self.ties.get(node))
@@ -173,7 +173,7 @@ class Linearisation:
             else edges
             for node, edges in bounds.items()
         }
-        is_fixed = (statement.lower == statement.upper) | statement.binary
+        is_fixed = (statement.lower == statement.upper) | self.evaluation.held
         moves = forward(pattern, statement.split(~is_fixed * 1.0))
         reads = reverse(pattern, {statement.output: self.by_output(np.ones(self.rows))})
         return any(

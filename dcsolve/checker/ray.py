@@ -34,13 +34,15 @@ class Polynomials:
 
 
 def check_ray(evaluation: Evaluation, direction: Floats) -> None:
-    """Raise `Rejected` unless, from some step on, the ray is feasible and its objective falls without end."""
+    """Raise `Rejected` unless, from some whole step on, the ray is feasible and its objective falls without end."""
     statement = evaluation.statement
     if evaluation.fault:
         raise Rejected(f"the ray starts at a point that violates {evaluation.fault}")
-    is_limited = np.isfinite(np.where(direction > 0, statement.upper, statement.lower)) | statement.binary
+    is_limited = np.isfinite(np.where(direction > 0, statement.upper, statement.lower))
     if (stopped := np.flatnonzero(is_limited & (direction != 0))).size:
         raise Rejected(f"the ray leaves the bounds of {statement.variable_label(stopped[0])}")
+    if (broken := np.flatnonzero(statement.domains.integer & (direction % 1 != 0))).size:
+        raise Rejected(f"the ray does not keep {statement.variable_label(broken[0])} whole")
     outputs = along(evaluation, direction)
     if not (outputs.moves[0] and outputs.leading[0] < 0):
         raise Rejected("the objective does not improve without end along the ray")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.checker.domains import Domains
 from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site, Variable, in_order
 from dcsolve.checker.intervals import Intervals
 from dcsolve.checker.maps import Diagonal, Placement, nonzeros
@@ -32,6 +33,10 @@ class Rows:
     """The rows of a standard file: a name for each entry. The two sides of a range share theirs, the lower first."""
     implicit: bool = False
     """The domain of a function, which the user did not write."""
+    implication: tuple[Formula, Formula] | None = None
+    """Of `implies`: the switch and the body, whose product the formula is."""
+    limits_nonzeros: bool = False
+    """Whether the statement's `NonzeroLimit`s say all that these rows do."""
 
 
 @dataclass(eq=False)
@@ -45,6 +50,8 @@ class NonzeroLimit:
     entries: Formula
     """Affine, of shape (members, groups, entries of a group)."""
     limits: Indices
+    is_adjacent: bool = False
+    """Whether the nonzeros must also stand side by side, as in `sos2`."""
 
 
 @dataclass(eq=False)
@@ -64,15 +71,16 @@ class Statement:
     """Whether the constraints are all the rows, so that no domains are added."""
 
     def __post_init__(self) -> None:
-        self.lower, self.upper, self.scale, self.binary = (
+        self.lower, self.upper, self.scale = (
             np.concatenate([getattr(variable, key) for variable in self.variables])
-            for key in ("lower", "upper", "scale", "binary")
+            for key in ("lower", "upper", "scale")
         )
         self.size = len(self.lower)
         ends = np.cumsum([variable.size for variable in self.variables]).tolist()
         self.spans = {
             variable: slice(end - variable.size, end) for variable, end in zip(self.variables, ends, strict=True)
         }
+        self.domains = Domains(self.spans)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The nodes go first and in order, so that pickling a long chain of them does not recurse."""
@@ -82,6 +90,16 @@ class Statement:
             *parts,
             self.has_domain_rows,
         )
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some input is integer, listed or semicontinuous."""
+        return bool(self.domains.has_gaps.any())
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether it declares anything discrete, limits on nonzeros included."""
+        return self.is_mixed or bool(self.cardinalities)
 
     @property
     def roots(self) -> list[Node]:

@@ -16,6 +16,7 @@ from dcsolve.checker.cover import Rejected, check_cover, check_leaf, check_signs
 from dcsolve.checker.descent import check_descent
 from dcsolve.checker.displacement import may_displace
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
+from dcsolve.checker.gap import bound_key
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import IN, OPEN, OUT, Linearisation
 from dcsolve.checker.point import flat_point
@@ -97,6 +98,9 @@ def _checks(
     objective, rounding = statement.user_objective(value), 8 * EPSILON * (at_x.sizes[0] if is_old else size)
     require(agrees(result.objective, objective, rounding), f"the objective at the point is {objective}")
     yield "objective"
+    if result.bound is not None:
+        _check_bound(at_x, objective, result)
+        yield "bound"
     _check_defined(statement, at_x.point, result)
     yield "defined"
     if is_old and (verdict is not None or result.status == "unbounded"):
@@ -123,6 +127,17 @@ def _checks(
     elif section.get("kkt") is not None:
         derived["certificate"] = bare_certificate(at_x, None)
     yield from _check_derived(result, derived, at_x, slack)
+
+
+def _check_bound(at_x: Evaluation, objective: float | None, result: Result) -> None:
+    """`value` may rest on an engine's word, and so is only held against the point."""
+    claimed = result.bound or {}
+    require(claimed["checked"] is None, "the witness proves no bound")
+    objective = objective if result.status in ("solved", "feasible") else None
+    gap = bound_key(at_x, objective, float(claimed["value"]))["gap"]
+    require(agrees(claimed["gap"], gap, ROUNDING), f"the gap between the objective and the bound is {gap}")
+    if objective is not None and gap != 0:
+        require((claimed["value"] > objective) == at_x.statement.maximize, "the point is better than the bound")
 
 
 def _check_defined(statement: Statement, x: Floats, result: Result) -> None:

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from dcsolve.conversion.documents import program_document, self_contained
 from dcsolve.conversion.programs import quadratic_program
 from dcsolve.formats.document_writer import write_document
@@ -13,7 +11,7 @@ from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document
 from dcsolve.formats.standard.mps_writer import write_mps
-from dcsolve.loader.bounds import with_ordered_bounds
+from dcsolve.loader.bounds import kept_integers, with_ordered_bounds
 from dcsolve.loader.document import build_problem
 from dcsolve.loader.overrides import apply_overrides
 from dcsolve.loader.program import program_problem
@@ -45,7 +43,7 @@ def convert(
         from dcsolve.loader.nonlinear.problem import nonlinear_problem
 
         record = quadratic_program(nonlinear_problem(with_ordered_bounds(record, relax), relax, limits), place, limits)
-    program = replace(record, name=record.name or opened.stem, integer=record.integer & np.bool_(not relax))
+    program = replace(record, name=record.name or opened.stem, integer=kept_integers(record, relax))
     if kind == "mps":
         return write_mps(program)
     program = with_ordered_bounds(program, relax)

@@ -9,12 +9,15 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.expression.graph import Variable
 from dcsolve.expression.problem import Problem
+from dcsolve.formats.document import VARIABLE_FLAGS
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document, Entry, QuadraticProgram
 from dcsolve.language.builder import Builder
 from dcsolve.language.namespace import Namespace
+from dcsolve.loader.domains import as_declared
 from dcsolve.loader.entries import Reader
+from dcsolve.loader.sets import set_names
 
 MOST_WRITTEN_TERMS = 30
 """A longer sum is not written out: its coefficients become data."""
@@ -35,9 +38,10 @@ def self_contained(document: Document, problem: Problem, folder: Path, limits: L
         fields.pop("labels", None)
         if variable.labels:
             fields["labels"] = Entry(variable.labels, document.place)
-        if problem.relaxed and "binary" in fields:
-            del fields["binary"]
-            fields |= {key: Entry(value, document.place) for key, value in _bounds(variable).items()}
+        if problem.relaxed and fields.keys() & {"binary", "integer"}:
+            for key in VARIABLE_FLAGS:
+                fields.pop(key, None)
+            fields |= {key: Entry(value, document.place) for key, value in _domain(variable).items()}
     return replace(document, data=data, variables=variables)
 
 
@@ -46,9 +50,7 @@ def program_document(program: QuadraticProgram, variable: Variable) -> Document:
     if variable.start is not None and np.isnan(variable.start).any():
         remedy = "Give every variable a starting value, or none."
         raise InputError("a problem file cannot hold a start for only some entries", remedy, program.place)
-    fields = {"shape": variable.size, **_bounds(variable), "start": variable.start, "labels": variable.names}
-    if variable.binary.any():
-        fields["binary"] = True if variable.binary.all() else variable.binary * 1.0
+    fields = {"shape": variable.size, **_domain(variable), "start": variable.start, "labels": variable.names}
     writer, place = _RowWriter(program), program.place
     document = Document(place, program.name, maximize=program.maximize)
     document.variables["x"] = {key: Entry(value, place) for key, value in fields.items() if value is not None}
@@ -56,19 +58,35 @@ def program_document(program: QuadraticProgram, variable: Variable) -> Document:
     for row, (lower, upper) in enumerate(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)):
         if lower > -np.inf or upper < np.inf:
             name = program.row_names[row] if program.row_names else f"c{row + 1}"
-            if name in document.rows or name.count("[") != name.count("]") or any(sign in name for sign in "=≤≥"):
-                raise InputError(f"a problem file cannot hold a row named `{name}`", "Rename it.", place)
-            document.rows[name] = Entry(_comparison(lower, writer.function(row + 1), upper), place)
+            text = _comparison(lower, writer.function(row + 1), upper)
+            if row in program.indicators:
+                column, value = program.indicators[row]
+                text = f"implies({'' if value else '1 - '}x[{column}], {text})"
+            _add_row(document, name, text)
+    for name, one in zip(set_names(program.sets, document.rows), program.sets, strict=True):
+        if len(one.columns) > one.order:
+            _add_row(document, name, f"sos{one.order}(x[{one.columns}])")
     document.data = {name: Entry(value, place) for name, value in writer.data.items()}
     return document
 
 
-def _bounds(variable: Variable) -> dict[str, Any]:
-    bounds = {"lower": variable.lower, "upper": variable.upper}
+def _add_row(document: Document, name: str, text: str) -> None:
+    if name in document.rows or name.count("[") != name.count("]") or any(sign in name for sign in "=≤≥"):
+        raise InputError(f"a problem file cannot hold a row named `{name}`", "Rename it.", document.place)
+    document.rows[name] = Entry(text, document.place)
+
+
+def _domain(variable: Variable) -> dict[str, Any]:
+    """The fields that declare the bounds and the kind of each entry."""
+    lower, upper, semicontinuous = as_declared(variable)
+    fields: dict[str, np.ndarray] = {
+        key: bound for key, bound in (("lower", lower), ("upper", upper)) if np.isfinite(bound).any()
+    }
+    kind = "binary" if (variable.binary == variable.integer).all() else "integer"
+    fields |= {key: mask for key, mask in ((kind, variable.integer), ("semicontinuous", semicontinuous)) if mask.any()}
     return {
-        key: float(values[0]) if (values == values[0]).all() else values.reshape(variable.shape)
-        for key, values in bounds.items()
-        if np.isfinite(values).any()
+        key: values[0].item() if (values == values[0]).all() else values.reshape(variable.shape) * 1.0
+        for key, values in fields.items()
     }
 
 

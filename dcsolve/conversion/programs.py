@@ -1,16 +1,22 @@
 """A problem whose functions are all quadratic, multiplied out as a standard file holds it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.checker.statement import Statement
+from dcsolve.checker.sweeps import coefficients
 from dcsolve.expression.graph import Expression, Variable
+from dcsolve.expression.lowering import lower
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import QuadraticProgram
+from dcsolve.formats.records import OrderedSet, QuadraticProgram
 from dcsolve.formats.standard.entries import unused_name
+from dcsolve.loader.domains import as_declared
 from dcsolve.points import names_of_entries
 from dcsolve.tape.affine import INPUTS, Term
 from dcsolve.tape.evaluation import evaluate
@@ -25,7 +31,12 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
         raise InputError(
             f"a standard file cannot hold {lost[0]}", "Remove it, or convert to YAML, JSON or HDF5.", place
         )
+    statement = problem.statement
+    sets, indicators = _sets(statement, place), _indicators(statement, place)
+    if sets or indicators:
+        problem = replace(problem, constraints=lower(_without_choices(statement), limits).constraints)
     variables, constraints = problem.variables, problem.constraints
+    least, most, semicontinuous = map(np.concatenate, zip(*map(as_declared, variables), strict=True))
     objective = problem.objective or Expression((), {}, np.zeros(1))
     tape = record(variables, [objective, *(constraint.expression for constraint in constraints)])
     for stage in tape.stages:
@@ -53,13 +64,52 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
         quadratic=(k, i, j, v),
         row_lower=np.where(equality, upper, -np.inf),
         row_upper=upper,
-        lower=np.concatenate([variable.lower for variable in variables]),
-        upper=np.concatenate([variable.upper for variable in variables]),
-        integer=np.concatenate([variable.binary for variable in variables]),
+        lower=least,
+        upper=most,
+        integer=statement.domains.integer,
+        semicontinuous=np.flatnonzero(semicontinuous).tolist(),
+        sets=sets,
+        indicators=indicators,
         names=[name for variable in variables for name in _column_names(variable, len(variables) == 1)],
         row_names=_row_names(problem),
         start=np.concatenate(starts) if any(variable.start is not None for variable in variables) else None,
     )
+
+
+def _without_choices(statement: Statement) -> Statement:
+    """With no rows for sets, and the body in place of each implication."""
+    kept = [rows for rows in statement.constraints if not rows.limits_nonzeros]
+    bodies = [
+        replace(rows, formula=rows.implication[1], implication=None) if rows.implication else rows for rows in kept
+    ]
+    return replace(statement, constraints=bodies, cardinalities=[])
+
+
+def _sets(statement: Statement, place: Place) -> list[OrderedSet]:
+    sets = []
+    for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
+        order = 2 if limit.is_adjacent else 1
+        if (limit.limits != order).any() or inputs.shape[2] != 1 or (inputs < 0).any():
+            cause = f"a standard file cannot hold `{limit.name}`, which is no special ordered set of variables"
+            raise InputError(cause, "Write it with binaries, or convert to YAML, JSON or HDF5.", place)
+        names = names_of_entries(limit.name, inputs.shape[:1]) if len(inputs) > 1 else [limit.name]
+        sets += [OrderedSet(name, order, columns) for name, columns in zip(names, inputs[..., 0].tolist(), strict=True)]
+    return sets
+
+
+def _indicators(statement: Statement, place: Place) -> dict[int, tuple[int, bool]]:
+    indicators, first = {}, 0
+    for rows in (rows for rows in statement.constraints if not rows.limits_nonzeros):
+        if rows.implication:
+            terms = coefficients(rows.implication[0].node, np.arange(rows.formula.size))
+            if sum(len(entries) for entries, _, _ in terms.values()) < rows.formula.size:
+                cause = f"a standard file cannot hold `{rows.name}`, whose switch is in part a number"
+                raise InputError(cause, "Write those entries as plain rows.", place)
+            for variable, span in statement.spans.items():
+                for entry, column, weight in zip(*terms.get(variable, ((), (), ())), strict=True):
+                    indicators[first + int(entry)] = span.start + int(column), bool(weight > 0)
+        first += rows.formula.size
+    return indicators
 
 
 def _lost_parts(problem: Problem) -> list[str]:
@@ -68,6 +118,7 @@ def _lost_parts(problem: Problem) -> list[str]:
     for variable in problem.variables:
         fields = {
             "scale": (variable.scale != 1).any(),
+            "values": variable.values is not None,
             "start_range": variable.start_range is not None,
             "labels": variable.labels and len(variable.labels) != variable.size,
         }

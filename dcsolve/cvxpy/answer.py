@@ -35,7 +35,7 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
         solve_time=(seconds.get("solve") or 0) + (seconds.get("certify") or 0),
         setup_time=seconds.get("load"),
         num_iters=(result.iterations or {}).get("outer"),
-        extra_stats={"result": result, "problem": loaded},
+        extra_stats={"result": result, "problem": loaded, "bound": result.bound},
     )
     for constraint in problem.constraints:
         for dual in constraint.dual_variables:

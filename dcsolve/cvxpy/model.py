@@ -3,6 +3,7 @@
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from dcsolve.cvxpy.atoms import RULES
 from dcsolve.cvxpy.draft import Draft, Names
@@ -20,7 +21,6 @@ _RELATIONS = {
 _CONES = {
     "PSD": "Matrix cones are not supported. Write the matrix as a product L @ L.T.",
     "ExpCone": "Write it with exp or rel_entr.",
-    "FiniteSet": "Choose the value with boolean variables.",
 }
 
 
@@ -57,14 +57,17 @@ class Model:
 
         sense = "maximize" if isinstance(self.problem.objective, cp.Maximize) else "minimize"
         objective = self.term(self.problem.objective.expr).reshaped(()).text
-        names, rows = Names(), {}
+        names, rows = Names(), dict[str, str]()
+        variables = {unknown.name: unknown.fields for unknown in self.unknowns}
         self.rows: dict[int, str] = {}
         for number, constraint in enumerate(self.problem.constraints, 1):
             if constraint.id not in self.rows and constraint.size:
-                name = self.rows[constraint.id] = names.new(getattr(constraint, "label", None) or f"c{number}")
-                rows[name] = self._row(constraint)
+                name = names.new(getattr(constraint, "label", None) or f"c{number}")
+                if type(constraint).__name__ == "FiniteSet":
+                    rows.update((name, row) for row in self._listed(constraint, variables))
+                else:
+                    self.rows[constraint.id], rows[name] = name, self._row(constraint)
         rows.update((names.new(f"domain{number}"), text) for number, text in enumerate(draft.domains, 1))
-        variables = {unknown.name: unknown.fields for unknown in self.unknowns}
         keys = {
             "data": draft.data,
             "variables": variables,
@@ -73,6 +76,18 @@ class Model:
             "subject_to": rows,
         }
         self.document: dict[str, Any] = {key: value for key, value in keys.items() if value}
+
+    def _listed(self, constraint: Any, variables: dict[str, dict[str, Any]]) -> list[str]:
+        """A plain variable takes the `values` itself, and so is exact. Anything else equals a new such variable."""
+        expression, values = constraint.args
+        listed = np.unique(self._draft.numbers(values, "the set of FiniteSet"))
+        term = self.term(expression)
+        if (fields := variables.get(term.text)) is not None and fields.keys() <= {"shape", "start", "start_range"}:
+            fields["values"] = listed.tolist()
+            return []
+        name = self._draft.names.new("choice")
+        variables[name] = {"shape": expression.size, "values": listed.tolist()}
+        return [f"{term.flat().text} == {name}"]
 
     def _row(self, constraint: Any) -> str:
         kind = type(constraint).__name__

@@ -10,6 +10,7 @@ from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.cvxpy.draft import Draft, dense, numbered
 from dcsolve.cvxpy.terms import Term
 from dcsolve.formats.errors import InputError
+from dcsolve.loader.domains import whole_bounds
 
 _REFUSED = {"complex": "complex", "imag": "complex", "hermitian": "complex", "PSD": "PSD", "NSD": "NSD"}
 
@@ -48,14 +49,12 @@ def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: 
     lower, upper, integer = _limits(draft, variable)
     if variable.attributes["symmetric"]:
         lower, upper, integer = np.maximum(lower, lower.T), np.minimum(upper, upper.T), integer | integer.T
-    binary = integer & (not relax)
-    lower, upper = np.where(binary, np.ceil(lower), lower) + 0.0, np.where(binary, np.floor(upper), upper)
-    if (binary & ((lower < 0) | (upper > 1))).any():
-        remedy = "Only boolean variables are supported. Pass relax=True to make it continuous."
-        raise InputError(f"`{variable.name()}` is a general integer variable", remedy)
+    integer = integer & (not relax)
+    lower, upper = whole_bounds(lower, upper, integer)
+    kind = "integer" if (integer & ((lower < 0) | (upper > 1))).any() else "binary"
 
     fields: dict[str, Any] = {"shape": list(shape)} if shape else {}
-    given = {"lower": (lower, -np.inf), "upper": (upper, np.inf), "binary": (binary, False)}
+    given = {"lower": (lower, -np.inf), "upper": (upper, np.inf), kind: (integer, False)}
     if warm_start and (start := _start(variable)) is not None:
         given["start"] = start, np.nan
     for key, (array, default) in given.items():

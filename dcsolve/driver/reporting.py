@@ -12,6 +12,7 @@ from dcsolve.checker.accurate import accurate_objective
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.gap import CLOSED, bound_key
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
 from dcsolve.methods.local import LocalSolver
@@ -51,7 +52,9 @@ class Report:
     settings: Settings
     budget: Budget
 
-    def of_outcome(self, solver: LocalSolver, outcome: Outcome, values: list[float | None]) -> Result:
+    def of_outcome(
+        self, solver: LocalSolver, outcome: Outcome, values: list[float | None], bound: float = -np.inf
+    ) -> Result:
         assert outcome.certificate is not None and outcome.answer is not None
         termination = outcome.termination if outcome.ray is None else "diverged"
         if outcome.certificate.verdict == "b-stationary":
@@ -67,6 +70,19 @@ class Report:
         objectives = [sign * value + 0.0 if value is not None and has_objective else None for value in values]
         result.starts = {"objectives": objectives, "hits": hits}
         result.method, result.inner = self.settings.method, outcome.inner or solver.candidates[0].kind.name
+        return self._with_bound(result, outcome.certificate.evaluation, bound)
+
+    def _with_bound(self, result: Result, at_point: Evaluation, least: float) -> Result:
+        """`least` is a lower bound on the objective as minimised, on an engine's word."""
+        statement = self.problem.statement
+        objective = result.objective if result.status in ("solved", "feasible") else None
+        value = statement.user_objective(least)
+        if value is not None:
+            if objective is not None:  # the engine's tolerances may have put it past the point
+                value = max(value, objective) if statement.maximize else min(value, objective)
+            result.bound = bound_key(at_point, objective, value)
+        if objective is not None and (result.bound or statement.has_choices):
+            result.message = f"{result.message} {_standing(result.bound)}"
         return result
 
     def of_certificate(
@@ -98,7 +114,7 @@ class Report:
     ) -> str:
         if certificate.verdict == "b-stationary":
             proved = {"global": " and a global optimum", "local": " and a local optimum"}.get(section["optimality"], "")
-            scope = ", for its values of the binaries" if section["scope"] else ""
+            scope = ", for its values of the discrete variables" if section["scope"] else ""
             return f"The point is B-stationary{proved}{scope}."
         if len(certificate.unresolved):
             names = _listed(list(map(self.problem.statement.variable_label, certificate.unresolved)))
@@ -139,6 +155,17 @@ class Report:
                 "certify": budget.certifying,
             },
         )
+
+
+def _standing(bound: dict[str, Any] | None) -> str:
+    """How the discrete choices compare with the best ones."""
+    if bound is None or bound["gap"] is None:
+        return "The discrete choices are not proved best; --search looks for better ones."
+    if bound["gap"] > CLOSED:
+        return (
+            f"The discrete choices are not proved best: the gap is {100 * bound['gap']:.3g}%, and --search narrows it."
+        )
+    return "HiGHS finds no better discrete choices; its word is not rechecked."
 
 
 def _worst_rows(solver: LocalSolver, outcome: Outcome) -> list[str]:

@@ -54,7 +54,7 @@ def is_suspect(model: Model, outcome: Outcome) -> bool:
         return True
     program = model.program
     ratios = np.abs(outcome.point) / program.scale
-    spans = [span for variable, span in program.variable_spans() if not variable.binary.all()]
+    spans = [span for variable, span in program.variable_spans() if not program.discrete[span].all()]
     if not (sizes := [largest(ratios[span]) for span in spans]):
         return False
     if not outcome.is_kkt_point:
@@ -88,5 +88,5 @@ def _fitting(program: Program, point: Floats, scale: Floats) -> Floats:
     sizes = np.where(sizes > 0, sizes, np.minimum(_gaps(program, point), scale))
     for _, span in program.variable_spans():
         sizes[span] = np.maximum(sizes[span], np.where(point[span] == 0, 1.0, 1e-3) * largest(sizes[span]))
-    is_kept = program.binary | (sizes == 0) | ((sizes > scale / 10) & (sizes < scale * 10))
+    is_kept = program.discrete | (sizes == 0) | ((sizes > scale / 10) & (sizes < scale * 10))
     return np.where(is_kept, scale, np.maximum(sizes, TINY * scale))

@@ -37,6 +37,7 @@ def lower(statement: Statement, limits: Limits | None = None) -> Problem:
         problem.cardinalities = [
             Cardinality(limit.name, lowering.expression(limit.entries), limit.limits)
             for limit in statement.cardinalities
+            if not limit.is_adjacent
         ]
         problem.defined = {name: lowering.expression(formula) for name, formula in statement.defined.items()}
     return problem

@@ -37,6 +37,7 @@ ELSEWHERE = {
     **dict.fromkeys(("concatenate", "stack"), "Write hstack([a, b]) or vstack([a, b])."),
     **dict.fromkeys(("vec", "flatten", "ravel"), "Write reshape(X, -1), which goes row by row."),
     "sign": "It would make the problem discontinuous. For sign(x) * x write abs(x); of data, (a > 0) - (a < 0).",
+    **dict.fromkeys(("sos1", "sos2", "implies"), "It is a whole constraint: give it an entry under subject_to."),
     "multiply": "Write a * b.",
     "transpose": "Write A.T.",
     "outer": "Write a[:, None] * b.",

@@ -1,6 +1,8 @@
 """From a comparison, a chain or a family of them to rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, calls, generators, operators, syntax
 from dcsolve.language.affine import Value, as_value
 from dcsolve.language.builder import Builder, has_infinite_offsets
+from dcsolve.language.discrete import SET_ORDERS, implied, ordered_sets, switch_entries
 from dcsolve.language.functions.sparsity import limit_nonzeros
 from dcsolve.language.interpreter import Interpreter, is_none
 from dcsolve.language.namespace import Namespace
@@ -41,6 +44,7 @@ _REFUSED = {
 class _Link:
     rows: Operand
     cardinality: NonzeroLimit | None = None
+    switch: Operand | None = None
 
 
 @dataclass
@@ -62,22 +66,79 @@ def interpret_constraint(
     """A constraint for each link of the chain, and the records of those that limit `card`."""
     tree = parse(source, builder.limits)
     family = tree if isinstance(tree, syntax.Generator) else None
-    chain = _chain(source, family.body if family else tree)
+    body = family.body if family else tree
     interpreter = Interpreter(source, name, names, builder)
+    relations, links_in = _reading(interpreter, body)
     with room_to_nest(builder.limits):
-        if family:
-            blocks = generators.run(interpreter, family, Scope(), lambda scope: _links(interpreter, chain, scope))
-        else:
-            blocks = [generators.Block(_links(interpreter, chain, Scope()), 1)]
+        blocks = (
+            generators.run(interpreter, family, Scope(), links_in)
+            if family
+            else [generators.Block(links_in(Scope()), 1)]
+        )
+
+    def whole(operands: list[Operand]) -> Value:
+        if not family:
+            return as_value(operands[0].value)
+        return _joined([one.spread(block.count) for one, block in zip(operands, blocks, strict=True)])
+
     constraints, cardinalities = [], []
-    for link, (relation, at) in enumerate(zip(chain.operators, chain.offsets, strict=True)):
+    for link, (relation, at) in enumerate(relations):
         links = [block.result[link] for block in blocks]
-        with interpreter.site(at, chain.start, chain.end):
-            parts = [one.rows.spread(block.count) for one, block in zip(links, blocks, strict=True)]
-            rows = _finite_rows(_joined(parts) if family else as_value(links[0].rows.value), relation)
-        constraints.append(Rows(name, rows, np.full(rows.size, relation == "=="), source.text))
+        with interpreter.site(at, body.start, body.end):
+            formula = _finite_rows(whole([one.rows for one in links]), relation)
+            rows = Rows(name, formula, np.full(formula.size, relation == "=="), source.text)
+            if switches := [one.switch for one in links if one.switch]:
+                switch_entries(affine.as_formula(switch := whole(switches)))
+                rows = implied(rows, switch)
+        rows.limits_nonzeros = bool(links) and all(one.cardinality for one in links)
+        constraints.append(rows)
         cardinalities += _merged([one.cardinality for one in links if one.cardinality])
     return constraints, cardinalities
+
+
+def _reading(interpreter: Interpreter, tree: Syntax) -> tuple[list[tuple[str, int]], Callable[[Scope], list[_Link]]]:
+    """The relation and the offset of each link, and how to build the links in a scope."""
+    source = interpreter.source
+    if isinstance(tree, syntax.Call) and tree.name in SET_ORDERS:
+        return [("<=", tree.start)], partial(_sets, interpreter, tree)
+    if isinstance(tree, syntax.Call) and tree.name == "implies":
+        if len(tree.arguments) != 2 or tree.keywords:
+            raise source.error(tree.start, "implies takes a switch and a row", "Write implies(b, x <= 5).")
+        chain = _chain(source, tree.arguments[1])
+        links_in = partial(_switched, interpreter, tree.arguments[0], chain)
+    else:
+        chain = _chain(source, tree)
+        links_in = partial(_links, interpreter, chain)
+    return list(zip(chain.operators, chain.offsets, strict=True)), links_in
+
+
+def _sets(interpreter: Interpreter, tree: syntax.Call, scope: Scope) -> list[_Link]:
+    if not isinstance(side := _counted(interpreter, tree, scope), _Count):
+        remedy = f"Write {tree.name}(x), or {tree.name}(X, axis=1) for a set in each row."
+        raise interpreter.source.error(tree.start, f"{tree.name} takes one array of variables", remedy)
+    members, axis, count = side.counted.value, side.axis, item_count([side.counted])
+    with interpreter.site(tree.start, tree.start, tree.end):
+        if count is not None:
+            members, axis = side.counted.spread(count), calls.item_axes(axis, side.counted.shape)
+        rows, record = ordered_sets(interpreter.row, members, SET_ORDERS[tree.name], axis)
+    return [_Link(Operand(rows, count is not None), record)]
+
+
+def _switched(interpreter: Interpreter, condition: Syntax, chain: syntax.Comparison, scope: Scope) -> list[_Link]:
+    if isinstance(condition, syntax.Comparison | syntax.Logic):
+        remedy = "Write implies(b, ...) for b == 1, and implies(1 - b, ...) for b == 0."
+        raise interpreter.source.error(condition.start, "the switch of implies is no comparison", remedy)
+    switch, links = interpreter.evaluate(condition, scope), []
+    for link in _links(interpreter, chain, scope):
+        with interpreter.site(condition.start, condition.start, chain.end):
+            if link.cardinality:
+                raise InputError("implies cannot switch a limit on card", "Count with binaries instead.")
+            values = [as_value(value) for value in aligned([link.rows, switch])]
+            shape = affine.common_shape([value.shape for value in values])
+            varying = item_count([link.rows, switch]) is not None
+            rows, switches = (Operand(affine.broadcast_to(value, shape), varying) for value in values)
+        links.append(_Link(rows, switch=switches))
+    return links
 
 
 def _chain(source: Source, tree: Syntax) -> syntax.Comparison:
@@ -138,16 +199,22 @@ def _without_rounding(rows: Operand, side: _Sum, relation: str) -> Operand:
 
 
 def _side(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Side:
-    if isinstance(tree, syntax.Call) and tree.name == "card" and len(tree.arguments) == 1:
+    is_card = isinstance(tree, syntax.Call) and tree.name == "card"
+    return (is_card and _counted(interpreter, tree, scope)) or interpreter.summands(tree, scope)
+
+
+def _counted(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Count | None:
+    """The one argument of a call, and its axis, if it has no others and that holds variables."""
+    if isinstance(tree, syntax.Call) and len(tree.arguments) == 1:
         counted = interpreter.evaluate(tree.arguments[0], scope)
         if isinstance(counted.value, Formula) and tree.keywords.keys() <= {"axis"}:
             if is_none(given := tree.keywords.get("axis")) or given is None:
                 return _Count(tree, counted, None)
             with interpreter.site(given.start, tree.start, tree.end):
                 return _Count(
-                    tree, counted, calls.whole_numbers(interpreter.evaluate(given, scope), "the axis of card")
+                    tree, counted, calls.whole_numbers(interpreter.evaluate(given, scope), f"the axis of {tree.name}")
                 )
-    return interpreter.summands(tree, scope)
+    return None
 
 
 def _limit(interpreter: Interpreter, side: _Count, limit: Operand, scope: Scope) -> _Link:
@@ -187,4 +254,4 @@ def _merged(records: list[NonzeroLimit]) -> list[NonzeroLimit]:
     if len(records) < 2 or any(record.entries.shape[1:] != records[0].entries.shape[1:] for record in records):
         return records
     entries = affine.as_formula(affine.concatenate([record.entries for record in records]))
-    return [NonzeroLimit(records[0].name, entries, np.concatenate([record.limits for record in records]))]
+    return [replace(records[0], entries=entries, limits=np.concatenate([record.limits for record in records]))]

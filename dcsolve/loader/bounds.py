@@ -9,6 +9,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.formats.ampl.records import NonlinearProgram
 from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import complete_names
+from dcsolve.loader.domains import whole_bounds
 
 ROUNDING = 1e-14
 """Bounds that differ by this share are one number, computed in two ways or printed with 15 digits."""
@@ -17,26 +18,39 @@ Program = TypeVar("Program", QuadraticProgram, NonlinearProgram)
 
 
 def with_ordered_bounds(program: Program, relax: bool) -> Program:
-    """The same program, in which no bounds cross and no general integer is fixed.
+    """The same program, in which no bounds cross.
 
     Where the bounds leave no value, the upper one becomes a row, so that a conflict can name it.
     """
     lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
-    whole = integer & (not relax)
+    whole = kept_integers(program, relax)
     for bounds in (lower, upper):
         nearly_whole = whole & _is_close(bounds, np.rint(bounds))
         bounds[nearly_whole] = np.rint(bounds[nearly_whole])
     lower = np.where((lower > upper) & _is_close(lower, upper), upper, lower)
 
-    least, most = np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
-    crossed = least > most
-    constant = whole & (least == most) & (least != 0) & (least != 1)
+    least, most = whole_bounds(lower, upper, whole)
+    crossed = (least > most) & ~semicontinuous_mask(program)
     if crossed.any():
         program = _with_upper_rows(program, np.flatnonzero(crossed))
     lower[crossed], upper[crossed] = least[crossed], np.inf
-    lower[constant] = upper[constant] = least[constant]
-    integer[whole & (crossed | constant)] = False
+    integer[whole & crossed] = False
     return replace(program, lower=lower, upper=upper, integer=integer)
+
+
+def kept_integers(program: QuadraticProgram | NonlinearProgram, relax: bool) -> Mask:
+    """`relax` keeps only the switches of indicator rows."""
+    kept = np.full(len(program.integer), not relax)
+    if isinstance(program, QuadraticProgram):
+        kept[[column for column, _ in program.indicators.values()]] = True
+    return program.integer & kept
+
+
+def semicontinuous_mask(program: QuadraticProgram | NonlinearProgram) -> Mask:
+    mask = np.zeros(len(program.integer), bool)
+    if isinstance(program, QuadraticProgram):
+        mask[program.semicontinuous] = True
+    return mask
 
 
 def _is_close(first: Floats, second: Floats) -> Mask:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from dcsolve.checker.graph import Formula
+from dcsolve.checker.graph import Formula, Variable
 from dcsolve.checker.statement import NonzeroLimit, Rows, Statement
 from dcsolve.expression.lowering import lower
 from dcsolve.expression.problem import Problem
@@ -13,6 +13,7 @@ from dcsolve.formats.records import Document, Entry
 from dcsolve.language import affine
 from dcsolve.language.builder import Builder
 from dcsolve.language.constraints import interpret_constraint
+from dcsolve.language.discrete import switch_entries
 from dcsolve.language.namespace import Namespace
 from dcsolve.language.operands import Operand
 from dcsolve.language.syntax import Source
@@ -26,7 +27,7 @@ def build_problem(
     if not document.variables:
         raise InputError("the problem has no variables", "Declare them, as in `variables: {x: 3}`.", document.place)
     names = Namespace(sections=_sections(document))
-    is_relaxed, defined = False, {}
+    defined = {}
     constraints: list[Rows] = []
     cardinalities: list[NonzeroLimit] = []
     with Builder(limits) as builder:
@@ -34,10 +35,7 @@ def build_problem(
         for name, entry in document.data.items():
             names.values[name] = reader.read(entry, name)
         for name, fields in document.variables.items():
-            variable = build_variable(name, fields, document.data, reader)
-            if relax and variable.binary.any():
-                variable.binary[:], is_relaxed = False, True
-            names.add_variable(variable)
+            names.add_variable(build_variable(name, fields, document.data, reader, relax))
         for name, entry in document.define.items():
             names.values[name] = reader.read(entry, name)
             defined[name] = _formula(names.values[name], entry)
@@ -47,10 +45,22 @@ def build_problem(
             constraints += rows
             cardinalities += nonzero_limits
     variables = list(names.variables.values())
+    is_relaxed = relax and any(variable.integer.any() for variable in variables)
+    if is_relaxed:
+        _drop_integrality(variables, constraints)
     problem = lower(Statement(variables, objective, document.maximize, constraints, cardinalities, defined), limits)
     problem.name, problem.options, problem.relaxed = document.name, dict(document.options), is_relaxed
     problem.objective_text = str(document.objective.value) if document.objective else ""
     return problem
+
+
+def _drop_integrality(variables: list[Variable], constraints: list[Rows]) -> None:
+    """The switches of `implies` stay binary, since nothing says what half a switch would mean."""
+    switches = [switch_entries(rows.implication[0]) for rows in constraints if rows.implication]
+    for variable in variables:
+        variable.integer[:] = False
+    for variable, entries in (pair for read in switches for pair in read.items()):
+        variable.integer[entries] = True
 
 
 def _sections(document: Document) -> dict[str, str]:

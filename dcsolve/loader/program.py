@@ -1,5 +1,7 @@
 """From the quadratic program of a standard file to a Problem: one vector, one block of rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
@@ -17,11 +19,16 @@ from dcsolve.formats.records import QuadraticProgram
 from dcsolve.language import affine
 from dcsolve.language.affine import Value
 from dcsolve.language.builder import Builder, call
+from dcsolve.language.discrete import implied
+from dcsolve.loader.bounds import kept_integers, semicontinuous_mask
+from dcsolve.loader.domains import whole_bounds, with_zero
+from dcsolve.loader.sets import set_rows
 
 DENSE_SHARE = 1 / 4
 """An objective whose matrix is fuller than this is stored dense."""
 ROWS = "rows"
 """The name of the one constraint that holds all the rows of a standard file."""
+INDICATORS = "indicator rows"
 
 
 def program_problem(program: QuadraticProgram, relax: bool, limits: Limits) -> Problem:
@@ -29,8 +36,14 @@ def program_problem(program: QuadraticProgram, relax: bool, limits: Limits) -> P
         variable = column_variable(program, relax)
         functions = _functions(program, variable, builder)
         objective = affine.as_formula(affine.add(affine.take(functions, np.array(0)), np.array(program.constant)))
-        rows = _constraint(program, functions)
-        problem = lower(Statement([variable], objective, program.maximize, [rows] if rows.formula.size else []), limits)
+        is_switched = np.isin(np.arange(len(program.row_lower)), list(program.indicators))
+        blocks = [_constraint(program, functions, ~is_switched)]
+        if program.indicators:
+            builder.locate(INDICATORS, 0, "the indicator rows")
+            blocks.append(_switched(program, variable, functions, is_switched))
+        sets, nonzero_limits = set_rows(program.sets, variable, program.row_names or [], builder)
+        blocks = [rows for rows in (*blocks, *sets) if rows.formula.size]
+        problem = lower(Statement([variable], objective, program.maximize, blocks, nonzero_limits), limits)
     problem.name, problem.objective_text = program.name, "the objective"
     problem.relaxed = relax and bool(program.integer.any())
     return problem
@@ -47,16 +60,15 @@ def column_variable(program: QuadraticProgram | NonlinearProgram, relax: bool) -
             name = program.names[at] if program.names else f"x[{at}]"
             raise InputError(f"`{name}`, with bounds {program.lower[at]:g} and {program.upper[at]:g}, {fault}", remedy)
 
-    binary = program.integer & (not relax)
-    lower[binary], upper[binary] = np.ceil(lower[binary]) + 0.0, np.floor(upper[binary])
+    integer = kept_integers(program, relax)
+    lower, upper, threshold = with_zero(*whole_bounds(lower, upper, integer), semicontinuous_mask(program))
     refuse(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf), "can take no value", "Mend its bounds.")
-    refuse(
-        binary & ((lower < 0) | (upper > 1)),
-        "is a general integer, and only binary ones are supported",
-        "Solve the continuous relaxation with --relax, or write it as a sum of binary variables.",
-    )
     size = len(lower)
-    return Variable("x", (size,), lower, upper, np.ones(size), binary, program.start, names=program.names)
+    variable = Variable("x", (size,), lower, upper, np.ones(size), integer, program.start)
+    variable.names, variable.threshold = program.names, threshold
+    is_switch = kept_integers(replace(program, integer=np.ones(size, bool)), relax=True)
+    refuse(is_switch & ~variable.binary, "switches an indicator row, and is not binary", "Declare it binary.")
+    return variable
 
 
 def _functions(program: QuadraticProgram, variable: Variable, builder: Builder) -> Value:
@@ -90,11 +102,23 @@ def _merged(k: Indices, i: Indices, j: Indices, v: Floats, size: int) -> tuple[I
     return merged.rows, first, second, merged.values
 
 
-def _constraint(program: QuadraticProgram, functions: Value) -> Rows:
+def _constraint(program: QuadraticProgram, functions: Value, wanted: Mask) -> Rows:
     """`lower - row` and then `row - upper` for each side that is finite, or `row - rhs` for an equality."""
-    rows, signs, levels, equality = finite_sides(program.row_lower, program.row_upper)
+    rows, signs, levels, equality = _wanted_sides(program, wanted)
     formula = affine.as_formula(affine.scale(signs, affine.subtract(affine.take(functions, rows + 1), levels)))
     return Rows(ROWS, formula, equality, "the rows", side_names(program, rows))
+
+
+def _switched(program: QuadraticProgram, variable: Variable, functions: Value, wanted: Mask) -> Rows:
+    rows = replace(_constraint(program, functions, wanted), name=INDICATORS, text="the indicator rows")
+    conditions = [program.indicators[row] for row in _wanted_sides(program, wanted)[0].tolist()]
+    columns, values = np.array(conditions, np.intp).reshape(-1, 2).T
+    switches = affine.scale(2.0 * values - 1, affine.take(affine.of_node(variable), columns))
+    return implied(rows, affine.add(switches, (1 - values).astype(float)))
+
+
+def _wanted_sides(program: QuadraticProgram, wanted: Mask) -> tuple[Indices, Floats, Floats, Mask]:
+    return finite_sides(np.where(wanted, program.row_lower, -np.inf), np.where(wanted, program.row_upper, np.inf))
 
 
 def finite_sides(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats, Mask]:

@@ -9,27 +9,40 @@ from dcsolve.checker.graph import Variable
 from dcsolve.formats.data import read_labels
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import DataFile, Entry
+from dcsolve.language import affine
 from dcsolve.language.affine import Shape
 from dcsolve.language.calls import whole_numbers
 from dcsolve.language.limits import reserve_shape
 from dcsolve.language.operands import data_of
+from dcsolve.loader.domains import whole_bounds, with_zero
 from dcsolve.loader.entries import Reader, faults_at
 
 
-def build_variable(name: str, fields: dict[str, Entry], data: dict[str, Entry], reader: Reader) -> Variable:
+def build_variable(
+    name: str, fields: dict[str, Entry], data: dict[str, Entry], reader: Reader, relax: bool
+) -> Variable:
+    """With `relax`, bounds are not rounded. The caller drops integrality once it knows the switches of `implies`."""
     own = _Fields(name, fields, reader)
     lower, upper = own.array("lower", -np.inf), own.array("upper", np.inf)
     own.require("lower", lower < np.inf, "is inf", "Write -inf, or leave it out, for no lower bound.")
     own.require("upper", upper > -np.inf, "is -inf", "Write inf, or leave it out, for no upper bound.")
     own.require("lower", lower <= upper, "is above its `upper`", "Check the order of the two bounds.")
-    flags = own.array("binary", 0.0)
-    own.require("binary", (flags == 0) | (flags == 1), "is neither true nor false", "Write binary: true.")
-    binary = flags == 1
+    binary, integer, semicontinuous = map(own.flags, ("binary", "integer", "semicontinuous"))
     lower[binary], upper[binary] = np.ceil(np.maximum(lower[binary], 0)), np.floor(np.minimum(upper[binary], 1))
     own.require("binary", lower <= upper, "has bounds that allow neither 0 nor 1", "Widen or remove them.")
+    lower, upper = whole_bounds(lower, upper, integer & (not relax))
+    own.require("integer", lower <= upper, "has bounds with no whole number between them", "Widen them.")
+    values = None
+    if "values" in fields:
+        own.require("semicontinuous", ~semicontinuous, "cannot stand beside `values`", "List 0 among the values.")
+        values = own.listed(bool((integer | binary).any()) and not relax)
+        first, last = values.searchsorted(lower), values.searchsorted(upper, side="right") - 1
+        own.require("values", first <= last, "lists nothing within the bounds", "Widen or remove them.")
+        lower, upper = values[first], values[last]
+    lower, upper, threshold = with_zero(lower, upper, semicontinuous)
     scale = own.array("scale", 1.0)
     own.require("scale", (scale > 0) & (scale < np.inf), "is not positive and finite", "Give its typical size.")
-    variable = Variable(name, own.shape, lower, upper, scale, binary)
+    variable = Variable(name, own.shape, lower, upper, scale, integer | binary, threshold=threshold, values=values)
     if "start" in fields:
         variable.start = own.array("start", 0.0)
         own.require("start", np.isfinite(variable.start), "is infinite", "Give a finite point.")
@@ -59,6 +72,22 @@ class _Fields:
 
     def array(self, key: str, default: float) -> Floats:
         return self.spread(key, self.entries[key]) if key in self.entries else np.full(prod(self.shape), default)
+
+    def flags(self, key: str) -> Mask:
+        given = self.array(key, 0.0)
+        self.require(key, (given == 0) | (given == 1), "is neither true nor false", f"Write {key}: true.")
+        return given == 1
+
+    def listed(self, must_be_whole: bool) -> Floats:
+        entry, title = self.entries["values"], self.title("values")
+        with faults_at(entry):
+            values = affine.as_floats(data_of(self.reader.read(entry, self.name), title))
+            if values.squeeze().ndim > 1 or not values.size or not np.isfinite(values).all():
+                remedy = "All entries share one list, such as [10, 16, 25]. For other lists, declare other variables."
+                raise InputError(f"{title} is not one list of finite numbers", remedy)
+            if must_be_whole and (values % 1).any():
+                raise InputError(f"{title} lists a fraction for an integer", "Remove it, or remove `integer`.")
+        return np.unique(values) + 0.0
 
     def spread(self, key: str, entry: Entry) -> Floats:
         with faults_at(entry):

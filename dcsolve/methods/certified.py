@@ -53,8 +53,8 @@ def verdict_of(outcome: Outcome) -> str | None:
 def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Go on from an outcome until it is B-stationary, or nothing more is gained. Binaries stay as they are."""
     model, fruitless = solver.model, 0
-    if model.program.binary.any():
-        fixed = model.program.binary
+    if model.program.discrete.any():
+        fixed = model.program.discrete
         model = model.within(np.where(fixed, outcome.point, model.lower), np.where(fixed, outcome.point, model.upper))
     level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
     for _ in range(ROUNDS):

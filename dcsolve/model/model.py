@@ -134,7 +134,7 @@ class Model:
                 evaluation.all_adjoints[:, : self.size] if program.outputs <= FEW_OUTPUTS else evaluation.jacobian
             )
             found = row_maxima(scale_columns(jacobian, self.scale))
-            if (is_switch := program.binary | (self.lower == self.upper)).any():
+            if (is_switch := program.discrete | (self.lower == self.upper)).any():
                 continuous = row_maxima(scale_columns(jacobian, self.scale * ~is_switch))[1:]
                 found[1:] = np.minimum(found[1:], np.where(continuous > 0, BIG_M * continuous, np.inf))
             slopes = np.where(np.isfinite(slopes), slopes, found)

@@ -93,7 +93,7 @@ def inside_logarithms(program: Program, lower: Floats, upper: Floats) -> tuple[F
         alone = matrix.kept((matrix.pattern.counts == 1)[matrix.rows])
         inputs, roots = alone.columns, -stage.argument.offset[alone.rows] / alone.values
         margins = MARGIN * (program.scale[inputs] + np.abs(roots))
-        has_room = (upper[inputs] - lower[inputs] > 4 * margins) & ~(program.binary | program.is_counted)[inputs]
+        has_room = (upper[inputs] - lower[inputs] > 4 * margins) & ~(program.discrete | program.is_counted)[inputs]
         rises = has_room & (alone.values > 0) & (lower[inputs] == roots)
         falls = has_room & (alone.values < 0) & (upper[inputs] == roots)
         lower[inputs[rises]], upper[inputs[falls]] = (roots + margins)[rises], (roots - margins)[falls]

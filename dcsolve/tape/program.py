@@ -30,7 +30,8 @@ class Program:
     lower: Floats
     upper: Floats
     scale: Floats
-    binary: Mask
+    discrete: Mask
+    """The inputs that are integer, listed or semicontinuous. No substitution changes them."""
     substitutions: tuple[Substitution, ...] = ()
     """The changes that lead, in turn, from the problem's variables to the inputs."""
     source: "Program | None" = field(default=None, repr=False)
@@ -43,9 +44,13 @@ class Program:
             goal = Expression((), {node: -matrix for node, matrix in goal.terms.items()}, -goal.offset)
         tape = record(problem.variables, [goal, *(constraint.expression for constraint in problem.constraints)])
         equality = np.concatenate([[False], *(constraint.equality for constraint in problem.constraints)])
-        fields = ("lower", "upper", "scale", "binary")
+        fields = ("lower", "upper", "scale")
         arrays: dict[str, Any] = {f: np.concatenate([getattr(v, f) for v in problem.variables]) for f in fields}
-        return cls(problem, tape, equality, **arrays)
+        return cls(problem, tape, equality, discrete=problem.statement.domains.has_gaps, **arrays)
+
+    @cached_property
+    def binary(self) -> Mask:
+        return self.discrete & np.concatenate([variable.binary for variable in self.problem.variables])
 
     @property
     def original(self) -> "Program":
@@ -63,7 +68,7 @@ class Program:
             scale[own] = 1.0
         tape, changes = substituted(self.tape, change), (*self.substitutions, change)
         equality = np.append(self.equality, np.zeros(tape.output.size - self.outputs, bool))
-        return Program(self.problem, tape, equality, lower, upper, scale, self.binary, changes, self.original)
+        return Program(self.problem, tape, equality, lower, upper, scale, self.discrete, changes, self.original)
 
     def with_problem(self, problem: Problem, original: "Program | None" = None) -> "Program":
         """Another problem on the same variables, with the same substitutions. `original` has the same solutions."""

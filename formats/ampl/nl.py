@@ -12,7 +12,8 @@ from dcsolve.formats.ampl.header import REWRITE, Header, lacking, read_header
 from dcsolve.formats.ampl.records import NonlinearProgram
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import Floats
+from dcsolve.formats.records import Floats, OrderedSet
+from dcsolve.formats.standard.sets import WeightedSet
 from dcsolve.formats.standard.text import (
     Fault,
     Records,
@@ -26,7 +27,8 @@ from dcsolve.formats.standard.text import (
     whole,
 )
 
-_SOS_SUFFIXES = ("sosno", "sos", "sosref")
+_SOS_SUFFIXES = {"sosno": "ref", "sos": "sosref"}
+"""Those that number the set of each variable, and those of its weight. AMPL makes the second pair, always of type 2."""
 _LIMIT_FIELDS = {"0": 3, "1": 2, "2": 2, "3": 1, "4": 2}
 _COMPLEMENTS = "5"
 # By which bounds of its variable take part: none, the lower, the upper, or both.
@@ -120,6 +122,8 @@ class _Reader:
         self.in_rows: set[int] = set()
         self.in_objective: set[int] = set()
         self.integer = np.zeros(self.n, bool)
+        self.suffixes: dict[str, Floats] = {}
+        self.sets: list[OrderedSet] = []
 
     def read_segments(self) -> None:
         segments: dict[str, tuple[Callable[..., object], int]] = {
@@ -148,7 +152,17 @@ class _Reader:
         self._check_complete()
         if (integer := self.header.order.integer(self.in_rows, self.in_objective)) is None:
             raise Fault("the header's counts of discrete variables do not fit its counts of nonlinear ones", REWRITE)
-        self.integer = integer
+        self.integer, self.sets = integer, list(self._sets())
+
+    def _sets(self) -> Iterator[OrderedSet]:
+        """A positive `sosno` makes a set of type 1, and a negative one a set of type 2."""
+        for suffix, weighing in _SOS_SUFFIXES.items():
+            numbers, weights = (self.suffixes.get(name, np.zeros(self.n)).tolist() for name in (suffix, weighing))
+            found: dict[float, WeightedSet] = {}
+            for column in np.flatnonzero(numbers).tolist():
+                order = 1 if suffix == "sosno" and numbers[column] > 0 else 2
+                found.setdefault(numbers[column], WeightedSet(None, order)).add(column, weights[column])
+            yield from (one.ordered() for one in found.values())
 
     def program(self, names: list[str] | None, row_names: list[str] | None) -> NonlinearProgram:
         # The sort is stable, so a stage keeps the order in which its functions were added.
@@ -174,6 +188,7 @@ class _Reader:
             start=None if np.isnan(self.start).all() else self.start,
             names=names,
             row_names=row_names,
+            sets=self.sets,
         )
 
     def _check_complete(self) -> None:
@@ -277,10 +292,12 @@ class _Reader:
 
     def _suffix(self, kind: str, count: str, name: str) -> None:
         """Suffixes are hints that change no model, but for those that declare SOS."""
-        if name in _SOS_SUFFIXES:
-            raise lacking(f"SOS constraints (the suffix `{name}`)")
-        size = (self.n, self.m, max(self.header.objectives, 1), 1)[whole(kind, "the kind of a suffix") % 4]
-        self._read_into(np.zeros(size), whole(count, "a count"), number)
+        owner = whole(kind, "the kind of a suffix") % 4
+        values = np.zeros((self.n, self.m, max(self.header.objectives, 1), 1)[owner])
+        declares_sets = owner == 0 and name in (*_SOS_SUFFIXES, *_SOS_SUFFIXES.values())
+        self._read_into(values, whole(count, "a count"), finite if declares_sets else number)
+        if declares_sets:
+            self.suffixes[name] = values
 
     def _column_lengths(self, count: int) -> list[int]:
         self._once("k")

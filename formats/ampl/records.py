@@ -1,13 +1,13 @@
 """The plain records that an .nl file is read into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dcsolve.formats.errors import Place
-from dcsolve.formats.records import Floats, Indices
+from dcsolve.formats.records import Floats, Indices, OrderedSet
 
 
 class Node(NamedTuple):
@@ -88,3 +88,4 @@ class NonlinearProgram:
     """NaN where the file gives only some."""
     names: list[str] | None
     row_names: list[str] | None
+    sets: list[OrderedSet] = field(default_factory=list)

@@ -11,7 +11,8 @@ from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import Linear, Quadratic, complete_names
 from dcsolve.formats.standard.lp_names import LABEL, NAME, NUMBER, with_signs
 from dcsolve.formats.standard.lp_scanner import ROW_SECTIONS, Scanner
-from dcsolve.formats.standard.text import Fault, check_interval, quoted, side, unsupported
+from dcsolve.formats.standard.sets import WeightedSet
+from dcsolve.formats.standard.text import Fault, check_interval, finite, quoted, side, unsupported
 
 _SIGNS = r"\s*+([+-](?:\s*+[+-])?+)?+\s*+"
 _FACTOR = rf"(?:({NUMBER})\s*+(?:\*\s*+)?+)?+"
@@ -35,16 +36,17 @@ _VARIABLE = re.compile(rf"\s*+({NAME})")
 _FREE = re.compile(r"\s++free(?!\S)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
 _IMPLIES = re.compile(r"\s*+<?->")
-_SOS = re.compile(r"\s*+S[12]\s*+::", re.IGNORECASE)
+_CONDITION = re.compile(rf"\s*+({NAME})\s*+==?+\s*+([01])(?:\.0*+)?+\s*+->")
+_SOS = re.compile(rf"\s*+(?:({NAME}|{LABEL})[ \t]*+:\s*+)?[Ss]([12])\s*+::")
+_MEMBER = re.compile(rf"\s*+({NAME})[ \t]*+:[ \t]*+([+-]?+{NUMBER})(?!\S)")
 
 _UNSUPPORTED = {
-    "semicontinuous": "semicontinuous variables",
-    "sos": "SOS constraints",
     "general_constraints": "general constraints",
     "piecewise": "piecewise-linear functions (PWL)",
 }
 _TERMS = "Join terms with + or -, and put products and squares in [ ]."
 _ROW = "Write a row as `name: 2 x + y <= 4`, with variables on the left and one number on the right."
+_SET = "Write a set as `name: S2:: x:1 y:2 z:3`, with a weight after each member."
 _BOUND = "Write a bound as `0 <= x <= 4`, `x >= -1`, `x = 2` or `x free`."
 
 
@@ -80,7 +82,9 @@ class _Reader:
         self.sides: list[tuple[float, float]] = []
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
-        self.integers: dict[str, list[int]] = {"generals": [], "binaries": []}
+        self.listed: dict[str, list[int]] = {"generals": [], "binaries": [], "semicontinuous": []}
+        self.sets: list[WeightedSet] = []
+        self.indicators: dict[int, tuple[int, bool]] = {}
 
     def program(self) -> QuadraticProgram:
         for section in self.scanner.sections():
@@ -89,16 +93,16 @@ class _Reader:
                 self._objective()
             while not self.scanner.at_end():
                 self._statement(section)
-            if section in self.integers and self.scanner.next_keyword in self.columns:
+            if section in self.listed and self.scanner.next_keyword in self.columns:
                 raise Fault(f"{quoted(self.scanner.next_keyword)} is both a keyword and a variable", "Rename it.")
         if not self.columns:
             raise Fault("the file has no variables", "Give the objective or a row a term.")
-        size, binaries = len(self.columns), self.integers["binaries"]
+        size, binaries = len(self.columns), self.listed["binaries"]
         lower, upper, integer = np.zeros(size), np.full(size, np.inf), np.zeros(size, bool)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
         lower[binaries], upper[binaries] = np.maximum(lower[binaries], 0), np.minimum(upper[binaries], 1)
-        integer[binaries + self.integers["generals"]] = True
+        integer[binaries + self.listed["generals"]] = True
         row_lower, row_upper = np.array(self.sides).reshape(-1, 2).T.copy()
         return QuadraticProgram(
             place=Place(self.scanner.path),
@@ -114,18 +118,31 @@ class _Reader:
             integer=integer,
             names=list(map(with_signs, self.columns)),
             row_names=complete_names(self.labels, "c"),
+            semicontinuous=self.listed["semicontinuous"],
+            sets=[one.ordered() for one in self.sets],
+            indicators=self.indicators,
         )
 
     def _statement(self, section: str) -> None:
-        if section in ROW_SECTIONS:
+        if section == "sos" or (section in ROW_SECTIONS and self.scanner.sees(_SOS)):
+            self._set()
+        elif section in ROW_SECTIONS:
             self._row()
         elif section == "bounds":
             self._bound()
-        elif section in self.integers:
+        elif section in self.listed:
             name = self.scanner.expect(_VARIABLE, "a variable", "List names alone, with spaces between them.")[1]
-            self.integers[section].append(self.columns[name])
+            self.listed[section].append(self.columns[name])
         else:
             raise unsupported(_UNSUPPORTED[section])
+
+    def _set(self) -> None:
+        heading = self.scanner.expect(_SOS, "S1:: or S2::", _SET)
+        self.sets.append(members := WeightedSet(heading[1], int(heading[2])))
+        member: re.Match[str] | None = self.scanner.expect(_MEMBER, "a variable and its weight", _SET)
+        while member:
+            members.add(self.columns[member[1]], finite(member[2]))
+            member = self.scanner.take(_MEMBER)
 
     def _objective(self) -> None:
         self.scanner.take(_LABEL)
@@ -137,6 +154,8 @@ class _Reader:
         scanner = self.scanner
         label = scanner.take(_LABEL)
         self.labels.append(label[1] if label else None)
+        if condition := scanner.take(_CONDITION):
+            self.indicators[len(self.sides)] = self.columns[condition[1]], condition[2] == "1"
         start = scanner.position
         before = scanner.take(_SIDE_BEFORE)
         if before and scanner.sees(_ONLY_VALUE):  # a row with no variables, such as 0 >= -1
@@ -148,7 +167,10 @@ class _Reader:
         # Anything else on the line would be taken for the start of the next row.
         if not (scanner.sees(_LINE_END) or scanner.sees(_LABEL)):
             if scanner.sees(_IMPLIES):
-                raise unsupported("indicator constraints")
+                raise Fault(
+                    "an indicator row needs one condition, `b = 0` or `b = 1`, and then ->",
+                    "Write `name: b = 1 -> x <= 4`. For <->, add the opposite row for the other value.",
+                )
             raise scanner.unexpected("the end of the row", _ROW)
         lower, upper = _interval(before, after)
         self.sides.append(
@@ -156,8 +178,6 @@ class _Reader:
         )
 
     def _unfinished_row(self) -> Fault:
-        if self.scanner.sees(_SOS):
-            return unsupported("SOS constraints")
         if self.scanner.take(_COMPARES):
             return self.scanner.unexpected("a number", _ROW)
         return self.scanner.unexpected("+, - or a comparison", f"{_TERMS} {_ROW}")

@@ -30,7 +30,7 @@ _PART = re.compile(rf"{NUMBER}|({NAME})")
 _SYMBOL = re.compile(r"[^\W\d_]_?+[0-9]*+")
 _UNSPACED = re.compile(rf"[\w\]][*<>=]|\+[^\W\d]|(?<![\w.]){NUMBER}[^\W\d]")
 _NAME_FOLLOWS = re.compile(rf" ++{NAME}")
-_DECLARING = ("bounds", "generals", "binaries")
+_DECLARING = ("bounds", "generals", "binaries", "semicontinuous")
 _REMEDY = "For a difference, put spaces around the sign. For a name, write _ in place of the sign."
 
 

@@ -10,7 +10,7 @@ from dcsolve.formats.standard.text import Fault, lines, quoted
 
 _SECTIONS = (
     *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", *ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
-    *MATRIX_SECTIONS,
+    *("SOS", "INDICATORS", *MATRIX_SECTIONS),
     *UNSUPPORTED_SECTIONS,
 )
 _HEADINGS = frozenset(_SECTIONS)
@@ -99,7 +99,7 @@ def _fixed_fields(line: str, section: str) -> list[str]:
         fields.pop()
     if not fields or not all(fields[2:]):
         raise Fault("a field of this line is blank", "Start its fields in columns 2, 5, 15, 25, 40 and 50.")
-    if section in (*ROW_SECTIONS, "BOUNDS"):
+    if section in (*ROW_SECTIONS, "BOUNDS", "INDICATORS") or (section == "SOS" and fields[0]):
         return fields
     if fields[0]:
         raise Fault(f"unexpected {quoted(fields[0])} before the first name", "Start the name in column 5.")

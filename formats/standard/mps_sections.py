@@ -8,21 +8,21 @@ import numpy as np
 from dcsolve.formats.errors import Place
 from dcsolve.formats.records import QuadraticProgram
 from dcsolve.formats.standard.entries import Linear, Quadratic, has_mirror
+from dcsolve.formats.standard.sets import WeightedSet
 from dcsolve.formats.standard.text import Fault, check_interval, finite, quoted, side, unsupported
 
 ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 MATRIX_SECTIONS = {"QUADOBJ": (0.5, 1.0), "QSECTION": (0.5, 1.0), "QMATRIX": (0.5, 0.5), "QCMATRIX": (1.0, 1.0)}
 """The weight of an entry on the diagonal, and off it."""
 UNSUPPORTED_SECTIONS = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
+    "SETS": "sets in the layout of SETS (use an SOS section)",
     "CSECTION": "cones (CSECTION)",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints (GENCONS)",
     "PWLOBJ": "piecewise-linear objectives (PWLOBJ)",
 }
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _VALUED_BOUNDS = ("LO", "UP", "FX", "LI", "UI")
+_SEMICONTINUOUS_BOUNDS = ("SC", "SI")
 _PLAIN_BOUNDS = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
 _OBJECTIVE, _FREE_ROW = 0, -1
 
@@ -45,9 +45,12 @@ class Sections:
         self.in_marker = False
         self.marked: set[int] = set()
         self.integer: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.sets: list[WeightedSet] = []
+        self.indicators: dict[int, tuple[int, bool]] = {}
         self.row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.first_sets: dict[str, str] = {}
-        self.bounds: dict[str, dict[int, float]] = {kind: {} for kind in _VALUED_BOUNDS}
+        self.bounds: dict[str, dict[int, float]] = {kind: {} for kind in (*_VALUED_BOUNDS, *_SEMICONTINUOUS_BOUNDS)}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.matrix_row, self.matrix_start = _OBJECTIVE, 0
@@ -74,6 +77,8 @@ class Sections:
             "RHS": self._row_values,
             "RANGES": self._row_values,
             "BOUNDS": self._bound,
+            "SOS": self._set_entry,
+            "INDICATORS": self._indicator,
         }.get(heading, self._refuse)
 
     def note_comment(self, line: str) -> None:
@@ -94,6 +99,7 @@ class Sections:
         lower[[column for column, bound in self.upper.items() if bound < 0]] = -np.inf
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
+        upper[[column for column in self.semicontinuous if upper[column] == 0 <= lower[column]]] = np.inf
         integer[list(self.marked | self.integer)] = True
         row_lower, row_upper = np.array([self._sides(row) for row in range(len(self.row_kinds))])[1:].T.copy()
         return QuadraticProgram(
@@ -110,6 +116,9 @@ class Sections:
             integer=integer,
             names=list(self.columns),
             row_names=[name for name, row in self.rows.items() if row > 0],
+            semicontinuous=sorted(self.semicontinuous),
+            sets=[one.ordered() for one in self.sets],
+            indicators=self.indicators,
         )
 
     def _close(self) -> None:
@@ -171,7 +180,7 @@ class Sections:
     def _marker(self, word: str) -> None:
         kind = word.strip("'").upper()
         if kind.startswith("SOS"):
-            raise unsupported("SOS constraints")
+            raise Fault("sets between markers are not supported", "List them in an SOS section.")
         if kind != ("INTEND" if self.in_marker else "INTORG"):
             raise Fault(f"unexpected marker {quoted(word)}", "Put integer columns between 'INTORG' and 'INTEND'.")
         self.in_marker = not self.in_marker
@@ -216,30 +225,58 @@ class Sections:
         elif self.bounds[kind].setdefault(column, value) != value:
             raise Fault(f"this column has another {kind} bound above", "Keep one of them.")
         else:
-            lower, upper = None if kind[0] == "U" else value, None if kind[0] == "L" else value
+            lower, upper = None if kind[0] in "US" else value, None if kind[0] == "L" else value
         check_interval(lower or 0.0, upper or 0.0)
         if lower is not None:
             self.lower[column] = lower
         if upper is not None:
             self.upper[column] = upper
-        if kind in ("BV", "LI", "UI"):
+        if kind in ("BV", "LI", "UI", "SI"):
             self.integer.add(column)
+        if kind in _SEMICONTINUOUS_BOUNDS:
+            self.semicontinuous.add(column)
 
     def _bound_fields(self, kind: str, fields: list[str]) -> tuple[str, int, float]:
         """The set, the column and the value. The set may be left out, and a value that is not needed may be given."""
-        if kind in ("SC", "SI"):
-            raise unsupported("semicontinuous variables")
-        if kind not in _VALUED_BOUNDS and kind not in _PLAIN_BOUNDS:
-            kinds = ", ".join([*_VALUED_BOUNDS, *_PLAIN_BOUNDS])
+        if kind not in self.bounds and kind not in _PLAIN_BOUNDS:
+            kinds = ", ".join([*self.bounds, *_PLAIN_BOUNDS])
             raise Fault(f"unknown bound type {quoted(kind)}", f"Use one of {kinds}.")
         names_only = len(fields) == 2 and (fields[1] in self.columns or fields[0] not in self.columns)
-        if kind in _PLAIN_BOUNDS and (len(fields) == 1 or names_only):
+        if kind not in _VALUED_BOUNDS and (len(fields) == 1 or names_only):
             fields = [*fields, "0"]
         if len(fields) == 2 and (fields[0] in self.columns or kind in _PLAIN_BOUNDS):
             fields = ["", *fields]
         if len(fields) != 3:
             raise _malformed("BOUNDS", "a type, the name of a set, a column and a value")
         return fields[0], self._column_index(fields[1]), side(fields[2])
+
+    def _set_entry(self, words: list[str]) -> None:
+        """`S2 SOS name priority`, of which only the type is needed; or a member, perhaps after its set's name."""
+        if words[0].upper() in ("S1", "S2") and not self._is_member(words):
+            names = words[2:3] if words[1:2] == ["SOS"] else words[1:2]
+            self.sets.append(WeightedSet(names[0] if names else None, int(words[0][1])))
+            return
+        if words[-1] not in self.columns and ":" in words[-1]:
+            words = [*words[:-1], *words[-1].rsplit(":", 1)]
+        if self.sets and len(words) == 1:
+            words = [words[0], str(len(self.sets[-1].members) + 1)]
+        if not self.sets or len(words) not in (2, 3) or (len(words) == 3 and words[0] != self.sets[-1].name):
+            raise _malformed("SOS", "S1 or S2 and the name of a set, or else a column of that set and its weight")
+        self.sets[-1].add(self._column_index(words[-2]), finite(words[-1]))
+
+    def _is_member(self, words: list[str]) -> bool:
+        """A column or a set may itself be called S1."""
+        if len(words) == 3:
+            return bool(self.sets) and words[0] == self.sets[-1].name and words[1] in self.columns
+        return len(words) == 2 and words[0] in self.columns and words[1][0] in "+-.0123456789"
+
+    def _indicator(self, words: list[str]) -> None:
+        if len(words) != 4 or words[0].upper() != "IF" or finite(words[3]) not in (0, 1):
+            raise _malformed("INDICATORS", "IF, a row, a binary column, and 0 or 1")
+        row = self._row_index(words[1]) - 1
+        if row < 0 or row in self.indicators:
+            raise Fault(f"the row {quoted(words[1])} cannot take this indicator", "Give an L, G or E row at most one.")
+        self.indicators[row] = self._column_index(words[2]), finite(words[3]) == 1
 
     def _open_matrix(self, row_name: str) -> None:
         if self.current == "QCMATRIX" and not row_name:

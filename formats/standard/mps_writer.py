@@ -37,8 +37,10 @@ def write_mps(program: QuadraticProgram) -> bytes:
     lines += [_entry(rhs, name, row[1]) for name, row in zip(row_names, rows, strict=True) if row[1]]
     widths = [_entry(ranges, name, row[2]) for name, row in zip(row_names, rows, strict=True) if row[2] is not None]
     lines += ["RANGES", *widths] if widths else []
-    lines += ["BOUNDS", *_bounds(program, names, bounds), *_matrices(program, names, row_names), "ENDATA", ""]
-    return "\n".join(lines).encode()
+    lines += ["BOUNDS", *_bounds(program, names, bounds), *_sets(program, names), *_matrices(program, names, row_names)]
+    lines += ["INDICATORS"] if program.indicators else []
+    lines += [f" IF {row_names[row]:<8}  {names[j]:<8}  {value:d}" for row, (j, value) in program.indicators.items()]
+    return "\n".join([*lines, "ENDATA", ""]).encode()
 
 
 def _lost(program: QuadraticProgram, what: str, remedy: str) -> InputError:
@@ -79,7 +81,9 @@ def _with_exact_rows(program: QuadraticProgram, names: list[str]) -> tuple[Quadr
         copied = copy_of[owners] > 0
         return np.r_[owners, copy_of[owners[copied]]], *(np.r_[part, part[copied]] for part in rest)
 
+    copied = {int(copy_of[row + 1]) - 1: switch for row, switch in program.indicators.items() if copy_of[row + 1]}
     program = replace(program, linear=with_copies(program.linear), quadratic=with_copies(program.quadratic))
+    program.indicators = program.indicators | copied
     return program, [*names, *copies], [*rows, *copies.values()]
 
 
@@ -123,10 +127,14 @@ def _marker(opens: bool) -> str:
 
 def _bounds(program: QuadraticProgram, names: list[str], set_name: str) -> Iterator[str]:
     limits = zip(names, program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
-    for name, lower, upper, integer in limits:
+    semicontinuous = set(program.semicontinuous)
+    for column, (name, lower, upper, integer) in enumerate(limits):
         where = f"{set_name:<8}  {name:<8}"
-        if lower == upper:
-            yield f" FX {where}  {lower!r}"
+        if column in semicontinuous and not lower <= 0 <= upper and upper:
+            yield f" MI {where}".rstrip() if lower == -math.inf else f" LO {where}  {lower!r}"
+            yield f" SC {where}  {min(upper, _NO_LIMIT)!r}"
+        elif lower == upper or (column in semicontinuous and lower > upper):
+            yield f" FX {where}  {upper!r}"
         elif lower == -math.inf and upper == math.inf:
             yield f" FR {where}".rstrip()
         else:
@@ -138,6 +146,13 @@ def _bounds(program: QuadraticProgram, names: list[str], set_name: str) -> Itera
                 yield f" UP {where}  {upper!r}"
             elif integer:
                 yield f" PL {where}".rstrip()
+
+
+def _sets(program: QuadraticProgram, names: list[str]) -> Iterator[str]:
+    yield from ["SOS"] if program.sets else []
+    for number, one in enumerate(program.sets, 1):
+        yield f" S{one.order} SOS       {'_'.join((one.name or f'sos{number}').split())}"
+        yield from (f"    {names[column]:<8}  {weight}" for weight, column in enumerate(one.columns, 1))
 
 
 def _matrices(program: QuadraticProgram, names: list[str], row_names: list[str]) -> Iterator[str]:

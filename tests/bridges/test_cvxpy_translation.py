@@ -122,7 +122,6 @@ def test_attributes_become_bounds():
         (lambda X: cp.Problem(cp.Minimize(cp.abs(cp.Variable(complex=True, name="z")))), "`z` is a complex"),
         (lambda X: cp.Problem(cp.Minimize(cp.abs(X[0, 0] * 1j))), "complex numbers"),
         (lambda X: cp.Problem(cp.Minimize(cp.trace(cp.Variable((2, 2), PSD=True, name="W")))), "`W` is a PSD"),
-        (lambda X: cp.Problem(cp.Minimize(cp.Variable(integer=True, name="k"))), "`k` is a general integer"),
         (lambda X: cp.Problem(cp.Minimize(cp.Variable(3, boolean=[(0,), (2,)], name="b")[0])), "entries of `b`"),
         (lambda X: cp.Problem(cp.Minimize(cp.Parameter(name="c") * X[0, 0])), "`c` has no value"),
         (lambda X: cp.Problem(cp.Minimize(cp.matrix_frac(X[0], X))), "`matrix_frac` must not depend"),

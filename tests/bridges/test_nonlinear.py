@@ -77,10 +77,9 @@ def test_sides_names_and_start(tmp_path):
     assert not load(SAMPLE, relax=True).variables[0].binary.any()
 
 
-def test_general_integers_need_relax():
+def test_general_integers():
     text = SAMPLE.replace(" 1 0 0 0 0\n", " 0 1 0 0 0\n").replace("0 0 1\nk2", "0 0 7\nk2")
-    with pytest.raises(InputError, match=r"`x\[2\]`, with bounds 0 and 7, is a general integer"):
-        load(text)
+    assert load(text).variables[0].integer.tolist() == [False, False, True]
     assert load(text, relax=True).variables[0].upper[2] == 7
 
 

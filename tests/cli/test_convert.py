@@ -111,12 +111,26 @@ def test_what_mps_cannot_hold_is_refused(run, text, lost):
     assert not Path("p.mps").exists()
 
 
-def test_general_integers_stay_in_mps_and_are_refused_elsewhere(run):
+def test_general_integers_stay_unless_relaxed(run):
     Path("g.lp").write_text("Minimize\n n\nBounds\n n <= 5\nGeneral\n n\nEnd\n")
     assert run("convert", "g.lp", "g.mps").code == 0
     assert read_record("g.mps").integer.all()
-    assert run("convert", "g.lp", "g.yaml").refuses("--relax")
-    assert "upper: 5" in run("convert", "g.lp", "-", "--relax").out
+    assert "integer: true" in run("convert", "g.lp", "-").out
+    relaxed = run("convert", "g.lp", "-", "--relax").out
+    assert "upper: 5" in relaxed and "integer" not in relaxed
+
+
+def test_sets_indicators_and_semicontinuous_columns_survive_a_round_trip(run):
+    Path("p.lp").write_text(
+        "Minimize\n a + b + c + on\nSubject To\n shut: on = 0 -> a + b <= 2\n plain: a + c >= 1\n"
+        "Bounds\n 2 <= c <= 7\nBinary\n on\nSemi-Continuous\n c\nSOS\n curve: S2:: a:3 b:-1 c:2\nEnd\n"
+    )
+    for source, target in (("p.lp", "direct.mps"), ("p.lp", "p.yaml"), ("p.yaml", "back.mps")):
+        assert run("convert", source, target).code == 0
+    for record in map(read_record, ("p.lp", "direct.mps", "back.mps")):
+        assert (record.semicontinuous, record.lower[2], record.upper[2]) == ([2], 2, 7)
+        assert [(one.name, one.order, one.columns) for one in record.sets] == [("curve", 2, [1, 2, 0])]
+        assert (record.indicators, record.row_upper[0]) == ({0: (3, False)}, 2)
 
 
 def test_a_bad_target_is_refused(run):

@@ -61,8 +61,8 @@ def test_integers(tmp_path):
     text = "Minimize\n a + b + c\nBounds\n a <= 1.5\n b <= {}\nGeneral\n a b\nEnd\n"
     (x,) = loaded(tmp_path, "p.lp", text.format(1)).variables
     assert (x.binary.tolist(), x.upper.tolist()) == ([1, 1, 0], [1, 1, np.inf])
-    with pytest.raises(InputError, match=r"(?s)`b`.*general integer.*--relax"):
-        loaded(tmp_path, "p.lp", text.format(5))
+    (x,) = loaded(tmp_path, "p.lp", text.format(5.5)).variables
+    assert (x.integer.tolist(), x.binary.tolist(), x.upper.tolist()) == ([1, 1, 0], [1, 0, 0], [1, 5, np.inf])
     relaxed = loaded(tmp_path, "p.lp", text.format(5), relax=True)
     assert relaxed.relaxed and not relaxed.variables[0].binary.any() and relaxed.variables[0].upper[0] == 1.5
 

@@ -46,7 +46,7 @@ def test_cases_load_or_are_refused_in_their_words(shared, tmp_path):
 def test_conformance_files_load_or_are_refused(shared):
     folder = shared / "problems" / "conformance"
     for row in references(folder):
-        if row["kind"] in ("invalid", "extension"):
+        if row["kind"] == "invalid" or "CSECTION" in row["note"]:
             with pytest.raises(InputError):
                 load(folder / row["file"], relax=True)
         elif row["kind"] != "ambiguous":

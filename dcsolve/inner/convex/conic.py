@@ -60,7 +60,7 @@ class Conic(Sequential):
     def outruns_newton(cls, model: Model) -> bool:
         """On a linear or convex quadratic program it does, unless that is tiny, or dense enough for LAPACK."""
         lift, program = lift_of(model, is_direct=False), model.program
-        if lift.size + len(lift.equality) < FEWEST or program.binary.any() or program.problem.cardinalities:
+        if lift.size + len(lift.equality) < FEWEST or program.discrete.any() or program.problem.cardinalities:
             return False
         maps = [model.tape.output, *(stage.argument for stage in model.tape.stages)]
         filled = sum(term.matrix.size for map_ in maps for term in map_.terms if not isinstance(term.matrix, Sparse))

@@ -20,6 +20,7 @@ from dcsolve.language.builder import Builder
 from dcsolve.language.functions.kinked import maximum, minimum
 from dcsolve.loader.nonlinear.atoms import SITE, Translator
 from dcsolve.loader.program import ROWS, column_variable, finite_sides, side_names
+from dcsolve.loader.sets import set_rows
 
 
 @dataclass(eq=False, kw_only=True)
@@ -81,7 +82,9 @@ def _problem(program: NonlinearProgram, variable: Variable, builder: Builder) ->
     names = side_names(program, sides)
     constraints = [Rows(ROWS, affine.as_formula(entries), equality, "the rows", names)] if names else []
     goal = affine.as_formula(objective) if program.has_objective else None
-    problem = lowering.lower(Statement([variable], goal, program.maximize, constraints), builder.limits)
+    sets, nonzero_limits = set_rows(program.sets, variable, names, builder)
+    statement = Statement([variable], goal, program.maximize, constraints + sets, nonzero_limits)
+    problem = lowering.lower(statement, builder.limits)
     problem.name, problem.objective_text = program.name, "the objective"
     return NonlinearProblem(**vars(problem), header=program.options, sides=sides, signs=signs, complements=complements)
 

@@ -90,7 +90,7 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     firsts = tape.length + np.cumsum([0, *(affine.size for affine in affines)])
     equations = Equations(int(firsts[-1]) + 1)
     spans = lay_out(size, [stage.operation.size for stage in tape.stages])
-    is_switch = np.append(program.binary, np.zeros(tape.length - size, bool))
+    is_switch = np.append(program.discrete, np.zeros(tape.length - size, bool))
     for affine, first in zip(affines, firsts, strict=False):
         _add_terms(equations, affine, int(first), spans, is_switch, has_objective=affine is tape.output)
     # The objective's constant says nothing. That of a row which zero violates must be matched by its other terms.
@@ -106,13 +106,13 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     equations.add(np.full(size, ONE), 1 / extent, inputs, weight=BOUND, is_term=True)  # it may be far inside its box
     equations.add(inputs[~is_boxed], np.minimum(low, high)[~is_boxed], weight=BOUND)
     equations.add(inputs, start, weight=START)
-    is_known = program.binary | (program.scale != 1)
-    equations.add(inputs[is_known], np.where(program.binary, 1.0, program.scale)[is_known], weight=1e4)
+    is_known = program.discrete | (program.scale != 1)
+    equations.add(inputs[is_known], np.where(program.discrete, 1.0, program.scale)[is_known], weight=1e4)
 
     sizes = np.exp(np.clip(equations.solve(), -300, 300))
     nearest = np.abs(np.clip(0.0, program.lower, program.upper))
     found = np.clip(sizes[:size], nearest, np.where(extent > 0, extent, np.inf))
-    found = np.where(program.binary, 1.0, np.where(is_known, program.scale, found))
+    found = np.where(program.discrete, 1.0, np.where(is_known, program.scale, found))
     return Sizes(found, np.split(sizes[tape.length : -1], firsts[1:-1] - tape.length))
 
 

@@ -34,7 +34,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
     counts = program.problem.cardinalities
     scaled = plain = uncounted(program) if counts else program
     sizes = estimated_sizes(plain, start)
-    is_off = has_steep_argument(program) or not _are_moderate((sizes.inputs / program.scale)[~program.binary])
+    is_off = has_steep_argument(program) or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
     is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
@@ -71,16 +71,16 @@ def _are_moderate(sizes: Floats) -> bool:
 def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
     """Entries of one array whose sizes are alike have one unit, and their estimates differ only by chance."""
     sizes = sizes.copy()
-    for variable, span in program.variable_spans():
+    for _, span in program.variable_spans():
         own = sizes[span]
-        if len(own) > 1 and own.max() < ALIKE * own.min() and not variable.binary.any():
+        if len(own) > 1 and own.max() < ALIKE * own.min() and not program.discrete[span].any():
             own[:] = np.exp(np.log(own).mean())
     return sizes
 
 
 def _movable(program: Program) -> Mask:
     """The variables whose zeros mean nothing special."""
-    is_movable = ~program.binary
+    is_movable = ~program.discrete
     counted = {node for cardinality in program.problem.cardinalities for node in cardinality.entries.terms}
     for variable, span in program.variable_spans():
         is_movable[span] &= variable not in counted

@@ -124,7 +124,6 @@ def test_deep_trees():
         (SAMPLE.replace(" 3 2 1 1 0", " 3 2 2 1 0"), "2 objectives", 2),
         (SAMPLE.replace(" 3 2 1 1 0", " 1000000000 2 1 1 0"), "ends before", 2),
         (SAMPLE.replace(" 0 0 0 1\n", " 0 1 0 1\n"), "imported functions", 6),
-        (SAMPLE.replace("priority", "sosno"), "SOS", 11),
         (SAMPLE.replace("o5\nv1", "o5\nv4"), "not defined above", 16),
         (with_objective("o13 v0"), "`floor`", 12),
         (with_objective("o38 v0"), r"sin\(x\) / cos\(x\)", 12),

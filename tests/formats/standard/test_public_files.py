@@ -15,11 +15,9 @@ from tests.formats.standard.programs import values
 
 FOLDERS = "biqmac boxqp maros-meszaros minlplib netlib qplib qplib-converted qplib-discrete randqp"
 REFUSED = {
-    "coin_conic.mps": "SOS",
+    "coin_conic.mps": "cones",
     "coin_share2qp.mps": "follows ENDATA",
-    "highs_semi-continuous.mps": "semicontinuous",
     "highs_warnings.mps": "unknown row",
-    "moi_model1_tricky.lp": "SOS",
     "moi_tricky_quadratic.lp": "/ 2",
     "qpsreader_rim_bnd.qps": "second set",
 }
@@ -59,7 +57,7 @@ def test_conformance_files_are_read_or_refused(shared):
     folder = shared / "problems" / "conformance"
     for reference in references(folder):
         name = reference["file"]
-        if reference["kind"] in ("invalid", "extension") or name in REFUSED:
+        if reference["kind"] == "invalid" or name in REFUSED:
             with pytest.raises(InputError, match=REFUSED.get(name, "line")):
                 load(folder / name)
             continue

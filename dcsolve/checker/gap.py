@@ -1,0 +1,21 @@
+"""The `bound` of a result, from a value that no feasible point betters."""
+
+from typing import Any
+
+from dcsolve.checker.evaluation import ROUNDING, Evaluation
+
+CLOSED = 1e-4
+"""The gap within which a point counts as optimal."""
+
+
+def gap_between(objective: float, value: float, size: float) -> float | None:
+    """`size` is that of the objective's terms, which tells what is rounding."""
+    if abs(objective - value) <= ROUNDING * size:
+        return 0.0
+    return abs(objective - value) / abs(objective) if objective else None
+
+
+def bound_key(at_x: Evaluation, objective: float | None, value: float, checked: float | None = None) -> dict[str, Any]:
+    """The three figures are in the user's sense. `objective` is None unless the point is feasible."""
+    gap = None if objective is None else gap_between(objective, value, float(at_x.sizes[0]))
+    return {"value": value, "gap": gap, "checked": checked}
