@@ -5,6 +5,7 @@ import os
 import shlex
 import signal
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
 
@@ -36,7 +37,8 @@ _EXTRAS = {"matplotlib": "plot", "dask": "cluster", "distributed": "cluster", "c
 def guarded(run: Callable[[], object]) -> int:
     """Run a command and return its exit code. No exception leaves, unless DCSOLVE_DEBUG is set and it is a bug."""
     try:
-        with raising_on_sigterm():
+        with raising_on_sigterm(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
             code = run()
             sys.stdout.flush()
         return code if isinstance(code, int) else 0

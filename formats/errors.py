@@ -51,6 +51,10 @@ def faults_in(place: Place | None) -> Iterator[None]:
         raise
 
 
+class InputWarning(UserWarning):
+    """Input that is valid, but may not mean what its writer thinks."""
+
+
 def nearest(word: str, valid: Sequence[str]) -> str | None:
     """The valid name that a mistyped one most likely meant."""
     from difflib import get_close_matches

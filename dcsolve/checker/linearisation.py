@@ -152,16 +152,14 @@ class Linearisation:
 
     @cached_property
     def is_finite(self) -> bool:
-        """Whether every derivative that matters is finite, and no pole is within rounding of the point."""
+        """Whether every derivative that matters is finite, and no pole or jump is within rounding of the point."""
         if not np.isfinite(self.matrix.values).all():
             return False
         singular = dict(self.derivatives.infinite)
         for node in self.statement.calls:
-            if node.function.domain in ("positive", "nonzero"):
-                argument = node.arguments[0]
-                is_near = np.abs(self.derivatives.arguments[node][0]) <= ROUNDING * self.evaluation.size_of(argument)
-                if is_near.any():
-                    singular[node] = is_near | singular.get(node, False)
+            allowances = ROUNDING * self.evaluation.size_of(node.arguments[0])
+            if (is_near := node.function.near_singularity(self.derivatives.arguments[node][0], allowances)).any():
+                singular[node] = is_near | singular.get(node, False)
         return not singular or not self._reads_moving(singular)
 
     def _reads_moving(self, entries: Mapping[Call, Mask]) -> bool:

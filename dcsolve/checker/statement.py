@@ -113,14 +113,15 @@ class Statement:
     @cached_property
     def rows(self) -> list[Rows]:
         """The constraints, then the domains of functions that the bounds do not already keep."""
-        domains: dict[str, dict[Node, None]] = {}
+        domains: dict[str, dict[tuple[Node, float, float], None]] = {}
         for node in [] if self.has_domain_rows else in_order(self.roots):
-            is_limited = isinstance(node, Call) and node.function.domain in ("nonnegative", "positive")
-            if is_limited and not (self.intervals.of(node.arguments[0])[0] >= 0).all():
-                domains.setdefault(f"domain of {node.site.text}", {})[node.arguments[0]] = None  # type: ignore[union-attr]
+            for side, end in enumerate(node.function.domain_ends if isinstance(node, Call) else ()):
+                argument, sign = node.arguments[0], 2.0 * side - 1
+                if np.isfinite(end) and not (sign * self.intervals.of(argument)[side] <= sign * end).all():
+                    domains.setdefault(f"domain of {node.site.text}", {})[argument, sign, end] = None  # type: ignore[union-attr]
         implicit = []
-        for name, arguments in domains.items():
-            rows = _negated(_stacked(list(arguments)))
+        for name, sides in domains.items():
+            rows = _stacked([_beyond(*side) for side in sides])
             implicit.append(Rows(name, Formula((rows.size,), rows), np.zeros(rows.size, bool), name, implicit=True))
         return [*self.constraints, *implicit]
 
@@ -273,6 +274,12 @@ def _unpickled(_: list[Node], *parts: Any) -> Statement:
 
 def _negated(node: Node) -> Linear:
     return Linear(node.size, [(node, Diagonal(np.array(-1.0)))], None, NOWHERE)
+
+
+def _beyond(node: Node, sign: float, end: float) -> Linear:
+    """`sign * (node - end)`."""
+    offset = np.full(node.size, -sign * end) if end else None
+    return Linear(node.size, [(node, Diagonal(np.array(sign)))], offset, NOWHERE)
 
 
 def _stacked(nodes: Sequence[Node]) -> Linear:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dcsolve.components.quadratic import QuadraticForm
 
 Interval = tuple[Floats, Floats]
-Domain = Literal["all", "nonnegative", "positive", "nonzero"]
+Domain = Literal["all", "nonnegative", "positive", "nonzero", "closed", "open"]
 
 COMPONENTS: dict[str, type["Operation"]] = {}
 """The class that computes each primitive function. A subclass enters by setting `name`."""
@@ -34,6 +34,8 @@ class Operation(ABC):
 
     domain: Domain = "all"
     """Of each argument. Only an elementwise operation may narrow it."""
+    ends: tuple[float, float] = -np.inf, np.inf
+    """Of a domain that is `closed` or `open`."""
     is_elementwise: ClassVar[bool] = False
     """Whether it is smooth within its domain, and output i depends on argument i alone."""
     is_piecewise_affine: ClassVar[bool] = False
@@ -61,6 +63,10 @@ class Operation(ABC):
         """
         constructor: Any = cls
         return constructor(size, *parameters)
+
+    @property
+    def domain_ends(self) -> tuple[float, float]:
+        return (0.0, np.inf) if self.domain in ("nonnegative", "positive") else self.ends
 
     @property
     def has_unitless_argument(self) -> bool:

@@ -75,6 +75,32 @@ class Increasing(Elementwise):
         return np.ones(self.size)
 
 
+class SignedPower(Increasing):
+    """`a * abs(a) ** (exponents - 1)`, for exponents above 1."""
+
+    name = "signed_power"
+
+    def __init__(self, size: int, exponents: Floats) -> None:
+        super().__init__(size)
+        self.exponents = self.degree = exponents
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return (self.exponents,)
+
+    def value(self, a: Floats) -> Floats:
+        return a * np.abs(a) ** (self.exponents - 1)
+
+    def derivative(self, a: Floats) -> Floats:
+        return self.exponents * np.abs(a) ** (self.exponents - 1)
+
+    def second_derivative(self, a: Floats) -> Floats:
+        return (self.exponents - 1) * self.derivative(a) / a
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+
 class Exp(Increasing):
     name = "exp"
 

@@ -137,6 +137,7 @@ def _within_domain(operation: Operation, x: Value) -> Value:
         groups = np.flatnonzero(fixed), np.flatnonzero(~fixed)
         parts = [(at, part[0]) for at in groups if (part := operation.take(at))]
         return affine.interleave([(at, _within_domain(part, affine.take(x, at))) for at, part in parts], x.shape)
-    if operation.domain != "nonzero":
-        require_nonnegative(x)
+    for sign, end in zip((1.0, -1.0), operation.domain_ends, strict=True):
+        if np.isfinite(end):
+            require_nonnegative(affine.as_expression(affine.scale(sign, affine.add(x, np.array(-end)))) if end else x)
     return apply(operation, x)

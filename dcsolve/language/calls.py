@@ -1,14 +1,15 @@
 """Calling a function of the table: its arguments are matched to its parameters, and converted as they ask."""
 
+from dataclasses import replace
 from inspect import Parameter
 from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.formats.errors import InputError, nearest
+from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
-from dcsolve.language import affine
+from dcsolve.language import affine, syntax
 from dcsolve.language.affine import Axis, Shape, Value, as_value
 from dcsolve.language.functions.table import FUNCTIONS, Array, Function, Items
 from dcsolve.language.operands import (
@@ -23,35 +24,7 @@ from dcsolve.language.operands import (
     shared_by_all,
     whole,
 )
-
-_ROUNDING = "It would make the problem discontinuous. Use binary variables; of data, a // 1 rounds down."
-_COUNTING = "Write rows(A) or columns(A); rows(v) is the length of a vector."
-# What to write for a function that other languages have.
-ELSEWHERE = {
-    "size": f"It counts axes differently in MATLAB and NumPy. {_COUNTING}",
-    **dict.fromkeys(("len", "length", "shape", "numel", "nrow", "ncol"), _COUNTING),
-    **dict.fromkeys(("floor", "ceil", "round", "int"), _ROUNDING),
-    **dict.fromkeys(("dot", "matmul", "inner"), "Write a @ b."),
-    **dict.fromkeys(("norm0", "nnz", "count_nonzero"), "Write the constraint card(x) <= k."),
-    **dict.fromkeys(("enumerate", "zip"), "It can only follow the `in` of a generator."),
-    **dict.fromkeys(("concatenate", "stack"), "Write hstack([a, b]) or vstack([a, b])."),
-    **dict.fromkeys(("vec", "flatten", "ravel"), "Write reshape(X, -1), which goes row by row."),
-    "sign": "It would make the problem discontinuous. For sign(x) * x write abs(x); of data, (a > 0) - (a < 0).",
-    **dict.fromkeys(("sos1", "sos2", "implies"), "It is a whole constraint: give it an entry under subject_to."),
-    "multiply": "Write a * b.",
-    "transpose": "Write A.T.",
-    "outer": "Write a[:, None] * b.",
-    "inv": "Write 1 / x for reciprocals, and lstsq(A, b) to solve equations of data.",
-    "inv_pos": "Write 1 / x, and give x a positive lower bound.",
-    "quad_over_lin": "Write sum_squares(x) / y, and give y a positive lower bound.",
-    "relu": "Write pos(x).",
-    "ln": "Write log(x).",
-    "log2": "Write log(x) / log(2).",
-    "log10": "Write log(x) / log(10).",
-    "tan": "Write sin(x) / cos(x).",
-    "clip": "Write minimum(maximum(x, low), high).",
-    "where": "With a condition c on data, write c * a + (1 - c) * b.",
-}
+from dcsolve.language.suggestions import remedy_for
 
 
 def find_function(name: str, is_value: bool) -> Function:
@@ -59,9 +32,19 @@ def find_function(name: str, is_value: bool) -> Function:
         return FUNCTIONS[name]
     if is_value:
         raise InputError(f"`{name}` is not a function", f"Index with {name}[0], counting from 0; multiply with *.")
-    meant = nearest(name, list(FUNCTIONS))
-    fallback = f"Did you mean `{meant}`?" if meant else f"The functions are {', '.join(sorted(FUNCTIONS))}."
-    raise InputError(f"there is no function `{name}`", ELSEWHERE.get(name, fallback))
+    raise InputError(f"there is no function `{name}`", remedy_for(name))
+
+
+def without_overflow(tree: syntax.Call) -> syntax.Call:
+    """A logarithm as one call with what it is taken of. Data is worked out at once, and so cannot be fused later."""
+    match tree:
+        case syntax.Call(name="log", arguments=[syntax.Call(name="normcdf") as inner]) if not tree.keywords:
+            return replace(tree, name="log_normcdf", arguments=inner.arguments, keywords=inner.keywords)
+        case syntax.Call(
+            name="log", arguments=[syntax.Call(name="sum", arguments=[syntax.Call(name="exp") as powers]) as inner]
+        ) if not (tree.keywords or powers.keywords):
+            return replace(tree, name="log_sum_exp", arguments=powers.arguments, keywords=inner.keywords)
+    return tree
 
 
 def takes_items(function: Function) -> bool:

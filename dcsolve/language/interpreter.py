@@ -162,6 +162,7 @@ class Interpreter:
         return generators.run(self, tree, scope, lambda inner: self.evaluate(tree.body, inner))
 
     def call(self, tree: syntax.Call, scope: Scope) -> Operand:
+        tree = calls.without_overflow(tree)
         name = tree.name
         function = calls.find_function(name, name in self.names.values or scope.find(name) is not None)
         if calls.takes_items(function):

@@ -12,10 +12,11 @@ from dcsolve.checker.functions.quadratic import Matmul, Multiply, QuadForm, Quad
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
-from dcsolve.language import affine
+from dcsolve.language import affine, fused
 from dcsolve.language.affine import Axis, Shape, Value
 from dcsolve.language.builder import call
 from dcsolve.language.limits import reserve, reserve_shape
+from dcsolve.language.patterns import others
 
 
 def _is_same(left: Value, right: Value) -> bool:
@@ -30,7 +31,13 @@ def multiply(left: Value, right: Value) -> Value:
         return affine.scale(right, left)
     shape = affine.common_shape([left.shape, right.shape])
     factors = [affine.broadcast_to(side, shape) for side in (left, right)]
-    return square(factors[0]) if _is_same(*factors) else call(Multiply(prod(shape)), factors, shape)
+    if _is_same(*factors):
+        return square(factors[0])
+    if not (parts := fused.products(*factors)):
+        return call(Multiply(prod(shape)), factors, shape)
+    rest = others(parts, prod(shape))
+    plain = call(Multiply(len(rest)), [affine.take(factor, rest) for factor in factors], rest.shape)
+    return affine.interleave([*parts, (rest, plain)], shape)
 
 
 def square(value: Value) -> Value:
@@ -92,6 +99,8 @@ def stacked_matmul(left: Value, right: Value) -> Value:
         return np.zeros(shape)
     if height == width == 1 and _is_same(left, right):
         return affine.reshape(sum_squares(left, (1, 2)), shape)
+    if height == width == 1 and fused.products(left, right):  # as in x @ log(x)
+        return affine.reshape(affine.total(multiply(left, affine.reshape(right, left.shape)), 2), shape)
     if isinstance(left, Formula) and isinstance(right, Formula):
         return call(Matmul(count, height, inner, width), [left, right], shape)
     k, i, j = matmul_entries(count, height, inner, width)

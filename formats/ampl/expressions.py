@@ -13,40 +13,26 @@ from dcsolve.formats.standard.entries import Linear
 from dcsolve.formats.standard.text import Fault, Records, finite, quoted, whole
 
 VARIABLE, DEFINED, NUMBER = Node("variable"), Node("defined"), Node("number")
-_OPERATORS = {
-    "o0": Node("sum", 2),
-    "o1": Node("subtract", 2),
-    "o2": Node("multiply", 2),
-    "o3": Node("divide", 2),
-    "o5": Node("power", 2),
-    "o15": Node("abs", 1),
-    "o16": Node("negate", 1),
-    "o37": Node("tanh", 1),
-    "o39": Node("sqrt", 1),
-    "o41": Node("sin", 1),
-    "o43": Node("log", 1),
-    "o44": Node("exp", 1),
-    "o46": Node("cos", 1),
-}
-_LISTS = {"o11": "min", "o12": "max", "o54": "sum"}
-_LACKING = {
-    4: "mod", 6: "less", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=",
-    29: ">", 30: "!=", 34: "not", 35: "if-then-else", 38: "tan", 40: "sinh", 42: "log10", 45: "cosh", 47: "atanh",
-    48: "atan2", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 55: "div", 56: "precision",
-    57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
-    64: "piecewise-linear term", 65: "if-then-else", 66: "exactly", 67: "not atleast", 68: "not atmost",
-    69: "not exactly", 70: "forall", 71: "exists", 72: "==>", 73: "<==>", 74: "alldiff", 75: "not alldiff",
+_UNARY = {
+    15: "abs", 16: "negate", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10",
+    43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh",
+    53: "acos", 77: "square", 79: "sigmoid",
 }  # fmt: skip
-_IDENTITIES = {
-    "less": "max(a - b, 0)",
-    "tan": "sin(x) / cos(x)",
-    "sinh": "(exp(x) - exp(-x)) / 2",
-    "cosh": "(exp(x) + exp(-x)) / 2",
-    "log10": "log(x) / log(10)",
-    "atanh": "log((1 + x) / (1 - x)) / 2",
-    "asinh": "log(x + sqrt(x^2 + 1))",
-    "acosh": "log(x + sqrt(x^2 - 1))",
+_BINARY = {
+    0: "sum", 1: "subtract", 2: "multiply", 3: "divide", 5: "power", 6: "less", 20: "or", 21: "and", 22: "<",
+    23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!=", 48: "atan2", 73: "==", 76: "power", 78: "power", 80: "signpow",
+}  # fmt: skip
+_OPERATORS = {
+    f"o{code}": Node(name, operands)
+    for operands, names in ((1, _UNARY), (2, _BINARY), (3, {35: "if", 72: "if"}))
+    for code, name in names.items()
 }
+_LISTS = {"o11": "min", "o12": "max", "o54": "sum", "o59": "sum", "o64": "piecewise", "o70": "and", "o71": "or"}
+_LACKING = {
+    4: "mod", 13: "floor", 14: "ceil", 55: "div", 56: "precision", 57: "round", 58: "trunc", 60: "numberof",
+    61: "numberof", 62: "atleast", 63: "atmost", 65: "if-then-else of strings", 66: "exactly", 67: "not atleast",
+    68: "not atmost", 69: "not exactly", 74: "alldiff", 75: "not alldiff",
+}  # fmt: skip
 
 
 @dataclass
@@ -79,7 +65,9 @@ def read_expression(records: Records, variables: int, defined: dict[int, int]) -
         elif word[0] in "nsl":
             node, value = NUMBER, finite(word[1:] or word)
         elif word in _LISTS:
-            node = Node(_LISTS[word], whole(_single(records), "the number of operands"))
+            count = whole(_single(records), "the number of operands")
+            # A piecewise-linear term counts its slopes. A breakpoint follows each, but its argument the last.
+            node = Node(_LISTS[word], 2 * count if word == "o64" else count)
             records.expect_lines(node.operands, "operands")
             if not node.operands:
                 raise Fault(f"`{node.operator}` has no operands", REWRITE)
@@ -104,11 +92,7 @@ def _unknown(word: str) -> Fault:
     name = next((name for code, name in _LACKING.items() if word == f"o{code}"), None)
     if name is None:
         return Fault(f"expected an operator, a variable or a number, found {quoted(word)}", REWRITE)
-    if name in _IDENTITIES:
-        return Fault(f"the operator `{name}` is not supported", f"Write it as {_IDENTITIES[name]}.")
-    return Fault(
-        f"the operator `{name}` is not supported", "Use + - * / ^, abs, min, max, sqrt, exp, log, sin, cos and tanh."
-    )
+    return Fault(f"the operator `{name}` is not supported", "Model what it does with integer variables.")
 
 
 def _link(nodes: list[Node], values: list[float]) -> list[int]:
@@ -119,7 +103,7 @@ def _link(nodes: list[Node], values: list[float]) -> list[int]:
         for _ in range(node.operands):
             end = ends[end]
         ends[position] = end
-        if node.operator == "power" and nodes[second := ends[position + 1]] is NUMBER:
+        if node.operator in ("power", "signpow") and nodes[second := ends[position + 1]] is NUMBER:
             nodes[second] = Node("exponent", 0, values[second])
     return ends
 

@@ -14,9 +14,8 @@ class Node(NamedTuple):
     """One item of a prefix expression.
 
     Leaves: `variable` and `defined` take the next column of their block's `columns`, `number` the next of its
-    `numbers`, and `exponent` is the constant `value`, as the second operand of `power`.
-    With one operand: `negate abs sqrt exp log sin cos tanh`. With two: `subtract multiply divide power`.
-    With one or more: `sum min max`.
+    `numbers`, and `exponent` is the constant `value`, as the second operand of `power` or `signpow`.
+    `expressions` lists the operators. A condition is 1 where it holds, and 0 elsewhere.
     """
 
     operator: str

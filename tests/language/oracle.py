@@ -5,6 +5,7 @@ from collections.abc import Generator
 from functools import reduce
 
 import numpy as np
+from scipy import special, stats
 
 from dcsolve.algebra.matrix import dense
 from dcsolve.expression.graph import Atom
@@ -37,7 +38,17 @@ def _scad(x, lam, a, axis=None):
 
 
 _SAME = "abs arange cos cumsum diag exp eye linspace log ones power reshape sin sqrt square std tanh trace zeros pi inf"
+_SAME += " log1p log2 log10 tan sinh cosh asin acos atan atan2 asinh acosh atanh prod cumprod median clip convolve"
+_SAME += " kron outer where"
 NUMPY = {name: getattr(np, name) for name in _SAME.split()} | {
+    **{name: getattr(special, name) for name in ("erf", "loggamma", "xlogy", "rel_entr", "kl_div")},
+    "sigmoid": special.expit,
+    "normcdf": stats.norm.cdf,
+    "log_normcdf": stats.norm.logcdf,
+    "geo_mean": stats.gmean,
+    "harmonic_mean": stats.hmean,
+    "dotsort": lambda x, w: np.sort(x, axis=None) @ np.sort(np.pad(w, (0, x.size - w.size))),
+    "tv": lambda x: np.sum(np.abs(np.diff(x)) if x.ndim == 1 else np.hypot(np.diff(x)[:-1], np.diff(x.T)[:-1].T)),
     "sum": lambda x, axis=None: builtins.sum(x) if isinstance(x, Generator) else np.sum(x, axis=axis),
     "mean": _reduction(np.mean),
     "max": _reduction(np.max),

@@ -182,31 +182,50 @@ def _attempt(text):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:the norm of a matrix")
 def test_mangled_text_never_crashes(seed):
     draw = random.Random(seed)
     loaded = 0
     for _ in range(400):
-        letters = list(draw.selection(EXPRESSIONS)[0].replace("¦", "") + " <= 1")
+        letters = list(draw.choice(EXPRESSIONS)[0].replace("¦", "") + " <= 1")
         for _ in range(draw.randint(1, 3)):
             at = draw.randrange(len(letters))
-            letters[at : at + draw.randint(0, 2)] = [draw.selection(WORDS)]
+            letters[at : at + draw.randint(0, 2)] = [draw.choice(WORDS)]
         loaded += _attempt("".join(letters))
     assert 0 < loaded < 400
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:the norm of a matrix")
 def test_odd_arguments_never_crash(seed):
     draw = random.Random(seed)
     loaded = 0
     for _ in range(500):
         first, second, third = draw.choices(VALUES, k=3)
-        name = draw.selection(list(FUNCTIONS))
+        name = draw.choice(list(FUNCTIONS))
         calls = [
             f"{name}({first}{rest})" for rest in ("", "", f", {second}", f", axis={second}", f", {second}, {third}")
         ]
-        text = draw.selection(
-            [*calls, f"({first}) {draw.choice('+*/@^%')} ({second})", f"({first})[{second}, {third}]"]
-        )
+        text = draw.choice([*calls, f"({first}) {draw.choice('+*/@^%')} ({second})", f"({first})[{second}, {third}]"])
         loaded += _attempt(f"{text} <= 1 for i in range({draw.randint(1, 2)})")
     assert 50 < loaded < 450
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [
+        ("sum_sqaures", "Did you mean `sum_squares`?"),
+        ("sqtr", "Did you mean `sqrt`?"),
+        ("Exp", "Did you mean `exp`?"),
+        ("sort", "kth_largest"),
+        ("pmax", "maximum(a, b)"),
+        ("arcsin", "asin(x)"),
+        ("cost", "The functions are"),
+        ("sinc", "The functions are"),
+    ],
+)
+def test_a_function_is_suggested_only_if_it_may_be_meant(name, remedy):
+    with pytest.raises(InputError) as raised:
+        compiled(f"{name}(x)")
+    assert remedy in raised.value.remedy

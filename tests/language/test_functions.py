@@ -26,6 +26,15 @@ norm(x, inf); norm(x, 0.5); sum_largest(X, 5); sum_largest(X, 2, axis=1); sum_la
 kth_largest(x, 1); kth_largest(X, 7); kth_largest(X, 3, axis=0); capped_l1(X, 0.5); capped_l1(X, abs(a), axis=0)
 mcp(X, 0.4, 2); mcp(X, abs(a), 2, axis=1); scad(X, 0.3, 3.7); card(p); card(E, axis=0); rows(X); columns(X)
 ones(3); ones((2, 3)); zeros(2); eye(3); eye(2, 3); arange(4); arange(1, 2, 0.25); range(5, 0, -2); linspace(0, pi, 5)
+sigmoid(X); log1p(x^2); log2(x^2); log10(x^2); tan(x); sinh(X); cosh(X); asin(x / 3); acos(x / 3); atan(X); asinh(X)
+acosh(2 + x^2); atanh(x / 3); atan2(X, y); erf(X); normcdf(X); log_normcdf(X); loggamma(x^2); xlogy(p, x^2)
+xlogy(x, y^2); rel_entr(x^2, y^2); kl_div(X^2, a^2); geo_mean(X^2, axis=0); harmonic_mean(X^2, axis=1); prod(X)
+prod(X, axis=0); cumprod(x); cumprod(X, axis=0); median(x); median(X, axis=0); clip(X, -0.5, 0.4); dotsort(X, a); tv(x)
+tv(X); convolve(a, x); convolve(x, a[:2]); convolve(x, y[:3]); kron(E, X); kron(x, X); outer(x, y); where(a > 0, X, y)
+log(sum(exp(X), axis=0)); log(2 + 3 * exp(x)); log(exp(x) + exp(y) + p); log(exp(x) + y^2); log(3 - exp(x / 9))
+log(2 * normcdf(x)); log(1 - normcdf(x)); log(1 - sigmoid(x)); log(1 + sigmoid(x)); log(cosh(x)); (x^2 + y^2)^0.3
+a * (x + 3) * log(x + 3); (x + 3) * (1 - log(2 * x + 6)); (x + 3) @ log(x + 3); (x + p + 3) * log(x + 3); x * abs(x)
+a * x * abs(x)^0.852; (2 * abs(x - y))^0.5 * (y - x); x * abs(x[::-1])^0.5; (x + 3) * sqrt(x + 3); x * abs(x + p)
 std(A); std(A, axis=0); lstsq(A.T, a); p // 2; (p - 1) % 3; (a > 0) * x; 2^-1^2; -2^2; 2^3^2; 1 - 2 - 3; 8 / 2 / 2
 """
 TABLE = [text.strip() for text in re.split("[;\n]", CALLS) if text.strip()]
@@ -69,7 +78,8 @@ OPERATIONS = _operations()
 
 
 def _within_domain(operation, a):
-    return np.abs(a) if getattr(operation, "domain", "all") in ("nonnegative", "positive") else a
+    low, high = operation.domain_ends
+    return 0.9 * np.tanh(a) if np.isfinite(high) else low + np.abs(a) if np.isfinite(low) else a
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
@@ -116,8 +126,10 @@ def test_image_monotonicity_and_convexity_hold_on_samples(operation):
 @pytest.mark.parametrize("operation", [one for one in OPERATIONS if isinstance(one.values[0], Elementwise)])
 @np.errstate(all="ignore")
 def test_the_domain_is_where_the_value_is_finite(operation):
-    inside = {"all": (1, 1), "nonzero": (1, 0), "nonnegative": (0, 1), "positive": (0, 0)}[operation.domain]
-    for number, finite in zip((-1.5, 0.0), inside, strict=True):
+    ends = [(end, outward) for end, outward in zip(operation.domain_ends, (-1.5, 1.5), strict=True) if np.isfinite(end)]
+    inside = {end + outward: False for end, outward in ends} or {-1.5: True, 0.0: operation.domain != "nonzero"}
+    inside |= {end: operation.domain in ("nonnegative", "closed") for end, _ in ends}
+    for number, finite in inside.items():
         assert (np.isfinite(operation.value(np.full(operation.size, number))) == finite).all()
 
 
@@ -150,3 +162,8 @@ def test_large_arguments_do_not_overflow():
 def test_the_manual_lists_every_function():
     manual = (Path(__file__).parents[2] / "docs" / "language.md").read_text(encoding="utf-8")
     assert set(FUNCTIONS) <= set(re.findall(r"`(\w+)\(", manual))
+
+
+def test_the_norm_of_a_matrix_warns_and_stays_entrywise():
+    with pytest.warns(UserWarning, match="sigma_max"):
+        assert_agrees("norm(X, 2)")

@@ -6,11 +6,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.maps import IDENTITY, Diagonal, LinearMap, SegmentSums
 
 Interval = tuple[Floats, Floats]
-Domain = Literal["all", "nonnegative", "positive", "nonzero"]
+Domain = Literal["all", "nonnegative", "positive", "nonzero", "closed", "open"]
+"""A `closed` or `open` one lies between the function's `ends`. An open one may have poles within, too."""
 HessianBlock = tuple[int, int, LinearMap]
 """(i, j, H): H maps a change of argument j to the change of the gradient in argument i."""
 
@@ -30,6 +31,7 @@ class Function(ABC):
     is_piecewise_affine: ClassVar[bool] = False
     domain: Domain = "all"
     """Of the first argument."""
+    ends: tuple[float, float] = -np.inf, np.inf
     size: int
 
     @property
@@ -59,6 +61,20 @@ class Function(ABC):
     def trusted(self, argument: Floats, sizes: Floats) -> Floats:
         """The sizes of an argument's terms, cut to where the derivative still tells their effect."""
         return sizes
+
+    @property
+    def domain_ends(self) -> tuple[float, float]:
+        return (0.0, np.inf) if self.domain in ("nonnegative", "positive") else self.ends
+
+    def clearance(self, argument: Floats) -> Floats:
+        """The distance to the nearest pole or end of the domain."""
+        low, high = self.domain_ends
+        return np.abs(argument) if self.domain == "nonzero" else np.abs(np.minimum(argument - low, high - argument))
+
+    def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
+        """The outputs that have a pole or a jump within these allowances of the first argument."""
+        has_poles = self.domain in ("positive", "nonzero", "open")
+        return self.clearance(argument) <= allowances if has_poles else np.zeros(self.size, bool)
 
     def image(self, intervals: Sequence[Interval]) -> Interval:
         """Bounds on the outputs, given bounds on the arguments."""
@@ -124,12 +140,14 @@ class Elementwise(Function):
 
     def trusted(self, argument: Floats, sizes: Floats) -> Floats:
         # The argument of exp or sin has no unit, so there 1 is no assumption.
-        return np.minimum(sizes, LINEAR_RANGE * (np.abs(argument) + (self.domain == "all")))
+        return np.minimum(
+            sizes, LINEAR_RANGE * (np.abs(argument) + 1 if self.domain == "all" else self.clearance(argument))
+        )
 
     def _in_domain(self, intervals: Sequence[Interval]) -> Interval:
         low, high = intervals[0]
-        if self.domain in ("nonnegative", "positive"):
-            return np.maximum(low, 0.0) + 0.0, np.maximum(high, 0.0) + 0.0
+        if np.isfinite(self.domain_ends).any():
+            return np.clip(low, *self.domain_ends) + 0.0, np.clip(high, *self.domain_ends) + 0.0
         return low + 0.0, np.where(high == 0, -0.0, high)  # the sign of a zero picks the side of a pole
 
     def image(self, intervals: Sequence[Interval]) -> Interval:

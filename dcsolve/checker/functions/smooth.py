@@ -212,6 +212,37 @@ class Power(Elementwise):
         return np.where(self.exponents % 2 == 0, np.maximum(least, 0.0), least), most
 
 
+class SignedPower(Elementwise):
+    """`sign(a) * abs(a) ** exponents`, for exponents above 1."""
+
+    name = "signed_power"
+
+    def __init__(self, size: int, exponents: Floats) -> None:
+        self.size, self.exponents = size, exponents
+
+    @property
+    def parameters(self) -> tuple[object, ...]:
+        return (self.exponents,)
+
+    def at(self, a: Floats) -> Floats:
+        return np.sign(a) * np.abs(a) ** self.exponents
+
+    def first(self, a: Floats) -> Floats:
+        return np.maximum(self.exponents * np.abs(a) ** (self.exponents - 1), TINY * (a != 0))
+
+    def second(self, a: Floats) -> Floats:
+        return self.exponents * (self.exponents - 1) * np.sign(a) * np.abs(a) ** (self.exponents - 2)
+
+    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+        return sizes
+
+    def sign_of_first(self, low: Floats, high: Floats) -> float:
+        return 1.0
+
+    def sign_of_second(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+
 class Huber(Elementwise):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
 

@@ -1,10 +1,14 @@
 """The functions with kinks. Each is written with `Abs`, `Largest` or `Norm`."""
 
+import warnings
+
 import numpy as np
 
+from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.kinks import Abs, Largest, Norm
 from dcsolve.checker.functions.smooth import Power
-from dcsolve.formats.errors import InputError
+from dcsolve.checker.graph import Formula
+from dcsolve.formats.errors import InputError, InputWarning
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine
 from dcsolve.language.affine import Axis, Value, as_value, negative
@@ -85,7 +89,7 @@ def norm1(x: Value, *, axis: Axis = None) -> Value:
 
 @function()
 def norm2(x: Value, *, axis: Axis = None) -> Value:
-    return norm(x, axis=axis)
+    return _norm(x, 2, axis)
 
 
 @function()
@@ -95,6 +99,14 @@ def norm_inf(x: Value, *, axis: Axis = None) -> Value:
 
 @function()
 def norm(x: Value, p: float = 2, *, axis: Axis = None) -> Value:
+    axes = affine.axes_of(axis, x.shape)
+    if p == 2 and len(axes) == 2 and min(x.shape[one] for one in axes) > 1:
+        meaning = "In CVXPY and NumPy, norm(X, 2) is sigma_max(X). Write that, or norm2(X) to keep this meaning."
+        warnings.warn(f"the norm of a matrix is taken entry by entry. {meaning}", InputWarning, stacklevel=1)
+    return _norm(x, p, axis)
+
+
+def _norm(x: Value, p: float, axis: Axis) -> Value:
     if p <= 0:
         raise InputError(f"a norm needs p > 0, not {p:g}", "To limit the number of nonzeros, write card(x) <= k.")
     if p == np.inf:
@@ -107,3 +119,41 @@ def norm(x: Value, p: float = 2, *, axis: Axis = None) -> Value:
         return call(Norm(size, width, float(p)), [rows], shape)
     powers = call(Power(rows.size, np.array(p)), [absolute(rows)], rows.shape)
     return call(Power(size, np.array(1 / p)), [affine.total(powers, 1)], shape)
+
+
+@function()
+def median(x: Value, *, axis: Axis = None) -> Value:
+    rows, shape = affine.segments(x, axis)
+    width = rows.shape[1]
+    if not width:
+        raise InputError("an empty array has no median", "Check the slice or the range that makes it.")
+    if not isinstance(rows, Formula):
+        return np.median(rows, axis=1).reshape(shape)
+    above, through = (width - 1) // 2, width // 2 + 1
+    middle = affine.subtract(sum_largest(x, through, axis=axis), sum_largest(x, above, axis=axis))
+    return affine.scale(1 / (through - above), middle)
+
+
+@function()
+def clip(x: Value, lo: Value, hi: Value) -> Value:
+    return minimum(maximum(x, lo), hi)
+
+
+@function(vectorised=False)
+def dotsort(x: Value, w: Floats) -> Value:
+    if w.size > x.size:
+        raise InputError(f"dotsort has {w.size} weights for {x.size} entries", "The weights come second.")
+    weights = np.sort(np.pad(w.ravel(), (0, x.size - w.size)))[::-1]
+    steps = -np.diff(weights, append=0)
+    return affine.add(np.zeros(()), *(affine.scale(steps[k], sum_largest(x, int(k) + 1)) for k in steps.nonzero()[0]))
+
+
+@function(vectorised=False)
+def tv(x: Value) -> Value:
+    places = affine.positions(x.shape)
+    if len(x.shape) == 1:
+        return norm1(affine.subtract(affine.take(x, places[1:]), affine.take(x, places[:-1])))
+    if len(x.shape) != 2:
+        raise InputError(f"tv takes a vector or a matrix, not the shape {x.shape}", "Add up the tv of its slices.")
+    neighbours = affine.take(x, np.stack([places[:-1, 1:], places[1:, :-1]], axis=2))
+    return affine.total(norm2(affine.subtract(neighbours, affine.take(x, places[:-1, :-1, None])), axis=2))

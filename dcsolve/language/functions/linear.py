@@ -31,7 +31,7 @@ def mean(x: Array, *, axis: Axis = None) -> Value:
     return affine.scale(1 / count, summed) if isinstance(summed, Formula) else np.asarray(summed / count)
 
 
-def _running_axis(name: str, shape: Shape, axis: Axis) -> int:
+def running_axis(name: str, shape: Shape, axis: Axis) -> int:
     axes = affine.axes_of(axis, shape)
     if len(axes) != 1:
         raise InputError(
@@ -43,7 +43,7 @@ def _running_axis(name: str, shape: Shape, axis: Axis) -> int:
 
 @function()
 def diff(x: Value, k: int = 1, *, axis: Axis = None) -> Value:
-    along = _running_axis("diff", x.shape, axis)
+    along = running_axis("diff", x.shape, axis)
     if not 0 <= k <= x.shape[along]:
         raise InputError(f"there are no differences of order {k} of {x.shape[along]} entries", "Lower the order.")
     reserve(k * x.size)
@@ -55,7 +55,7 @@ def diff(x: Value, k: int = 1, *, axis: Axis = None) -> Value:
 
 @function()
 def cumsum(x: Value, *, axis: Axis = None) -> Value:
-    along = _running_axis("cumsum", x.shape, axis)
+    along = running_axis("cumsum", x.shape, axis)
     if not isinstance(x, Formula):
         return x.cumsum(axis=along)
     length = x.shape[along]

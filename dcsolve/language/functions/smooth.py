@@ -10,7 +10,7 @@ from dcsolve.checker.graph import Call, Formula
 from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
-from dcsolve.language import affine, products
+from dcsolve.language import affine, fused, products
 from dcsolve.language.affine import Axis, Value, as_value
 from dcsolve.language.builder import call
 from dcsolve.language.functions.kinked import norm2
@@ -18,7 +18,7 @@ from dcsolve.language.functions.table import Array, function
 
 
 def elementwise(name: str, x: Value) -> Value:
-    return call(ELEMENTWISE[name](x.size), [x], x.shape)
+    return fused.log(x) if name == "log" else call(ELEMENTWISE[name](x.size), [x], x.shape)
 
 
 def _enter(definition: type[Elementwise]) -> None:
@@ -132,8 +132,10 @@ def _power_of_one_kind(x: Value, exponents: Floats) -> Value:
     first = exponents.flat[0]
     if first in (0, 1, 2):
         return np.ones(x.shape) if first == 0 else x if first == 1 else products.square(x)
-    if isinstance(x, Formula) and (exponents == 0.5).all() and (roots := _squared_entries(x)) is not None:
-        return norm2(roots, axis=-1)  # which, unlike the root, has directional derivatives at zero
+    is_root = ((exponents > 0) & (exponents < 1)).all()
+    if isinstance(x, Formula) and is_root and (roots := _squared_entries(x)) is not None:
+        lengths = norm2(roots, axis=-1)  # which, unlike the root, has directional derivatives at zero
+        return power(lengths, 2 * exponents.reshape(x.shape if exponents.size > 1 else ()))
     return call(smooth.Power(x.size, exponents), [x], x.shape)
 
 

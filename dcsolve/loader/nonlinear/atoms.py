@@ -1,7 +1,5 @@
 """The functions of an .nl file as expressions: each batch of calls becomes a few vector-valued atoms."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, scatter
@@ -11,16 +9,14 @@ from dcsolve.checker.functions.quadratic import QuadForm, QuadraticForms, SumSqu
 from dcsolve.checker.graph import Call, Variable
 from dcsolve.formats.ampl.records import Functions, NonlinearProgram
 from dcsolve.formats.errors import InputError, Place
-from dcsolve.language import affine, products
-from dcsolve.language.affine import Value
+from dcsolve.language import affine
 from dcsolve.language.builder import Builder, call
-from dcsolve.language.functions import FUNCTIONS, kinked, smooth
+from dcsolve.language.functions import kinked
 from dcsolve.loader.nonlinear.calls import Sums, plan
+from dcsolve.loader.nonlinear.operators import operator_named
 from dcsolve.loader.nonlinear.rows import Numbering, Rows, Slots, groups, keys_of
 from dcsolve.loader.program import DENSE_SHARE
 
-_OPERATORS: dict[str, Callable[..., Value]] = {"multiply": products.multiply, "divide": smooth.divide}
-"""The others have the names of the language's functions."""
 _REDUCTIONS = {"min": kinked.smallest, "max": kinked.largest}
 SITE = "model"
 """The row of every atom's site, since one atom serves many rows. Its offset is the line of its first call."""
@@ -144,7 +140,7 @@ class Translator:
         if operator in _REDUCTIONS:
             return self.numbering.rows(_REDUCTIONS[operator](self.numbering.value(operands, (count, arity)), axis=1))
         columns = [self.numbering.value(operands.take(rows), (count,)) for rows in affine.positions((count, arity)).T]
-        return self.numbering.rows((_OPERATORS.get(operator) or FUNCTIONS[operator].call)(*columns))
+        return self.numbering.rows(operator_named(operator)(*columns))
 
     def _fails(self, operator: str, arity: int, operands: Rows) -> bool:
         try:
@@ -164,7 +160,7 @@ class Translator:
         lone[calls[lone[calls] != owners]] = -2
         lone[(terms > 1).any(axis=1)] = -2
         traits = [lone]
-        if operator in ("multiply", "divide", "power"):
+        if operator in ("multiply", "divide", "power", "signpow"):
             traits += [terms[:, 0] == 0, terms[:, 1] == 0]
         if operator == "multiply":
             keys = keys_of(operands, 1)

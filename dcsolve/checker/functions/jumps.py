@@ -1,0 +1,40 @@
+"""The functions that are constant but for a jump at zero."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.functions.base import Function, Interval
+from dcsolve.checker.maps import IDENTITY, Diagonal, LinearMap
+
+
+class Step(Function):
+    """0 below zero, 1 above, and `at_zero` there. No verdict is given on the jump."""
+
+    name = "step"
+
+    def __init__(self, size: int, at_zero: float) -> None:
+        self.size, self.at_zero = size, at_zero
+
+    @property
+    def parameters(self) -> tuple[object, ...]:
+        return (self.at_zero,)
+
+    def value(self, arguments: Sequence[Floats]) -> Floats:
+        return np.heaviside(arguments[0], self.at_zero)
+
+    def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
+        return [Diagonal(np.zeros(self.size))]
+
+    def pattern(self) -> list[LinearMap]:
+        return [IDENTITY]
+
+    def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
+        return np.abs(argument) <= allowances
+
+    def image(self, intervals: Sequence[Interval]) -> Interval:
+        return self.value(intervals[0][:1]), self.value(intervals[0][1:])
+
+    def monotonicity(self, intervals: Sequence[Interval]) -> list[Floats]:
+        return [np.ones(self.size)]

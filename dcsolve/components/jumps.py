@@ -1,0 +1,29 @@
+"""The operations that are constant but for a jump at zero."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.components.smooth import Increasing
+
+
+class Step(Increasing):
+    """0 below zero, 1 above, and `at_zero` there."""
+
+    name, has_unitless_argument = "step", False
+
+    def __init__(self, size: int, at_zero: Floats) -> None:
+        super().__init__(size)
+        self.at_zero = at_zero
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return (self.at_zero,)
+
+    def value(self, a: Floats) -> Floats:
+        return np.where(a == 0, self.at_zero, (1 + np.sign(a)) / 2)
+
+    def derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)
+
+    def second_derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)
