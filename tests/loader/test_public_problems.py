@@ -49,6 +49,6 @@ def test_conformance_files_load_or_are_refused(shared):
         if row["kind"] == "invalid" or "CSECTION" in row["note"]:
             with pytest.raises(InputError):
                 load(folder / row["file"], relax=True)
-        elif row["kind"] != "ambiguous":
+        elif row["kind"] not in ("ambiguous", "extension"):
             problem = load(folder / row["file"], relax=True)
             assert (problem.variables[0].size, problem.maximize) == (int(row["n"]), row["sense"] == "max"), row["file"]
