@@ -5,11 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.factorisation import saddle_solver
 from dcsolve.algebra.matrix import (
     Matrix,
     add,
     assemble_sparse,
     dense,
+    diagonal,
+    row_maxima,
     scale_columns,
     scale_rows,
     sparse,
@@ -31,7 +34,8 @@ WEIGHT_CHANGE = 1e-5
 """Changing a multiplier by this share costs as much as using up one allowance."""
 SHIFT_ROOM = 0.9
 """Of an argument's allowance. The rest is for a verifier whose sums round otherwise."""
-DENSE_WORK = 3e7
+DENSE_WORK, LONGEST_DENSE_WORK = 3e7, 4e9
+"""Rows times columns squared, up to which QR is used: for any matrix, and for a full one, where it takes a second."""
 
 
 def with_zero_residuals(leaves: ScaledLeaves) -> ScaledLeaves | None:
@@ -189,19 +193,16 @@ def least_change(matrix: Matrix, target: Floats) -> Floats:
     height, width = matrix.shape
     if not np.isfinite(stored(matrix).sum() + target.sum()):
         return np.full(height, np.nan)
-    if (height + width) * width**2 <= DENSE_WORK or stored(matrix).size > 0.1 * height * width:
+    work = (height + width) * width**2
+    if work <= DENSE_WORK or (stored(matrix).size > 0.1 * height * width and work <= LONGEST_DENSE_WORK):
         stacked = np.vstack([dense(matrix), np.eye(width)])
         order = np.argsort(-np.abs(stacked).max(axis=1))  # Householder's method wants the heavy rows first
         factor, triangle = np.linalg.qr(stacked[order])
         solution = np.empty(len(order))
         solution[order] = factor @ np.linalg.solve(triangle.T, target)
         return solution[:height]
-    from scipy.sparse import block_array, eye_array
-    from scipy.sparse.linalg import splu
-
-    thin = sparse(matrix).to_scipy()
-    system = block_array([[eye_array(height), -thin], [thin.T, eye_array(width)]], format="csc")
-    try:
-        return splu(system, diag_pivot_thresh=0.1).solve(np.append(np.zeros(height), target))[:height]
-    except RuntimeError:
-        return np.full(height, np.nan)
+    weights = 1 / np.maximum(row_maxima(matrix.T), 1.0)
+    scaled, order = scale_columns(matrix, weights), height + width
+    blocks = [(0, 0, diagonal(np.append(np.ones(height), -(weights**2)))), (0, height, scaled), (height, 0, scaled.T)]
+    solve = saddle_solver(assemble_sparse((order, order), blocks), height)
+    return solve(np.append(np.zeros(height), weights * target))[:height]

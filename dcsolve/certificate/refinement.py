@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Indices, Mask, largest, scatter
+from dcsolve.algebra.factorisation import saddle_solver
 from dcsolve.algebra.matrix import (
     Matrix,
     assemble,
@@ -17,7 +18,6 @@ from dcsolve.algebra.matrix import (
     scale_rows,
     sparse,
     stack_rows,
-    stored,
 )
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.estimate import Multipliers
@@ -228,7 +228,7 @@ def _kkt_solver(curvature: Matrix, equations: Matrix) -> Callable[[Floats, Float
     blocks = [(0, 0, scale_rows(across, scale_columns(curvature, across))), (width, 0, scaled), (0, width, scaled.T)]
     exact = assemble((width + height, width + height), blocks)
     system = assemble(exact.shape, [(0, 0, exact), (width, width, diagonal(np.full(height, -DEPENDENCE)))])
-    inverse = _inverse(system)
+    inverse = saddle_solver(dense(system) if width + height <= DENSE_ORDER else system, width)
 
     def solve(slopes: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         sides = -np.append(slopes * across, gaps * down)
@@ -238,21 +238,3 @@ def _kkt_solver(curvature: Matrix, equations: Matrix) -> Callable[[Floats, Float
         return found[:width] * across, found[width:] * down
 
     return solve
-
-
-def _inverse(matrix: Matrix) -> Callable[[Floats], Floats]:
-    """A function that solves with the matrix, and gives NaN if that is singular."""
-    order = matrix.shape[0]
-    try:
-        if order <= DENSE_ORDER:
-            return np.linalg.inv(dense(matrix)).__matmul__
-        if 10 * stored(matrix).size > order**2:
-            from scipy.linalg import lu_factor, lu_solve
-
-            factors = lu_factor(dense(matrix), check_finite=False)
-            return lambda sides: lu_solve(factors, sides, check_finite=False)
-        from scipy.sparse.linalg import splu
-
-        return splu(sparse(matrix).to_scipy().tocsc()).solve
-    except (np.linalg.LinAlgError, RuntimeError):
-        return lambda sides: np.full(order, np.nan)

@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, ones_where, scatter
+from dcsolve.algebra.fill import dense_seconds, sparse_seconds
+from dcsolve.algebra.interruption import SHORT
 from dcsolve.algebra.matrix import Matrix, add, dense, diagonal, diagonal_of, sparse
+from dcsolve.algebra.panels import LARGEST_ORDER, PanelFactor
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.checker.functions.base import TINY, Interval
 from dcsolve.checker.functions.kinks import Kink
@@ -21,7 +24,7 @@ NEAR = 1e-9
 FACTORISATIONS = 300
 """The most entries of one node that are tested one by one."""
 DENSE_ORDER = 1500
-"""A larger matrix is factorised as a sparse one, if it is."""
+"""A larger matrix is factorised as a sparse one, if that is predicted to be short."""
 
 
 class Convexity:
@@ -165,12 +168,14 @@ def is_semidefinite(parts: list[Matrix]) -> bool:
     if (2 * pivots >= abs(matrix) @ np.ones(len(used))).all():
         return True
     shifted = add(matrix, diagonal(shift))
-    if len(used) > DENSE_ORDER and 20 * len(matrix.values) < len(used) ** 2:
+    if len(used) > DENSE_ORDER and sparse_seconds(matrix.pattern, 4 * SHORT) <= 4 * SHORT:
         return _has_positive_pivots(sparse(shifted))
-    return _has_cholesky_factor(dense(shifted))
+    return len(used) <= LARGEST_ORDER and _has_cholesky_factor(dense(shifted))
 
 
 def _has_cholesky_factor(matrix: Floats) -> bool:
+    if dense_seconds(len(matrix)) > SHORT:
+        return PanelFactor.of_dense(matrix, most_negatives=0) is not None
     try:
         np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:

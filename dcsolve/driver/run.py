@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.interruption import MUST_STOP
 from dcsolve.budget import DEADLINE, Budget, signals_noted
 from dcsolve.driver.explore import explore
 from dcsolve.driver.reporting import Report
@@ -170,9 +171,10 @@ def _effort(problem: Problem, settings: Settings, watch: Watch | None) -> Budget
 @contextmanager
 def _running(budget: Budget) -> Iterator[None]:
     """Values outside a domain are NaN, and no cause for a warning."""
-    token = DEADLINE.set(budget.deadline)
+    token, test = DEADLINE.set(budget.deadline), MUST_STOP.set(budget.is_over)
     try:
         with np.errstate(all="ignore"):
             yield
     finally:
         DEADLINE.reset(token)
+        MUST_STOP.reset(test)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest, scatter
+from dcsolve.algebra.interruption import unless_stopped
 from dcsolve.algebra.matrix import Block, assemble_sparse, row_maxima
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
@@ -68,7 +69,7 @@ class Conic(Sequential):
         filled += sum(form.size * form.arity**2 for form in forms)
         if 2 * filled > lift.size**2:
             return False
-        return structure_of(model).is_convex_program(model)
+        return structure_of(model).is_convex_program(model) and structure_of(model).has_short_steps(model)
 
     def minimise(self, program: ConvexProgram, accuracy: float) -> Answer:
         if program.sizes is None or program.cones:
@@ -121,7 +122,10 @@ class Conic(Sequential):
         solver = clarabel.DefaultSolver(
             _by_columns(triangle), program.costs, _by_columns(matrix), side, cones, settings
         )
-        solution = _solved(solver, self.budget)
+        if structure_of(self.model).has_short_steps(self.model):
+            solution = _solved(solver, self.budget)
+        elif (solution := unless_stopped(lambda: _solved(solver, self.budget))) is None:
+            return Answer("failed", np.zeros(len(program.costs)), np.zeros(len(is_fixed)), is_fixed)
         self.budget.factorisations += solution.iterations + 1
         unknowns, duals, gaps = np.array(solution.x), np.array(solution.z), np.array(solution.s)
         ratios = np.log10(duals / gaps)[len(fixed) : len(rows)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, finite, largest
+from dcsolve.algebra.factorisation import is_positive_definite
 from dcsolve.algebra.matrix import Matrix, add, congruence, diagonal, diagonal_of, patterned
 from dcsolve.algebra.sparse import Pattern, Sparse
 
@@ -56,19 +57,13 @@ def is_semidefinite(matrix: Sparse) -> bool:
     if not (matrix.values**2 <= (entries[matrix.rows] + floor) * np.abs(entries[matrix.columns] + floor)).all():
         return False
     order = int(np.count_nonzero(matrix.pattern.counts))
-    if order <= DENSE_ORDER or order**2 <= 10 * len(matrix.values):
+    if order <= DENSE_ORDER:
         try:
             np.linalg.cholesky(_block(matrix) + floor * np.eye(order))
         except np.linalg.LinAlgError:
             return False
         return True
-    import qdldl
-
-    try:
-        shifted = patterned(add(matrix, diagonal(np.full(len(entries), floor))))
-        return bool((qdldl.Solver(shifted.to_scipy().tocsc()).factors()[1] > 0).all())
-    except RuntimeError:  # a zero pivot
-        return False
+    return is_positive_definite(patterned(add(matrix, diagonal(np.full(len(entries), floor)))))
 
 
 def _split(pairs: list[tuple[Matrix, Matrix]], size: int) -> tuple[list[tuple[Sparse, Floats]], Sparse]:

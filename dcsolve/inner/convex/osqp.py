@@ -40,6 +40,8 @@ class Osqp(Sequential):
     def refusal(cls, model: Model) -> str | None:
         if structure_of(model).is_cone.any():
             return "a Euclidean norm enters it as a convex kink, and a quadratic program cannot hold one"
+        if not structure_of(model).has_short_steps(model):
+            return "its factorisation would fill in, and OSQP can be stopped by no time limit while it factorises"
         return None
 
     def restart(self, model: Model) -> None:

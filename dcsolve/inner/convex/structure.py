@@ -3,11 +3,17 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Mask
+from dcsolve.algebra.fill import SCALAR_RATE, dense_seconds, sparse_seconds
+from dcsolve.algebra.matrix import assemble_sparse
 from dcsolve.inner.convex.convex_part import is_convex
 from dcsolve.model.lifted_kinks import Cone, Epigraph, PowerCone, Region
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
+from dcsolve.tape.evaluation import TapeEvaluation
+
+LONGEST_STEP = 1.0
+"""Seconds of one scalar factorisation. Beyond this, a dense core is also much the quicker way."""
 
 
 def structure_of(model: Model) -> "Structure":
@@ -52,6 +58,23 @@ class Structure:
         """Whether one convex model is the whole problem."""
         if self.has_selections or not self.is_quadratic:
             return False
-        majorant = self.lift.majorant(Selection({}))
-        evaluation = majorant.evaluate(majorant.extend(model.clip(np.zeros(model.size))))
+        evaluation = self._at_origin(model)
         return is_convex(evaluation.curvatures(np.eye(1, len(evaluation.values))[0]), self.lift.size)
+
+    def has_short_steps(self, model: Model) -> bool:
+        """Whether a library that can stop only between its factorisations would stop soon enough."""
+        if dense_seconds(self.lift.size + len(self.lift.equality), SCALAR_RATE) <= LONGEST_STEP:
+            return True
+        return model.built("seconds of a step", lambda: self._step_seconds(model)) <= LONGEST_STEP
+
+    def _step_seconds(self, model: Model) -> float:
+        evaluation, size = self._at_origin(model), self.lift.size
+        blocks, order = [(size, 0, evaluation.jacobian)], size + len(evaluation.values)
+        for outer, inner in evaluation.curvatures(np.ones(len(evaluation.values))):
+            blocks += [(order, 0, outer), (order, order, inner)]
+            order += outer.shape[0]
+        return sparse_seconds(assemble_sparse((order, order), blocks).pattern, LONGEST_STEP)
+
+    def _at_origin(self, model: Model) -> TapeEvaluation:
+        majorant = self.lift.majorant(Selection({}))
+        return majorant.evaluate(majorant.extend(model.clip(np.zeros(model.size))))

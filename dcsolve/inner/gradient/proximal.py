@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, largest
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.model.merit import Merit
 
 GAP = 1e-3
@@ -140,7 +141,7 @@ class ProximalModel:
                 break
             hessian, floor = self._hessian(response, curvatures), _floor(steepest, largest(duals))
             response = self._ascend(response, self._direction(response, hessian, is_free, floor), curvatures)
-            if not largest(response.multipliers - duals) > 1e-13 * largest(duals):
+            if not largest(response.multipliers - duals) > 1e-13 * largest(duals) or must_stop():
                 break
         return response
 
@@ -178,7 +179,7 @@ class ProximalModel:
             direction = np.zeros(len(duals))
             direction[is_free] = np.linalg.solve(hessian[is_free][:, is_free], ascent[is_free])
             is_blocked = ((duals <= self.low) & (direction < 0)) | ((duals >= self.high) & (direction > 0))
-            if not is_blocked.any():
+            if not is_blocked.any() or must_stop():
                 return direction
             is_free = is_free & ~is_blocked
 

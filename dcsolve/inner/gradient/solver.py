@@ -144,6 +144,8 @@ class Gradient(InnerSolver):
         """The next point, whose merit joins the recent ones, and the error met. None if the merit will not fall."""
         model = ProximalModel(self._linearise(evaluation), merit, self.lift.equality)
         for attempt in range(60):
+            if attempt and self.budget.is_over():
+                break
             response = model.minimise(self.multipliers, self.curvatures)
             self.multipliers = response.multipliers
             if not attempt and (bolder := self._with_retreats(model, evaluation, response)):

@@ -172,6 +172,8 @@ class Barrier:
         if last > 1e-3:
             shift = last / 3  # a large correction does not vanish at once
         for _ in range(40):
+            if self.budget.is_over():
+                break
             self.budget.factorisations += 1
             if self.system.factor(primal + (shift + self.restraint + 1e-12) * metric) and (
                 step := self._step(self.now.residual)

@@ -1,11 +1,16 @@
 """Symmetric factorisations of `[[H + diag(primal), J.T], [J, -diag(dual)]]` that also tell its inertia."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
+from dcsolve.algebra.factorisation import ldl_for
+from dcsolve.algebra.fill import dense_seconds
+from dcsolve.algebra.interruption import SHORT
 from dcsolve.algebra.matrix import Matrix, dense, patterned, scale_rows, take_columns, take_rows
+from dcsolve.algebra.panels import PanelFactor
 from dcsolve.algebra.sparse import Pattern, Sparse
 
 TINY = 24
@@ -16,6 +21,8 @@ DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
 """The sparse factorisation does not pivot, so it keeps pivots above these shares of their units, and refines."""
+REFINED = 1e-9
+"""The relative residual at which refinement ends."""
 
 
 def system_for(hessian: Matrix, jacobian: Matrix, free: Mask) -> "DenseSystem | SparseSystem":
@@ -33,6 +40,7 @@ class DenseSystem:
 
     def __init__(self, free: Mask) -> None:
         self._size, self._free = len(free), None if free.all() else np.flatnonzero(free)
+        self._solve: Callable[[Floats], Any]
 
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         """`sizes` are the units of the unknowns."""
@@ -67,6 +75,10 @@ class DenseSystem:
         )
         if len(matrix) <= TINY:
             return self._factor_tiny(matrix)
+        if dense_seconds(len(matrix)) > SHORT:
+            if panels := PanelFactor.of_dense(matrix, len(self._stiff)):
+                self._solve = panels.solve
+            return panels is not None and panels.negatives == len(self._stiff)
         from scipy.linalg import lapack
 
         if not len(self._stiff):
@@ -106,16 +118,13 @@ class DenseSystem:
 
 
 class SparseSystem:
-    """QDLDL. Its ordering and symbolic analysis are kept for as long as the patterns stay the same."""
+    """LDL' without pivoting. Its ordering and symbolic analysis are kept for as long as the patterns stay the same."""
 
     def __init__(self, free: Mask) -> None:
         self._free, self._all_free = free, bool(free.all())
         self._patterns: tuple[Pattern, Pattern] | None = None
-        self._solver: Any = None
 
     def _analyse(self, hessian: Pattern, jacobian: Pattern) -> None:
-        from scipy.sparse import csc_matrix
-
         n, order = len(self._free), len(self._free) + jacobian.shape[0]
         self._from_hessian: Indices = np.flatnonzero(
             (hessian.rows >= hessian.columns) & self._free[hessian.rows] & self._free[hessian.columns]
@@ -123,13 +132,12 @@ class SparseSystem:
         self._from_jacobian: Indices = np.flatnonzero(self._free[jacobian.columns])
         rows = [np.arange(order), hessian.rows[self._from_hessian], jacobian.rows[self._from_jacobian] + n]
         columns = [np.arange(order), hessian.columns[self._from_hessian], jacobian.columns[self._from_jacobian]]
-        # The lower triangle by rows is the upper one by columns.
         lower, slots = Pattern.gather(np.concatenate(rows), np.concatenate(columns), (order, order))
         self._diagonal, self._slots = slots[:order], slots[order:]
-        self._matrix = csc_matrix((np.zeros(len(lower.rows)), lower.columns, lower.starts), shape=(order, order))
+        self._lower, self._values = lower, np.zeros(lower.size)
+        self._matrix = Sparse(lower, np.zeros(lower.size)).to_scipy()
         self._transposed = self._matrix.T
-        self._transposed.data = self._matrix.data
-        self._patterns, self._solver = (hessian, jacobian), None
+        self._patterns, self._ldl = (hessian, jacobian), ldl_for(lower, np.arange(order) >= n)
 
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         hessian, jacobian = patterned(hessian), patterned(jacobian)
@@ -137,44 +145,34 @@ class SparseSystem:
         self._floors = np.concatenate([PRIMAL_FLOOR / sizes**2, np.minimum(dual - DUAL_FLOOR * reach, 0.0)])
         if self._patterns is None or not all(map(_same, self._patterns, (hessian.pattern, jacobian.pattern))):
             self._analyse(hessian.pattern, jacobian.pattern)
-        data = self._matrix.data
+        data = self._values
         data[self._diagonal] = 0.0
         data[self._slots] = np.concatenate([hessian.values[self._from_hessian], jacobian.values[self._from_jacobian]])
         self._own_diagonal, self._dual = data[self._diagonal[: len(self._free)]], dual
 
     def factor(self, primal: Floats) -> bool:
-        import qdldl
-
-        n, data = len(self._free), self._matrix.data
         upper = (
             self._own_diagonal + primal if self._all_free else np.where(self._free, self._own_diagonal + primal, 1.0)
         )
-        self._true_diagonal = np.concatenate([upper, -self._dual])
-        data[self._diagonal] = self._true_diagonal + self._floors
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._matrix, upper=True)
-            else:
-                self._solver.update(self._matrix, upper=True)
-        except RuntimeError:
-            return False
-        pivots = self._solver.factors()[1]
-        data[self._diagonal] = self._true_diagonal / 2  # the two triangles then add up to the matrix
-        return np.count_nonzero(pivots > 0) == n and bool(pivots.all())
+        diagonal, values = np.concatenate([upper, -self._dual]), self._values.copy()
+        values[self._diagonal] = diagonal + self._floors
+        self._values[self._diagonal] = diagonal / 2  # the two triangles then add up to the matrix
+        self._matrix.data = self._transposed.data = self._values
+        return self._ldl.factor(Sparse(self._lower, values))
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
         side = np.concatenate([top if self._all_free else np.where(self._free, top, 0.0), bottom])
         solution, error, size = np.zeros(len(side)), np.inf, largest(side)
         residual = side
         for _ in range(8):
-            refined = solution + self._solver.solve(residual)
+            refined = solution + self._ldl.solve(residual)
             residual = side - self._matrix @ refined - self._transposed @ refined
             last, error = error, largest(residual)
             if not error < last:
                 error = last
                 break
             solution = refined
-            if error <= 1e-9 * size or error > 0.5 * last:
+            if error <= max(REFINED, self._ldl.accuracy) * size or error > 0.5 * last:
                 break
         if not error <= 1e-3 * size + 2 * largest(self._floors * solution):
             return None

@@ -1,0 +1,43 @@
+"""How a long computation learns that its run must stop."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextvars import ContextVar
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+SHORT = 0.25
+"""Seconds. A call that is predicted to take longer is split into steps, or left to a thread that can be abandoned."""
+POLL = 0.05
+"""Seconds between two looks at the deadline."""
+
+MUST_STOP: ContextVar[Callable[[], bool]] = ContextVar("must_stop", default=lambda: False)
+"""The test of the run in progress for its deadline and for signals."""
+
+
+def must_stop() -> bool:
+    return MUST_STOP.get()()
+
+
+def unless_stopped(call: Callable[[], Value]) -> Value | None:
+    """The value of a native call that releases the GIL, or None if the run must stop first.
+
+    The call then ends in the background. It must not use BLAS, whose buffers are unmapped when the process exits.
+    """
+    if must_stop():
+        return None
+    future: Future[Value] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([future], POLL).done:
+        if must_stop():
+            return None
+    return future.result()
