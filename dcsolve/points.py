@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.graph import Variable
 from dcsolve.checker.point import flat_point
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError, Place
@@ -42,9 +43,16 @@ def entry_names(problem: Problem) -> list[str] | None:
     variables = problem.variables
     if len(variables) == 1 and variables[0].name == "x" and len(variables[0].shape) == 1 and not variables[0].names:
         return None
-    return [
-        name for variable in variables for name in variable.names or names_of_entries(variable.name, variable.shape)
-    ]
+    return [name for variable in variables for name in names_in(variable)]
+
+
+def names_in(variable: Variable) -> list[str]:
+    names = variable.names or names_of_entries(variable.name, variable.shape)
+    return (
+        [names[first] for first in np.unique(variable.entries, return_index=True)[1]]
+        if variable.is_symmetric
+        else names
+    )
 
 
 def names_of_entries(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -113,7 +113,9 @@ _TABLE = (
         choices=("alm", "pm", "sca"),
     ),
     Setting("power", "The power p of the penalty in `pm`.", "P", least=1),
-    Setting("inner", "The solver of the subproblems.", choices=("auto", "gradient", "osqp", "newton", "conic")),
+    Setting(
+        "inner", "The solver of the subproblems.", choices=("auto", "gradient", "osqp", "newton", "conic", "spectral")
+    ),
     Setting("preset", "Run the algorithm and parameters as published.", choices=("paper",)),
     Setting("rho", "The first penalty weight.", strict=True),
     Setting("sigma", "The factor by which the penalty weight grows.", least=1, strict=True),

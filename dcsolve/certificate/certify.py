@@ -12,6 +12,7 @@ from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.repair import estimated_weights, normalised, settle
 from dcsolve.certificate.scaling import ScaledLeaves
 from dcsolve.certificate.search import ProofSearch
+from dcsolve.certificate.subgradients import at_extremes, with_estimated
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.conditioning import unresolved
 from dcsolve.checker.cover import Cover
@@ -19,6 +20,7 @@ from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
+from dcsolve.checker.subgradients import undecided_calls
 
 
 def certify_point(
@@ -39,7 +41,7 @@ def by_estimate(statement: Statement, point: Floats, tol: float, estimate: Multi
     evaluation = Evaluation(statement, point)
     if evaluation.fault:
         return Certificate("violated", evaluation)
-    local = Linearisation(evaluation)
+    local = Linearisation(with_estimated(evaluation, estimate.subgradients if estimate else {}))
     if not local.is_finite:
         return Certificate("undecided", evaluation)
     leaves = ScaledLeaves(local, tol)
@@ -48,6 +50,20 @@ def by_estimate(statement: Statement, point: Floats, tol: float, estimate: Multi
 
 def searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> Certificate:
     """The verdict after a search for a proof or a direction of descent, unless the first one is final."""
+    found = _searched(first, budget, expired)
+    if found.verdict != "critical" or not (found.leaves and found.cover):
+        return found
+    if not (calls := undecided_calls(found.leaves, found.cover)):
+        return found
+    # A subtracted function has infinitely many pieces at a repeated eigenvalue. Any one of them may show a way down.
+    for evaluation in at_extremes(found.leaves.local.evaluation, calls):
+        leaves = ScaledLeaves(Linearisation(evaluation), found.leaves.tol)
+        if (other := _searched(_by_weights(leaves, found.first[1]), budget, expired)).verdict == "not-stationary":
+            return other
+    return found
+
+
+def _searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> Certificate:
     leaves = first.leaves
     if first.verdict != "undecided" or len(first.unresolved) or not isinstance(leaves, ScaledLeaves):
         return first
@@ -107,6 +123,8 @@ def _resolved(certificate: Certificate) -> Certificate:
     """A proof stands only if its allowances hide no real part of the objective."""
     leaves, cover, (decisions, weights) = certificate.leaves, certificate.cover, certificate.first
     assert isinstance(leaves, ScaledLeaves) and cover
+    if undecided_calls(leaves, cover):
+        return certificate.weakened("critical")
     residuals = certificate.residuals = certificate.residuals or leaves.residuals(decisions, weights)
     if not len(inputs := unresolved(leaves, weights, residuals)):
         return certificate

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.kinks import Kink
-from dcsolve.checker.graph import Call
+from dcsolve.checker.graph import Call, Site
 from dcsolve.checker.linearisation import Linearisation, kink_of
 from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
@@ -18,6 +18,7 @@ class Multipliers:
     """For each output of the statement; the objective's is 1."""
     pieces: dict[Call, Floats] = field(default_factory=dict)
     """For kinks: the Lagrangian's derivative in each piece, a row for each segment."""
+    subgradients: dict[Site, Floats] = field(default_factory=dict)
 
     @classmethod
     def of_solver(cls, program: Program, multiplier_estimate: MultiplierEstimate) -> "Multipliers":
@@ -25,6 +26,7 @@ class Multipliers:
         statement = program.problem.statement
         own = 1 + sum(rows.formula.size for rows in statement.constraints)
         found = cls(np.append(multiplier_estimate.weights[:own], np.zeros(statement.outputs - own)))
+        found.subgradients = multiplier_estimate.subgradients
         if statement.outputs > own:
             domains = {
                 (row.name, row.expression.size): span for row, span in program.constraint_spans() if row.implicit
@@ -44,6 +46,7 @@ class Multipliers:
     @classmethod
     def of_weights(cls, local: Linearisation, weights: Floats) -> "Multipliers":
         found = cls(local.by_output(weights))
+        found.subgradients = {node.site: matrix for node, matrix in local.derivatives.subgradients.items()}
         for node, span in local.spans.items():
             table = found.pieces[node] = np.zeros((node.size, kink_of(node).width))
             table[local.segments_of(node), local.place[span.pieces]] = weights[local.rows :][span.pieces]

@@ -17,6 +17,7 @@ from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_out
 from dcsolve.certificate.refinement import refined
 from dcsolve.certificate.repair import normalised
 from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.certificate.subgradients import with_estimated
 from dcsolve.checker.certificate import Proof
 from dcsolve.checker.claims import bare_certificate
 from dcsolve.checker.conflict import check_conflict, without_objective
@@ -26,6 +27,7 @@ from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
+from dcsolve.checker.subgradients import write_subgradients
 from dcsolve.checker.witness import VERSION, Names
 
 NOISE = (0.0, 1e-13, 1e-10)
@@ -48,6 +50,7 @@ def prove_infeasible(statement: Statement, point: Floats, minimise: Minimise) ->
 def conflict_from(evaluation: Evaluation, estimate: Multipliers) -> tuple[dict[str, Any], list[str]]:
     """The witness that these multipliers lead to, and the names of what is in conflict. Else raises `Rejected`."""
     sizes, faults = np.abs(estimate.outputs) * np.nan_to_num(evaluation.sizes), []
+    evaluation = with_estimated(evaluation, estimate.subgradients)
     for share in NOISE:
         is_kept = (sizes >= share * largest(sizes)) & (estimate.outputs != 0)
         leaves = ScaledLeaves(Linearisation(evaluation, is_kept), 0.0)
@@ -120,4 +123,5 @@ def _witness(local: Linearisation, weights: Floats) -> tuple[dict[str, Any], lis
     labels = [statement.row_label(output) for output in local.outputs[1:][np.argsort(-sizes, kind="stable")][:NAMED]]
     labels += [f"the bounds of {statement.variable_label(index)}" for index in np.flatnonzero(bounds)[:NAMED]]
     witness = {"version": VERSION, "kind": "conflict", "weights": names.write_weights(weights)}
+    witness |= write_subgradients(local.evaluation)
     return witness | {"arguments": names.write_arguments(weights, is_pinned=True)}, list(dict.fromkeys(labels))

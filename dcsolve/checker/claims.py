@@ -12,6 +12,7 @@ from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import IN, OUT
 from dcsolve.checker.statement import Rows, Statement
+from dcsolve.checker.subgradients import write_subgradients
 from dcsolve.checker.witness import KINDS, VERSION, Names, write_vector
 
 
@@ -61,6 +62,7 @@ def _witness(statement: Statement, x: Floats, certificate: Certificate) -> dict[
         return witness
     local = certificate.leaves.local
     names = Names(local)
+    witness |= write_subgradients(local.evaluation)
     witness["weights"] = names.write_weights(certificate.cover.shared)
     witness["arguments"] = names.write_arguments(_in_any_leaf(certificate.cover), _depends_on_rounding(certificate))
     if certificate.verdict == "b-stationary":

@@ -6,6 +6,7 @@ from dcsolve.algebra.arrays import EPSILON, Floats, Indices, scatter
 from dcsolve.checker.graph import in_order
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
+from dcsolve.checker.subgradients import shortfalls
 from dcsolve.checker.sweeps import Values, forward, reverse
 
 HIDDEN = 10.0
@@ -34,7 +35,7 @@ def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple
 
     Also what that would be if each were this share of its argument's constant, and the weight of each argument in it.
     """
-    evaluation, gap, of_data, causes = local.evaluation, 0.0, 0.0, Values()
+    evaluation, gap, of_data, causes = local.evaluation, shortfalls(local, weights), 0.0, Values()
     if not local.ties and not local.shifted:
         return gap, of_data, causes
     adjoints = reverse(local.derivatives.terms, local.seeds(weights))

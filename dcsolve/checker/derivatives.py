@@ -8,7 +8,7 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.functions.base import HessianBlock
 from dcsolve.checker.functions.kinks import Kink, Ties
 from dcsolve.checker.graph import Call, Edge, Linear, Node
-from dcsolve.checker.maps import Diagonal
+from dcsolve.checker.maps import Diagonal, SegmentSums
 from dcsolve.checker.sweeps import Values, reverse
 
 
@@ -24,6 +24,8 @@ class Derivatives:
         """The same with every tied piece counted in full, which bounds the change along any direction."""
         self.arguments: dict[Call, Sequence[Floats]] = {}
         self.infinite: dict[Call, Mask] = {}
+        self.subgradients: dict[Call, Floats] = {}
+        """Those that are stated for functions of eigenvalues and singular values."""
         self._ties: dict[Call, Ties] = {}
 
     def copy(self) -> "Derivatives":
@@ -57,6 +59,12 @@ class Derivatives:
             terms = bounds = function.jacobian_terms(arguments, jacobians)
         for graph, maps in ((self.jacobians, jacobians), (self.terms, terms), (self.bounds, bounds)):
             graph[node] = list(zip(node.arguments, maps, strict=True))
+        if node in self.subgradients:
+            self.take_subgradient(node, self.subgradients[node])
+
+    def take_subgradient(self, node: Call, subgradient: Floats) -> None:
+        self.subgradients[node] = subgradient
+        self.jacobians[node] = [(node.arguments[0], SegmentSums(len(subgradient), subgradient[None]))]
 
     def hessian(self, node: Call, weights: Floats) -> list[HessianBlock]:
         """That of the weighted outputs of a call, but for its tied segments."""

@@ -7,6 +7,7 @@ from dcsolve.checker.cover import Rejected
 from dcsolve.checker.curvature import curved_outputs
 from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.subgradients import along
 from dcsolve.checker.sweeps import coefficients, forward
 
 INDEPENDENT = 1e-8
@@ -54,6 +55,7 @@ def improves(local: Linearisation, direction: Floats) -> bool:
 
 def check_descent(local: Linearisation, direction: Floats) -> None:
     """Raise `Rejected` unless feasible points along the direction are better."""
+    local, is_rough = along(local, direction)
     if not local.is_finite or not improves(local, direction):
         raise Rejected("the direction does not improve the objective within the active rows")
     is_bent = curved_outputs(local, direction != 0)[local.outputs]
@@ -67,6 +69,8 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
         is_tight[falls] = True  # a gradient that may vanish within rounding
     if not (is_tight & is_bent).any():
         return
+    if (is_tight & is_rough).any():
+        raise Rejected("the direction does not leave a row that has a repeated eigenvalue")
     is_curved = curved_outputs(local, ~local.evaluation.held)[local.outputs]
     if not _can_be_held(local, direction, np.flatnonzero(is_tight & is_curved), is_tight & ~is_curved):
         raise Rejected("the direction cannot be followed along the curved rows")

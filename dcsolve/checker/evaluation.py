@@ -11,6 +11,7 @@ from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite
 from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.functions.base import TINY
 from dcsolve.checker.functions.kinks import Kink, Ties
+from dcsolve.checker.functions.spectral import Excess
 from dcsolve.checker.graph import Call, Linear, Node
 from dcsolve.checker.maps import Diagonal
 from dcsolve.checker.statement import Statement
@@ -128,6 +129,11 @@ class Evaluation:
             excess[0] = min(excess[0], np.nextafter(1, 2))  # a row that explains why the objective has no value first
             if excess.max() > 1:
                 return statement.row_label(int(excess.argmax()))
+        for node in statement.calls:
+            if isinstance(order := node.function, Excess):
+                (difference,) = node.arguments
+                if order.equilibrated(self.value_of(difference), self.size_of(difference)) > REAL_PART:
+                    return node.site.row
         for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
             nonzero = ((inputs >= 0) & (point[inputs] != 0)).any(axis=2)
             if limit.is_adjacent:  # the zeros between nonzeros count too

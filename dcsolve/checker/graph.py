@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from math import prod
 from typing import ClassVar
 
-from dcsolve.algebra.arrays import Floats, Mask
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.checker.functions.base import Function
 from dcsolve.checker.maps import LinearMap
 from dcsolve.formats.errors import Place
@@ -47,6 +49,8 @@ class Variable:
     """Of semicontinuous entries, else 0: no value lies strictly between it and 0, which is one of the bounds."""
     values: Floats | None = None
     """The values that the entries may take, in rising order."""
+    is_symmetric: bool = False
+    """Its entries are then those on and above the diagonal, and stand for their mirror images too."""
 
     arguments: ClassVar[Sequence["Node"]] = ()
     depth: ClassVar[int] = 0
@@ -59,6 +63,18 @@ class Variable:
     @property
     def binary(self) -> Mask:
         return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @property
+    def entries(self) -> Indices:
+        """The entry that stands at each place of its shape."""
+        if not self.is_symmetric:
+            return np.arange(self.size).reshape(self.shape)
+        upper = np.zeros(self.shape, np.intp)
+        upper[np.triu_indices(self.shape[0])] = np.arange(self.size)
+        return np.maximum(upper, upper.T)
+
+    def place_of(self, entry: int) -> tuple[int, ...]:
+        return tuple(np.argwhere(self.entries == entry)[0].tolist())
 
 
 Edge = tuple["Node", LinearMap]

@@ -9,6 +9,9 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.graph import Variable
 from dcsolve.formats.errors import InputError, Place, nearest
 
+ASYMMETRY = 1e-10
+"""Of the largest entry. The computed inverse of a symmetric matrix is seldom nearer to its transpose."""
+
 
 def flat_point(
     variables: Sequence[Variable], named: Mapping[str, Any], *, partial: bool, place: Place | None = None
@@ -30,7 +33,17 @@ def _entries(variable: Variable, named: Mapping[str, Any], place: Place | None) 
         return np.array([_array(name, named[name], (), place) if name in named else np.nan for name in variable.names])
     if variable.name not in named:
         return np.full(variable.size, np.nan)
-    return _array(variable.name, named[variable.name], variable.shape, place).flatten()
+    given = _array(variable.name, named[variable.name], variable.shape, place)
+    return upper_triangle(given, f"`{variable.name}`", place) if variable.is_symmetric else given.flatten()
+
+
+def upper_triangle(matrix: Floats, what: str, place: Place | None) -> Floats:
+    """The entries of a symmetric variable, from a matrix that is symmetric to the rounding of its own computation."""
+    if (gaps := np.abs(matrix - matrix.T)).max() > ASYMMETRY * np.abs(matrix).max():
+        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+        cause = f"{what} must be symmetric, but has {matrix[i, j]:g} at [{i}, {j}] and {matrix[j, i]:g} at [{j}, {i}]"
+        raise InputError(cause, "Give its symmetric part, (A + A.T) / 2.", place)
+    return matrix[np.triu_indices(len(matrix))]
 
 
 def _array(name: str, value: Any, shape: tuple[int, ...], place: Place | None) -> Floats:

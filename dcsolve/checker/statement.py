@@ -243,7 +243,7 @@ class Statement:
         variable, span = next(pair for pair in self.spans.items() if index < pair[1].stop)
         if variable.names is not None:
             return variable.names[index - span.start]
-        where = ", ".join(map(str, np.unravel_index(index - span.start, variable.shape)))
+        where = ", ".join(map(str, variable.place_of(index - span.start)))
         return f"{variable.name}[{where}]" if where else variable.name
 
     def by_variable(self, vector: Floats) -> dict[str, Any]:
@@ -251,7 +251,7 @@ class Statement:
         named: dict[str, Any] = {}
         for variable, span in self.spans.items():
             if variable.names is None:
-                named[variable.name] = vector[span].reshape(variable.shape).tolist()
+                named[variable.name] = vector[span][variable.entries].tolist()
             else:
                 named.update(zip(variable.names, vector[span].tolist(), strict=True))
         return named

@@ -22,6 +22,7 @@ from dcsolve.checker.linearisation import IN, OPEN, OUT, Linearisation
 from dcsolve.checker.point import flat_point
 from dcsolve.checker.ray import check_ray
 from dcsolve.checker.statement import Statement
+from dcsolve.checker.subgradients import read_subgradients, undecided_calls
 from dcsolve.checker.witness import KINDS, VERSION, Names, read_arguments, read_outputs, read_vector
 from dcsolve.formats.errors import InputError
 from dcsolve.result import Result
@@ -158,6 +159,8 @@ def checked_certificate(at_x: Evaluation, verdict: Any, witness: dict[str, Any],
         return Certificate(verdict, at_x)
     evaluation = _displaced(at_x, displacement, tol)
     require(not evaluation.fault, f"the point violates {evaluation.fault}")
+    if "weights" in witness:
+        evaluation = read_subgradients(evaluation, witness)
     local = Linearisation(evaluation, shifted=read_arguments(evaluation, witness.get("arguments", [])))
     if not local.is_finite:
         require(verdict == "undecided", "a slope is infinite at this point")
@@ -169,6 +172,7 @@ def checked_certificate(at_x: Evaluation, verdict: Any, witness: dict[str, Any],
     check_signs(leaves, cover.shared)
     if verdict == "b-stationary":
         check_cover(leaves, cover)
+        require(not undecided_calls(leaves, cover), "a function that is subtracted has a repeated eigenvalue")
         certificate.residuals = leaves.residuals(*certificate.first)
         names_of = map(
             statement.variable_label, inputs := unresolved(leaves, certificate.first[1], certificate.residuals)
@@ -209,7 +213,7 @@ def _check_proof(at_x: Evaluation, witness: dict[str, Any], tol: float) -> None:
     statement = without_objective(at_x.statement)
     rows = np.zeros(statement.outputs, bool)
     rows[read_outputs(statement, witness["weights"]["rows"])] = True
-    evaluation = Evaluation(statement, at_x.point)
+    evaluation = read_subgradients(Evaluation(statement, at_x.point), witness)
     local = Linearisation(evaluation, rows, read_arguments(evaluation, witness.get("arguments", [])))
     check_conflict(local, Names(local).read_weights(witness["weights"]))
 

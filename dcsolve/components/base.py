@@ -12,6 +12,7 @@ from dcsolve.algebra.matrix import Matrix
 if TYPE_CHECKING:
     from dcsolve.components.kinks import Kink, SumLargest
     from dcsolve.components.quadratic import QuadraticForm
+    from dcsolve.components.spectral import MatrixFunction
 
 Interval = tuple[Floats, Floats]
 Domain = Literal["all", "nonnegative", "positive", "nonzero", "closed", "open"]
@@ -84,6 +85,10 @@ class Operation(ABC):
 
     def as_maximum(self) -> "SumLargest | None":
         """Its pieces, if they are finitely many and it adds up the largest."""
+        return None
+
+    def as_matrix_function(self) -> "MatrixFunction | None":
+        """Its projection or its expansion, if it works on a decomposition. It then has no `hessian`."""
         return None
 
     def as_quadratic(self) -> "QuadraticForm | None":

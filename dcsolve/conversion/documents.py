@@ -85,7 +85,7 @@ def _domain(variable: Variable) -> dict[str, Any]:
     kind = "binary" if (variable.binary == variable.integer).all() else "integer"
     fields |= {key: mask for key, mask in ((kind, variable.integer), ("semicontinuous", semicontinuous)) if mask.any()}
     return {
-        key: values[0].item() if (values == values[0]).all() else values.reshape(variable.shape) * 1.0
+        key: values[0].item() if (values == values[0]).all() else values[variable.entries] * 1.0
         for key, values in fields.items()
     }
 

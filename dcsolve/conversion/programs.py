@@ -17,7 +17,7 @@ from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import OrderedSet, QuadraticProgram
 from dcsolve.formats.standard.entries import unused_name
 from dcsolve.loader.domains import as_declared
-from dcsolve.points import names_of_entries
+from dcsolve.points import names_in, names_of_entries
 from dcsolve.tape.affine import INPUTS, Term
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Stage, record
@@ -129,7 +129,7 @@ def _lost_parts(problem: Problem) -> list[str]:
 def _column_names(variable: Variable, is_alone: bool) -> list[str]:
     if variable.labels:
         return variable.labels if is_alone else [f"{variable.name}[{label}]" for label in variable.labels]
-    return variable.names or names_of_entries(variable.name, variable.shape)
+    return names_in(variable)
 
 
 def _row_names(problem: Problem) -> list[str]:

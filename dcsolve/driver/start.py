@@ -8,6 +8,8 @@ from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.budget import Budget
 from dcsolve.expression.graph import Expression
+from dcsolve.inner.spectral.domain import inside_definite
+from dcsolve.inner.spectral.lagrangian import Task
 from dcsolve.methods.local import LocalSolver
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.model import Model
@@ -74,7 +76,9 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
     """A point near the start at which every function has a value, if one can be found."""
     if all(stage.operation.as_quadratic() or stage.operation.as_kink() for stage in program.tape.stages):
         return start
-    point = start
+    point = inside_definite(
+        Task(program.tape, program.equality, program.lower, program.upper, program.scale), start, budget
+    )
     for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):
         if _is_defined(program, point):
             return point

@@ -87,7 +87,7 @@ class Search:
         return [
             np.arange(span.start, span.stop).reshape(variable.shape[0], -1)
             for variable, span in self.model.program.variable_spans()
-            if len(variable.shape) == 2 and min(variable.shape) > 1
+            if len(variable.shape) == 2 and min(variable.shape) > 1 and not variable.is_symmetric
         ]
 
     def paths(self, point: Floats) -> list[Indices]:

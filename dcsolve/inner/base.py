@@ -18,6 +18,7 @@ from dcsolve.model.majorant import lift_of
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
+from dcsolve.tape.multipliers import MultiplierEstimate
 
 Ending = Literal["converged", "unfinished", "stalled", "diverged"]
 
@@ -68,6 +69,10 @@ class Estimate:
     """The multipliers of lifted rows, as `Lift.by_piece` gives them."""
     curvature: tuple[Floats, Cholesky] | None = None
     """A definite Hessian of the Lagrangian and its factor, if the solver has one that is nearly this point's."""
+    is_final: bool = False
+    """Whether the solver has met the rows by multipliers of its own, so that no other merit would take it further."""
+    multiplier_estimate: MultiplierEstimate | None = None
+    """Given with a final estimate at which the KKT conditions hold."""
 
 
 class InnerSolver(ABC):
@@ -83,6 +88,7 @@ class InnerSolver(ABC):
     """Whether its points keep off the bounds by a margin that shrinks with the accuracy, so that the merit may rise."""
     follows_pieces: ClassVar[bool] = False
     """Whether it takes the given pieces for its first step only, and then those that each point makes active."""
+    takes_matrix_functions: ClassVar[bool] = False
     identifying_accuracy: float = 1e-5
     """The accuracy from which its active set is usually right."""
 

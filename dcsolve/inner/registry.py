@@ -11,9 +11,11 @@ from dcsolve.inner.gradient.metric import VariableMetric
 from dcsolve.inner.gradient.solver import Gradient
 from dcsolve.inner.newton.exterior import Exterior
 from dcsolve.inner.newton.solver import Newton
+from dcsolve.inner.spectral.solver import Spectral
 from dcsolve.model.model import Model
 
 SOLVERS: tuple[type[InnerSolver], ...] = (
+    Spectral,
     VariableMetric,
     Gradient,
     Exterior,
@@ -37,7 +39,7 @@ def inner_solvers(
     good: list[Candidate] = []
     others: list[Candidate] = []
     for kind in named:
-        fit = kind.fit(model)
+        fit = kind.fit(model) if _takes_functions(kind, model) else Fit.NONE
         if fit >= Fit.GOOD and not good and not _refusal(kind, model, power):
             good.append(Candidate(kind, fit))
         elif Fit.NONE < fit < Fit.GOOD:
@@ -53,7 +55,13 @@ def inner_solvers(
     return [first, second] if second and second.fit > Fit.POOR else [first]
 
 
+def _takes_functions(kind: type[InnerSolver], model: Model) -> bool:
+    return kind.takes_matrix_functions or not model.tape.has_matrix_functions
+
+
 def _refusal(kind: type[InnerSolver], model: Model, power: float) -> str | None:
+    if not _takes_functions(kind, model):
+        return "functions of matrices need the solver `spectral`, which is no part of --preset paper"
     if kind.powers and power not in kind.powers:
         return f"it takes penalties of power {' or '.join(f'{each:g}' for each in kind.powers)} only"
     return kind.refusal(model)

@@ -16,6 +16,7 @@ from dcsolve.language.builder import Builder, has_infinite_offsets
 from dcsolve.language.discrete import SET_ORDERS, implied, ordered_sets, switch_entries
 from dcsolve.language.functions.sparsity import limit_nonzeros
 from dcsolve.language.interpreter import Interpreter, is_none
+from dcsolve.language.matrix_rows import is_of_matrices, matrix_rows
 from dcsolve.language.namespace import Namespace
 from dcsolve.language.operands import (
     ROUNDING,
@@ -157,6 +158,8 @@ def _chain(source: Source, tree: Syntax) -> syntax.Comparison:
 
 
 def _links(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope) -> list[_Link]:
+    if is_of_matrices(chain):
+        return [_Link(Operand(rows)) for rows in matrix_rows(interpreter, chain, scope)]
     sides = [_side(interpreter, side, scope) for side in chain.operands]
     links = []
     for link, (relation, at) in enumerate(zip(chain.operators, chain.offsets, strict=True)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcsolve.checker.graph import Formula, Variable
 from dcsolve.formats.errors import InputError, nearest
+from dcsolve.language import affine
 from dcsolve.language.functions import FUNCTIONS
 from dcsolve.language.functions.data import CONSTANTS
 from dcsolve.language.operands import Operand
@@ -20,7 +21,11 @@ class Namespace:
 
     def add_variable(self, variable: Variable) -> None:
         self.variables[variable.name] = variable
-        self.values[variable.name] = Operand(Formula(variable.shape, variable))
+        self.values[variable.name] = Operand(
+            affine.take(affine.of_node(variable), variable.entries)
+            if variable.is_symmetric
+            else Formula(variable.shape, variable)
+        )
 
     def find(self, name: str) -> Operand:
         if name in self.values:

@@ -131,6 +131,8 @@ def compare(left: Operand, relation: str, right: Operand) -> Operand:
             "a comparison of variables has no value; it can only be a whole constraint",
             "Put it under subject_to. Within an expression, use maximum, minimum or pos, or a binary variable.",
         )
+    if relation not in RELATIONS:
+        raise InputError(f"`{relation}` is the semidefinite order, and has no value", "Put it under subject_to.")
     return elementwise(RELATIONS[relation], [left, right])
 
 

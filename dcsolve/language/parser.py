@@ -11,7 +11,7 @@ from dcsolve.language.runtime import DEEPEST, collector_paused, room_to_nest
 from dcsolve.language.syntax import Source, Syntax
 from dcsolve.language.tokens import END, RAISED, tokenize
 
-COMPARISONS = frozenset({"<=", ">=", "==", "=", "<", ">", "!="})
+COMPARISONS = frozenset({"<=", ">=", "==", "=", "<", ">", "!=", "<<", ">>"})
 PRODUCTS = frozenset({"*", "/", "@", "//", "%"})
 CLOSERS = frozenset({"]", ")", ",", ":", END})
 LOGIC = {"or": "|", "and": "&"}

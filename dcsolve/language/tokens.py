@@ -11,12 +11,26 @@ _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>{_NAME})
     |(?P<raised>⁻?[{SUPERSCRIPTS}]+)
-    |\*\*|//|[<>=!]=|=[<>]|\S""",
+    |\*\*|//|<<|>>|[<>=!]=|=[<>]|\S""",
     re.VERBOSE,
 )
 # One letter for one, so that offsets hold in the text as written.
 _TYPESET = str.maketrans("−–‐‑×·⋅∗÷\u200b\ufeff", "----****/  ")
-_SYNONYMS = {"**": "^", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">=", "≠": "!=", "=<": "<=", "=>": ">=", "∞": "name"}
+_SYNONYMS = {
+    "**": "^",
+    "≤": "<=",
+    "≥": ">=",
+    "⩽": "<=",
+    "⩾": ">=",
+    "≠": "!=",
+    "=<": "<=",
+    "=>": ">=",
+    "⪰": ">>",
+    "≽": ">>",
+    "⪯": "<<",
+    "≼": "<<",
+    "∞": "name",
+}
 
 
 def tokenize(text: str) -> tuple[list[str], list[str], list[int]]:

@@ -1,11 +1,13 @@
 """From the fields of a variable to its record."""
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.graph import Variable
+from dcsolve.checker.point import upper_triangle
 from dcsolve.formats.data import read_labels
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import DataFile, Entry
@@ -50,6 +52,31 @@ def build_variable(
         variable.start_range = own.start_range()
     if "labels" in fields:
         variable.labels = own.labels(data)
+    return _symmetric(variable, own) if own.flags("symmetric").any() else variable
+
+
+def _symmetric(whole: Variable, own: "_Fields") -> Variable:
+    """The entries on and above the diagonal. Each keeps the bounds of its mirror image too."""
+    if len(shape := whole.shape) != 2 or shape[0] != shape[1]:
+        cause = f"`{whole.name}` is symmetric, and has the shape {shape}"
+        raise InputError(cause, "Give it a square shape, such as [3, 3].", own.entries["symmetric"].place)
+    places = np.arange(whole.size).reshape(shape)
+    kept, mirror = places[np.triu_indices(shape[0])], places.T.ravel()
+    whole.lower, whole.upper = (
+        np.maximum(whole.lower, whole.lower[mirror]),
+        np.minimum(whole.upper, whole.upper[mirror]),
+    )
+    own.require(
+        "symmetric", whole.lower <= whole.upper, "joins bounds that do not overlap", "Make the bounds symmetric."
+    )
+    arrays = {key: one for key, one in vars(whole).items() if isinstance(one, np.ndarray) and key != "values"}
+    for key in arrays.keys() - {"start"}:
+        own.require("symmetric", arrays[key] == arrays[key][mirror], f"meets a `{key}` that is not so", "Mirror it.")
+    variable = replace(whole, is_symmetric=True, **{key: one[kept] for key, one in arrays.items()})  # type: ignore[arg-type]
+    if whole.start is not None:
+        variable.start = upper_triangle(whole.start.reshape(shape), own.title("start"), own.entries["start"].place)
+    if whole.start_range:
+        variable.start_range = whole.start_range[0][kept], whole.start_range[1][kept]
     return variable
 
 

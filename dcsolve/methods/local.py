@@ -141,13 +141,15 @@ class LocalSolver:
             self._report(here)
             if iterate.estimate.ending == "diverged":
                 divergences += 1
-                if here.is_feasible or divergences >= DIVERGENCES:
+                if here.is_feasible or divergences >= DIVERGENCES or iterate.estimate.is_final:
                     base = best or Outcome.at(model, start)
                     return replace(base, termination="diverged", ray=here.point - base.point)
                 continue
             if not np.isfinite(here.value):
                 termination = "numerical-error"
                 break
+            if iterate.estimate.is_final:
+                return _final(here, iterate.estimate, budget)
             if is_published:
                 best = here
                 if last is not None and _is_still(last, iterate) and here.violation <= self.settings.tol:
@@ -207,6 +209,8 @@ class LocalSolver:
 
     def polish(self, model: Model, selection: Selection, estimate: Estimate, iterations: int = 20) -> Outcome | None:
         """Polish, and again if other pieces are then active. None if no feasible point comes of it."""
+        if model.tape.has_matrix_functions:  # they have no finite set of pieces to hold
+            return self._switching(model, estimate.point, selection, None, FINEST)
         outcome = None
         for _ in range(REPOLISHES):
             if (polished := polish(model, selection, estimate, self.budget, iterations)) is None:
@@ -231,6 +235,12 @@ class LocalSolver:
             selection = select_pieces(model, evaluation)
             estimate = Estimate(polished.point, polished.multipliers, pieces=polished.solver.lifted_multipliers())
         return outcome
+
+
+def _final(here: Outcome, estimate: Estimate, budget: Budget) -> Outcome:
+    if estimate.multiplier_estimate is not None:
+        return replace(here, is_kkt_point=here.is_feasible, multiplier_estimate=estimate.multiplier_estimate)
+    return replace(here, termination=budget.limit() or ("stalled" if here.violation <= 1e-6 else "locally-infeasible"))
 
 
 def _preferred(best: Outcome, other: Outcome) -> Outcome:

@@ -121,6 +121,10 @@ class Affine:
             values[block.rows] += block.absolute_times(sizes[block.columns])
         return values
 
+    def absolute_vjp(self, weights: Floats, adjoints: Floats) -> None:
+        for block in self._windows:
+            adjoints[block.columns] += block.absolute_pulled(weights[block.rows])
+
     def reads(self, marked: Mask) -> Mask:
         """Which outputs depend on a marked entry."""
         found = np.zeros(self.size, bool)

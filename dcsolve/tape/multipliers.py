@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.graph import Site
 
 
 @dataclass
@@ -11,3 +12,5 @@ class MultiplierEstimate:
     """For each output of the program; the objective's is 1."""
     pieces: dict[int, Floats] = field(default_factory=dict)
     """For stages with kinks, by number: the Lagrangian's derivative in each piece, a row for each segment."""
+    subgradients: dict[Site, Floats] = field(default_factory=dict)
+    """For the calls of functions of matrices."""

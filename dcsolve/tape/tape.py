@@ -33,6 +33,10 @@ class Tape:
     def length(self) -> int:
         return self.stages[-1].span.stop if self.stages else self.inputs
 
+    @property
+    def has_matrix_functions(self) -> bool:
+        return any(stage.operation.as_matrix_function() for stage in self.stages)
+
     def argument_bounds(self, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
         """Bounds on each stage's arguments, given bounds on the inputs."""
         low, high = np.full(self.length, -np.inf), np.full(self.length, np.inf)

@@ -9,7 +9,7 @@ import pytest
 from dcsolve.algebra.matrix import dense
 from dcsolve.components import smooth
 from dcsolve.components.elementwise import Elementwise
-from dcsolve.language.functions import FUNCTIONS
+from dcsolve.language.functions import FUNCTIONS, matrices
 from tests.language.oracle import POINT, assert_agrees, atoms, by_python, compiled, jacobian
 
 CALLS = """
@@ -46,7 +46,10 @@ def differences(function, point, step=1e-6):
 
 
 def test_the_table_holds_every_function():
-    assert set(FUNCTIONS) == set(re.findall(r"(\w+)\(", CALLS))
+    of_matrices = {
+        name for name, one in FUNCTIONS.items() if one.call.__module__ == matrices.__name__
+    }  # tests/spectral
+    assert set(FUNCTIONS) - of_matrices == set(re.findall(r"(\w+)\(", CALLS))
 
 
 @pytest.mark.parametrize("text", TABLE)

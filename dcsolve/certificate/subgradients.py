@@ -1,0 +1,37 @@
+"""The choice of a subgradient for each function of eigenvalues or singular values."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.graph import Call, Site
+from dcsolve.checker.subgradients import spectral_calls, with_subgradients
+
+ROOM = 0.7
+"""Of the misfit that the checker allows. The rest is for a verifier whose decompositions round otherwise."""
+EXTREMES = 6
+
+
+def with_estimated(evaluation: Evaluation, estimates: Mapping[Site, Floats]) -> Evaluation:
+    """A solver's subgradients where they are true ones, and the decomposition's elsewhere."""
+    chosen = {}
+    for node, function, argument, allowances in spectral_calls(evaluation):
+        if np.isfinite(evaluation.value_of(node)).all():
+            given = estimates.get(node.site)
+            is_true = given is not None and function.misfit(argument, allowances, given) <= ROOM
+            chosen[node] = given if given is not None and is_true else function.subgradient(argument)
+    return with_subgradients(evaluation, chosen)
+
+
+def at_extremes(evaluation: Evaluation, calls: list[Call]) -> Iterator[Evaluation]:
+    """With a few of the infinitely many pieces of these calls, each chosen by a direction or by its opposite."""
+    for turn in range(EXTREMES):
+        random = np.random.default_rng(turn // 2)
+        chosen = {
+            node: function.steepest(argument, allowances, (-1) ** turn * random.standard_normal(len(argument)))
+            for node, function, argument, allowances in spectral_calls(evaluation)
+            if node in calls
+        }
+        yield with_subgradients(evaluation, chosen)

@@ -1,0 +1,128 @@
+"""Functions of eigenvalues and singular values in a proof.
+
+The local model replaces each by the plane of one subgradient, which the witness states as a matrix. Where values are
+tied the function lies above that plane. So a proof holds if the function's weight is not negative, and a direction is
+tested with the subgradient that it selects.
+"""
+
+from collections.abc import Iterator, Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.cover import Cover, Rejected
+from dcsolve.checker.evaluation import ROUNDING, Evaluation
+from dcsolve.checker.functions.spectral import Spectral
+from dcsolve.checker.graph import Call, Site, in_order
+from dcsolve.checker.leaf import Leaves
+from dcsolve.checker.linearisation import OPEN, Linearisation
+from dcsolve.checker.sweeps import Values, applied, forward
+
+
+def spectral_calls(evaluation: Evaluation) -> Iterator[tuple[Call, Spectral, Floats, Floats]]:
+    """Each call with its function, its argument, and how far each entry of that may be off."""
+    for node in evaluation.statement.calls:
+        if isinstance(node.function, Spectral):
+            yield node, node.function, evaluation.value_of(node.arguments[0]), evaluation.allowances[node][0]
+
+
+def tied_calls(evaluation: Evaluation) -> list[Call]:
+    return [node for node, function, *at in spectral_calls(evaluation) if function.is_tied(*at)]
+
+
+def with_subgradients(evaluation: Evaluation, subgradients: Mapping[Call, Floats]) -> Evaluation:
+    """The same values, with these matrices as the derivatives of their calls."""
+    if not subgradients:
+        return evaluation
+    twin = copy(evaluation)
+    twin.derivatives = evaluation.derivatives.copy()
+    for node, subgradient in subgradients.items():
+        twin.derivatives.take_subgradient(node, subgradient)
+    return twin
+
+
+def write_subgradients(evaluation: Evaluation) -> dict[str, Any]:
+    """The key of a witness, if it needs one: `[row, at, part, entries]` for each call."""
+    stated = evaluation.derivatives.subgradients.items()
+    written = [[node.site.row, node.site.at, node.site.part, (matrix + 0.0).tolist()] for node, matrix in stated]
+    return {"subgradients": written} if written else {}
+
+
+def read_subgradients(evaluation: Evaluation, witness: dict[str, Any]) -> Evaluation:
+    """Raises `Rejected` unless the witness states a true subgradient of each call."""
+    written = {Site(row, at, part): entries for row, at, part, entries in witness.get("subgradients", [])}
+    stated = {}
+    for node, function, argument, allowances in spectral_calls(evaluation):
+        if np.isfinite(evaluation.value_of(node)).all():
+            matrix = stated[node] = np.array(written.get(node.site, []), float)
+            if matrix.shape != argument.shape or not function.misfit(argument, allowances, matrix) <= 1:
+                raise Rejected(f"the witness states no subgradient of {node.site.text}")
+    return with_subgradients(evaluation, stated)
+
+
+def rises(local: Linearisation, node: Call) -> Floats:
+    """How each row of the local model's matrix changes when one call rises above its plane."""
+    changes: Values = {node: np.ones(1)}
+    for step, edges in local.derivatives.jacobians.items():
+        if step is not node and (change := applied(edges, changes, step.size)) is not None:
+            changes[step] = change
+    found = np.append(changes[local.statement.output][local.outputs], np.zeros(len(local.owner)))
+    for kink, span in local.spans.items():
+        if kink.arguments[0] in changes:
+            entries, signs = local.piece_entries(kink)
+            found[local.rows :][span.pieces] = signs * changes[kink.arguments[0]][entries]
+    return found
+
+
+def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
+    """The tied calls for which one subgradient is no proof: those that some leaf subtracts.
+
+    So are those that a tied piece reads which has no weight of its own to answer for it.
+    """
+    local, found = leaves.local, []
+    for node in tied_calls(local.evaluation):
+        column = rises(local, node)
+        weight = cover.shared @ column
+        weight += sum(min(leaf.weights @ column[leaf.rows] for leaf in tree) for tree in cover.leaves)
+        has_weight = leaves.takes_weight[local.rows :] & (local.given == OPEN) & ~leaves.is_constant[local.owner]
+        if weight < -ROUNDING * np.abs(cover.shared * column).sum() or column[local.rows :][~has_weight].any():
+            found.append(node)
+    return found
+
+
+def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]:
+    """The local model that is exact along a direction, and its rows that read a tied call.
+
+    The terms of its slopes include what rounding can make of each subgradient.
+    """
+    evaluation, is_rough = local.evaluation, np.zeros(local.rows, bool)
+    if not (calls := list(spectral_calls(evaluation))):
+        return local, is_rough
+    tied, chosen = tied_calls(evaluation), {}
+    changes = forward(local.derivatives.jacobians, local.statement.split(direction))
+    for node, function, argument, allowances in calls:
+        if node in tied and {*tied, *local.ties}.intersection(in_order(node.arguments)):
+            raise Rejected(f"the slope of {node.site.text} is not known where its argument has a kink too")
+        chosen[node] = function.steepest(argument, allowances, changes.get(node.arguments[0], 0 * argument))
+    exact = Linearisation(with_subgradients(evaluation, chosen), local.chosen_rows, local.shifted)
+    bounds = exact.derivatives.bounds
+    for node, function, argument, allowances in calls:
+        doubt = function.linear(function.sensitivity(argument, allowances) / ROUNDING)
+        bounds[node] = [*bounds[node], (node.arguments[0], doubt)]
+    if tied:
+        marks: Values = {node: np.ones(1) for node in tied}
+        reads = forward({node: edges for node, edges in bounds.items() if node not in marks}, marks)
+        is_rough = reads[local.statement.output][local.outputs] != 0
+    return exact, is_rough
+
+
+def shortfalls(local: Linearisation, weights: Floats) -> float:
+    """How much of the weighted outputs is lost to ties that are not exact."""
+    stated = local.derivatives.subgradients
+    return sum(
+        abs(float(weights @ rises(local, node))) * function.shortfall(argument, stated[node])
+        for node, function, argument, _ in spectral_calls(local.evaluation)
+        if node in stated
+    )

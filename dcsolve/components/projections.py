@@ -1,0 +1,63 @@
+"""Projections on the sets of subgradients of kinks, with their generalised Jacobians."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+
+
+@dataclass
+class Projection:
+    point: Floats
+    derivative: Callable[[Floats], Floats]
+    """Its product with a stack of changes, a row each."""
+    diagonal: Floats
+    """About the diagonal of that derivative."""
+
+
+def on_box(z: Floats) -> Projection:
+    """Between -1 and 1."""
+    is_free = (np.abs(z) < 1).astype(float)
+    return Projection(np.clip(z, -1.0, 1.0), lambda changes: changes * is_free, is_free)
+
+
+def on_balls(z: Floats) -> Projection:
+    """Each row on the Euclidean unit ball."""
+    lengths = np.sqrt((z * z).sum(axis=1, keepdims=True))
+    shrink = 1 / np.maximum(lengths, 1.0)
+    normals = z * shrink * (lengths > 1)
+
+    def derivative(changes: Floats) -> Floats:
+        own = changes.reshape(-1, *z.shape)
+        return (shrink * (own - normals * (own * normals).sum(axis=2, keepdims=True))).reshape(changes.shape)
+
+    return Projection((z * shrink).ravel(), derivative, (shrink * (1 - normals**2)).ravel())
+
+
+def on_capped_simplices(z: Floats, k: int) -> Projection:
+    """Each row on the numbers between 0 and 1 that add up to k."""
+    point, is_free = capped_simplex(z, k)
+    shares = is_free / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
+
+    def derivative(changes: Floats) -> Floats:
+        own = changes.reshape(-1, *z.shape)
+        return (is_free * (own - (own * shares).sum(axis=2, keepdims=True))).reshape(changes.shape)
+
+    return Projection(point.ravel(), derivative, (is_free - shares).ravel())
+
+
+def capped_simplex(z: Floats, k: int) -> tuple[Floats, Mask]:
+    """The projection of each row, `clip(z - level, 0, 1)`, and where it is strictly between 0 and 1."""
+    # Measured from the k-th largest, the level lies between -1 and 1, and entries far from it cost no digits.
+    z = np.clip(z - np.partition(z, -k, axis=1)[:, [-k]], -2.0, 2.0)
+    knots = np.hstack([z, z - 1])
+    order = np.argsort(-knots, axis=1, kind="stable")
+    knots, rows = np.take_along_axis(knots, order, axis=1), np.arange(len(z))
+    slopes = np.where(order < z.shape[1], 1.0, -1.0).cumsum(axis=1)[:, :-1]
+    sums = (slopes * -np.diff(knots, axis=1)).cumsum(axis=1)
+    at = (sums < k * (1 - 1e-13)).sum(axis=1).clip(max=sums.shape[1] - 1)
+    level = knots[rows, at + 1] + (sums[rows, at] - k) / np.maximum(slopes[rows, at], 1)
+    point = np.clip(z - level[:, None], 0.0, 1.0)
+    return point, (point > 0) & (point < 1)

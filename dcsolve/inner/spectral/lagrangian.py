@@ -1,0 +1,190 @@
+"""The augmented Lagrangian of a tape, with a multiplier for each row, each bound and each kink."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, largest, norm
+from dcsolve.algebra.matrix import Matrix, diagonal_of, take_rows
+from dcsolve.components.segments import segment_sums
+from dcsolve.inner.spectral.envelopes import Envelope, Plane, Unsmoothed, envelope_of
+from dcsolve.inner.spectral.newton_system import Curvature, NewtonSystem, squared
+from dcsolve.tape.evaluation import TapeEvaluation, evaluate
+from dcsolve.tape.tape import Tape
+
+
+@dataclass
+class Task:
+    """Minimise output 0 within the bounds, with the other outputs <= 0, or == 0 where `equality` holds."""
+
+    tape: Tape
+    equality: Mask
+    lower: Floats
+    upper: Floats
+    scale: Floats
+
+    def is_defined(self, x: Floats) -> bool:
+        return bool(np.isfinite(evaluate(self.tape, x).values).all())
+
+
+@dataclass
+class Trial:
+    """The augmented Lagrangian at a point, with the multipliers that the point calls for."""
+
+    evaluation: TapeEvaluation
+    value: float
+    weights: Floats
+    """Of the outputs."""
+    bound_multipliers: Floats
+
+
+class Lagrangian:
+    """Its envelopes hold the projections of the last trial, so only that one may be differentiated."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, stages = task, task.tape.stages
+        self.envelopes = {k: one for k, stage in enumerate(stages) if (one := envelope_of(stage.operation))}
+        self.operations = [self.envelopes.get(k, stage.operation) for k, stage in enumerate(stages)]
+        self._planes = [Plane(one) if isinstance(one, Envelope) else one for one in self.operations]
+        self.multipliers, self.bound_multipliers = np.zeros(len(task.equality) - 1), np.zeros(len(task.scale))
+        self.sizes, self.force = task.scale, 1.0
+        """How large each input is, and how much the objective's terms change when one moves that far."""
+        self._row_penalties, self._bound_penalties = np.ones(len(self.multipliers)), np.ones(len(task.scale))
+        self._row_sizes, self._argument_sizes = self._row_penalties, dict[int, Floats]()
+
+    def at(self, x: Floats) -> Trial:
+        task, evaluation = self.task, evaluate(self.task.tape, x, self.operations)
+        moved = self.multipliers + self._row_penalties * evaluation.values[1:]
+        multipliers = np.where(task.equality[1:], moved, np.maximum(moved, 0.0))
+        below, above = (self.bound_multipliers + self._bound_penalties * (x - end) for end in (task.lower, task.upper))
+        pushes = np.minimum(below, 0.0) + np.maximum(above, 0.0)
+        value = evaluation.values[0] + (multipliers**2 - self.multipliers**2) @ (0.5 / self._row_penalties)
+        value += (pushes**2 - self.bound_multipliers**2) @ (0.5 / self._bound_penalties)
+        is_defined = np.isfinite(value) and np.isfinite(evaluation.values).all()
+        return Trial(evaluation, value if is_defined else np.inf, np.append(1.0, multipliers), pushes)
+
+    def system(self, trial: Trial) -> "Step":
+        evaluation = trial.evaluation
+        adjoints, curvatures = evaluation.adjoints(trial.weights), _smooth_curvatures(evaluation, trial.weights)
+        for number, envelope in self.envelopes.items():
+            if (weights := adjoints[self.task.tape.stages[number].span]).any():
+                factors, projection = weights.repeat(envelope.width) / envelope.mu, envelope.projection
+                jacobian = _argument_jacobian(evaluation, number)
+                curvatures.append(Curvature(jacobian, factors, projection.derivative, projection.diagonal))
+        active = np.flatnonzero(self.task.equality[1:] | (trial.weights[1:] > 0))
+        rows = take_rows(evaluation.gradients, active + 1) if len(active) else np.zeros((0, len(self.sizes)))
+        curvatures += [Curvature(rows, self._row_penalties[active])] * bool(len(active))
+        gradient = adjoints[: len(self.sizes)] + trial.bound_multipliers
+        system = NewtonSystem(curvatures, self._bound_penalties * (trial.bound_multipliers != 0), self.sizes)
+        return Step(trial, gradient, system, active, rows)
+
+    def update(self, step: "Step", move: Floats) -> None:
+        """Take the trial's multipliers, as they change to first order along the move.
+
+        They balance the gradient to the accuracy of the Newton system, whereas new ones would hold the rounding of
+        the point times the penalty.
+        """
+        trial = step.trial
+        self.multipliers = trial.weights[1:].copy()
+        self.multipliers[step.active] += self._row_penalties[step.active] * (step.rows @ move)
+        self.multipliers = np.where(self.task.equality[1:], self.multipliers, np.maximum(self.multipliers, 0.0))
+        self.bound_multipliers = trial.bound_multipliers + self._bound_penalties * move * (trial.bound_multipliers != 0)
+        for number, envelope in self.envelopes.items():
+            change = (_argument_jacobian(trial.evaluation, number) @ move) / envelope.mu
+            envelope.centre = envelope.projection.point + envelope.projection.derivative(change[None])[0]
+
+    def primal_error(self, trial: Trial) -> float:
+        """How far rows, bounds and ties are from what their multipliers assume, as a share of their sizes."""
+        errors = [
+            largest((trial.weights[1:] - self.multipliers) / self._row_penalties / self._row_sizes),
+            largest((trial.bound_multipliers - self.bound_multipliers) / self._bound_penalties / self.sizes),
+        ]
+        errors += [largest(self.envelopes[k].residual() / sizes) for k, sizes in self._argument_sizes.items()]
+        return max(errors)
+
+    def adjoints(self, trial: Trial) -> Floats:
+        """Those of the plain Lagrangian with the present multipliers, but for those of the bounds."""
+        return trial.evaluation.through(self._planes).adjoints(np.append(1.0, self.multipliers))
+
+    def dual_error(self, trial: Trial) -> float:
+        return largest((self.adjoints(trial)[: len(self.sizes)] + self.bound_multipliers) * self.sizes) / self.force
+
+    def measure(self, trial: Trial, size: float) -> None:
+        """Find the sizes by which penalties and errors are judged, for inputs of `size` times their scale."""
+        evaluation, stages, objective = trial.evaluation, self.task.tape.stages, np.eye(1, len(trial.weights))[0]
+        self.sizes = size * self.task.scale
+        reach = np.append(self.sizes, np.zeros(len(evaluation.entries) - len(self.sizes)))
+        for number, (stage, a) in enumerate(zip(stages, evaluation.arguments, strict=True)):
+            own, envelope = stage.argument.absolute(reach), self.envelopes.get(number)
+            if envelope is None or isinstance(envelope, Unsmoothed):
+                reach[stage.span] = np.sqrt(squared(self.operations[number].jacobian(a)) @ own**2)
+                continue
+            reach[stage.span] = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
+            self._argument_sizes[number] = reach[stage.span].repeat(envelope.width)
+        self._row_sizes = _positive(self.task.tape.output.absolute(reach)[1:])
+        terms = np.zeros(len(reach))
+        self.task.tape.output.absolute_vjp(objective, terms)
+        for number, (stage, a) in reversed(list(enumerate(zip(stages, evaluation.arguments, strict=True)))):
+            if (weights := terms[stage.span]).any():
+                if number in self._argument_sizes:  # a kink may be flat here, and steep nearby
+                    width = self.envelopes[number].width
+                    pulled = weights.repeat(width) / np.sqrt(width)
+                else:
+                    pulled = np.abs(self.operations[number].vjp(a, weights))
+                stage.argument.absolute_vjp(pulled, terms)
+        bending = NewtonSystem(_smooth_curvatures(evaluation, objective), 0 * self.sizes, self.sizes).diagonal
+        forces = np.maximum(terms[: len(self.sizes)], bending * self.sizes) * self.sizes
+        self.force = norm(forces) / np.sqrt(np.count_nonzero(forces)) if 0 < largest(forces) < np.inf else self.force
+
+    def set_penalties(self, trial: Trial, rho: float) -> None:
+        """Each row, bound and kink becomes about rho times as stiff as the objective."""
+        self._row_penalties = rho * self.force / self._row_sizes**2
+        self._bound_penalties = rho * self.force / self.sizes**2
+        # A row that is slack now may soon have a multiplier of the usual size.
+        weights = np.append(1.0, np.maximum(np.abs(self.multipliers), self.force / self._row_sizes))
+        stages, terms = self.task.tape.stages, np.zeros(len(trial.evaluation.entries))
+        self.task.tape.output.absolute_vjp(weights, terms)
+        for number in reversed(range(len(stages))):
+            stage, own = stages[number], terms[stages[number].span]
+            if number in self._argument_sizes:
+                envelope, sizes = self.envelopes[number], self._argument_sizes[number]
+                pulled = own.repeat(envelope.width)
+                envelope.mu = np.where(pulled > 0, pulled * sizes / self.force, 1.0) * sizes / rho
+            elif not stage.argument.reads_only_inputs:
+                pulled = np.abs(self.operations[number].vjp(trial.evaluation.arguments[number], own))
+            if not stage.argument.reads_only_inputs:
+                stage.argument.absolute_vjp(pulled, terms)
+
+
+@dataclass
+class Step:
+    """What a Newton step from a trial needs."""
+
+    trial: Trial
+    gradient: Floats
+    system: NewtonSystem
+    active: np.ndarray
+    rows: Matrix
+    """The gradients of the active rows."""
+
+
+def _smooth_curvatures(evaluation: TapeEvaluation, weights: Floats) -> list[Curvature]:
+    return [
+        Curvature(jacobian, 1.0, lambda changes, hessian=hessian: _times(changes, hessian), diagonal_of(hessian))  # type: ignore[misc]
+        for jacobian, hessian in evaluation.curvatures(weights, is_pruned=True)
+    ]
+
+
+def _times(changes: Floats, hessian: Matrix) -> Floats:
+    return (hessian @ changes[0])[None] if len(changes) == 1 else (hessian @ changes.T).T
+
+
+def _argument_jacobian(evaluation: TapeEvaluation, number: int) -> Matrix:
+    argument = evaluation.tape.stages[number].argument
+    return (
+        argument.matrix(evaluation.tape.inputs) if argument.reads_only_inputs else evaluation.slopes.arguments[number]
+    )
+
+
+def _positive(sizes: Floats) -> Floats:
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)

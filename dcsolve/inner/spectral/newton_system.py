@@ -1,0 +1,83 @@
+"""A generalised Hessian that is known by its products, and damped Newton steps with it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, Floats, norm
+from dcsolve.algebra.matrix import Matrix, dense
+from dcsolve.budget import Budget
+
+DENSE_ORDER, DENSE_CELLS = 350, 3e6
+"""Up to this many unknowns, and cells in the Jacobians of all arguments, forming the Hessian beats iterating."""
+MOST_PRODUCTS = 500
+
+
+@dataclass
+class Curvature:
+    """`J.T @ diag(factors) @ D @ J`, where D is applied to a stack of rows by `derivative`."""
+
+    jacobian: Matrix
+    factors: Floats | float
+    derivative: Callable[[Floats], Floats] = lambda changes: changes
+    diagonal: Floats | float = 1.0
+
+
+class NewtonSystem:
+    def __init__(self, curvatures: list[Curvature], own: Floats, sizes: Floats) -> None:
+        """`own` is a further diagonal, and `sizes` are the units of the unknowns."""
+        self.curvatures, self.own, self.sizes = curvatures, own, sizes
+        parts = (
+            (one.factors * one.diagonal * np.ones(one.jacobian.shape[0])) @ squared(one.jacobian) for one in curvatures
+        )
+        self.diagonal = np.abs(sum(parts, own))
+
+    def solve(self, gradient: Floats, damping: float, accuracy: float, budget: Budget) -> Floats:
+        """A direction of descent: Newton's, with `damping / sizes^2` added to the diagonal."""
+        order, ridge = len(gradient), damping / self.sizes**2
+        if order <= DENSE_ORDER and order * sum(one.jacobian.shape[0] for one in self.curvatures) <= DENSE_CELLS:
+            budget.factorisations += 1
+            return self._by_factors(gradient, ridge)
+        return self._by_conjugate_gradients(gradient, ridge, accuracy, budget)
+
+    def _by_factors(self, gradient: Floats, ridge: Floats) -> Floats:
+        """Negative curvature is taken as positive, which leads away from saddles."""
+        hessian = np.diag(self.own)
+        for one in self.curvatures:
+            jacobian = dense(one.jacobian)
+            hessian += (one.factors * one.derivative(jacobian.T)) @ jacobian
+        units = 1 / np.sqrt(np.abs(hessian.diagonal()) + ridge)
+        if not np.isfinite(scaled := units[:, None] * hessian * units).all():
+            return -gradient / ridge
+        shifted = scaled + np.diag(ridge * units**2 + 8 * EPSILON)
+        try:
+            np.linalg.cholesky(shifted)
+        except np.linalg.LinAlgError:
+            values, basis = np.linalg.eigh(scaled)
+            shifted += (basis * (np.abs(values) - values + 8 * EPSILON * np.abs(values).max())) @ basis.T
+        return -units * np.linalg.solve(shifted, units * gradient)
+
+    def _by_conjugate_gradients(self, gradient: Floats, ridge: Floats, accuracy: float, budget: Budget) -> Floats:
+        inverse, extra = 1 / (self.diagonal + ridge), self.own + ridge
+        step, residual, target = np.zeros(len(gradient)), -gradient, accuracy * norm(gradient * self.sizes)
+        direction = inverse * residual
+        level = residual @ direction
+        for _ in range(MOST_PRODUCTS):
+            budget.products += 1
+            product = extra * direction
+            for one in self.curvatures:
+                product += (one.factors * one.derivative((one.jacobian @ direction)[None])[0]) @ one.jacobian
+            if not (curvature := direction @ product) > 0:
+                return step if step.any() else direction
+            step += level / curvature * direction
+            residual = residual - level / curvature * product
+            if norm(residual * self.sizes) <= target or budget.is_over():
+                break
+            last, level = level, residual @ (scaled := inverse * residual)
+            direction = scaled + level / last * direction
+        return step
+
+
+def squared(matrix: Matrix) -> Matrix:
+    return matrix**2 if isinstance(matrix, np.ndarray) else matrix.with_values(matrix.values**2)

@@ -1,0 +1,82 @@
+"""The inner solver `spectral`. It keeps the multipliers of rows itself, so one call solves the model, not a merit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.graph import Site
+from dcsolve.inner.base import Estimate, Fit, InnerSolver
+from dcsolve.inner.spectral.domain import inside_definite
+from dcsolve.inner.spectral.lagrangian import Lagrangian, Task
+from dcsolve.inner.spectral.multipliers import FIRST_RHO, LAST_RHO, MethodOfMultipliers, State
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
+
+UPDATES = 120
+EXACT, NEARLY_EXACT, CONVERGED = 1e-15, 1e-13, 1e-9
+"""It stops at the first error, and at the second once progress ends. Within the third it has found a KKT point."""
+PATIENCE = 12
+"""Updates in a row that may fail to halve the least error."""
+NOISE = 1e-14
+"""An input below this share of its size is zero, as a kink of one input needs it to be."""
+NEAR_RHO = 1e3
+"""The first penalty of a solve that is to stay near its start."""
+
+
+class Spectral(InnerSolver):
+    name, follows_pieces, takes_matrix_functions = "spectral", True, True
+
+    @classmethod
+    def fit(cls, model: Model) -> Fit:
+        return Fit.FAR_BEST if model.tape.has_matrix_functions else Fit.NONE
+
+    def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+        model = self.model
+        task = Task(model.tape, model.equality, model.lower, model.upper, model.scale)
+        start = inside_definite(task, start, self.budget)
+        method = MethodOfMultipliers(task, self.budget)
+        best, least = Estimate(start, np.zeros(model.rows), "stalled", is_final=True), np.inf
+        for state in self._while_gaining(method.states(start, NEAR_RHO if accuracy < 1e-4 else FIRST_RHO)):
+            if state.error == np.inf:
+                return Estimate(model.clip(state.point), np.zeros(model.rows), "diverged", is_final=True)
+            if state.error < least or least > CONVERGED:
+                best, least = self._estimate(method.lagrangian, state), state.error
+        return best
+
+    def _while_gaining(self, states: Iterator[State]) -> Iterator[State]:
+        least, idle = np.inf, 0
+        for state in islice(states, UPDATES):
+            yield state
+            least, idle = (state.error, 0) if state.error < least / 2 else (least, idle + 1)
+            is_spent = idle >= (
+                1
+                if least <= NEARLY_EXACT
+                else PATIENCE
+                if least <= CONVERGED or state.rho == LAST_RHO
+                else 3 * PATIENCE
+            )
+            if state.error <= EXACT or is_spent or self.budget.is_over():
+                return
+
+    def _estimate(self, lagrangian: Lagrangian, state: State) -> Estimate:
+        model, pushes, stages = self.model, lagrangian.bound_multipliers, self.model.tape.stages
+        noise = min(max(NOISE, 10 * state.error), CONVERGED) * lagrangian.sizes
+        point = np.where(np.abs(state.point) <= noise, 0.0, state.point)
+        for end in (model.lower, model.upper):
+            point = np.where(np.abs(state.point - end) <= noise, end, point)
+        estimate = Estimate(model.clip(point), lagrangian.multipliers, "stalled", is_final=True)
+        if state.error > CONVERGED:
+            return estimate
+        adjoints, pieces, subgradients = lagrangian.adjoints(state.trial), {}, dict[Site, Floats]()
+        for number, envelope in lagrangian.envelopes.items():
+            weights = adjoints[stages[number].span]
+            if not envelope.operation.as_matrix_function():
+                pieces[number] = weights[:, None] * envelope.pieces()
+            elif model.uses[number].needed.any():
+                subgradients |= {site: envelope.centre for site, _ in stages[number].sites}
+        found = model.multiplier_estimate(estimate.point, estimate.multipliers, pieces, -pushes)
+        return replace(estimate, ending="converged", multiplier_estimate=replace(found, subgradients=subgradients))
