@@ -21,7 +21,7 @@ from benchmarks.rivals.edca import edca
 from benchmarks.rivals.epm import epm
 from benchmarks.rivals.split import Split
 from dcsolve.budget import Budget
-from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
@@ -66,7 +66,7 @@ def measure(task: Task, seconds: float) -> Record:
         if task.method in OWN:
             settings = Settings(preset="paper", epsilon=task.epsilon, inner=task.inner, **OWN[task.method])
             counts = Budget(deadline=time.monotonic() + seconds)
-            finish = LocalSolver(Model(Program.of(problem)), settings, counts).descend(start)
+            finish = local_solver(Model(Program.of(problem)), settings, counts).descend(start)
         else:
             finish = counts = RIVALS[task.method](Split(problem), start, epsilon=task.epsilon, seconds=seconds)
     spent = time.process_time() - began

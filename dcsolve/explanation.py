@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Mask
+from dcsolve.budget import Budget
 from dcsolve.checker.convexity import Convexity
 from dcsolve.expression.graph import Atom, Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
-from dcsolve.methods.local import candidates_for
+from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, polarise
 from dcsolve.settings import Settings
@@ -22,7 +23,10 @@ def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
     """Plain JSON values. Each function is split as it is minimised, or as it is held at or below zero."""
     program = Program.of(problem)
     with np.errstate(all="ignore"):
-        convex, inner = _convex_outputs(program), candidates_for(Model(program), settings)[0].kind.name
+        convex, inner = (
+            _convex_outputs(program),
+            local_solver(Model(program), settings, Budget()).candidates[0].kind.name,
+        )
         constraints = [_constraint(program, row, convex[span]) for row, span in program.constraint_spans()]
         objective = _objective(program, bool(convex[0]))
     return {

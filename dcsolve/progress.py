@@ -18,7 +18,7 @@ _COLUMNS = {
 
 
 class Table:
-    """A line for each outer iteration, and for each better point of the search."""
+    """A line for each outer iteration, each rule that fires, and each better point of the search."""
 
     def __init__(self, show: Callable[[str], None]) -> None:
         self.show = show
@@ -26,9 +26,12 @@ class Table:
 
     def watch(self, event: Event) -> None:
         if event["event"] == "best":
-            self.show(f"best so far: {figure(event.get('objective'), '.10g')}, at {event['seconds']:.2f} s\n")
+            objective = figure(event.get("objective"), ".10g")
+            self.show(f"best so far: {objective}, by {event['by']}, at {event['seconds']:.2f} s\n")
         elif event["event"] == "bound":
             self.show(f"{bound_figures(event)}, at {event['seconds']:.2f} s\n")
+        elif "rule" in event:
+            self.show(f"{event['event']}: {event['rule']}\n")
         elif event["event"] == "iteration":
             cells = (figure(event.get(name), style).rjust(width) for name, (width, style) in _COLUMNS.items())
             self.show(self.heading + " ".join(cells) + "\n")

@@ -74,7 +74,7 @@ class _Exploration:
     def __init__(self, solver: LocalSolver, first: Outcome) -> None:
         budget = SearchBudget(solver.budget)
         self.random = np.random.default_rng([solver.settings.seed, 0])
-        self.search = Search(LocalSolver(solver.model, solver.settings, budget), budget)
+        self.search = Search(solver.on(solver.model, budget), budget)
         self.heuristics = heuristics_for(self.search)
         self.incumbent = Incumbent(self.search, solver, self.search.rounded(first, self.random))
         self.first_work = work_of(solver.budget)

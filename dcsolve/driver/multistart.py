@@ -17,6 +17,7 @@ from dcsolve.heuristics.registry import heuristics_for, new_start
 from dcsolve.heuristics.search import Search
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
+from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
@@ -86,7 +87,7 @@ def run_start(setup: Setup, item: tuple[int, float]) -> tuple[Outcome, list[int]
             setup.model = Model(replace(program, scale=setup.scale), setup.scaled_at)
         budget = SearchBudget(run)
         random = np.random.default_rng([setup.settings.seed, number])
-        search = Search(LocalSolver(setup.model, setup.settings, budget), budget)
+        search = Search(local_solver(setup.model, setup.settings, budget), budget)
         with budget.at_most(setup.most_work):
             outcome = new_start(heuristics_for(search), setup.first, random)
     return outcome, [getattr(budget, name) for name in COUNTS]

@@ -20,6 +20,7 @@ from dcsolve.expression.problem import Problem
 from dcsolve.methods.certified import certified, verdict_of, with_certificate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
+from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
 from dcsolve.model.scaling.variables import well_scaled
 from dcsolve.result import Result
@@ -81,7 +82,7 @@ def _solve(program: Program, settings: Settings, budget: Budget, start: Floats |
         given = program.from_original(given)
     point = inside_domain(program, plain_start(program, given), budget)
     model = Model(program, None if is_published else point)
-    solver = LocalSolver(model, settings, budget)
+    solver = local_solver(model, settings, budget)
     point = model.clip(point)
     has_start = not (is_published or np.isnan(given).all())
     accuracy = GIVEN_ACCURACY if has_start and settings.delta is None else None
@@ -106,7 +107,8 @@ def _solve(program: Program, settings: Settings, budget: Budget, start: Floats |
     if own is not None:
         best = _or_the_start(solver, best, own)
     # The solver's own measure may have let a narrow violation pass.
-    is_violated = verdict_of(with_certificate(solver, best)) == "violated"
+    best = with_certificate(solver, best)
+    is_violated = verdict_of(best) == "violated"
     if is_violated and was_feasible and (proved := _proved(solver, replace(best, is_feasible=False), report)):
         return proved
     return report.of_outcome(solver, best, findings.values)
@@ -123,7 +125,9 @@ def _no_worse_than(solver: LocalSolver, outcome: Outcome, start: Outcome) -> Out
 
 
 def _or_the_start(solver: LocalSolver, best: Outcome, start: Outcome) -> Outcome:
-    if not (start.is_feasible and start.improves_on(best)) or verdict_of(with_certificate(solver, start)) == "violated":
+    if not (start.is_feasible and start.improves_on(best)):
+        return best
+    if verdict_of(start := with_certificate(solver, start)) == "violated":
         return best
     return certified(solver, replace(start, termination=solver.budget.limit() or "stalled", inner=best.inner))
 

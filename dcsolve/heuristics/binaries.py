@@ -74,9 +74,7 @@ class Binaries:
                 break
             if weight not in self._penalised:
                 program = _penalised(self.model.program, weight / self.model.factors[0])
-                self._penalised[weight] = LocalSolver(
-                    Model(program, self.model.clip(np.zeros(len(point)))), self.solver.settings, self.budget
-                )
+                self._penalised[weight] = self.solver.on(Model(program, self.model.clip(np.zeros(len(point)))))
             solver = self._penalised[weight]
             # At one half the penalty is flat.
             start = point + 0.02 * self._fractions(point) * random.uniform(-1, 1, len(point))

@@ -9,7 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import dense, diagonal_of, sparse, stored, take_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.model.model import Model
+from dcsolve.model.model import Model, once_per_model
 
 ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
 MOST_ENTRIES = 2e7
@@ -77,12 +77,9 @@ def curved_outputs(model: Model) -> Mask:
     return model.tape.output.reads(np.arange(model.tape.length) >= model.size)
 
 
+@once_per_model
 def quadratic_of(model: Model) -> QuadraticProgram | None:
-    """The model in this form, built once; None if it has another, or is too large for it."""
-    return model.built(QuadraticProgram, lambda: _extract(model))
-
-
-def _extract(model: Model) -> QuadraticProgram | None:
+    """The model in this form; None if it has another, or is too large for it."""
     if not is_quadratic(model) or curved_outputs(model)[1:].any():
         return None
     evaluation, objective = model.evaluate(np.zeros(model.size)), np.eye(1, model.rows + 1)[0]

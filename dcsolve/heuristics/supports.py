@@ -13,7 +13,7 @@ from dcsolve.heuristics.swaps import SwapModel
 from dcsolve.inner.base import Estimate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.model.model import Model
+from dcsolve.model.model import Model, once_per_model
 from dcsolve.model.scaling.cardinality import uncounted
 from dcsolve.model.selection import select_pieces
 from dcsolve.tape.multipliers import MultiplierEstimate
@@ -63,12 +63,16 @@ class Groups:
         return support
 
 
+@once_per_model
+def _without_card(model: Model) -> Model:
+    return Model(uncounted(model.program), model.clip(np.zeros(model.size)))
+
+
 class Supports:
     def __init__(self, solver: LocalSolver, groups: Groups) -> None:
         self.full, self.groups, self.budget = solver.model, groups, solver.budget
-        full = self.full
-        model = full.built(Supports, lambda: Model(uncounted(full.program), full.clip(np.zeros(full.size))))
-        self.model, self.solver = model, LocalSolver(model, solver.settings, solver.budget)
+        model = _without_card(self.full)
+        self.model, self.solver = model, solver.on(model)
         self._has_one_hessian = is_quadratic(model) and not curved_outputs(model)[1:].any()
         self._is_exact = self._has_one_hessian and not model.rows and not np.isfinite([model.lower, model.upper]).any()
         self._hessian: tuple[Indices, Floats] | None = None

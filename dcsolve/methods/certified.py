@@ -24,26 +24,25 @@ FRUITLESS = (1e-4, 1e-7, 1e-10)
 
 
 def with_certificate(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """The outcome with its verdict. The point moves to the one that is judged."""
+    """The outcome with its verdict. Its point is the one that was certified, which may lie a rounding error away."""
     if outcome.certificate is not None:
         return outcome
     scaled, settings, budget, began = solver.model.program, solver.settings, solver.budget, time.monotonic()
     limits: dict[str, Any] = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": budget.is_over}
-    statement, outcome.answer = scaled.problem.statement, scaled.to_original(outcome.point)
+    statement, answer = scaled.problem.statement, scaled.to_original(outcome.point)
     # The published methods' own point is reported, and may be displaced only as anybody's may.
     sizes = None if settings.preset else scaled.units_in_original * (scaled.scale + np.abs(outcome.point))
     if outcome.multiplier_estimate is not None and sizes is not None:
         estimate = Multipliers.of_solver(scaled, outcome.multiplier_estimate)
-        found = certify_polished(statement, outcome.answer, estimate=estimate, sizes=sizes, **limits)
+        found = certify_polished(statement, answer, estimate=estimate, sizes=sizes, **limits)
     if outcome.multiplier_estimate is None or sizes is None or found.verdict == "violated":
-        found = certify_nearby(statement, outcome.answer, sizes=sizes, **limits)
-    outcome.certificate = found
-    if sizes is not None:
-        if not np.array_equal(found.point, outcome.answer):
-            outcome.answer, outcome.point = found.point, scaled.from_original(found.point)
-        outcome.value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
+        found = certify_nearby(statement, answer, sizes=sizes, **limits)
     budget.certifying += time.monotonic() - began
-    return outcome
+    if sizes is None:
+        return replace(outcome, certificate=found, answer=answer)
+    point = outcome.point if np.array_equal(found.point, answer) else scaled.from_original(found.point)
+    value = float(np.nan_to_num(found.evaluation.values[0], nan=np.inf))
+    return replace(outcome, certificate=found, answer=found.point, point=point, value=value)
 
 
 def verdict_of(outcome: Outcome) -> str | None:
@@ -58,7 +57,8 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         model = model.within(np.where(fixed, outcome.point, model.lower), np.where(fixed, outcome.point, model.upper))
     level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
     for _ in range(ROUNDS):
-        certificate = with_certificate(solver, outcome).certificate
+        outcome = with_certificate(solver, outcome)
+        certificate = outcome.certificate
         assert certificate is not None
         if certificate.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
             break
@@ -87,11 +87,9 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         )  # such a solver stops early, and each try takes another way
         fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1
         if found.is_feasible and not outcome.improves_on(found, 1e-7):
-            is_better = (
-                verdict_of(with_certificate(solver, found)) == "b-stationary" or certificate.verdict == "violated"
-            )
-            outcome = found if is_better else outcome
-    return outcome
+            found = with_certificate(solver, found)
+            outcome = found if verdict_of(found) == "b-stationary" or certificate.verdict == "violated" else outcome
+    return with_certificate(solver, outcome)
 
 
 def _is_level(first: Outcome, second: Outcome) -> bool:

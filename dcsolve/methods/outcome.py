@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.model.model import Model
 from dcsolve.tape.multipliers import MultiplierEstimate
 
@@ -16,7 +16,7 @@ FEASIBLE = 1e-9
 """Of a scaled row, for each unit of the point's size. It ranks points; only the certificate calls one feasible."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     point: Floats
     value: float
@@ -36,22 +36,49 @@ class Outcome:
     inner: str | None = None
     certificate: "Certificate | None" = field(default=None, repr=False)
     answer: Floats | None = field(default=None, repr=False)
-    """The point that the judgement is about, in the user's variables."""
+    """The point that the certificate is about, in the user's variables."""
 
     @classmethod
-    def at(cls, model: Model, point: Floats, values: Floats | None = None) -> "Outcome":
-        """A bare point, whose scaled `values` may be known."""
+    def at(
+        cls,
+        model: Model,
+        point: Floats,
+        values: Floats | None = None,
+        *,
+        multipliers: Floats | None = None,
+        rho: float = 0.0,
+    ) -> "Outcome":
+        """A point whose scaled `values` may be known. A large one's rows are allowed its rounding error."""
         values = model.evaluate(point).values if values is None else values
         violation = model.violation(values)
-        size = 1 + float(np.abs(point / model.scale).max(initial=0.0))
+        size = size_of(model, point)
         room = FEASIBLE * max(min(size, 1e4), 1e-5 * size)
         value = float(values[0] / model.factors[0]) if np.isfinite(values[0]) else np.inf
-        return cls(point, value, violation, violation <= room)
+        return cls(point, value, violation, violation <= room, multipliers=multipliers, rho=rho)
 
-    def improves_on(self, other: "Outcome | None", share: float = 1e-9) -> bool:
-        """Whether it is feasible and lower, or less infeasible, by more than this share."""
+    @property
+    def is_polished(self) -> bool:
+        """Whether Newton's method has made its active rows hold to rounding error."""
+        return self.multiplier_estimate is not None
+
+    def improves_on(self, other: "Outcome | None", margin: float = 1e-9) -> bool:
+        """Whether it is feasible and lower, or less infeasible, by more than this relative margin."""
         if other is None or self.is_feasible != other.is_feasible:
             return other is None or self.is_feasible
         if not self.is_feasible:
-            return self.violation < (1 - share) * other.violation
-        return self.value < other.value - share * abs(other.value) - 1e-300
+            return self.violation < (1 - margin) * other.violation
+        return self.value < other.value - margin * abs(other.value) - 1e-300
+
+
+def size_of(model: Model, point: Floats) -> float:
+    """In units of the variables, and at least 1."""
+    return 1 + largest(point / model.scale)
+
+
+def preferred(best: Outcome, other: Outcome) -> Outcome:
+    """The better of two. A slight violation lowers the objective, so the one whose rows hold better gets a margin."""
+    if best.is_polished != other.is_polished:
+        polished, rough = (best, other) if best.is_polished else (other, best)
+        return rough if rough.improves_on(polished, 1e-3) else polished
+    holds_better = not best.is_polished and other.violation < 0.1 * best.violation
+    return other if (holds_better and not best.improves_on(other, 1e-6)) or other.improves_on(best) else best

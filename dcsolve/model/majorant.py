@@ -10,7 +10,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Operation
 from dcsolve.components.kinks import Kink
 from dcsolve.model.lifted_kinks import ChosenNorm, Cone, Epigraph, Lifted, Pins, PowerCone, Region
-from dcsolve.model.model import Model
+from dcsolve.model.model import Model, once_per_model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE
 from dcsolve.model.selection import Selection
 from dcsolve.model.separable_l1 import SeparableL1, find_separable_l1
@@ -20,9 +20,9 @@ from dcsolve.tape.linear import Derived, Linear
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 
+@once_per_model
 def lift_of(model: Model, is_direct: bool) -> "Lift":
-    """The model's lift, built once."""
-    return model.built((Lift, is_direct), lambda: Lift(model, is_direct))
+    return Lift(model, is_direct)
 
 
 class Lift:

@@ -1,9 +1,10 @@
 """The problem as the methods see it: presolved, scaled, and with a role for every kink."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
-from functools import cached_property
-from typing import TypeVar, cast
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -23,13 +24,15 @@ FAR_ROW = 1e7
 BIG_M = 1e4
 """A binary or fixed input's slope counts for at most so many times the others in its row, which must still bind."""
 
-Built = TypeVar("Built")
+Derived = TypeVar("Derived")
+Options = ParamSpec("Options")
 
 
 class Model:
     """Minimise output 0 of `tape` within the bounds, with the other outputs <= 0, or == 0 where `equality` holds.
 
     Output i is the program's output `sources[i]` times `factors[i]`. A kinked equality is two inequalities.
+    A model never changes: `within` and `remembering` give copies.
     """
 
     def __init__(self, program: Program, near: Floats | None = None) -> None:
@@ -52,10 +55,18 @@ class Model:
             self.tape, self.kink_units = in_own_units(
                 self.tape, self.scale, self._probe(near), bool(program.substitutions)
             )
-        self._cache: dict[object, object] = {}
-        """What is built from the tape alone, shared by the copies that `within` makes."""
-        self.latest: TapeEvaluation | None = None
-        """The last evaluation. A method, its inner solver and the final solve each begin where another ended."""
+        self._last: list[TapeEvaluation] | None = None
+        self._derived: dict[object, object] = {}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "_derived" in vars(self):  # the last that __init__ sets
+            raise AttributeError(f"a Model is frozen, so `{name}` cannot be set")
+        vars(self)[name] = value
+
+    def _with(self, **changes: Any) -> "Model":
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
 
     @property
     def rows(self) -> int:
@@ -68,23 +79,26 @@ class Model:
 
     def within(self, lower: Floats, upper: Floats) -> "Model":
         """The same model, held within further bounds."""
-        narrowed = copy(self)
-        narrowed.lower, narrowed.upper = self.clip(lower), self.clip(upper)
-        return narrowed
+        return self._with(lower=self.clip(lower), upper=self.clip(upper))
 
-    def built(self, key: object, build: Callable[[], Built]) -> Built:
-        """What `build` makes of the tape, made once for each key."""
-        if key not in self._cache:
-            self._cache[key] = build()
-        return cast(Built, self._cache[key])
+    @contextmanager
+    def remembering(self) -> Iterator["Model"]:
+        """A copy for one solve, which keeps its last evaluation: each step begins where another has ended."""
+        last: list[TapeEvaluation] = []
+        try:
+            yield self._with(_last=last)
+        finally:
+            last.clear()
 
     def clip(self, point: Floats) -> Floats:
         return np.minimum(np.maximum(point, self.lower), self.upper)
 
     def evaluate(self, point: Floats) -> TapeEvaluation:
-        if self.latest is None or np.count_nonzero(self.latest.point != point):
-            self.latest = evaluate(self.tape, point)
-        return self.latest
+        if (last := self._last) is None:
+            return evaluate(self.tape, point)
+        if not last or np.count_nonzero(last[0].point != point):
+            last[:] = [evaluate(self.tape, point)]
+        return last[0]
 
     def violation(self, values: Floats) -> float:
         """The worst violation of a scaled row."""
@@ -145,6 +159,20 @@ class Model:
             is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not each.as_kink()))[1:]
             slopes[1:][is_far] = np.sqrt(slopes * np.abs(evaluation.values))[1:][is_far]
         return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
+
+
+def once_per_model(
+    derive: Callable[Concatenate[Model, Options], Derived],
+) -> Callable[Concatenate[Model, Options], Derived]:
+    """Like `cached_property`, for a pure function of a model's tape. Copies with other bounds get the same result."""
+
+    @wraps(derive)
+    def cached(model: Model, /, *options: Options.args, **named: Options.kwargs) -> Derived:
+        if (key := (derive, *options, *named.values())) not in model._derived:
+            model._derived[key] = derive(model, *options, **named)
+        return cast(Derived, model._derived[key])
+
+    return cached
 
 
 def _has_corners(tape: Tape) -> Mask:

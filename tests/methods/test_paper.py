@@ -1,5 +1,6 @@
 """The algorithms as published."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
@@ -7,20 +8,22 @@ import numpy as np
 import pytest
 
 import dcsolve
-from dcsolve.methods.alm import lagrangian, updated_multipliers, updated_penalty
-from dcsolve.methods.run import RHO_CAP
+from dcsolve.methods.alm import AugmentedLagrangian
+from dcsolve.methods.base import RHO_CAP
+from dcsolve.methods.paper import PARAMETERS
 
 EXAMPLE = {
     "variables": {"x": {"start": 1}},
     "minimize": "abs(x) - maximum(6*x, x)",
     "subject_to": ["2*x - maximum(-x, x) <= 0"],
 }
+ALM = AugmentedLagrangian()
 INEQUALITY = np.array([False])
 
 
 def exact_minimiser(rho, multiplier):
     """Of the example's augmented Lagrangian: each piece is quadratic between its corners."""
-    merit, candidates = lagrangian(rho, np.array([multiplier])), [0.0]
+    merit, candidates = ALM.merit(rho, np.array([multiplier])), [0.0]
     for side, slope, row in product((1, -1), (6, 1), (3, 1)):
         candidates += [((slope - side) / row - multiplier) / (rho * row), -multiplier / (rho * row)]
 
@@ -38,14 +41,14 @@ def test_the_table_of_the_augmented_lagrangian_method():
     for row in table:
         x = exact_minimiser(rho, multipliers[0])
         assert (rho, multipliers[0], x) == pytest.approx([float(Fraction(entry)) for entry in row], rel=1e-12)
-        multipliers = updated_multipliers(multipliers, rho, np.array([2 * x - abs(x)]), INEQUALITY)
-        rho = updated_penalty(rho, multipliers, sigma=2.0, alpha=1.0)
+        multipliers = ALM.next_multipliers(multipliers, rho, np.array([2 * x - abs(x)]), INEQUALITY)
+        rho = ALM.next_rho(rho, multipliers, replace(PARAMETERS, alpha=1.0))
 
 
 def test_the_preset_follows_the_table():
     options = {"rho": 1, "alpha": 1, "epsilon": "inf", "eta": 1e-12, "max_iterations": 4}
-    evaluation = dcsolve.solve(EXAMPLE, preset="paper", trace=True, **options).trace
-    steps = [event for event in evaluation if event["event"] == "iteration"]
+    trace = dcsolve.solve(EXAMPLE, preset="paper", trace=True, **options).trace
+    steps = [event for event in trace if event["event"] == "iteration"]
     assert [step["rho"] for step in steps] == pytest.approx([1, 25, 50, 100], rel=1e-4)
     assert [step["objective"] for step in steps] == pytest.approx([-25, 26 / 225, -13 / 30, 26 / 900], rel=1e-4)
 
@@ -53,8 +56,8 @@ def test_the_preset_follows_the_table():
 def test_the_weight_never_overflows_while_a_row_stays_violated():
     rho, multipliers = 0.1, np.zeros(1)
     for _ in range(40):
-        multipliers = updated_multipliers(multipliers, rho, np.ones(1), INEQUALITY)
-        rho = updated_penalty(rho, multipliers, 2.0, 1.05)
+        multipliers = ALM.next_multipliers(multipliers, rho, np.ones(1), INEQUALITY)
+        rho = ALM.next_rho(rho, multipliers, PARAMETERS)
     assert rho == RHO_CAP
 
 

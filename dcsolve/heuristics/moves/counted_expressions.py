@@ -56,10 +56,8 @@ def _on_good_support(solver: LocalSolver, start: Floats, random: Generator) -> F
         cardinalities.append(replace(cardinality, entries=own))
     counted = record(problem.variables, [cardinality.entries for cardinality in problem.cardinalities])
     start = np.concatenate([start, evaluate(counted, program.to_original(start)).values])
-    model = Model(
-        program.with_problem(replace(problem, variables=variables, constraints=rows, cardinalities=cardinalities)),
-        start,
-    )
+    wider = program.with_problem(replace(problem, variables=variables, constraints=rows, cardinalities=cardinalities))
+    model = Model(replace(wider, discrete=np.zeros(wider.size, bool)), start)
     groups = Groups.of(model)
     assert groups is not None
     supports = Supports(solver.on(model), groups)

@@ -8,7 +8,7 @@ from dcsolve.algebra.matrix import assemble_sparse
 from dcsolve.inner.convex.convex_part import is_convex
 from dcsolve.model.lifted_kinks import Cone, Epigraph, PowerCone, Region
 from dcsolve.model.majorant import lift_of
-from dcsolve.model.model import Model
+from dcsolve.model.model import Model, once_per_model
 from dcsolve.model.selection import Selection
 from dcsolve.tape.evaluation import TapeEvaluation
 
@@ -16,9 +16,14 @@ LONGEST_STEP = 1.0
 """Seconds of one scalar factorisation. Beyond this, a dense core is also much the quicker way."""
 
 
+@once_per_model
 def structure_of(model: Model) -> "Structure":
-    """The model's structure, found once."""
-    return model.built(Structure, lambda: Structure(model))
+    return Structure(model)
+
+
+@once_per_model
+def _seconds_of_a_step(model: Model) -> float:
+    return structure_of(model).step_seconds(model)
 
 
 class Structure:
@@ -65,9 +70,9 @@ class Structure:
         """Whether a library that can stop only between its factorisations would stop soon enough."""
         if dense_seconds(self.lift.size + len(self.lift.equality), SCALAR_RATE) <= LONGEST_STEP:
             return True
-        return model.built("seconds of a step", lambda: self._step_seconds(model)) <= LONGEST_STEP
+        return _seconds_of_a_step(model) <= LONGEST_STEP
 
-    def _step_seconds(self, model: Model) -> float:
+    def step_seconds(self, model: Model) -> float:
         evaluation, size = self._at_origin(model), self.lift.size
         blocks, order = [(size, 0, evaluation.jacobian)], size + len(evaluation.values)
         for outer, inner in evaluation.curvatures(np.ones(len(evaluation.values))):

@@ -10,8 +10,13 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.inner.newton.small_quadratic import QuadraticEvaluation, SmallQuadratic
 from dcsolve.model.majorant import Majorant
 from dcsolve.model.merit import Merit
-from dcsolve.model.model import Model
+from dcsolve.model.model import Model, once_per_model
 from dcsolve.tape.evaluation import TapeEvaluation
+
+
+@once_per_model
+def _small_quadratic(model: Model) -> SmallQuadratic | None:
+    return SmallQuadratic.of(model.tape)
 
 
 class Elastic:
@@ -27,7 +32,7 @@ class Elastic:
         self.equality, self.own = lift.equality, lift.size
         self.lower, self.upper = lift.bounds(model)
         self.scale = lift.scale
-        self._small = model.built(SmallQuadratic, lambda: SmallQuadratic.of(model.tape))
+        self._small = _small_quadratic(model)
         self.has_excesses = merit.power != 2 and model.rows > 0
         if self.has_excesses:
             rows = np.concatenate([np.arange(model.rows), np.flatnonzero(model.equality[1:])])

@@ -1,0 +1,130 @@
+"""The one outer loop: Algorithms 3.1 and 4.1, which differ only in their `Method`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.budget import Budget
+from dcsolve.inner.base import Estimate, InnerSolver
+from dcsolve.methods.alm import AugmentedLagrangian
+from dcsolve.methods.base import RHO_CAP, Method, Parameters
+from dcsolve.methods.outcome import Outcome, size_of
+from dcsolve.methods.pm import PenaltyMethod
+from dcsolve.methods.sca import SuccessiveApproximation
+from dcsolve.model.merit import Merit
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection
+from dcsolve.settings import Settings
+
+MULTIPLIER_CAP = 1e15
+"""While a row stays violated, multipliers and rho feed each other, and would overflow within a dozen iterations."""
+DIVERGENCES, RHO_LEAP = 7, 30.0
+"""After an unbounded penalty rho grows by at least this factor. After so many, ten powers of ten have not helped."""
+HEAVY_PENALTY = 1e7
+"""Rho times the violation. A violation that no longer falls under this much is at a local minimum of its own."""
+NEARLY_FEASIBLE = 1e-6
+"""For each unit of the point's size. A run that stalls below this violation has not met conflicting rows."""
+
+
+def method_of(settings: Settings) -> Method:
+    if settings.method == "pm":
+        return PenaltyMethod(settings.power or 2.0)
+    return AugmentedLagrangian() if settings.method == "alm" else SuccessiveApproximation()
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point, with what the model and the inner solver say about it."""
+
+    estimate: Estimate
+    values: Floats
+    """The model's outputs."""
+    selection: Selection
+    """The pieces that are active."""
+
+
+class Run(ABC):
+    """The state of one method's run from one start. A subclass says how subproblems are solved, and when to stop."""
+
+    most_iterations: ClassVar[int]
+
+    def __init__(
+        self, model: Model, method: Method, parameters: Parameters, inner: InnerSolver, budget: Budget
+    ) -> None:
+        self.model, self.method, self.parameters, self.inner, self.budget = model, method, parameters, inner, budget
+        self.rho, self.delta = parameters.rho, parameters.delta
+        self.best: Outcome | None = None
+        """What is returned if the run ends now."""
+        self.last: Outcome | None = None
+        """The end of the iteration before."""
+
+    def solve(self, start: Floats, selection: Selection | None, multipliers: Floats) -> Outcome:
+        """`selection` is the tuple of pieces to begin with, if not the active one."""
+        method, parameters, x = self.method, self.parameters, start
+        termination, divergences = None, 0
+        for k in range(self.most_iterations):
+            if self.budget.limit():
+                break
+            # Step 1: minimise the penalised function, to within eta_k.
+            iterate = self.minimise(method.merit(self.rho, multipliers), x, parameters.eta_at(k), selection)
+            here = self._recorded(iterate)
+            if iterate.estimate.ending == "diverged":
+                # The paper assumes a penalty that is bounded below. A bounded problem's may not be, while rho is small.
+                if here.is_feasible or iterate.estimate.is_final or (divergences := divergences + 1) >= DIVERGENCES:
+                    base = self.best or Outcome.at(self.model, start)
+                    return replace(base, termination="diverged", ray=here.point - base.point, inner=self.inner.name)
+                self.budget.report("step", rule="raise-rho")
+                self.rho = min(self.rho * max(parameters.sigma, RHO_LEAP), RHO_CAP)
+                self.inner.restart(self.model)
+                continue
+            if termination := self.review(iterate, here) if np.isfinite(here.value) else "numerical-error":
+                break
+            # Steps 2 and 3: update the multipliers, and then rho.
+            multipliers = np.clip(self.next_multipliers(multipliers, iterate), -MULTIPLIER_CAP, MULTIPLIER_CAP)
+            self.rho, self.delta = method.next_rho(self.rho, multipliers, parameters), self.next_delta(iterate, here)
+            x, selection, self.last = here.point, iterate.selection, here
+        if termination != "converged":
+            termination = self.budget.limit() or termination or "stalled"
+        return replace(self.best or Outcome.at(self.model, start), termination=termination, inner=self.inner.name)
+
+    @abstractmethod
+    def minimise(self, merit: Merit, x: Floats, eta: float, selection: Selection | None) -> Iterate:
+        """Algorithm 5.1, from x."""
+
+    @abstractmethod
+    def review(self, iterate: Iterate, here: Outcome) -> str | None:
+        """Update `best`, and give the termination if the run is to end here. The paper's algorithms never do."""
+
+    def next_multipliers(self, multipliers: Floats, iterate: Iterate) -> Floats:
+        return self.method.next_multipliers(multipliers, self.rho, iterate.values[1:], self.model.equality[1:])
+
+    @abstractmethod
+    def next_delta(self, iterate: Iterate, here: Outcome) -> float:
+        """The accuracy of the next iteration's convex subproblems."""
+
+    def is_violation_stuck(self, here: Outcome) -> bool:
+        """Whether the violation has fallen by under a tenth, though rho is large or cannot grow."""
+        if here.is_feasible or self.last is None:
+            return False
+        is_heavy = here.rho >= RHO_CAP or here.rho == self.last.rho or here.rho * here.violation >= HEAVY_PENALTY
+        return is_heavy and here.violation > 0.9 * self.last.violation
+
+    def stall_at(self, here: Outcome) -> str:
+        """The termination of a run that gets no further."""
+        return (
+            "stalled" if here.violation <= NEARLY_FEASIBLE * size_of(self.model, here.point) else "locally-infeasible"
+        )
+
+    def _recorded(self, iterate: Iterate) -> Outcome:
+        """The iterate as an outcome, counted and reported."""
+        budget, estimate = self.budget, iterate.estimate
+        here = Outcome.at(self.model, estimate.point, iterate.values, multipliers=estimate.multipliers, rho=self.rho)
+        budget.outer += 1
+        if budget.watch:
+            objective = self.model.program.user_objective(np.array([here.value]))
+            figures = {"objective": objective, "violation": here.violation, "rho": here.rho}
+            budget.report("iteration", outer=budget.outer, **figures, subproblems=budget.subproblems)
+        return here

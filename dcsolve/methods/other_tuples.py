@@ -1,0 +1,72 @@
+"""Which epsilon-active tuples the default tries at a KKT point: step 3 of Algorithm 5.1, which sets it apart from DCA.
+
+Each costs factorisations, and a sum of maxima has exponentially many. So all are tried only if they are few.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.budget import Budget
+from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+from dcsolve.model.selection import Selection, changed, nearby_changes, nearly_active, select_pieces
+from dcsolve.tape.linear import Linear
+
+MOST_TUPLES = 1_000
+"""At one point, where all are asked for."""
+FEW = 2
+"""With at most this many changes of a piece, each is tried. Otherwise, at most so many that promise a gain."""
+SCREENED = 6
+"""Only this many of the nearest changes have their gain predicted, at two gradients each."""
+WORTHWHILE = 1e-4
+"""Of the objective. In a large sum, some single change nearly always gains less than this."""
+TIED = 1e-12
+"""Pieces that fall short by less are active, and the certificate decides about them without a solve."""
+DIFFERENCE = 1e-4
+"""The step, in units of the variables, over which a curvature is measured."""
+
+
+def all_tuples(model: Model, at: Outcome, epsilon: float) -> Iterator[Selection]:
+    evaluation = model.evaluate(at.point)
+    return islice(nearly_active(model, evaluation, select_pieces(model, evaluation), epsilon), MOST_TUPLES)
+
+
+def promising_tuples(model: Model, at: Outcome, epsilon: float, budget: Budget) -> Iterator[Selection]:
+    """Those that differ in one piece, the nearest first. A row without a multiplier has nothing to gain."""
+    evaluation = model.evaluate(at.point)
+    if not (active := select_pieces(model, evaluation)).weights:
+        return
+    weights = np.append(1.0, np.zeros(model.rows) if at.multipliers is None else at.multipliers)
+    changes = nearby_changes(model, evaluation, active, epsilon, np.maximum(np.abs(weights), weights != 0))
+    changes = [change for change in changes if change.shortfalls[0] > TIED]
+    if len(changes) <= FEW:
+        yield from (changed(active, [change]) for change in changes)
+        return
+
+    def gradient(selection: Selection, point: Floats) -> Floats:
+        """Of the Lagrangian with these pieces, in units of the variables."""
+        operations = [stage.operation for stage in model.tape.stages]
+        for number, kink in model.maxima:
+            if number in selection.weights:
+                operations[number] = Linear(kink.linear(selection.weights[number]))
+        budget.products += 1
+        return model.evaluate(point).through(operations).gradient(weights) * model.scale
+
+    def predicted_gain(selection: Selection) -> float:
+        """By a Newton step along the gradient that the change of piece adds. Rows are ignored, so it errs high."""
+        here = gradient(selection, at.point)
+        downhill = balanced - here
+        downhill[np.where(downhill > 0, model.upper, model.lower) == at.point] = 0.0
+        if not largest(downhill) > 0:
+            return 0.0
+        step = DIFFERENCE * downhill / largest(downhill)
+        curvature = float(step @ (gradient(selection, at.point + step * model.scale) - here))
+        return float(step @ downhill) ** 2 / (2 * curvature) if curvature > 0 else np.inf
+
+    balanced = gradient(active, at.point)
+    worthwhile = WORTHWHILE * abs(evaluation.values[0])
+    tuples = ((changed(active, [change]), change.shortfalls[0] + worthwhile) for change in changes[:SCREENED])
+    yield from islice((selection for selection, cost in tuples if predicted_gain(selection) > cost), FEW)
