@@ -11,7 +11,7 @@ from dcsolve.batch.survey import Inputs, Surveyor
 from dcsolve.batch.tasks import Plan, Task, identify
 from dcsolve.batch.work import Finished, failed, is_settled, solve_task
 from dcsolve.formats.batch_file import LineStream
-from dcsolve.parallel import POLL_SECONDS, Outcome, Pool, open_pool
+from dcsolve.parallel import POLL_SECONDS, Pool, Reply, open_pool
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class _Run:
         self.tally.slots = self._pool.slots()
         self._watcher.tick(self.tally)
 
-    def _record(self, chain: _Chain, task: Task, outcome: Outcome) -> None:
+    def _record(self, chain: _Chain, task: Task, outcome: Reply) -> None:
         if outcome.error is None:
             self._write(task, outcome.value)
             if self._plan.warm:

@@ -10,7 +10,7 @@ from typing import Any
 
 from dcsolve.batch.tasks import Recipe, Task
 from dcsolve.formats.errors import InputError, Place
-from dcsolve.parallel import POLL_SECONDS, Outcome, WorkerHung, open_pool
+from dcsolve.parallel import POLL_SECONDS, Reply, WorkerHung, open_pool
 from dcsolve.settings import resolve
 
 
@@ -26,9 +26,9 @@ class Surveyor:
     def __init__(self, recipe: Recipe, memory: int, meanwhile: Callable[[], None]) -> None:
         self._pool = open_pool(survey, recipe, jobs=1, scheduler=None, memory=memory)
         self._meanwhile = meanwhile
-        self._last: tuple[Any, Outcome] = (None, Outcome())
+        self._last: tuple[Any, Reply] = (None, Reply())
 
-    def inputs(self, task: Task, seconds: float | None) -> Outcome:
+    def inputs(self, task: Task, seconds: float | None) -> Reply:
         """The Inputs of a task. Along a sweep of numbers, they stay the same."""
         question = task.path, {name: _unless_number(value) for name, value in task.overrides.items()}
         if question != self._last[0]:
@@ -41,7 +41,7 @@ class Surveyor:
     def close(self) -> None:
         self._pool.close()
 
-    def _ask(self, task: Task, seconds: float | None) -> Outcome:
+    def _ask(self, task: Task, seconds: float | None) -> Reply:
         self._pool.submit(None, (task.path, task.overrides), seconds)
         while not (answers := self._pool.collect(POLL_SECONDS)):
             self._meanwhile()

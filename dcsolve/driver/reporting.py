@@ -13,6 +13,7 @@ from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.gap import CLOSED, bound_key
+from dcsolve.driver.flat_tail import running_off
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
 from dcsolve.methods.local import LocalSolver
@@ -21,10 +22,10 @@ from dcsolve.result import Result
 from dcsolve.settings import Settings
 
 HIT = 1e-6
-"""A start has reached the best value when it is within this share of it."""
+"""A start has reached the best value when it is within this fraction of it."""
 ROWS_NAMED = 5
 NARROW = 1e-9
-"""Rows that stay violated by less than this share of their terms conflict through rounded data."""
+"""Rows that stay violated by less than this fraction of their terms conflict through rounded data."""
 
 _STATUSES = {"b-stationary": "solved", "violated": "unknown"}
 _FEASIBLE = {
@@ -64,6 +65,12 @@ class Report:
         is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
         termination = (is_cut_short and self.budget.limit()) or termination
         result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
+        if result.status == "feasible" and len(far := running_off(solver.model, outcome)):
+            names = _listed(list(map(self.problem.statement.variable_label, far)))
+            result.message = (
+                f"The point is feasible, but the objective only flattens out with {names} ever further from zero, "
+                "so there seems to be no optimum to reach; add a bound, or a term that grows there."
+            )
         sign = -1.0 if self.problem.maximize else 1.0
         has_objective = self.problem.objective is not None
         hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)
@@ -128,7 +135,7 @@ class Report:
             finding = _FEASIBLE[certificate.verdict]
         usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
         if self.settings.preset == "paper" and termination == "converged":
-            usual = "the published method has no final solve, so drop --preset paper for a certified point"
+            usual = "the published method has no polishing, so drop --preset paper for a certified point"
         is_narrow = (section["kkt"]["feasibility"]["scaled"] or 1) < NARROW
         if certificate.verdict == "violated" and termination in ("stalled", "locally-infeasible") and is_narrow:
             return f"{finding}, in the last digits only; write data such as 1/3 in full, or drop a redundant equality."

@@ -28,13 +28,12 @@ def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
     program, point, budget = solver.model.program, outcome.point, solver.budget
     if not np.isfinite(outcome.value + outcome.violation):
         return None
-    budget.report("recovery", rule="rescale")
     scale = _fitting(program, point, program.scale)
     for _ in range(ROUNDS):
         if budget.limit():
             break
         model = Model(replace(program, scale=scale, source=program.original), point)
-        own = LocalSolver(model, solver.settings, budget)
+        own = solver.on(model)
         box = model.within(point - REACH * scale, point + REACH * scale)
         found = own.descend(point, within=box)
         margin = 1e-3 * scale

@@ -1,59 +1,71 @@
-"""What to do when a penalty ends at an infeasible stationary point."""
+"""Ways on from a stationary point of the penalty that is infeasible. Each gives the least infeasible end it finds."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
 
+from dcsolve.algebra.arrays import Floats
 from dcsolve.heuristics.supports import Groups, Supports
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.model.model import Model
-from dcsolve.model.selection import changed, nearby_changes, nearly_active, select_pieces
+from dcsolve.model.selection import Selection, changed, nearby_changes, nearly_active, select_pieces
 
 OTHER_TUPLES, SWITCHES = 3, 8
 RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
-"""Of random moves, in units of each variable's size."""
+"""Of random moves, in units of each variable's size: near ones first, as they keep most of what the solve has found."""
+PROGRESS = 1e-3
+"""A violation that falls by a smaller fraction is the same one, solved more accurately."""
+ANY_SHORTFALL = 1e300
 
 
-def restore(solver: LocalSolver, outcome: Outcome, within: Model | None = None) -> Outcome:
-    """Solve again with other pieces, then from points further and further off, until the end is feasible."""
-    model = within or solver.model
-    best = outcome = _with_other_pieces(solver, model, outcome)
-    if (
-        within is None
-        and (groups := Groups.of(model))
-        and (found := Supports(solver, groups).thinned(outcome.point)).is_feasible
-    ):
-        return found
-    evaluation = model.evaluate(outcome.point)
-    tuples = islice(nearly_active(model, evaluation, select_pieces(model, evaluation), 1e300), OTHER_TUPLES)
-    attempts = [(outcome.point, selection) for selection in tuples if np.isfinite(outcome.violation)]
-    random = np.random.default_rng(solver.settings.seed)
-    sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    moves = [(outcome.point + radius * sizes * random.uniform(-1, 1, model.size), None) for radius in RADII]
-    for start, selection in [*attempts, *moves]:
-        if best.is_feasible or solver.budget.limit():
-            break
-        found = solver.descend(start, within=model, selection=selection)
-        best = found if found.improves_on(best, 1e-3) else best
-    return best if best.is_feasible else replace(best, termination=solver.budget.limit() or best.termination)
-
-
-def _with_other_pieces(solver: LocalSolver, model: Model, outcome: Outcome) -> Outcome:
+def with_other_pieces(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Change the piece of the kinks that the violated rows read, all at once, for as long as that helps."""
+    model = solver.model
     for _ in range(SWITCHES):
         if outcome.is_feasible or not np.isfinite(outcome.violation) or solver.budget.limit():
             break
         evaluation = model.evaluate(outcome.point)
         selection = select_pieces(model, evaluation)
         weights = np.concatenate([[0.0], np.where(evaluation.values[1:] > 1e-2 * outcome.violation, 1.0, 0.0)])
-        changes = nearby_changes(model, evaluation, selection, 1e300, weights)
+        changes = nearby_changes(model, evaluation, selection, ANY_SHORTFALL, weights)
         nearest = {(change.stage, change.segment): change for change in reversed(changes)}
         if not nearest:
             break
-        found = solver.descend(outcome.point, within=model, selection=changed(selection, list(nearest.values())))
-        if not found.improves_on(outcome, 1e-3):
+        found = solver.descend(outcome.point, selection=changed(selection, list(nearest.values())))
+        if not found.improves_on(outcome, PROGRESS):
             break
         outcome = found
     return outcome
+
+
+def thinned(solver: LocalSolver, outcome: Outcome) -> Outcome:
+    """Meet the rows of `card` by backward elimination."""
+    groups = Groups.of(solver.model)
+    found = groups and Supports(solver, groups).thinned(outcome.point)
+    return found if found and found.is_feasible else outcome
+
+
+def on_nearest_tuples(solver: LocalSolver, outcome: Outcome) -> Outcome:
+    model, evaluation = solver.model, solver.model.evaluate(outcome.point)
+    tuples = islice(nearly_active(model, evaluation, select_pieces(model, evaluation), ANY_SHORTFALL), OTHER_TUPLES)
+    return _first_feasible(
+        solver, outcome, ((outcome.point, each) for each in tuples if np.isfinite(outcome.violation))
+    )
+
+
+def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
+    """Solve from random points, ever further away."""
+    model, random = solver.model, np.random.default_rng(solver.settings.seed)
+    sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
+    moves = ((outcome.point + radius * sizes * random.uniform(-1, 1, model.size), None) for radius in RADII)
+    return _first_feasible(solver, outcome, moves)
+
+
+def _first_feasible(solver: LocalSolver, best: Outcome, attempts: Iterable[tuple[Floats, Selection | None]]) -> Outcome:
+    for start, selection in attempts:
+        if best.is_feasible or solver.budget.limit():
+            break
+        found = solver.descend(start, selection=selection)
+        best = found if found.improves_on(best, PROGRESS) else best
+    return best

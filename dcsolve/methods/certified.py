@@ -50,7 +50,9 @@ def verdict_of(outcome: Outcome) -> str | None:
 
 
 def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """Go on from an outcome until it is B-stationary, or nothing more is gained. Binaries stay as they are."""
+    """Go on from an outcome until it is B-stationary, or nothing more is gained. Discrete variables are held."""
+    if solver.settings.preset:
+        return with_certificate(solver, outcome)
     model, fruitless = solver.model, 0
     if model.program.discrete.any():
         fixed = model.program.discrete
@@ -62,13 +64,9 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         assert certificate is not None
         if certificate.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
             break
-        if (
-            solver.budget.limit()
-            or solver.settings.preset == "paper"
-            or fruitless == len(FRUITLESS)
-            or slight == SLIGHT_ROUNDS
-        ):
+        if solver.budget.limit() or fruitless == len(FRUITLESS) or slight == SLIGHT_ROUNDS:
             break
+        solver.budget.report("step", rule="solve-finer" if certificate.direction is None else "follow-certificate")
         start = outcome.point if certificate.direction is None else _along(model, outcome, certificate.direction)
         selection = select_pieces(model, model.evaluate(start))
         found = solver.descend(start, within=model, selection=selection, near=outcome, accuracy=FRUITLESS[fruitless])
@@ -78,13 +76,11 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
             slight += (level - found.value) * model.factors[0] < SLIGHT
             outcome, fruitless, level = found, 0, min(level, found.value)
             continue
-        # Finer accuracy cannot help rows that no final solve has made hold.
-        is_hopeless = found.multiplier_estimate is None and certificate.verdict == "violated"
-        # Nor a solve that ran through every accuracy, and came back to where it began.
+        # Finer accuracy cannot help rows that no polishing has made hold.
+        is_hopeless = not found.is_polished and certificate.verdict == "violated"
+        # Nor a solve that ran through every accuracy and came back. A FAR_BEST solver stops before that.
         is_repeat = found.termination == "stalled" and _is_level(found, outcome)
-        is_repeat &= (
-            solver.candidates[0].fit != Fit.FAR_BEST
-        )  # such a solver stops early, and each try takes another way
+        is_repeat &= solver.candidates[0].fit != Fit.FAR_BEST
         fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1
         if found.is_feasible and not outcome.improves_on(found, 1e-7):
             found = with_certificate(solver, found)

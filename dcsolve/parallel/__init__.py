@@ -9,16 +9,16 @@ from typing import Any
 from dcsolve.parallel.cpus import granted_cpus
 from dcsolve.parallel.local import LocalPool
 from dcsolve.parallel.pool import POLL_SECONDS, Pool
-from dcsolve.parallel.worker import Outcome, Program, WorkerHung, WorkerLost
+from dcsolve.parallel.worker import Callee, Reply, WorkerHung, WorkerLost
 
-__all__ = ["POLL_SECONDS", "Outcome", "Pool", "WorkerHung", "WorkerLost", "granted_cpus", "open_pool", "ordered_map"]
+__all__ = ["POLL_SECONDS", "Pool", "Reply", "WorkerHung", "WorkerLost", "granted_cpus", "open_pool", "ordered_map"]
 
 
 def open_pool(
     function: Callable[[Any, Any], Any], shared: Any, *, jobs: int, scheduler: str | None, memory: int = 0
 ) -> Pool:
     """A pool that calls `function(shared, item)`, on this machine or on a Dask scheduler's workers."""
-    program = Program(pickle.dumps((function, shared), pickle.HIGHEST_PROTOCOL), memory)
+    program = Callee(pickle.dumps((function, shared), pickle.HIGHEST_PROTOCOL), memory)
     if scheduler is None:
         return LocalPool(program, jobs)
     from dcsolve.parallel.cluster import ClusterPool
@@ -48,7 +48,7 @@ def ordered_map(
                 break
         return
     numbered = enumerate(items)
-    early: dict[int, Outcome] = {}
+    early: dict[int, Reply] = {}
     turn = 0
     with closing(open_pool(function, shared, jobs=jobs, scheduler=scheduler)) as pool:
         while not stop():

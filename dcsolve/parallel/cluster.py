@@ -18,7 +18,7 @@ from dcsolve.formats.copies import spellings
 from dcsolve.formats.errors import InputError
 from dcsolve.parallel import remote
 from dcsolve.parallel.pool import Pool
-from dcsolve.parallel.worker import Outcome, Program, WorkerHung, WorkerLost
+from dcsolve.parallel.worker import Callee, Reply, WorkerHung, WorkerLost
 from dcsolve.version import __version__
 
 CONNECT_SECONDS = 5
@@ -46,7 +46,7 @@ class _Call:
 
 
 class ClusterPool(Pool):
-    def __init__(self, program: Program, address: str) -> None:
+    def __init__(self, program: Callee, address: str) -> None:
         super().__init__()
         self._address, self._client = address, _connect(address)
         self._name = uuid.uuid4().hex
@@ -93,7 +93,7 @@ class ClusterPool(Pool):
         self._calls[future] = call
         future.add_done_callback(self._finished.put)
 
-    def collect(self, seconds: float) -> list[tuple[Any, Outcome]]:
+    def collect(self, seconds: float) -> list[tuple[Any, Reply]]:
         collected = []
         for call, outcome in super().collect(seconds):
             missing = outcome.value if isinstance(outcome.value, remote.Missing) else None
@@ -108,14 +108,14 @@ class ClusterPool(Pool):
                 collected.append((call.ticket, outcome))
         return collected
 
-    def _open(self, finished: Any) -> tuple[Any, Outcome]:
+    def _open(self, finished: Any) -> tuple[Any, Reply]:
         from distributed import KilledWorker
 
         call = self._calls.pop(finished)
         try:
             return call, pickle.loads(finished.result())
         except KilledWorker:
-            return call, Outcome(error=WorkerLost("every Dask worker that took the task died"))
+            return call, Reply(error=WorkerLost("every Dask worker that took the task died"))
         except InputError:
             raise
         except ImportError as error:
@@ -125,7 +125,7 @@ class ClusterPool(Pool):
                 raise self._disconnected() from None
             if finished.cancelled():
                 raise self._unprepared(error) from None
-            return call, Outcome(error=WorkerLost(f"the Dask worker failed ({error})"))
+            return call, Reply(error=WorkerLost(f"the Dask worker failed ({error})"))
 
     def _interrupt(self) -> None:
         self._stop(at_once=False)

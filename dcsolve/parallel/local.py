@@ -8,13 +8,13 @@ from typing import Any
 
 from dcsolve.parallel.cpus import thread_variables
 from dcsolve.parallel.pool import Pool
-from dcsolve.parallel.worker import Outcome, Program, Worker, WorkerLost
+from dcsolve.parallel.worker import Callee, Reply, Worker, WorkerLost
 
 
 class LocalPool(Pool):
     """Up to `jobs` worker processes, each started when it is first needed and attended by a thread."""
 
-    def __init__(self, program: Program, jobs: int) -> None:
+    def __init__(self, program: Callee, jobs: int) -> None:
         super().__init__()
         self._program, self._jobs, self._variables = program, jobs, thread_variables(jobs)
         self._workers: list[Worker] = []
@@ -41,10 +41,10 @@ class LocalPool(Pool):
                 outcome = pickle.loads(worker.call(item, seconds))
             except Exception as error:
                 worker.discard()
-                outcome = Outcome(error=WorkerLost(f"the worker's answer could not be read ({error!r})"))
+                outcome = Reply(error=WorkerLost(f"the worker's answer could not be read ({error!r})"))
             self._finished.put((ticket, outcome))
 
-    def _open(self, finished: Any) -> tuple[Any, Outcome]:
+    def _open(self, finished: Any) -> tuple[Any, Reply]:
         return finished
 
     def _interrupt(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from queue import Empty, Queue
 from typing import Any
 
-from dcsolve.parallel.worker import GRACE_SECONDS, Outcome
+from dcsolve.parallel.worker import GRACE_SECONDS, Reply
 
 POLL_SECONDS = 0.1
 
@@ -30,7 +30,7 @@ class Pool(ABC):
         self._start(ticket, pickle.dumps(item, pickle.HIGHEST_PROTOCOL), seconds, files)
         self.running += 1
 
-    def collect(self, seconds: float) -> list[tuple[Any, Outcome]]:
+    def collect(self, seconds: float) -> list[tuple[Any, Reply]]:
         """The ticket and outcome of the next call to finish, if one does within `seconds`."""
         try:
             finished = self._finished.get(timeout=seconds)
@@ -39,7 +39,7 @@ class Pool(ABC):
         self.running -= 1
         return [self._open(finished)]
 
-    def wind_down(self) -> Iterator[tuple[Any, Outcome]]:
+    def wind_down(self) -> Iterator[tuple[Any, Reply]]:
         """Interrupt the running calls, refuse the waiting ones, and give the outcomes that come in time."""
         self._interrupt()
         deadline = time.monotonic() + GRACE_SECONDS
@@ -59,7 +59,7 @@ class Pool(ABC):
         """Arrange that something is put in `_finished` when this call ends."""
 
     @abstractmethod
-    def _open(self, finished: Any) -> tuple[Any, Outcome]: ...
+    def _open(self, finished: Any) -> tuple[Any, Reply]: ...
 
     @abstractmethod
     def _interrupt(self) -> None: ...

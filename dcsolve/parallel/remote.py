@@ -17,7 +17,7 @@ from typing import Any
 
 from dcsolve.formats.errors import InputError
 from dcsolve.parallel.cpus import thread_variables
-from dcsolve.parallel.worker import Outcome, Program, Worker
+from dcsolve.parallel.worker import Callee, Reply, Worker
 from dcsolve.version import __version__
 
 PROGRAM = "program"
@@ -66,7 +66,7 @@ def call(request: Request, contents: Mapping[str, bytes]) -> bytes:
         crew.used = time.monotonic()
     with crew.storing:
         if lacking := request.needs - crew.held() - contents.keys():
-            return pickle.dumps(Outcome(Missing(host.address, lacking)))
+            return pickle.dumps(Reply(Missing(host.address, lacking)))
         copies = crew.store(request, contents, host.local_directory)
     paths = None if request.files is None else {path: copies[digest].path for path, digest in request.files.items()}
     with crew.working(host) as worker:
@@ -105,7 +105,7 @@ class _Crew:
 
     def __init__(self, pool: str) -> None:
         self.stopped, self.used, self.storing = False, time.monotonic(), threading.Lock()
-        self._program: Program | None = None
+        self._program: Callee | None = None
         self._copies: dict[str, _Copy] = {}
         self._workers: dict[int, Worker] = {}
         self._tasks: dict[Worker, Any] = {}
@@ -116,7 +116,7 @@ class _Crew:
 
     def store(self, request: Request, contents: Mapping[str, bytes], folder: str) -> dict[str, _Copy]:
         """The copies that a call reads."""
-        self._program = self._program or Program(contents[PROGRAM], request.memory)
+        self._program = self._program or Callee(contents[PROGRAM], request.memory)
         copies = {}
         for digest in request.needs - {PROGRAM}:
             copies[digest] = self._copies.pop(digest) if digest in self._copies else _Copy(contents[digest], folder)
@@ -130,7 +130,7 @@ class _Crew:
         with _lock:
             thread = threading.get_ident()
             if thread not in self._workers:
-                program = self._program or Program(b"")
+                program = self._program or Callee(b"")
                 self._workers[thread] = Worker(program, thread_variables(host.state.nthreads))
             worker = self._workers[thread]
             if self.stopped:

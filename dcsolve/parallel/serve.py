@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from dcsolve.formats.copies import reading_copies
 from dcsolve.parallel.messages import INTERRUPT, receive, send
-from dcsolve.parallel.worker import GRACE_SECONDS, Outcome, WorkerLost
+from dcsolve.parallel.worker import GRACE_SECONDS, Reply, WorkerLost
 
 
 class _Interruption:
@@ -105,38 +105,38 @@ def _limit_memory(size: int) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (size if hard == resource.RLIM_INFINITY else min(size, hard), hard))
 
 
-def _unpickled(message: bytes) -> Outcome:
+def _unpickled(message: bytes) -> Reply:
     try:
-        return Outcome(pickle.loads(message))
+        return Reply(pickle.loads(message))
     except Exception as error:
         return _failed(error)
 
 
-def _call(program: Outcome, request: bytes, interruption: _Interruption) -> Outcome:
+def _call(program: Reply, request: bytes, interruption: _Interruption) -> Reply:
     try:
         function, shared = program.unwrap()
         item, copies = pickle.loads(request)
         with reading_copies(copies), interruption.allowed():
-            return Outcome(function(shared, pickle.loads(item)))
+            return Reply(function(shared, pickle.loads(item)))
     except KeyboardInterrupt:
-        return Outcome(error=WorkerLost("the worker was stopped by a signal"))
+        return Reply(error=WorkerLost("the worker was stopped by a signal"))
     except Exception as error:
         return _failed(error)
 
 
-def _failed(error: BaseException) -> Outcome:
+def _failed(error: BaseException) -> Reply:
     if isinstance(error, MemoryError):
-        return Outcome(error=MemoryError(str(error)))
+        return Reply(error=MemoryError(str(error)))
     error.add_note("In a worker process:\n" + "".join(traceback.format_tb(error.__traceback__)))
-    return Outcome(error=error)
+    return Reply(error=error)
 
 
-def _pickled(outcome: Outcome) -> bytes:
+def _pickled(outcome: Reply) -> bytes:
     try:
         message = pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
         if outcome.error is not None:
             pickle.loads(message)
     except Exception as error:
         cause = outcome.error or error
-        return pickle.dumps(Outcome(error=RuntimeError(f"{type(cause).__name__}: {cause}")))
+        return pickle.dumps(Reply(error=RuntimeError(f"{type(cause).__name__}: {cause}")))
     return message

@@ -30,7 +30,7 @@ class WorkerHung(WorkerLost):
 
 
 @dataclass
-class Outcome:
+class Reply:
     """What a call returned, or why it did not."""
 
     value: Any = None
@@ -43,7 +43,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Program:
+class Callee:
     """What every worker of a pool runs."""
 
     pickled: bytes
@@ -55,18 +55,18 @@ class Program:
 class Worker:
     """One thread calls; any thread may interrupt or close."""
 
-    def __init__(self, program: Program, variables: Mapping[str, str]) -> None:
+    def __init__(self, program: Callee, variables: Mapping[str, str]) -> None:
         self._program, self._variables = program, variables
         self._process: subprocess.Popen[bytes] | None = None
         self._writing, self._ending = threading.Lock(), threading.Lock()
         self._calling = self._stopped = False
 
     def call(self, item: bytes, seconds: float | None = None, copies: Mapping[str, str] | None = None) -> bytes:
-        """The pickled Outcome for a pickled item. With `copies`, the call reads those files in place of any other."""
+        """The pickled Reply for a pickled item. With `copies`, the call reads those files in place of any other."""
         try:
             spent, outcome = self._exchange(self._started(), pickle.dumps((item, copies)), seconds)
         except (WorkerLost, OSError) as error:
-            spent, outcome = True, pickle.dumps(Outcome(error=error))
+            spent, outcome = True, pickle.dumps(Reply(error=error))
         if spent:
             self.discard()
         return outcome

@@ -46,7 +46,8 @@ class Program:
         equality = np.concatenate([[False], *(constraint.equality for constraint in problem.constraints)])
         fields = ("lower", "upper", "scale")
         arrays: dict[str, Any] = {f: np.concatenate([getattr(v, f) for v in problem.variables]) for f in fields}
-        return cls(problem, tape, equality, discrete=problem.statement.domains.has_gaps, **arrays)
+        has_gaps = problem.statement.domains.has_gaps  # an auxiliary problem's own variables come last
+        return cls(problem, tape, equality, discrete=np.pad(has_gaps, (0, tape.inputs - len(has_gaps))), **arrays)
 
     @cached_property
     def binary(self) -> Mask:

@@ -57,7 +57,7 @@ def _on_good_support(solver: LocalSolver, start: Floats, random: Generator) -> F
     counted = record(problem.variables, [cardinality.entries for cardinality in problem.cardinalities])
     start = np.concatenate([start, evaluate(counted, program.to_original(start)).values])
     wider = program.with_problem(replace(problem, variables=variables, constraints=rows, cardinalities=cardinalities))
-    model = Model(replace(wider, discrete=np.zeros(wider.size, bool)), start)
+    model = Model(wider, start)
     groups = Groups.of(model)
     assert groups is not None
     supports = Supports(solver.on(model), groups)

@@ -75,4 +75,4 @@ def test_a_row_that_flattens_is_scaled_again_and_the_trace_says_so(decades):
     problem = {"variables": {"x": {}}, "minimize": "x", "subject_to": [f"exp(-x) <= 1e-{decades}"]}
     result = dcsolve.solve(problem, search=0, trace=True)
     assert result.objective == pytest.approx(decades * log(10), rel=1e-12)
-    assert [event["rule"] for event in result.trace if event["event"] == "recovery"] == ["rescale"]
+    assert "rescale" in [event["rule"] for event in result.trace if event["event"] == "recovery"]

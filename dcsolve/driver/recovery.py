@@ -1,0 +1,146 @@
+"""The one table of what a run does when a solve has failed. Each firing is an event `recovery` of the trace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+
+import numpy as np
+
+from dcsolve.driver import proofs, restoration
+from dcsolve.driver.rescaling import is_suspect, rescaled
+from dcsolve.methods.certified import certified, verdict_of, with_certificate
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+
+NEAR_START = (1e-5, 1e-9)
+"""First accuracies that keep a solve near its start: a barrier then pushes it off the bounds by no more than these."""
+
+
+@dataclass(frozen=True)
+class RunState:
+    solver: LocalSolver
+    best: Outcome
+    start: Outcome | None = None
+    """The user's own start."""
+    escape: Outcome | None = None
+    """A solve that ran off along a ray."""
+    proof: proofs.Proof | None = None
+    """It ends the run."""
+    has_sought_conflict: bool = False
+
+
+class After(Flag):
+    FIRST_SOLVE = auto()
+    SEARCH = auto()
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    after: After
+    applies: Callable[[RunState], bool]
+    act: Callable[[RunState], RunState]
+    moves_point: bool = True
+    """Under --preset paper, only the rules that do not are used."""
+
+
+def _ran_off(state: RunState) -> bool:
+    return state.escape is not None
+
+
+def _prove_unbounded(state: RunState) -> RunState:
+    assert state.escape is not None
+    return replace(state, proof=proofs.of_unboundedness(state.solver, state.escape))
+
+
+def _is_infeasible(state: RunState) -> bool:
+    """By the certificate, once there is one: the solver's own measure lets a narrow violation pass."""
+    return verdict_of(state.best) == "violated" or not state.best.is_feasible
+
+
+def _may_conflict(state: RunState) -> bool:
+    return _is_infeasible(state) and not state.has_sought_conflict
+
+
+def _prove_infeasible(state: RunState) -> RunState:
+    return replace(state, proof=proofs.of_infeasibility(state.solver, state.best), has_sought_conflict=True)
+
+
+def _is_badly_scaled(state: RunState) -> bool:
+    return is_suspect(state.solver.model, state.best)
+
+
+def _rescale(state: RunState) -> RunState:
+    solver, best = rescaled(state.solver, state.best) or (state.solver, state.best)
+    return replace(state, solver=solver, best=best)
+
+
+def _infeasible_with(has: Callable[[LocalSolver], object]) -> Callable[[RunState], bool]:
+    return lambda state: _is_infeasible(state) and bool(has(state.solver))
+
+
+def _solving_again(again: Callable[[LocalSolver, Outcome], Outcome]) -> Callable[[RunState], RunState]:
+    return lambda state: replace(state, best=again(state.solver, state.best))
+
+
+def _is_worse_than_start(state: RunState) -> bool:
+    return state.start is not None and state.start.is_feasible and state.start.improves_on(state.best)
+
+
+def _stay_near_start(state: RunState) -> RunState:
+    start = state.start
+    assert start is not None
+    for accuracy in NEAR_START:
+        if _is_worse_than_start(state) and not state.solver.budget.limit():
+            found = state.solver.descend(start.point, near=replace(start, rho=np.inf), accuracy=accuracy)
+            state = replace(state, best=found) if found.improves_on(state.best) else state
+    return state
+
+
+def _keep_start(state: RunState) -> RunState:
+    assert state.start is not None
+    solver, start = state.solver, with_certificate(state.solver, state.start)
+    if verdict_of(start) == "violated":
+        return state
+    start = replace(start, termination=solver.budget.limit() or "stalled", inner=state.best.inner)
+    return replace(state, best=certified(solver, start))
+
+
+RULES = (
+    Rule("prove-unbounded", After.FIRST_SOLVE | After.SEARCH, _ran_off, _prove_unbounded, moves_point=False),
+    Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start),
+    Rule("prove-infeasible", After.FIRST_SOLVE | After.SEARCH, _may_conflict, _prove_infeasible, moves_point=False),
+    Rule("rescale", After.FIRST_SOLVE, _is_badly_scaled, _rescale),
+    Rule(
+        "switch-pieces",
+        After.FIRST_SOLVE,
+        _infeasible_with(lambda s: s.model.maxima),
+        _solving_again(restoration.with_other_pieces),
+    ),
+    Rule(
+        "thin-support",
+        After.FIRST_SOLVE,
+        _infeasible_with(lambda s: s.model.program.counted),
+        _solving_again(restoration.thinned),
+    ),
+    Rule(
+        "nearest-tuples",
+        After.FIRST_SOLVE,
+        _infeasible_with(lambda s: s.model.maxima),
+        _solving_again(restoration.on_nearest_tuples),
+    ),
+    Rule("start-further-off", After.FIRST_SOLVE, _is_infeasible, _solving_again(restoration.from_further_off)),
+    Rule("stay-near-start", After.FIRST_SOLVE, _is_worse_than_start, _stay_near_start),
+)
+"""In the order in which they are tried. Each sees the state that the one before has left."""
+
+
+def recovered(state: RunState, after: After) -> RunState:
+    for rule in RULES:
+        budget = state.solver.budget
+        is_due = after in rule.after and not (rule.moves_point and state.solver.settings.preset)
+        # Even a run that is cut short must not return a point worse than its start.
+        if is_due and state.proof is None and (rule.act is _keep_start or not budget.limit()) and rule.applies(state):
+            budget.report("recovery", rule=rule.name)
+            state = rule.act(state)
+    return state
