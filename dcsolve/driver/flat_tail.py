@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, Indices
+from dcsolve.algebra.arrays import EPSILON, Indices, scatter
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
@@ -10,22 +10,28 @@ FAR_OUT = 10.0
 """In units of a variable, which are those of the arguments that it enters. Exponentials are flat by then."""
 FLAT = 1e-6
 """A fall of the scaled objective from here on that nobody would go after."""
+SINGLES = 8
+"""If not all far unknowns run off together, so many of the furthest are tried alone, at four evaluations each."""
 
 
 def running_off(model: Model, at: Outcome) -> Indices:
-    """The user's unknowns that have left for where the objective no longer changes. There are none at any other point.
+    """The user's unknowns that have left for where the objective no longer changes. At most points there are none."""
+    distances = np.abs(at.point) / model.scale * np.isinf(np.where(at.point > 0, model.upper, model.lower))
+    far = np.argsort(-distances)[: np.count_nonzero(distances >= FAR_OUT)]
+    groups = [far, *far[:SINGLES, None]] if len(far) else []
+    which = next((group for group in groups if _is_tail(model, at, group)), far[:0])
+    return np.flatnonzero(model.program.direction_to_original(scatter(which, at.point[which], model.size)))
 
-    They lie far out, the point is worse with them drawn back, and neither worse nor much better with them further out.
-    """
-    point = at.point
-    is_far = (np.abs(point) >= FAR_OUT * model.scale) & np.isinf(np.where(point > 0, model.upper, model.lower))
-    if not (at.is_feasible and is_far.any()):
-        return np.zeros(0, np.intp)
+
+def _is_tail(model: Model, at: Outcome, which: Indices) -> bool:
+    """Whether the point is worse with these unknowns drawn back, and neither worse nor much better further out."""
 
     def rise(factor: float) -> float:
-        moved = Outcome.at(model, model.clip(np.where(is_far, factor * point, point)))
-        is_feasible = moved.violation <= max(at.violation, EPSILON)
-        return float((moved.value - at.value) * model.factors[0]) if is_feasible else np.inf
+        point = at.point.copy()
+        point[which] *= factor
+        moved = Outcome.at(model, model.clip(point))
+        change = float((moved.value - level.value) * model.factors[0])
+        return change if moved.violation <= max(level.violation, EPSILON) else np.inf
 
-    is_flat = all(-FLAT <= rise(factor) <= EPSILON for factor in (2.0, 10.0, 1e3))
-    return np.flatnonzero(model.program.direction_to_original(point * (is_far & is_flat & (rise(0.0) > FLAT))))
+    level = Outcome.at(model, at.point)
+    return all(-FLAT <= rise(factor) <= EPSILON for factor in (2.0, 10.0, 1e3)) and rise(0.0) > FLAT

@@ -11,11 +11,12 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
 GAIN = 1e-8
-"""A point is better by this share of the value, or it is the same point."""
+"""A point is better by this fraction of the value, or it is the same point."""
 RETRIES = 2
-"""How often points of one value are judged in vain."""
+"""After so many points of one value have failed to be certified, no more of that value are tried."""
 _RANKS = {"b-stationary": 2, "violated": 0}
 NARROW = 1e-8
+"""A scaled violation this small comes from rounded data."""
 
 
 class Incumbent:
@@ -73,7 +74,7 @@ class Incumbent:
         outcome = certified(self.solver, outcome)
         self.search.budget.pay()
         termination = outcome.termination
-        if termination.endswith("-limit"):  # perhaps only that of an allowance
+        if termination.endswith("-limit"):  # perhaps only the search's own limit on work
             termination = self.solver.budget.limit() or "stalled"
         return replace(outcome, is_feasible=_rank(outcome) > 0, termination=termination)
 

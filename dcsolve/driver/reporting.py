@@ -65,7 +65,8 @@ class Report:
         is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
         termination = (is_cut_short and self.budget.limit()) or termination
         result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
-        if result.status == "feasible" and len(far := running_off(solver.model, outcome)):
+        is_at_end = result.status == "feasible" and termination in ("stalled", "diverged")
+        if is_at_end and len(far := running_off(solver.model, outcome)):
             names = _listed(list(map(self.problem.statement.variable_label, far)))
             result.message = (
                 f"The point is feasible, but the objective only flattens out with {names} ever further from zero, "

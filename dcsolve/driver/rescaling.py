@@ -13,12 +13,13 @@ from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
 
 ROUNDS = 10
+"""Each may multiply a unit by TRUST_RADIUS, so that together they span fifteen powers of ten."""
 FITTING, TINY = 1e3, 1e-6
-"""A size fits its scale within the first factor. Below the second, not even a settled point is trusted."""
-REACH = 30.0
+"""A size fits its scale within the first factor. Below the second, not even a KKT point is trusted."""
+TRUST_RADIUS = 30.0
 """Each solve stays within so many units, since a row that saturates leaves every penalty unbounded."""
 FLAT = 1e-5
-"""A scaled function has flattened below this slope."""
+"""A scaled function has flattened below this derivative."""
 SHORTFALL = 1e-7
 """Of a row's own terms. A greater violation has passed for rounding only because the scale is too large."""
 
@@ -34,7 +35,7 @@ def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
             break
         model = Model(replace(program, scale=scale, source=program.original), point)
         own = solver.on(model)
-        box = model.within(point - REACH * scale, point + REACH * scale)
+        box = model.within(point - TRUST_RADIUS * scale, point + TRUST_RADIUS * scale)
         found = own.descend(point, within=box)
         margin = 1e-3 * scale
         is_held = (found.point - margin <= box.lower) & (box.lower > model.lower)
@@ -64,9 +65,9 @@ def is_suspect(model: Model, outcome: Outcome) -> bool:
 
 
 def _has_flattened(model: Model, point: Floats) -> bool:
-    """Whether a curved function has lost the slope by which it was scaled, as `exp(-x) <= 1e-15` does."""
-    slopes = model.slopes_near(point)[model.sources] * np.abs(model.factors)
-    return bool((model.is_curved & (slopes < FLAT)).any())
+    """Whether a curved function has lost the derivative by which it was scaled, as `exp(-x) <= 1e-15` does."""
+    derivatives = model.slopes_near(point)[model.sources] * np.abs(model.factors)
+    return bool((model.is_curved & (derivatives < FLAT)).any())
 
 
 def _gaps(program: Program, point: Floats) -> Floats:
@@ -76,8 +77,8 @@ def _gaps(program: Program, point: Floats) -> Floats:
     if violations.any():
         terms = absolute_times(evaluation.jacobian, np.abs(point)) + np.abs(program.tape.output.offset)
         for row in np.flatnonzero((violations > SHORTFALL * terms) & (program.tape.output.offset != 0))[:100]:
-            slopes = np.abs(evaluation.gradient(np.eye(1, program.outputs, row)[0]))
-            gaps = np.maximum(gaps, finite(violations[row] / slopes))
+            derivatives = np.abs(evaluation.gradient(np.eye(1, program.outputs, row)[0]))
+            gaps = np.maximum(gaps, finite(violations[row] / derivatives))
     return gaps
 
 

@@ -1,4 +1,4 @@
-"""A share of a run's effort. It ends after so much counted work, never by the clock, so that results repeat."""
+"""The search's part of a run's budget. It ends by counted work, never by the clock, so that results repeat."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +7,7 @@ from dcsolve.budget import Budget
 
 COUNTS = ("outer", "subproblems", "products", "factorisations")
 ROUGH_ITERATIONS = 2
+"""Outer iterations, after which the active pieces seldom change."""
 
 
 def work_of(budget: Budget) -> float:

@@ -10,6 +10,7 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
 ROUNDS = 20
+"""Of propagation. It usually ends after two or three."""
 FORCING, VIOLATED = 1e-13, 1e-7
 """Of a scaled row's least value within the bounds."""
 
@@ -23,34 +24,37 @@ def forced(model: Model) -> Model | None:
         evaluation, is_free = model.evaluate(point), lower < upper
         is_linear = ~is_curved
         if is_curved[1:].any() and is_quadratic(model):
-            # A quadratic row is linear in the free unknowns if its slopes in them agree at two random points.
+            # A quadratic row is linear in the free unknowns if its derivatives in them agree at two random points.
             change = sparse(
                 add(evaluation.jacobian, scale_rows(-np.ones(len(is_curved)), model.evaluate(other).jacobian))
             )
             is_linear = np.bincount(change.rows[is_free[change.columns]], minlength=len(is_curved)) == 0
         is_linear[0] = False
-        slopes = sparse(evaluation.jacobian)
-        slopes = slopes.kept(is_linear[slopes.rows] & is_free[slopes.columns])
+        jacobian = sparse(evaluation.jacobian)
+        jacobian = jacobian.kept(is_linear[jacobian.rows] & is_free[jacobian.columns])
         for sign, is_read in ((1.0, is_linear), (-1.0, is_linear & model.equality)):
-            ends = np.where(sign * slopes.values > 0, lower[slopes.columns], upper[slopes.columns])
-            falls = scatter(slopes.rows, slopes.values * (ends - point[slopes.columns]), len(is_linear))
+            ends = np.where(sign * jacobian.values > 0, lower[jacobian.columns], upper[jacobian.columns])
+            falls = scatter(jacobian.rows, jacobian.values * (ends - point[jacobian.columns]), len(is_linear))
             least = np.where(is_read, sign * (evaluation.values + falls), -np.inf)
             if (least > VIOLATED).any():
                 return None
-            is_held = (least >= -FORCING)[slopes.rows]
-            lower[slopes.columns[is_held]] = upper[slopes.columns[is_held]] = ends[is_held]
+            is_held = (least >= -FORCING)[jacobian.rows]
+            lower[jacobian.columns[is_held]] = upper[jacobian.columns[is_held]] = ends[is_held]
         if np.array_equal(is_free, lower < upper):
             break
     return model.within(lower, upper)
 
 
 def snapped(solver: LocalSolver, outcome: Outcome, within: Model) -> Outcome:
-    """A solve that crept towards bounds without settling, done again with the unknowns near a bound held on it."""
+    """A solve that crept towards bounds without converging, done again with the unknowns near a bound held on it."""
     point = outcome.point
-    for reach in (1e-6, 1e-4):
+    for distance in (1e-6, 1e-4):
         if outcome.is_kkt_point or outcome.ray is not None or outcome.violation > 1e-6 or solver.budget.limit():
             break
-        is_low, is_high = point - within.lower <= reach * within.scale, within.upper - point <= reach * within.scale
+        is_low, is_high = (
+            point - within.lower <= distance * within.scale,
+            within.upper - point <= distance * within.scale,
+        )
         held = within.within(
             np.where(is_high & ~is_low, within.upper, within.lower), np.where(is_low, within.lower, within.upper)
         )
@@ -62,7 +66,7 @@ def snapped(solver: LocalSolver, outcome: Outcome, within: Model) -> Outcome:
     return outcome
 
 
-def _inside(lower: Floats, upper: Floats, scale: Floats, shares: Floats) -> Floats:
+def _inside(lower: Floats, upper: Floats, scale: Floats, fractions: Floats) -> Floats:
     """A point off the bounds and near zero, so that little is lost to rounding."""
     low = np.clip(-scale, lower, np.maximum(upper - scale, lower))
-    return low + shares * np.minimum(upper - low, scale)
+    return low + fractions * np.minimum(upper - low, scale)

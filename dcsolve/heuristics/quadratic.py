@@ -12,8 +12,11 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.model.model import Model, once_per_model
 
 ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
+"""Up to these orders a dense Hessian is faster than a sparse one: for products, and for taking columns."""
 MOST_ENTRIES = 2e7
+"""Of the Hessian, which then takes 160 MB."""
 MOST_COLOURS = 16
+"""With more classes, a sweep of annealing takes more NumPy calls than it saves."""
 
 
 @dataclass(eq=False)
@@ -28,13 +31,13 @@ class QuadraticProgram:
     offset: Floats
     equality: Mask
 
-    def bends(self, points: Floats) -> Floats:
+    def hessian_times(self, points: Floats) -> Floats:
         """The Hessian times each point. Here and below, each point is a row."""
         product = points @ self.hessian if isinstance(self.hessian, np.ndarray) else (self.hessian @ points.T).T
         return np.ascontiguousarray(product)
 
     def gradients(self, points: Floats) -> Floats:
-        return self.bends(points) + self.linear
+        return self.hessian_times(points) + self.linear
 
     def values(self, points: Floats, gradients: Floats) -> Floats:
         return 0.5 * (points * (gradients + self.linear)).sum(axis=1)

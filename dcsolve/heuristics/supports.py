@@ -19,10 +19,13 @@ from dcsolve.model.selection import select_pieces
 from dcsolve.tape.multipliers import MultiplierEstimate
 
 POOL = 1000
-"""The most entries outside the support that a model prices: those of steepest slope."""
+"""The most entries outside the support that a model prices: those of largest derivative."""
 LARGEST_MODEL = 3000
+"""Unknowns and active rows. The model is a dense matrix of this order."""
 SINGLES, RECORDS = 6, 2
+"""So many of the best single swaps, and of a tabu walk's best supports, are confirmed by a solve."""
 PATIENCE = 25
+"""A tabu walk ends after so many swaps without a new best support."""
 
 
 @dataclass
@@ -79,7 +82,7 @@ class Supports:
         self._fitted: dict[bytes, Outcome] = {}
 
     def thinned(self, start: Floats) -> Outcome:
-        """Solve without `card`, then drop the smaller half of the excess and solve again, until the limits hold."""
+        """Backward elimination: solve without `card`, then drop the smaller half of the excess, and so on."""
         groups, outcome = self.groups, self.solver.descend(start)
         while not self.budget.limit():
             sizes = groups.norms(outcome.point / self.model.scale)
@@ -94,7 +97,7 @@ class Supports:
             self.fit(self.groups.best(random.random(len(self.groups.widths)), self.groups.limits), start)
         )
 
-    def shaken(self, outcome: Outcome, random: Generator) -> Outcome:
+    def perturbed(self, outcome: Outcome, random: Generator) -> Outcome:
         """Some of the support exchanged at random."""
         is_held = self._support(outcome.point)
         stays = is_held & (random.random(len(is_held)) > random.uniform(0.2, 0.8))
@@ -189,7 +192,7 @@ class Supports:
             self._hessian = columns, dense(evaluation.hessian(weights, rising))[np.ix_(places, places)]
             self.budget.factorisations += 1
         hessian, x = self._hessian[1], point[columns]
-        # Where the objective is flat, a little curvature makes the prices those of slopes and sizes.
+        # Where the objective is flat, added curvature makes the prices depend on derivatives and sizes alone.
         if (is_flat := hessian.diagonal() == 0).any():
             hessian = hessian + np.diag(is_flat / model.scale[columns] ** 2)
         linear = gradient[columns] - hessian @ x

@@ -9,6 +9,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import Budget
 
 FLOPS_A_PRODUCT = 2_000_000
+"""Dense arithmetic that takes about as long as one evaluation of a small model."""
 RIDGE = 1e-10
 """Of each diagonal entry, so that dependent columns and rows can be solved for."""
 
@@ -63,13 +64,13 @@ class SwapModel:
         except np.linalg.LinAlgError:
             return None
         z, responses = -inverse @ self.linear[free], inverse @ border
-        slopes = self.linear[: self._counted] + z @ border
+        gradient = self.linear[: self._counted] + z @ border
         curvatures = self._diagonal - (responses * border).sum(axis=0)
-        # Holding one entry at zero changes the slope and the curvature that every other one meets.
+        # Holding one entry at zero changes the derivative and the curvature that every other one meets.
         pivots, own = np.abs(inverse.diagonal()[:count, None]) + 1e-300, z[:count, None]
-        shares = responses[:count] / pivots
-        plain = self._entering(slopes, curvatures)
-        relief = self._entering(slopes - shares * own, curvatures + shares * responses[:count]) - plain
+        ratios = responses[:count] / pivots
+        plain = self._entering(gradient, curvatures)
+        relief = self._entering(gradient - ratios * own, curvatures + ratios * responses[:count]) - plain
         changes = self._by_group(np.vstack([own**2 / pivots / 2, [0.0]]), leaving) + self._by_group(
             np.vstack([relief, np.zeros(self._counted)]), leaving, is_wide=True
         )
@@ -107,12 +108,12 @@ class SwapModel:
                 free_from[before & ~support] = step + random.integers(1, 3 + min(len(support) // 4, 15))
         return records[::-1]
 
-    def _entering(self, slopes: Floats, curvatures: Floats) -> Floats:
+    def _entering(self, gradient: Floats, curvatures: Floats) -> Floats:
         """The change when an entry leaves zero for its best value."""
         curvatures = np.maximum(curvatures, 1e-7 * np.abs(self._diagonal) + 1e-300)
-        steps = -slopes / curvatures
+        steps = -gradient / curvatures
         steps = np.clip(steps, self.lower, self.upper) if self._is_bounded else steps
-        return steps * (slopes + curvatures * steps / 2)
+        return steps * (gradient + curvatures * steps / 2)
 
     def _summed(self, entries: Floats) -> Floats:
         is_single = self._counted == len(self.widths)

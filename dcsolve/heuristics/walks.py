@@ -16,8 +16,9 @@ from dcsolve.heuristics.quadratic import DENSE_COLUMNS, QuadraticProgram
 NOISE = 1e-11
 """Of a change in the scaled objective, or of a scaled row."""
 KRYLOV_STEPS = 15
+"""Enough for the extreme eigenvalues to about one digit, which is all that a step length needs."""
 HOT, COLD = 0.5, 0.1
-"""Temperatures, as shares of the usual change by a flip."""
+"""Temperatures, as fractions of the usual change by a flip."""
 
 
 class Walks:
@@ -28,26 +29,26 @@ class Walks:
         self._firsts = self._by_column.pattern.starts[: len(lower)][self._is_read]
 
     def graduated_descent(self, random: Generator, count: int, steps: int) -> Floats:
-        """Roll from near the centre, with momentum, while a term that makes the objective convex fades away.
+        """Heavy-ball steps from near the centre, while a term that makes the objective convex fades away.
 
         For binaries that term is a multiple of x^2 - x. It ignores the rows.
         """
         program, centre, radius = self.program, (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
-        bend = self._bend
-        lowest, highest = _spectrum(bend, random.standard_normal((1, len(centre))))
+        hessian_times = self._hessian_times
+        lowest, highest = _spectrum(hessian_times, random.standard_normal((1, len(centre))))
         unit = max(-lowest, 0.1 * highest) or 1.0
         rate = min(1.0, 2.5 / (1 + max(highest, 0.0) / unit))
-        slope = program.gradients(centre[None]) * radius
-        # Each point also feels a slope of its own, which fades too. Without it, all would end in a few valleys.
+        at_centre = program.gradients(centre[None]) * radius
+        # Each point has a random linear term of its own, which fades too. Else all would end in a few valleys.
         tilts = random.standard_normal((count, len(centre))) * np.geomspace(0.03, 2, count)[:, None]
         y = random.uniform(-1, 1, (count, len(centre))) * random.uniform(0.1, 1, (count, 1))
         velocity = np.zeros_like(y)
         for fade in np.linspace(0.8, 0, steps):
-            force = bend(y)
-            force += slope
-            force += (fade * unit) * (y + tilts)
-            force *= rate / unit
-            velocity -= force
+            gradient = hessian_times(y)
+            gradient += at_centre
+            gradient += (fade * unit) * (y + tilts)
+            gradient *= rate / unit
+            velocity -= gradient
             y += velocity
             velocity *= np.abs(y) < 1
             np.minimum(np.maximum(y, -1.0, out=y), 1.0, out=y)
@@ -57,14 +58,14 @@ class Walks:
         return np.clip(np.where(self.binary, np.rint(centre + radius * y), centre + radius * y), self.lower, self.upper)
 
     @cached_property
-    def _bend(self) -> Callable[[Floats], Floats]:
+    def _hessian_times(self) -> Callable[[Floats], Floats]:
         """Points times the Hessian, for the box as a cube from -1 to 1, and with no squares of binaries."""
         hessian, radius = self.program.hessian, (self.upper - self.lower) / 2
         own = self.program.diagonal * self.binary * radius**2
         if isinstance(hessian, np.ndarray) and len(radius) <= DENSE_COLUMNS:
             scaled = radius[:, None] * hessian * radius - np.diag(own)
             return lambda y: y @ scaled
-        return lambda y: self.program.bends(y * radius) * radius - own * y
+        return lambda y: self.program.hessian_times(y * radius) * radius - own * y
 
     def anneal(self, random: Generator, count: int, sweeps: int) -> Floats:
         """Simulated annealing of binaries. Those of one colour do not act on each other, so they move at once."""
@@ -87,12 +88,12 @@ class Walks:
     def coordinate_descent(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
         """Make the best exact move of one coordinate, again and again. It ignores the rows. The points and values."""
         program, each, points = self.program, np.arange(len(points)), points.copy()
-        gradients, is_bowl = program.gradients(points), (program.diagonal > 0) & ~self.binary
-        reach, middle = np.where(is_bowl, 1 / program.diagonal, 0.0), (self.lower + self.upper) / 2
+        gradients, is_convex = program.gradients(points), (program.diagonal > 0) & ~self.binary
+        inverse, middle = np.where(is_convex, 1 / program.diagonal, 0.0), (self.lower + self.upper) / 2
         for _ in range(steps):
             targets = np.where(gradients + program.diagonal * (middle - points) > 0, self.lower, self.upper)
-            if is_bowl.any():
-                targets = np.where(is_bowl, np.clip(points - reach * gradients, self.lower, self.upper), targets)
+            if is_convex.any():
+                targets = np.where(is_convex, np.clip(points - inverse * gradients, self.lower, self.upper), targets)
             moves = targets - points
             changes = moves * (gradients + 0.5 * program.diagonal * moves)
             best = changes.argmin(axis=1)

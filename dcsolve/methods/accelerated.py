@@ -1,6 +1,6 @@
 """The default run: the paper's loop, with the accelerations that docs/methods.md names.
 
-- Whole majorants: a subproblem keeps the curvature of the chosen pieces, where the paper's Q is one proximal step.
+- Curved majorants: a subproblem keeps the curvature of the chosen pieces, where the paper's Q is one proximal step.
 - Deferred tuples: only the active tuple is tried here. The others are tried once, at the end, in other_tuples.py.
 - Dual multipliers: the subproblem's duals stand in for step 2 of Algorithm 4.1.
 - Adaptive accuracy: delta falls no faster than the violation.
@@ -26,7 +26,7 @@ from dcsolve.model.selection import Selection, first_selection, select_pieces
 ALPHA = 0.05
 """The paper's 1.05 squares the multipliers' norm, and makes subproblems needlessly stiff."""
 EPSILON, ETA = 0.01, 1e-6
-"""The paper's epsilon, here of the scaled model. Eta is smaller than its 0.001, as a whole majorant gains more."""
+"""The paper's epsilon, here of the scaled model. Eta is smaller than its 0.001, as a curved majorant gains more."""
 STEEPEST_GROWTH = 5
 """The largest power to which sigma and the cap of rho are raised: any more would overflow."""
 MOST_MAJORANTS = 30

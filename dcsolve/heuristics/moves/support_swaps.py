@@ -34,7 +34,7 @@ class SupportSwaps(Heuristic):
         assert supports
         if random.random() < 1 / 3 and (found := self.start(current, random)):
             return found
-        found = supports.shaken(current, random)
+        found = supports.perturbed(current, random)
         return supports.swapped_down(found, random) if found.is_feasible else found
 
     def start(self, first: Outcome, random: Generator) -> Outcome | None:
