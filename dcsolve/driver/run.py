@@ -15,6 +15,7 @@ from dcsolve.driver.explore import explore
 from dcsolve.driver.recovery import After, RunState, recovered
 from dcsolve.driver.reporting import Report
 from dcsolve.driver.start import given_start, inside_domain, plain_start, unsymmetric_start
+from dcsolve.driver.structured import structured_fit
 from dcsolve.expression.problem import Problem
 from dcsolve.methods.outcome import Outcome
 from dcsolve.methods.presets import local_solver
@@ -48,7 +49,8 @@ def solve(
 
     budget = _budget(problem, settings, record if keep_trace else watch)
     with _running(budget), signals_noted(budget):
-        result = _solve(Program.of(problem), settings, budget, start, scheduler)
+        begun = structured_fit(problem, settings, budget, start)
+        result = begun if isinstance(begun, Result) else _solve(Program.of(problem), settings, budget, begun, scheduler)
     result.trace, result.signal = events if keep_trace else None, budget.signal or None
     if budget.signal is not None:
         result.termination = "interrupted"
@@ -72,7 +74,7 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
 
 def _solve(program: Program, settings: Settings, budget: Budget, start: Floats | None, scheduler: str | None) -> Result:
     report = Report(program.problem, settings, budget)
-    given = given_start(program, start)
+    given = given_start(program.problem, start)
     state, origin = (_published_solve if settings.preset else _first_solve)(program, settings, budget, given)
     state = recovered(replace(state, escape=_escape(state.best)), After.FIRST_SOLVE)
     if state.proof is None:

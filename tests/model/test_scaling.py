@@ -15,7 +15,7 @@ from dcsolve.tape.program import Program
 def scaled(problem):
     program = Program.of(dcsolve.load(problem))
     with np.errstate(all="ignore"):
-        return well_scaled(program, given_start(program, None))
+        return well_scaled(program, given_start(program.problem, None))
 
 
 def units_of(problem):

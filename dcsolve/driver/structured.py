@@ -1,0 +1,91 @@
+"""Large fits begin with a start that suits their structure. If the certificate accepts that point, the run is over."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.budget import Budget
+from dcsolve.certificate.nearby import certify_polished
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.graph import Linear, Variable
+from dcsolve.checker.statement import Statement
+from dcsolve.driver.reporting import Report
+from dcsolve.driver.start import given_start
+from dcsolve.expression.problem import Problem
+from dcsolve.result import Result
+from dcsolve.settings import Settings
+
+LEAST_ARGUMENTS = 5000
+"""With fewer entries under nonlinear functions, the general solvers are quick, and their search is wider."""
+LEAST_KINKS, LEAST_DATA = 300, 50_000
+"""Unless they would need this many rows for kinks, and these count nonzeros or read this much data."""
+OF_ANY_METHOD = ("tol", "certificate_budget", "time_limit", "max_iterations", "starts", "seed", "jobs", "search")
+"""Any other setting asks for a certain method."""
+
+
+def structured_fit(
+    problem: Problem, settings: Settings, budget: Budget, start: Floats | None
+) -> Result | Floats | None:
+    """The result, or else the start from which the general methods should go on."""
+    statement = problem.statement
+    if settings != replace(Settings(), **{name: getattr(settings, name) for name in OF_ANY_METHOD}):
+        return start
+    if not _is_large_fit(statement):
+        return start
+    from dcsolve.heuristics.structured.start import structured_start
+
+    given = given_start(problem, start)
+    random = None if settings.search == 0 else np.random.default_rng([settings.seed, 0])
+    if (found := structured_start(statement, given, random, budget)) is None:
+        return start
+    began, sizes = time.monotonic(), np.abs(found.point)
+    certificate = certify_polished(
+        statement,
+        found.point,
+        tol=settings.tol,
+        budget=settings.certificate_budget,
+        estimate=found.multipliers,
+        expired=budget.is_over if found.is_converged else lambda: True,
+        sizes=sizes + sizes.mean(),
+    )
+    budget.certifying += time.monotonic() - began
+    value, is_solved = certificate.evaluation.values[0], certificate.verdict == "b-stationary"
+    if certificate.verdict == "violated" or _is_better(statement, given, value):
+        return start
+    objective = statement.user_objective(value)
+    budget.report("start", structure=found.structure, objective=objective, verdict=certificate.verdict)
+    wants_more = settings.starts > 1 or bool(settings.search)
+    if (wants_more or not is_solved) and not budget.limit():
+        return certificate.point
+    termination = "converged" if is_solved and not wants_more else budget.limit()
+    result = Report(problem, settings, budget).of_certificate(certificate.point, certificate, termination)
+    result.starts = {"objectives": [result.objective], "hits": 1}
+    result.method, result.inner = settings.method, "composite"
+    return result
+
+
+def _is_large_fit(statement: Statement) -> bool:
+    """Whether it is continuous, and has no row but for one limit on nonzeros."""
+    limited = [limit.name for limit in statement.cardinalities]
+    if statement.objective is None or len(limited) > 1 or [rows.name for rows in statement.constraints] != limited:
+        return False
+    if statement.is_mixed or any(variable.is_symmetric for variable in statement.variables):
+        return False
+    if (statement.lower > statement.upper).any() or any(limit.is_adjacent for limit in statement.cardinalities):
+        return False
+    if sum(argument.size for call in statement.calls for argument in call.arguments) >= LEAST_ARGUMENTS:
+        return True
+    kinks = [call for call in statement.calls if call.function.is_piecewise_affine]
+    rows = sum(call.size for call in kinks if not isinstance(call.arguments[0], Variable))
+    steps = [(node, step) for node in statement.steps if isinstance(node, Linear) for _, step in node.edges]
+    return rows >= LEAST_KINKS and (bool(limited) or sum(step.entry_count(n.size) for n, step in steps) >= LEAST_DATA)
+
+
+def _is_better(statement: Statement, given: Floats, value: float) -> bool:
+    """Whether the user's start is feasible, and lower than this value."""
+    if np.isnan(given).any():
+        return False
+    at_start = Evaluation(statement, given)
+    return not at_start.fault and at_start.values[0] < value - at_start.floors[0]

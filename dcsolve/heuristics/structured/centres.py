@@ -1,0 +1,166 @@
+"""Sums of distances to the nearest of several centres: seeding, Lloyd's steps, and moving one centre elsewhere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
+from dcsolve.budget import Budget
+from dcsolve.checker.graph import Call, Linear, Node
+from dcsolve.checker.maps import SegmentSums
+from dcsolve.checker.sweeps import coefficients
+from dcsolve.inner.composite.objective import Composite, unwrapped
+
+METRICS = {"sum_squares": "sqeuclidean", "abs": "cityblock", "norm": "euclidean"}
+STEPS = 300
+CANDIDATES = 16
+"""Points that are drawn, in proportion to their distance, for each centre that is placed or moved."""
+PATIENCE = 5
+"""The search ends after this many moves in a row that gain nothing."""
+TRIAL_STEPS = 4
+"""A move is given up unless it has gained after this many steps."""
+
+
+@dataclass
+class Clustering:
+    points: Floats
+    weights: Floats
+    metric: str
+    inputs: Indices
+    """A row for each centre."""
+    is_exact: bool
+    """Whether Lloyd's steps end at a stationary point of the whole objective."""
+
+    def distances(self, centres: Floats) -> Floats:
+        """A row for each centre."""
+        from scipy.spatial.distance import cdist
+
+        return cdist(centres, self.points, self.metric)
+
+
+def clustering_of(composite: Composite) -> Clustering | None:
+    """The structure `weights @ min(distance(points[:, None] - centres[None]), axis=1)`, however it is spelt."""
+    maxima = [call for call in composite.calls if call.function.name == "largest"]
+    if len(maxima) != 1 or maxima[0] not in composite.envelopes:
+        return None
+    terms = coefficients(composite.goal, np.zeros(1, np.intp))
+    if maxima[0] not in terms:
+        return None
+    count, choices = maxima[0].size, maxima[0].arguments[0].size // maxima[0].size
+    weights = -composite.sign * scatter(*terms[maxima[0]][1:], count)
+    if (weights < 0).any() or (found := _distance(maxima[0].arguments[0])) is None:
+        return None
+    call, entries = found
+    if (picked := composite.picked(call.arguments[0])) is None:
+        return None
+    inputs, factors, offset = (part[entries].reshape(count, choices, -1) for part in picked)
+    is_alike = (inputs == inputs[0]).all() and (offset == offset[:, :1]).all() and (factors == factors.flat[0]).all()
+    if not is_alike or not factors.flat[0] or np.bincount(inputs[0].ravel()).max() > 1 or count <= choices:
+        return None
+    metric, statement = METRICS[call.function.name], composite.statement
+    is_bounded = np.isfinite([statement.lower, statement.upper]).any()
+    is_exact = len(terms) == 1 and metric != "euclidean" and not is_bounded
+    return Clustering(-offset[:, 0] / factors.flat[0], weights, metric, inputs[0], is_exact)
+
+
+def _distance(pieces: Node) -> tuple[Call, Indices] | None:
+    """If each piece is minus a distance: the call that makes those, and the entries of its argument in each piece."""
+    node, places, factors, offset = unwrapped(pieces)
+    is_summed = isinstance(node, Linear) and len(node.edges) == 1 and node.offset is None
+    if offset.any() or (factors != factors[0]).any() or factors[0] >= 0:
+        return None
+    if is_summed and isinstance(step := node.edges[0][1], SegmentSums) and step.weights is None:  # type: ignore[union-attr]
+        node, inner, factors, offset = unwrapped(node.arguments[0])
+        if offset.any() or (factors != factors[0]).any() or factors[0] <= 0:
+            return None
+        places = inner.reshape(-1, step.width)[places].ravel()
+    if not isinstance(node, Call) or node.function.name not in METRICS:
+        return None
+    function: Any = node.function
+    if function.name == "norm" and (is_summed or function.order != 2):
+        return None
+    width = node.arguments[0].size // node.size
+    return node, (places[:, None] * width + np.arange(width)).ravel()
+
+
+def centre_start(
+    clustering: Clustering, origin: Floats, is_open: Mask, random: Generator | None, budget: Budget
+) -> Floats:
+    """Centres from which Lloyd's step gains nothing. With no `random`, no centre is moved elsewhere."""
+    centres, seeding = origin[clustering.inputs], random or np.random.default_rng(0)
+    if is_open[clustering.inputs].any():
+        centres = _seeded(clustering, seeding)
+    centres, value = _lloyd(clustering, centres, STEPS, budget)
+    failures = 0
+    while random and failures < PATIENCE and value > 0 and not budget.is_over():
+        moved, trial = _lloyd(clustering, _moved(clustering, centres, random), TRIAL_STEPS, budget)
+        failures += 1
+        if trial < (1 - 1e-9) * value:
+            failures *= trial > (1 - 1e-4) * value
+            centres, value = _lloyd(clustering, moved, STEPS, budget)
+    point = origin.copy()
+    point[clustering.inputs] = centres
+    return point
+
+
+def _candidates(clustering: Clustering, nearest: Floats, random: Generator) -> Floats:
+    shares = (clustering.weights * nearest).cumsum()
+    return clustering.points[shares.searchsorted(shares[-1] * random.random(CANDIDATES))]
+
+
+def _seeded(clustering: Clustering, random: Generator) -> Floats:
+    """Greedy k-means++ (Arthur and Vassilvitskii, 2007)."""
+    centres = [clustering.points[random.integers(len(clustering.points))]]
+    nearest = clustering.distances(centres[0][None])[0]
+    for _ in clustering.inputs[1:]:
+        candidates = _candidates(clustering, nearest, random)
+        after = np.minimum(clustering.distances(candidates), nearest)
+        best = (after @ clustering.weights).argmin()
+        centres, nearest = [*centres, candidates[best]], after[best]
+    return np.array(centres)
+
+
+def _moved(clustering: Clustering, centres: Floats, random: Generator) -> Floats:
+    """The cheapest exchange of a centre for a drawn point, other than one of its own."""
+    distances = clustering.distances(centres)
+    owners, (nearest, second) = distances.argmin(axis=0), np.partition(distances, 1, axis=0)[:2]
+    candidates = _candidates(clustering, nearest, random)
+    costs = np.empty((len(candidates), len(centres)))
+    for row, own in zip(costs, clustering.distances(candidates), strict=True):
+        kept = np.minimum(own, nearest)
+        losses = clustering.weights * (np.minimum(own, second) - kept)
+        row[:] = clustering.weights @ kept + scatter(owners, losses, len(centres))
+        row[owners[own.argmin()]] = np.inf
+    candidate, centre = np.unravel_index(costs.argmin(), costs.shape)
+    moved = centres.copy()
+    moved[centre] = candidates[candidate]
+    return moved
+
+
+def _lloyd(clustering: Clustering, centres: Floats, steps: int, budget: Budget) -> tuple[Floats, float]:
+    """Only the centres whose points have changed are fitted and measured again."""
+    centres, distances = centres.copy(), clustering.distances(centres)
+    owners, changed = distances.argmin(axis=0), np.arange(len(centres))
+    for _ in range(steps):
+        for centre in changed:
+            if len(members := np.flatnonzero((owners == centre) & (clustering.weights > 0))):
+                centres[centre] = _centre(clustering.points[members], clustering.weights[members], clustering.metric)
+        distances[changed] = clustering.distances(centres[changed])
+        before, owners = owners, distances.argmin(axis=0)
+        budget.products += 1
+        changed = np.union1d(before[before != owners], owners[before != owners])
+        if not len(changed) or budget.is_over():
+            break
+    return centres, float(clustering.weights @ distances.min(axis=0))
+
+
+def _centre(points: Floats, weights: Floats, metric: str) -> Floats:
+    """The median for sums of magnitudes, else the mean, which for Euclidean distances is only a start."""
+    if metric != "cityblock":
+        return weights @ points / weights.sum()
+    if weights.min() == weights.max():
+        ordered = np.sort(points, axis=0)
+        return (ordered[len(points) // 2] + ordered[(len(points) - 1) // 2]) / 2
+    return np.quantile(points, 0.5, axis=0, weights=weights, method="inverted_cdf")

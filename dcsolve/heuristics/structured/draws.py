@@ -1,0 +1,66 @@
+"""Where zero is a saddle, as with hidden units: draws scaled by the data, of which the best few are followed."""
+
+import numpy as np
+from numpy.random import Generator
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.budget import Budget
+from dcsolve.checker.graph import Edge, Linear, Node
+from dcsolve.checker.sweeps import reverse
+from dcsolve.inner.composite.descent import Descent, smoothed
+from dcsolve.inner.composite.envelopes import Maximum
+from dcsolve.inner.composite.objective import Composite, Expansion
+
+HEATS = ((6, 12), (3, 15))
+"""In each round, how many draws are followed, and for how many steps."""
+MOST_INPUTS = 500
+"""A larger model gets one draw: its minima are more alike, and each costs more."""
+CHANGE = 0.1
+"""A draw is scaled to change the objective by about this share of its terms."""
+
+
+def is_saddle(at: Expansion, is_open: Mask) -> bool:
+    """Whether a whole variable with no start has no slope, or the pieces of a maximum under another call all tie."""
+    composite = at.composite
+    if not composite.is_nested or not is_open.any():
+        return False
+    if any(isinstance(one, Maximum) and not one.gaps.any() for one in at.envelopes.values()):
+        return True
+    return any(is_open[span].all() and not at.gradient[span].any() for span in composite.statement.spans.values())
+
+
+def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Budget) -> Descent:
+    """With no `random`, there is one draw."""
+    units, source = _units(at.composite) * is_open, random or np.random.default_rng(0)
+    runs = [
+        Descent(at.composite, _scaled(at, units * source.normal(size=len(units))), budget)
+        for _ in range(HEATS[0][0] if random and len(units) <= MOST_INPUTS else 1)
+        if not budget.is_over()
+    ] or [Descent(at.composite, at.point, budget)]
+    for count, steps in HEATS:
+        runs = sorted((run.run(steps) for run in runs[:count]), key=lambda run: (run.has_failed, run.value))
+    return runs[0]
+
+
+def _units(composite: Composite) -> Floats:
+    """For each input, the step that changes the arguments that it enters by about 1."""
+    squares = dict[Node, list[Edge]]()
+    for node in composite.arguments:
+        if isinstance(node, Linear) and node.is_affine:
+            squares[node] = [(source, composite.squared(step)) for source, step in node.edges]
+    arguments = [one for call in composite.calls for one in call.arguments if one.is_affine]
+    sums = composite.statement.joined(
+        reverse(squares, {one: np.full(one.size, 1 / one.size) for one in arguments if one in squares})
+    )
+    return 1 / np.sqrt(np.where(sums > 0, sums * np.count_nonzero(sums), 1.0))
+
+
+def _scaled(at: Expansion, direction: Floats) -> Floats:
+    """The point along a direction at which the objective has changed by a fair share, found by bisection."""
+    statement, (low, high) = at.composite.statement, (-50.0, 50.0)
+    for _ in range(8):
+        middle = (low + high) / 2
+        point = (at.point + 2**middle * direction).clip(statement.lower, statement.upper)
+        is_short = abs(smoothed(at.composite, point).value - at.value) < CHANGE * at.size
+        low, high = (middle, high) if is_short else (low, middle)
+    return point

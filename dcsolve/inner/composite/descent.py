@@ -1,0 +1,253 @@
+"""The method of multipliers on the kinks, with damped semismooth Newton steps on a working set of inputs."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.budget import Budget
+from dcsolve.checker.graph import Call
+from dcsolve.inner.composite.envelopes import Maximum, Smoothing
+from dcsolve.inner.composite.objective import Composite, Expansion, Smoothings
+from dcsolve.inner.composite.systems import Systems
+
+FIRST_SHARE, SHRINKING, LEAST_SHARE = 0.5, 0.3, 1e-9
+"""The radius of an envelope, as a share of its kink's scale: at first, its factor in each update, and at least."""
+BARRIER_SHRINKING, LAST_BARRIER, HANDOVER = 0.1, 1e-10, 1e-5
+"""The same for barriers: the factor, the last share, and that of the envelopes which follow."""
+CENTRED = 0.3
+"""A barrier is lowered once Newton's decrement is below this share of its duality gap."""
+FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-13
+INEXACTNESS = 0.3
+"""Multipliers are updated once Newton's decrement is below this share of what the update is worth."""
+SETTLED, NOISY = 1e-29, 1e-21
+"""Shares of the objective's terms. Progress below the first is rounding, and below the second if it stops falling."""
+ROUNDING = 1e-14
+LEAST_ENTERING = 10
+"""At most this many inputs leave zero in one step, or half as many as are nonzero already."""
+RESOLVES = 4
+"""How often a step is solved again, with the inputs that it took past zero or a bound held there."""
+LINEAR, LONGEST = 0.75, 100.0
+"""A step that gains this share of what its slope promises is lengthened, up to this multiple."""
+DIVERGENCE = 1e12
+"""A growth of the objective's terms."""
+
+
+@dataclass
+class Step:
+    direction: Floats
+    slopes: Floats
+    """The gradient, on the side of zero to which each input moves."""
+    lower: Floats
+    upper: Floats
+
+
+class Descent:
+    """One local solve, which can be paused and taken up again."""
+
+    def __init__(
+        self, composite: Composite, start: Floats, budget: Budget, bounds: tuple[Floats, Floats] | None = None
+    ) -> None:
+        self.composite, self.budget, self.systems = composite, budget, Systems(composite, budget)
+        self.lower: Floats = composite.statement.lower if bounds is None else bounds[0]
+        self.upper: Floats = composite.statement.upper if bounds is None else bounds[1]
+        self.share, self.damping = FIRST_SHARE, FIRST_DAMPING
+        self.at = _with_barriers(smoothed(composite, start.clip(self.lower, self.upper)))
+        self.is_converged, self.has_failed = False, self.at.value == np.inf
+        self.steps = 0
+        self._first_size, self._metric = self.at.size, np.zeros(0)
+        self._progress, self._worth = np.inf, 0.0
+        self._next_exact = 0
+
+    def run(self, steps: int) -> "Descent":
+        for _ in range(steps):
+            if self.is_converged or self.has_failed or self.budget.limit():
+                break
+            self._iterate()
+        return self
+
+    @property
+    def value(self) -> float:
+        """With no smoothing."""
+        exact = {call: replace(one, share=1e-3 * ROUNDING) for call, one in self.at.smoothings.items()}
+        return Expansion(self.composite, self.at.point, exact).value if exact else self.at.value
+
+    def answer(self) -> tuple[Floats, dict[Call, Floats]]:
+        """The point, with single inputs exactly on the kinks that hold them, and the weight of each piece."""
+        at, point, pieces = self.at, self.at.point.copy(), {}
+        for call, envelope in at.envelopes.items():
+            multipliers = envelope.smoothing.multipliers
+            pieces[call] = at.adjoints[call][:, None] * envelope.pieces(multipliers)
+            picked = None if isinstance(envelope, Maximum) else self.composite.picked(call.arguments[0])
+            if picked and self.is_converged:
+                inputs, factors, offset = (part[envelope.tied(multipliers) & (picked[1] != 0)] for part in picked)
+                point[inputs] = -offset / factors + 0.0
+        return point.clip(self.lower, self.upper), pieces
+
+    def _iterate(self) -> None:
+        at = self.at
+        self.steps += 1
+        self.budget.subproblems += 1
+        if not np.isfinite(at.gradient).all() or at.size > DIVERGENCE * self._first_size > 0 or self.damping > 1e12:
+            self.has_failed = True
+            return
+        if (step := self._step()) is None:
+            self.damping *= 100
+            return
+        decrement, reference = -float(step.slopes @ step.direction), at.size + 1e-6 * self._first_size or 1.0
+        length = self._search(step, decrement, ROUNDING * reference)
+        self.damping = max(self.damping * (0.1 if length >= 1 else 1 if length > 0.2 else 5), LEAST_DAMPING)
+        if any(not one.scale for one in at.smoothings.values()):
+            self.at = measured(self.at)
+            if self.at.smoothings is not at.smoothings:
+                self.at, self._metric = _with_barriers(self.at), np.zeros(0)
+                return
+        if any(one.is_barrier for one in at.smoothings.values()):
+            self._follow_path(at, step, decrement)
+            return
+        worth = sum(
+            one.smoothing.radius
+            * float(np.abs(at.adjoints[call]).repeat(one.width) @ (one.gradient - one.smoothing.multipliers) ** 2)
+            for call, one in at.envelopes.items()
+        )
+        progress, last = (abs(decrement) + worth) / reference, self._progress
+        if not at.smoothings:
+            self._report()
+        elif decrement <= INEXACTNESS * worth or progress < NOISY:
+            self._update(at, step if length == 1 else None, worth / reference)
+        self._progress = progress
+        self.is_converged = progress <= (SETTLED if at.smoothings else 1e4 * SETTLED) or 0.3 * last < progress < NOISY
+
+    def _follow_path(self, before: Expansion, step: Step, decrement: float) -> None:
+        """Lower the barriers once the point is near their minimum, and at the end hand over to the envelopes."""
+        gap = sum(one.radius * float(np.abs(before.adjoints[call]).sum()) for call, one in before.smoothings.items())
+        if decrement <= CENTRED * gap:
+            self.share *= BARRIER_SHRINKING
+            self._report()
+        is_barrier = self.share > LAST_BARRIER
+        self.share = self.share if is_barrier else HANDOVER
+        self._resmooth(before, step.direction, is_barrier)
+
+    def _update(self, before: Expansion, step: Step | None, worth: float) -> None:
+        """After a full step the multipliers follow its linear model, so the rounding of the point does not enter."""
+        if worth > max(1e-3 * self._worth, NOISY):
+            self.share = max(self.share * SHRINKING, LEAST_SHARE)
+        self._worth = worth
+        self._resmooth(*((before, step.direction) if step else (self.at, 0 * before.point)), is_barrier=False)
+        self._report()
+
+    def _resmooth(self, origin: Expansion, direction: Floats, is_barrier: bool) -> None:
+        changes, smoothings = origin.changes(direction), {}
+        for call, old in origin.smoothings.items():
+            local: Any = origin.locals[call]
+            multipliers = local.predicted(changes.get(call.arguments[0], 0 * old.multipliers))
+            smoothings[call] = Smoothing(multipliers, old.scale, self.share, is_barrier)
+        self.at = Expansion(self.composite, self.at.point, smoothings)
+
+    def _report(self) -> None:
+        self.budget.outer += 1
+        if self.budget.watch:
+            figures = {"objective": self.composite.sign * self.value, "violation": 0.0, "rho": 1 / self.share}
+            self.budget.report("iteration", outer=self.budget.outer, **figures, subproblems=self.budget.subproblems)
+
+    def _step(self) -> Step | None:
+        """Newton's step where the Hessian is positive definite, else that of Gauss and Newton."""
+        at = self.at
+        if not len(self._metric) or self.composite.is_nested:
+            self._metric = at.diagonal()
+        slopes, lower, upper, free = self._working_set()
+        direction, metric = np.zeros(len(slopes)), self._metric[free]
+        if not slopes[free].any():
+            return Step(direction, slopes, lower, upper)
+        # An input with no curvature may at first change the objective by about its size.
+        metric = np.maximum(metric, slopes[free] ** 2 / (at.size or 1.0))
+        ridge = self.damping * np.where(metric > 0, metric, 1.0)
+        aim = float(np.clip(self._progress**0.25, 1e-4, 0.1))
+        down, up = (lower - at.point)[free], (upper - at.point)[free]
+        for is_convex in (False, True) if self.steps >= self._next_exact else (True,):
+            solve = self.systems.solver(at, is_convex, free, slopes[free], ridge, aim)
+            held = np.zeros(len(free), bool)
+            if (first := solve(held, np.zeros(len(free)))) is None:
+                self._next_exact = self.steps + 3
+                continue
+            steps: Floats | None = first
+            for _ in range(RESOLVES):
+                if steps is None or not (is_past := (steps < down) | (steps > up)).any():
+                    break
+                held |= is_past
+                steps = solve(held, steps.clip(down, up))
+            is_downhill = steps is not None and slopes[free] @ steps.clip(down, up) < 0.1 * slopes[free] @ first
+            direction[free] = steps.clip(down, up) if steps is not None and is_downhill else first
+            return Step(direction, slopes, lower, upper)
+        return None
+
+    def _working_set(self) -> tuple[Floats, Floats, Floats, Indices]:
+        """The slopes, the box in which they hold, and the inputs that move: of those at zero, only the steepest."""
+        x, slopes, lower, upper = self.at.point, self.at.gradient, self.lower, self.upper
+        at_zero: Mask = np.zeros(len(x), bool)
+        if self.composite.input_kinks:
+            thresholds = self.at.thresholds
+            at_zero, sides = (x == 0) & (thresholds != 0), np.sign(x)
+            sides[at_zero] = np.where((slopes > 0) & (lower < 0) | (upper <= 0), -1.0, 1.0)[at_zero]
+            slopes = slopes + at_zero * sides * thresholds
+            lower = np.where((sides > 0) & (thresholds != 0), np.maximum(lower, 0.0), lower)
+            upper = np.where((sides < 0) & (thresholds != 0), np.minimum(upper, 0.0), upper)
+        is_free = ((x > lower) | (slopes < 0)) & ((x < upper) | (slopes > 0))
+        entering = np.flatnonzero(is_free & at_zero)
+        if len(entering) > (most := max(LEAST_ENTERING, int(np.count_nonzero(x)) // 2)):
+            gains = slopes[entering] ** 2 / np.maximum(self._metric[entering], 1e-300)
+            is_free[entering[np.argsort(-gains)[most:]]] = False
+        return slopes, lower, upper, np.flatnonzero(is_free)
+
+    def _search(self, step: Step, decrement: float, rounding: float) -> float:
+        """Backtrack along the projected step, move there, and return its length."""
+        at, length = self.at, 1.0
+        while length > 1e-10 and not self.budget.is_over():
+            point = (at.point + length * step.direction).clip(step.lower, step.upper)
+            trial, expected = Expansion(self.composite, point, at.smoothings), step.slopes @ (point - at.point)
+            self.budget.products += 1
+            if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding:
+                is_linear = length == 1 and at.value - trial.value > max(-LINEAR * expected, 100 * rounding)
+                self.at = trial
+                return self._extended(at, step) if is_linear else length
+            excess = trial.value - at.value + length * decrement
+            length *= float(np.clip(length * decrement / (2 * excess), 0.2, 0.5)) if excess > 0 else 0.5
+        return 0.0
+
+    def _extended(self, origin: Expansion, step: Step) -> float:
+        """Longer steps while they gain: where concave terms were left out of the Hessian, the step is too short."""
+        length = 1.0
+        while length < LONGEST:
+            point = (origin.point + 2.5 * length * step.direction).clip(step.lower, step.upper)
+            self.budget.products += 1
+            if not (trial := Expansion(self.composite, point, origin.smoothings)).value < self.at.value:
+                break
+            self.at, length = trial, 2.5 * length
+        return length
+
+
+def smoothed(composite: Composite, point: Floats) -> Expansion:
+    """The objective with the widest envelopes."""
+    smoothings = {
+        call: Smoothing(envelope.centre(call.function, call.arguments[0].size), 0.0, FIRST_SHARE)
+        for call, envelope in composite.envelopes.items()
+    }
+    return measured(Expansion(composite, point, smoothings))
+
+
+def measured(at: Expansion) -> Expansion:
+    """The same, with a scale for each kink that had none and has left zero. Inner kinks come first."""
+    for call in at.composite.envelopes:
+        if not at.smoothings[call].scale and 0 < (scale := float(np.abs(at.envelopes[call].gaps).mean())) < np.inf:
+            smoothings: Smoothings = {**at.smoothings, call: replace(at.smoothings[call], scale=scale)}
+            at = Expansion(at.composite, at.point, smoothings)
+    return at
+
+
+def _with_barriers(at: Expansion) -> Expansion:
+    """The same with barriers, if every kink has one and a scale."""
+    composite = at.composite
+    if not at.smoothings or not all(one.scale and call in composite.barriers for call, one in at.smoothings.items()):
+        return at
+    return Expansion(composite, at.point, {call: replace(one, is_barrier=True) for call, one in at.smoothings.items()})

@@ -1,0 +1,154 @@
+"""Kinks inside an augmented Lagrangian, with no row for any of them (Li, Sun and Toh, 2018).
+
+A kink is the largest `v @ z` over a convex set of subgradients v. Its envelope is the largest
+`v @ z - radius / 2 * |v - u|^2`, for a multiplier u. That is smooth, its gradient is the projection of `u + z / radius`
+on the set, and it equals the kink once that projection is u itself.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
+from dcsolve.inner.composite.functions import Block, Local, positive_if, segment_sums
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    multipliers: Floats
+    """u, with an entry for each of the argument's."""
+    scale: float
+    """How far the argument typically is from the kink. While that is 0, the kink counts as linear."""
+    share: float
+    """The radius, as a share of the scale."""
+    is_barrier: bool = False
+
+    @property
+    def radius(self) -> float:
+        return self.share * self.scale
+
+
+class Envelope(Local):
+    def __init__(self, function: Any, a: Floats, smoothing: Smoothing) -> None:
+        self.width, self.smoothing = len(a) // function.size, smoothing
+        self.stiffness = 1 / smoothing.radius if smoothing.scale else 0.0
+        level, self.gaps = self.levelled(a)
+        self.trial = smoothing.multipliers + self.stiffness * self.gaps
+        self.gradient = self.projected(self.trial)
+        moved = self.gradient - smoothing.multipliers
+        self.value = level + segment_sums(self.gradient * self.gaps - smoothing.radius / 2 * moved * moved, self.width)
+
+    @classmethod
+    def centre(cls, function: Any, length: int) -> Floats:
+        """The multipliers to begin with."""
+        return np.zeros(length)
+
+    def levelled(self, a: Floats) -> tuple[Floats | float, Floats]:
+        """A part of the value that is exact, and what is left of the argument."""
+        return 0.0, a
+
+    @abstractmethod
+    def projected(self, trial: Floats) -> Floats: ...
+
+    @abstractmethod
+    def tied(self, multipliers: Floats) -> Mask:
+        """The entries of the argument that these multipliers hold at the kink."""
+
+    def pieces(self, multipliers: Floats) -> Floats:
+        """The weight of each piece, a row for each segment."""
+        return multipliers.reshape(-1, self.width)
+
+    def predicted(self, change: Floats) -> Floats:
+        """The multipliers after this change of the argument."""
+        return self.projected(self.trial + self.stiffness * change)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [SegmentSums(self.width, self.gradient.reshape(-1, self.width))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return np.abs(weights).repeat(self.width) * (self.stiffness * self.smoothing.share)
+
+
+class Magnitude(Envelope):
+    def projected(self, trial: Floats) -> Floats:
+        return trial.clip(-1.0, 1.0)
+
+    def tied(self, multipliers: Floats) -> Mask:
+        return np.abs(multipliers) < 1
+
+    def pieces(self, multipliers: Floats) -> Floats:
+        return np.column_stack([1 + multipliers, 1 - multipliers]) / 2
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(self.gradient)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, Diagonal(positive_if(is_convex, weights) * self.stiffness * self.tied(self.gradient)))]
+
+
+class Maximum(Envelope):
+    @classmethod
+    def centre(cls, function: Any, length: int) -> Floats:
+        return np.full(length, 1 / function.width)
+
+    def levelled(self, a: Floats) -> tuple[Floats, Floats]:
+        top = self._tops(a)
+        return top, a - top.repeat(self.width)
+
+    def _tops(self, values: Floats) -> Floats:
+        rows = values.reshape(-1, self.width)
+        return np.maximum(rows[:, 0], rows[:, 1]) if self.width == 2 else np.ascontiguousarray(rows.T).max(axis=0)
+
+    def projected(self, trial: Floats) -> Floats:
+        """On the simplex. Only segments with a second piece near the top need sorting."""
+        if self.width == 2:
+            shares = np.empty(len(trial))
+            shares[::2] = ((1 + trial[::2] - trial[1::2]) / 2).clip(0.0, 1.0)
+            shares[1::2] = 1 - shares[::2]
+            return shares
+        rows = (trial - self._tops(trial).repeat(self.width)).reshape(-1, self.width)
+        shares = (rows > -1).astype(float)
+        if len(several := np.flatnonzero(shares @ np.ones(self.width) > 1)):
+            near = rows[several]
+            levels = (np.sort(near)[:, ::-1].cumsum(axis=1) - 1) / np.arange(1, self.width + 1)
+            shares[several] = np.maximum(near - levels.max(axis=1, keepdims=True), 0.0)
+        return shares.ravel()
+
+    def tied(self, multipliers: Floats) -> Mask:
+        return (multipliers > 0) & (multipliers < 1)
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        tied = self.tied(self.gradient).reshape(-1, self.width).astype(float)
+        weighted = (positive_if(is_convex, weights) * self.stiffness)[:, None] * tied
+        means = tied / np.maximum(tied @ np.ones(self.width), 1)[:, None]
+        return [(0, 0, Diagonal(weighted.ravel())), (0, 0, SegmentOuter(-weighted, means))]
+
+
+class Length(Envelope):
+    """The Euclidean norm."""
+
+    def _lengths(self, values: Floats) -> Floats:
+        return np.sqrt(segment_sums(values * values, self.width))
+
+    def projected(self, trial: Floats) -> Floats:
+        return trial / np.maximum(self._lengths(trial), 1.0).repeat(self.width)
+
+    def tied(self, multipliers: Floats) -> Mask:
+        return (self._lengths(multipliers) < 1 - 1e-12).repeat(self.width)
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        lengths, normals = self._lengths(self.trial), self.gradient.reshape(-1, self.width)
+        factors = positive_if(is_convex, weights) * self.stiffness / np.maximum(lengths, 1.0)
+        radial = SegmentOuter(-(factors * (lengths > 1))[:, None] * normals, normals)
+        return [(0, 0, Diagonal(factors.repeat(self.width))), (0, 0, radial)]
+
+
+def envelope_of(function: Any) -> type[Envelope] | None:
+    if function.name == "abs":
+        return Magnitude
+    if function.name == "largest" and function.k == 1:
+        return Maximum
+    return Length if function.name == "norm" and function.order == 2 else None

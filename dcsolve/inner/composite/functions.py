@@ -1,0 +1,129 @@
+"""The smooth functions of a composite objective, each expanded to second order at its arguments."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, finite
+from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums, StackedProduct
+from dcsolve.components.elementwise import Elementwise
+
+Block = tuple[int, int, LinearMap]
+"""(i, j, H): H maps a change of argument j to the change of the gradient in argument i."""
+
+
+class Local(ABC):
+    """One call at one point."""
+
+    value: Floats
+
+    @abstractmethod
+    def jacobians(self) -> list[LinearMap]: ...
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        """That of `weights @ value`. With `is_convex`, only the part that is positive semidefinite by its form."""
+        return []
+
+    def metric(self, weights: Floats) -> Floats | None:
+        """A typical curvature in each entry of the first argument, by which steps are damped."""
+        return None
+
+
+def segment_sums(values: Floats, width: int) -> Floats:
+    return values if width == 1 else values.reshape(-1, width) @ np.ones(width)
+
+
+def positive_if(is_convex: bool, values: Floats) -> Floats:
+    return np.maximum(values, 0.0) if is_convex else values
+
+
+class Smooth(Local):
+    def __init__(self, operation: Elementwise, a: Floats) -> None:
+        self.operation, self.a, self.value = operation, a, operation.value(a)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(self.operation.derivative(self.a))]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, Diagonal(positive_if(is_convex, weights * finite(self.operation.second_derivative(self.a)))))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return np.abs(weights * finite(self.operation.second_derivative(self.a)))
+
+
+class Squares(Local):
+    def __init__(self, function: Any, a: Floats) -> None:
+        self.width, self.a, self.value = function.width, a, segment_sums(a * a, function.width)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [
+            Diagonal(2 * self.a) if self.width == 1 else SegmentSums(self.width, 2 * self.a.reshape(-1, self.width))
+        ]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, Diagonal(positive_if(is_convex, 2 * weights).repeat(self.width)))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return np.abs(2 * weights).repeat(self.width)
+
+
+class LogSumExp(Local):
+    def __init__(self, function: Any, a: Floats) -> None:
+        rows = a.reshape(-1, function.width)
+        top = rows.max(axis=1)
+        powers = np.exp(rows - top[:, None])
+        sums = powers.sum(axis=1)
+        self.width, self.shares, self.value = function.width, powers / sums[:, None], top + np.log(sums)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [SegmentSums(self.width, self.shares)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        weighted = positive_if(is_convex, weights)[:, None] * self.shares
+        return [(0, 0, Diagonal(weighted.ravel())), (0, 0, SegmentOuter(-weighted, self.shares))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return (np.abs(weights)[:, None] * self.shares).ravel()
+
+
+class Product(Local):
+    def __init__(self, _: Any, a: Floats, b: Floats) -> None:
+        self.a, self.b, self.value = a, b, a * b
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(self.b), Diagonal(self.a)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [] if is_convex else [(0, 1, Diagonal(weights)), (1, 0, Diagonal(weights))]
+
+
+class MatrixProducts(Local):
+    def __init__(self, function: Any, a: Floats, b: Floats) -> None:
+        count, self.height, self.inner, self.width = function.parameters
+        self.left, self.right = a.reshape(count, self.height, self.inner), b.reshape(count, self.inner, self.width)
+        self.value = (self.left @ self.right).ravel()
+
+    def jacobians(self) -> list[LinearMap]:
+        by_left = StackedProduct(self.right.swapaxes(1, 2), self.height, True, True)
+        return [by_left, StackedProduct(self.left, self.width)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        stack = weights.reshape(-1, self.height, self.width)
+        by_right = StackedProduct(stack, self.inner, transposes_operand=True)
+        by_left = StackedProduct(stack.swapaxes(1, 2), self.inner, transposes_product=True)
+        return [] if is_convex else [(0, 1, by_right), (1, 0, by_left)]
+
+
+class InputMagnitudes(Local):
+    """`abs` of single inputs. It is never smoothed: a step ends at zero, as it would at a bound."""
+
+    def __init__(self, _: Any, a: Floats) -> None:
+        self.a, self.value = a, np.abs(a)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(np.sign(self.a))]
+
+
+SMOOTH = {"sum_squares": Squares, "log_sum_exp": LogSumExp, "multiply": Product, "matmul": MatrixProducts}
+"""By the name of the primitive function."""

@@ -1,0 +1,119 @@
+"""Newton's equations in the free inputs: by a dense or sparse factorisation, or by conjugate gradients."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.sparse import issparse
+
+from dcsolve.algebra.arrays import EPSILON, Floats, Indices, Mask, scatter
+from dcsolve.algebra.factorisation import QUICK, Ldl, ldl_for
+from dcsolve.algebra.fill import sparse_seconds
+from dcsolve.algebra.krylov import conjugate_gradients
+from dcsolve.algebra.sparse import Pattern, Sparse
+from dcsolve.budget import Budget
+from dcsolve.inner.composite.hessian import Assembler, TooFull
+from dcsolve.inner.composite.objective import Composite, Curvature, Expansion
+
+DENSE_ORDER, SPARSE_ORDER = 1500, 300
+"""Up to the first, a dense factorisation is short. From the second on, that of a thin sparse matrix is shorter."""
+ITERATIVE_ORDER = 60
+"""Data times a matrix of inputs is applied far faster than its Hessian is formed, and without kinks that suffices."""
+MOST_ENTRIES = 4e6
+"""Of the Jacobians that are formed."""
+MOST_ITERATIONS = 400
+"""Of conjugate gradients, for one step."""
+
+Solve = Callable[[Mask, Floats], Floats | None]
+"""Given the inputs that are held, and their steps among a guess at the others: the step, or None if H is indefinite."""
+
+
+class Systems:
+    def __init__(self, composite: Composite, budget: Budget) -> None:
+        self.composite, self.budget, self.assembler = composite, budget, Assembler(composite)
+        products: list[Any] = [call.function for call in composite.calls if call.function.name == "matmul"]
+        # Both factors enter each entry of a product, and each such entry is copied a few times.
+        entries = sum(8 * product.size * product.inner for product in products)
+        entries += sum(step.entry_count(node.size) for node, step in composite.matrices if step.count > 1)
+        is_sparse = not composite.is_nested and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
+        is_smooth = not (composite.envelopes or composite.is_nested)
+        self._most_free = np.inf if is_sparse else ITERATIVE_ORDER if is_smooth and entries else DENSE_ORDER
+        """With more free inputs, no matrix is formed."""
+        if entries > MOST_ENTRIES:
+            self._most_free = 0
+        self._ldl: tuple[Pattern, Indices, Ldl] | None = None
+
+    def solver(self, at: Expansion, is_convex: bool, free: Indices, slopes: Floats, ridge: Floats, aim: float) -> Solve:
+        """For `(H + diag(ridge)) @ step = -slopes`. An iteration stops once its residual has fallen by `aim`."""
+        curvature = at.curvature(is_convex)
+        if len(free) <= self._most_free and (hessian := self._matrix(at, curvature, free)) is not None:
+            return lambda held, steps: self._factorised(hessian, ridge, slopes, held, steps)
+        diagonal = at.diagonal(at.curvature(True))[free] + ridge
+
+        def times(direction: Floats) -> Floats:
+            whole = np.zeros(len(at.point))
+            whole[free] = direction
+            self.budget.products += 2
+            return at.hessian_times(curvature, whole)[free] + ridge * direction
+
+        def iterated(held: Mask, steps: Floats) -> Floats | None:
+            side, scales = -slopes - times(steps) if steps.any() else -slopes, np.where(held, np.inf, diagonal)
+            tolerance = aim * (float(slopes @ (slopes / diagonal)) / max(float(side @ (side / scales)), 1e-300)) ** 0.5
+            change, ending = conjugate_gradients(times, scales, side, tolerance, MOST_ITERATIONS)
+            return None if ending == "indefinite" else steps + change
+
+        return iterated
+
+    def _matrix(self, at: Expansion, curvature: Curvature, free: Indices) -> Any:
+        """The Hessian, or None from now on if iterations are the cheaper way."""
+        try:
+            hessian = self.assembler.hessian(at, curvature, free)
+        except TooFull:
+            self._most_free = len(free) - 1
+            return None
+        if not issparse(hessian):
+            return hessian
+        if len(free) <= DENSE_ORDER:
+            return hessian.toarray() if len(free) < SPARSE_ORDER or hessian.nnz > 10 * len(free) else hessian
+        # Kinks make the system too ill-conditioned for iterations. Without them, only a quick factorisation pays.
+        if not (self.composite.envelopes or self._ldl) and sparse_seconds(Sparse.from_scipy(hessian).pattern) > QUICK:
+            self._most_free = DENSE_ORDER
+            return None
+        return hessian
+
+    def _factorised(self, hessian: Any, ridge: Floats, slopes: Floats, held: Mask, steps: Floats) -> Floats | None:
+        steps, moving = steps.copy(), np.flatnonzero(~held)
+        if not len(moving):
+            return steps
+        if held.any():
+            slopes, ridge = (slopes + hessian @ (steps * held))[moving], ridge[moving]
+            hessian = hessian[moving][:, moving]
+        self.budget.factorisations += 1
+        ridge = ridge + 50 * EPSILON * np.abs(hessian.diagonal())  # so that rounding makes no pivot negative
+        if issparse(hessian):
+            if (ldl := self._factors(hessian, ridge)) is None:
+                return None
+            steps[moving] = ldl.solve(-slopes)
+        else:
+            matrix = np.array(hessian.T, order="F")
+            matrix.flat[:: len(matrix) + 1] += ridge
+            factor, failure = dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+            steps[moving] = np.nan if failure else dpotrs(factor, -slopes, lower=1)[0]
+        return steps if np.isfinite(steps).all() else None
+
+    def _factors(self, hessian: Any, ridge: Floats) -> Ldl | None:
+        """A pattern and its ordering serve for as long as they hold every entry, so ties may come and go."""
+        order = len(ridge)
+        rows = np.arange(order).repeat(np.diff(hessian.indptr))
+        is_lower = rows >= hessian.indices
+        keys = np.append((rows * order + hessian.indices)[is_lower], np.arange(order) * (order + 1))
+        known = self._ldl[1] if self._ldl and self._ldl[0].shape[0] == order else keys[-1:]
+        slots = known.searchsorted(keys)
+        if self._ldl is None or len(known) == 1 or not np.array_equal(known[slots], keys):
+            known = np.union1d(known, keys)
+            pattern, slots = Pattern(*np.divmod(known, order), (order, order)), known.searchsorted(keys)
+            self._ldl = pattern, known, ldl_for(pattern, np.zeros(order, bool))
+        pattern, _, ldl = self._ldl
+        values = scatter(slots, np.append(hessian.data[is_lower], ridge), len(known))
+        return ldl if ldl.factor(Sparse(pattern, values)) else None

@@ -1,0 +1,110 @@
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+
+import dcsolve
+from dcsolve.budget import Budget
+from dcsolve.driver import structured
+from dcsolve.heuristics.structured import jumps
+
+
+@pytest.fixture(autouse=True)
+def every_fit_is_large(monkeypatch):
+    monkeypatch.setattr(structured, "LEAST_ARGUMENTS", 0)
+
+
+def solved(structure, goal, variables, rows=(), **data):
+    problem = {"data": data, "variables": variables, "minimize": goal, "subject_to": list(rows)}
+    result = dcsolve.solve(problem, trace=True)
+    assert (result.status, result.inner) == ("solved", "composite")
+    assert [event["structure"] for event in result.trace if event["event"] == "start"] == [structure]
+    assert dcsolve.verify(problem, result).accepted
+    return result
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-6])
+def test_factors_reach_the_truncated_singular_value_decomposition(unit):
+    Y = unit * np.random.default_rng(0).normal(size=(20, 15))
+    variables = {"U": {"shape": [20, 3]}, "V": {"shape": [3, 15]}}
+    result = solved("factors", "sum((Y - U @ V)^2)", variables, Y=Y)
+    assert result.objective == pytest.approx((np.linalg.svd(Y)[1][3:] ** 2).sum(), rel=1e-10, abs=0)
+
+
+def test_an_absolute_loss_recovers_factors_despite_outliers():
+    random = np.random.default_rng(1)
+    truth = random.normal(size=(30, 2)) @ random.normal(size=(2, 25))
+    Y = truth + 10 * (random.random(truth.shape) < 0.04)
+    result = solved("factors", "norm1(U @ V.T - Y)", {"U": {"shape": [30, 2]}, "V": {"shape": [25, 2]}}, Y=Y)
+    assert result["U"] @ result["V"].T == pytest.approx(truth, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("distance", "centre"),
+    [("sum_squares(E, axis=2)", np.mean), ("sum((-E)^2, axis=2)", np.mean), ("norm1(E, axis=2)", np.median)],
+)
+def test_centres_find_clusters_that_lie_apart(distance, centre):
+    random = np.random.default_rng(2)
+    groups = 1e3 + 30 * random.normal(size=(6, 1, 3)) + random.normal(size=(6, 21, 3))
+    goal = f"mean(min({distance}, axis=1))".replace("E", "(X[:, None, :] - C[None, :, :])")
+    result = solved("centres", goal, {"C": {"shape": [6, 3]}}, X=groups.reshape(-1, 3))
+    assert np.sort(result["C"], axis=0) == pytest.approx(np.sort(centre(groups, axis=1), axis=0), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_subset_with_an_intercept_matches_enumeration(seed):
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(40, 12)).cumsum(axis=1)
+    y, X = 5 + X[:, [2, 5, 9]] @ [1, -1, 1] + random.normal(size=40), X * 10 ** random.uniform(-2, 2, 12)
+    best = min(np.linalg.lstsq(np.c_[X[:, list(s)], np.ones(40)], y)[1][0] for s in combinations(range(12), 3))
+    result = solved("subset", "sum_squares(X @ w + b - y)", {"w": 12, "b": {}}, ["card(w) <= 3"], X=X, y=y)
+    assert result.objective == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_jumps_match_enumeration(seed):
+    random = np.random.default_rng(seed)
+    y, w = random.normal(size=14), random.uniform(0.5, 2, 14)
+
+    def cost(a, b):
+        return w[a:b] @ (y[a:b] - np.average(y[a:b], weights=w[a:b])) ** 2
+
+    best = min(sum(cost(*ends) for ends in pairwise((0, *cuts, 14))) for cuts in combinations(range(1, 14), 3))
+    result = solved("jumps", "w @ (x - y)^2", {"x": 14}, ["card(x[:-1] - x[1:]) <= 3"], y=y, w=w)
+    assert result.objective == pytest.approx(best, rel=1e-10)
+
+
+def test_a_long_sequence_is_cut_at_its_exact_places():
+    y = np.repeat([0.0, 2.0, -1.0, 1.0], [10_007, 3_331, 20_011, 977])
+    with np.errstate(all="ignore"):
+        assert jumps.fewest_jumps(np.ones(len(y)), y, 3, Budget()) == pytest.approx(y, abs=1e-12)
+
+
+def test_draws_leave_the_saddle_of_hidden_units():
+    random = np.random.default_rng(3)
+    X = random.normal(size=(120, 2))
+    noise = 0.05 * random.normal(size=120)
+    y = np.maximum(X @ [[1, -1], [0.5, 2]], 0) @ [1, 2] + noise
+    goal = "sum_squares(pos(X @ W) @ v - y) + 0.001 * (sum_squares(W) + sum_squares(v))"
+    result = solved("draws", goal, {"W": {"shape": [2, 2]}, "v": 2}, X=X, y=y)
+    assert result.objective < noise @ noise + 0.001 * 11.25  # that of the weights that made the data
+
+
+LASSO = {"data": {"y": [3.0, -0.5, 2.0]}, "variables": {"x": 3}, "minimize": "sum_squares(x - y) / 2 + norm1(x)"}
+
+
+@pytest.mark.parametrize("options", [{"inner": "newton"}, {"method": "pm"}, {"starts": 2}])
+def test_settings_that_ask_for_more_reach_the_general_methods(options):
+    result = dcsolve.solve(LASSO, **options)
+    assert result.inner != "composite"
+    assert result["x"] == pytest.approx([2, 0, 1])
+
+
+def test_a_limit_returns_the_point_in_hand():
+    result = dcsolve.solve(LASSO, max_iterations=1)
+    assert (result.status, result.termination, result.inner) == ("feasible", "iteration-limit", "composite")
+    assert 4.125 < result.objective < 6.625  # the optimum, and the value at zero
+
+
+def test_an_unbounded_fit_is_still_proved_so():
+    assert dcsolve.solve(LASSO | {"minimize": "norm1(x) - 2 * sum(x)"}).status == "unbounded"
