@@ -68,12 +68,15 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     for part, meaning in _MEANINGS.items():
         if any(_calls(function, part) for function in filter(None, [objective, *constraints])):
             yield f"{part}: {meaning}"
+    if any(function["forms"] for function in filter(None, [objective, *constraints])):
+        yield "form: what the solver makes of these calls, however they are written"
     yield "The problem is " + ("convex: a solved point is optimal." if facts["convex"] else "not known to be convex.")
     yield f"Method: {facts['method']}. Inner solver: {facts['inner']}."
 
 
 def _parts(function: dict[str, Any]) -> list[str]:
-    return [f"  {part:<8}  {_short('; '.join(calls))}" for part in _MEANINGS if (calls := _calls(function, part))]
+    parts = [(part, "; ".join(calls)) for part in _MEANINGS if (calls := _calls(function, part))]
+    return [f"  {part:<8}  {_short(text)}" for part, text in [*parts, *(("form", text) for text in function["forms"])]]
 
 
 def _calls(function: dict[str, Any], part: str) -> list[str]:

@@ -13,6 +13,7 @@ from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, polarise
 from dcsolve.settings import Settings
+from dcsolve.tape.canonical.description import described
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
 
@@ -107,6 +108,7 @@ def _split(program: Program, expression: Expression, roles: np.ndarray) -> dict[
                 parts[_PARTS[use.role]] += [
                     site.text for (site, _), used in zip(stage.sites, is_used, strict=True) if used
                 ]
+    parts["forms"] = described(tape)
     parts["affine"] = [node.name for node in expression.terms if isinstance(node, Variable)]
     return {part: list(dict.fromkeys(calls)) for part, calls in parts.items()}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import Matrix
+from dcsolve.algebra.piecewise import Piecewise
 
 if TYPE_CHECKING:
     from dcsolve.components.kinks import Kink, SumLargest
@@ -40,6 +41,8 @@ class Operation(ABC):
     is_elementwise: ClassVar[bool] = False
     """Whether it is smooth within its domain, and output i depends on argument i alone."""
     is_piecewise_affine: ClassVar[bool] = False
+    has_breakpoints: ClassVar[bool] = False
+    """Whether it is made of several linear or quadratic pieces."""
     is_polynomial: bool = False
     is_dense: ClassVar[bool] = False
     """Whether each output has a dense Hessian."""
@@ -142,6 +145,14 @@ class Operation(ABC):
     def prox(self, a: Floats, steps: Floats) -> Floats | None:
         """A minimiser over z of `steps @ value(z) + |z - a|^2 / 2`, for steps >= 0. None if there is no closed form."""
         return None
+
+    def piecewise_arguments(self) -> Indices | None:
+        """The arguments of each output, a row each, if it offers `composed`."""
+        return None
+
+    def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
+        """These outputs as functions of one number, given their arguments as such functions."""
+        raise NotImplementedError
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         """Bounds on the outputs, given bounds on the arguments."""

@@ -1,13 +1,14 @@
 """The convex operations that are not smooth. Every kink of the language lowers to one of them."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import Matrix, diagonal
+from dcsolve.algebra.piecewise import Piecewise
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Interval, Operation, Part, sign_on
 from dcsolve.components.segments import segment_entries, segment_pattern, segment_sums
@@ -63,7 +64,7 @@ class SumLargest(Kink):
     """The sum of the k largest pieces of each segment, for 0 < k < width."""
 
     name = "largest"
-    is_piecewise_affine = True
+    is_piecewise_affine = has_breakpoints = True
     is_absolute_value = False
     """Whether the two pieces are a and -a, of one argument."""
 
@@ -91,6 +92,12 @@ class SumLargest(Kink):
         if self.k == 1:
             return pieces.max(axis=1)
         return np.partition(pieces, -self.k, axis=1)[:, -self.k :].sum(axis=1)
+
+    def piecewise_arguments(self) -> Indices | None:
+        return np.arange(self.arity).reshape(self.size, -1) if self.k == 1 else None
+
+    def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
+        return abs(arguments[0]) if self.is_absolute_value else reduce(Piecewise.maximum, arguments)
 
     def select(self, pieces: Floats) -> Mask:
         """Which pieces count. Of tied pieces, the first do."""

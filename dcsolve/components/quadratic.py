@@ -9,6 +9,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.matrix import Matrix, diagonal, diagonal_of
+from dcsolve.algebra.piecewise import Piecewise
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.algebra.symmetric import combination, symmetric_products
 from dcsolve.components.base import Interval, Operation, Part, sign_on
@@ -67,6 +68,12 @@ class Quadratic(QuadraticForm):
 
     def triplets(self) -> Triplets:
         return self.k, self.i, self.j, self.v
+
+    def piecewise_arguments(self) -> Indices | None:
+        return np.column_stack([self.i, self.j]) if np.array_equal(self.k, np.arange(self.size)) else None
+
+    def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
+        return (arguments[0] * arguments[1]).scaled(self.v[outputs])
 
     def arguments_read(self, outputs: Mask) -> Mask:
         read = np.zeros(self.arity, bool)
@@ -147,6 +154,12 @@ class SumSquares(Segmented, QuadraticForm):
     def triplets(self) -> Triplets:
         each = np.arange(self.arity)
         return each // self.width, each, each, np.ones(self.arity)
+
+    def piecewise_arguments(self) -> Indices | None:
+        return np.arange(self.size)[:, None] if self.width == 1 else None
+
+    def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
+        return arguments[0] * arguments[0]
 
     def value(self, a: Floats) -> Floats:
         return segment_sums(a * a, self.width)

@@ -1,9 +1,12 @@
 """The smooth operations that are not quadratic."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.matrix import Matrix, diagonal
+from dcsolve.algebra.piecewise import Piecewise
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Domain, Interval, sign_on
 from dcsolve.components.elementwise import Elementwise
@@ -192,6 +195,7 @@ class Huber(Elementwise):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
 
     name = "huber"
+    has_breakpoints = True
     degree = 2.0
 
     def __init__(self, size: int, thresholds: Floats) -> None:
@@ -205,6 +209,14 @@ class Huber(Elementwise):
     def value(self, a: Floats) -> Floats:
         inner = np.minimum(np.abs(a), self.thresholds)
         return inner * (2 * np.abs(a) - inner)
+
+    def piecewise_arguments(self) -> Indices:
+        return np.arange(self.size)[:, None]
+
+    def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
+        magnitude = abs(arguments[0])
+        inner = magnitude.minimum(Piecewise.polynomial(self.thresholds[outputs]))
+        return inner * (magnitude + magnitude - inner)
 
     def derivative(self, a: Floats) -> Floats:
         return 2 * np.clip(a, -self.thresholds, self.thresholds)

@@ -51,6 +51,8 @@ class Builder:
         self.domains: dict[Domain, None] = {}
         """The domains that the problem needs so far, in order."""
         self._atoms: dict[tuple[int, int], list[Atom]] = {}
+        self.separate_squares: set[int] = set()
+        """The lengths of the vectors whose squares are not joined into sums."""
         self._known_domains: dict[int, list[Domain]] = {}
         self._signs = Signs()
         self._exits = ExitStack()
@@ -66,14 +68,14 @@ class Builder:
     def __exit__(self, *exception: object) -> None:
         self._exits.close()
 
-    def atom(self, operation: Operation, argument: Expression) -> Atom:
+    def atom(self, operation: Operation, argument: Expression, site: Site | None = None) -> Atom:
         """The one atom that applies this operation to this argument."""
         similar = self._atoms.setdefault((operation_key(operation), expression_key(argument)), [])
         for atom in similar:
             if same_operation(atom.operation, operation) and same_entries(atom.argument, argument):
                 return atom
         affine.require_finite(argument)
-        similar.append(Atom(operation, argument, self.site))
+        similar.append(Atom(operation, argument, site or self.site))
         return similar[-1]
 
     def require_nonnegative(self, argument: Expression) -> None:
@@ -99,10 +101,14 @@ class Builder:
         return constraints
 
 
-def apply(operation: Operation, argument: Value) -> Value:
+def active_builder() -> Builder:
+    return _ACTIVE.get()
+
+
+def apply(operation: Operation, argument: Value, site: Site | None = None) -> Value:
     """The outputs of an operation on the entries of a value."""
     if isinstance(argument, Expression):
-        return affine.of_node(_ACTIVE.get().atom(operation, argument), (operation.size,))
+        return affine.of_node(_ACTIVE.get().atom(operation, argument, site), (operation.size,))
     return operation.value(argument.ravel())
 
 

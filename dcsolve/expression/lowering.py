@@ -16,6 +16,7 @@ from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import RULES, Builder, apply, require_nonnegative
 from dcsolve.expression.graph import Expression
 from dcsolve.expression.problem import Cardinality, Constraint, Problem
+from dcsolve.expression.squares import separate_squares, with_squares_joined
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 
@@ -58,10 +59,12 @@ class _Lowering:
 
     def __init__(self, builder: Builder, roots: Sequence[Node]) -> None:
         self._builder, self._values = builder, dict[Node, Value]()
-        self._uses = Counter([*roots, *(argument for node in in_order(roots) for argument in node.arguments)])
+        nodes = in_order(roots)
+        self._uses = Counter([*roots, *(argument for node in nodes for argument in node.arguments)])
+        builder.separate_squares = separate_squares(nodes)
 
     def expression(self, formula: Formula) -> Expression:
-        expression = affine.as_expression(affine.reshape(self._value(formula.node), formula.shape))
+        expression = affine.as_expression(affine.reshape(with_squares_joined(self._value(formula.node)), formula.shape))
         if not isinstance(formula.node, Variable):
             with _faults_at(formula.node.site):
                 affine.require_finite(expression)
@@ -115,7 +118,7 @@ def _mapped(step: LinearMap, value: Value) -> Value:
 
 
 def _call(node: Call, arguments: list[Value]) -> Value:
-    function = node.function
+    function, arguments = node.function, list(map(with_squares_joined, arguments))
     if rule := RULES.get(function.name):
         return rule(*arguments, *function.parameters)
     operation = COMPONENTS[function.name].of_primitive(function.size, *function.parameters)

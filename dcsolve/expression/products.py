@@ -5,12 +5,13 @@ import numpy as np
 from dcsolve.algebra.arrays import Indices
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.quadratic import DenseQuadratic, Quadratic, SumSquares
+from dcsolve.components.quadratic import DenseQuadratic, Quadratic
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import apply, lowers
-from dcsolve.expression.graph import Atom, Expression
+from dcsolve.expression.graph import Expression
 from dcsolve.expression.identity import same_entries
+from dcsolve.expression.squares import sum_squares
 from dcsolve.language.products import matmul_entries, symmetric_part
 
 
@@ -34,27 +35,6 @@ def _bilinear(left: Value, right: Value, k: Indices, i: Indices, j: Indices, siz
             return affine.premultiply(Sparse.from_entries(k, columns, data[at], (size, unknown.size)), unknown)
     argument = affine.concatenate([left, right])
     return apply(Quadratic(size, argument.size, k, i, j + left.size, np.ones(len(k))), argument)
-
-
-def _multiples_of_atom(value: Value) -> tuple[Atom, Sparse] | None:
-    """If each entry is a multiple of one output of one atom: that atom, and the matrix that picks and scales."""
-    if isinstance(value, Expression) and len(value.terms) == 1 and not value.offset.any():
-        ((node, matrix),) = value.terms.items()
-        if isinstance(node, Atom) and isinstance(matrix, Sparse) and matrix.pattern.one_per_row:
-            return node, matrix
-    return None
-
-
-@lowers("sum_squares")
-def sum_squares(value: Value, width: int) -> Value:
-    """That of each run of `width` entries. The square of `abs` or of a Euclidean norm has no kink."""
-    if found := _multiples_of_atom(value):
-        atom, picks = found
-        if (operation := atom.operation.as_kink()) and operation.is_euclidean:
-            squares = apply(SumSquares(operation.size, operation.arity // operation.size), atom.argument)
-            squares = affine.premultiply(picks.with_values(picks.values**2), squares)
-            return affine.total(affine.reshape(squares, (value.size // width, width)), 1)
-    return apply(SumSquares(value.size // width, width), value)
 
 
 @lowers("matmul")

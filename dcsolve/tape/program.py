@@ -12,6 +12,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
+from dcsolve.tape.canonical import canonical
 from dcsolve.tape.substitution import BoundsAsRows, Mix, Scale, Shift, Substitution, substituted
 from dcsolve.tape.tape import Tape, record
 
@@ -42,7 +43,7 @@ class Program:
         goal = problem.objective or Expression((), {}, np.zeros(1))
         if problem.maximize:
             goal = Expression((), {node: -matrix for node, matrix in goal.terms.items()}, -goal.offset)
-        tape = record(problem.variables, [goal, *(constraint.expression for constraint in problem.constraints)])
+        tape = canonical(record(problem.variables, [goal, *(row.expression for row in problem.constraints)]))
         equality = np.concatenate([[False], *(constraint.equality for constraint in problem.constraints)])
         fields = ("lower", "upper", "scale")
         arrays: dict[str, Any] = {f: np.concatenate([getattr(v, f) for v in problem.variables]) for f in fields}

@@ -3,7 +3,9 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
-from dcsolve.algebra.matrix import sparse, take_columns, take_rows
+from dcsolve.algebra.matrix import Matrix, take_columns, take_rows
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.expression.graph import Site
 from dcsolve.tape.affine import INPUTS, Affine, Term
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
@@ -16,18 +18,20 @@ def restricted(tape: Tape, outputs: Indices) -> Tape:
         terms = []
         for source, row, column, matrix in affine.terms:
             first, last = np.searchsorted(rows, [row, row + matrix.shape[0]]).tolist()
-            taken = take_rows(matrix, rows[first:last] - row)
+            if first == last:
+                continue
+            taken = matrix if last - first == matrix.shape[0] else take_rows(matrix, rows[first:last] - row)
             if source != INPUTS:
-                taken = sparse(taken)
-                is_read[source][taken.columns + column] = True
-            if first < last and (source == INPUTS or len(taken.values)):  # type: ignore[union-attr]
-                terms.append(Term(source, first, column, taken))
+                if not len(read := _columns_read(taken)):
+                    continue
+                is_read[source][read + column] = True
+            terms.append(Term(source, first, column, taken))
         return terms, affine.offset[rows]
 
     output, kept = rows_of(tape.output, outputs), {}
     for number, stage in reversed(list(enumerate(tape.stages))):
         if len(wanted := np.flatnonzero(is_read[number])):
-            if (part := stage.operation.take(wanted)) is None:
+            if len(wanted) == stage.operation.size or (part := stage.operation.take(wanted)) is None:
                 part, wanted = (stage.operation, np.arange(stage.operation.arity)), np.arange(stage.operation.size)
             kept[number] = part[0], wanted, rows_of(stage.argument, part[1])
     places = {number: place for place, number in enumerate(sorted(kept))}
@@ -38,10 +42,27 @@ def restricted(tape: Tape, outputs: Indices) -> Tape:
             return term
         wanted = kept[term.source][1]
         first, last = np.searchsorted(wanted, [term.column, term.column + term.matrix.shape[1]]).tolist()
-        return Term(places[term.source], term.row, first, take_columns(term.matrix, wanted[first:last] - term.column))
+        is_whole = last - first == term.matrix.shape[1]
+        matrix = term.matrix if is_whole else take_columns(term.matrix, wanted[first:last] - term.column)
+        return Term(places[term.source], term.row, first, matrix)
 
     def affine(terms: list[Term], offset: Floats) -> Affine:
         return Affine(map(renumbered, terms), offset, spans)
 
-    stages = [Stage(kept[number][0], affine(*kept[number][2]), spans[place]) for number, place in places.items()]
+    stages = [
+        Stage(kept[number][0], affine(*kept[number][2]), spans[place], _sites(tape.stages[number], kept[number][1]))
+        for number, place in places.items()
+    ]
     return Tape(tape.inputs, stages, affine(*output))
+
+
+def _columns_read(matrix: Matrix) -> Indices:
+    return matrix.columns if isinstance(matrix, Sparse) else np.flatnonzero(matrix.any(axis=0))
+
+
+def _sites(stage: Stage, outputs: Indices) -> list[tuple[Site, int]]:
+    """The calls that keep all their outputs."""
+    ends = [*(first for _, first in stage.sites), stage.operation.size]
+    places = outputs.searchsorted(ends)
+    is_whole = np.diff(places) == np.diff(ends)
+    return [(site, int(places[k])) for k, (site, _) in enumerate(stage.sites) if is_whole[k]]

@@ -53,3 +53,9 @@ def test_the_text_has_the_same_facts(run):
     assert "4 variables, 6 rows" in shown
     assert "phi sum_squares(x); terms affine in t zeta norm1(x) psi max(x)" in shown
     assert "plane: sum(x) == 1 1 row, convex" in shown
+
+
+@pytest.mark.parametrize("row", ["capped_l1(x, 2)", "norm1(x) - sum(maximum(x - 2, 0, -x - 2))"])
+def test_the_form_is_shown_whatever_the_spelling(run, row):
+    shown = " ".join(run("explain", "-", stdin=f"variables: {{x: 3}}\nminimize: {row}").out.split())
+    assert "form 3 terms: 2 up to -2, then -t up to 0, then t up to 2, then 2, for an argument t of" in shown
