@@ -16,6 +16,7 @@ from dcsolve.certificate.subgradients import at_extremes, with_estimated
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.conditioning import unresolved
 from dcsolve.checker.cover import Cover
+from dcsolve.checker.cusps import downhill_cusp
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation
@@ -76,6 +77,8 @@ def _searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> C
         if again.leaves is not leaves and isinstance(again.leaves, ScaledLeaves):
             other = ProofSearch(again.leaves, again.first[1], budget, expired).run()
             found = found if other.verdict == "undecided" else other
+    if found.verdict == "critical" and found.leaves and found.cover and downhill_cusp(found.leaves, found.cover):
+        return found.weakened("undecided")
     return _resolved(found) if found.verdict == "b-stationary" else found
 
 
@@ -123,6 +126,8 @@ def _resolved(certificate: Certificate) -> Certificate:
     """A proof stands only if its allowances hide no real part of the objective."""
     leaves, cover, (decisions, weights) = certificate.leaves, certificate.cover, certificate.first
     assert isinstance(leaves, ScaledLeaves) and cover
+    if downhill_cusp(leaves, cover):
+        return certificate.weakened("undecided")
     if undecided_calls(leaves, cover):
         return certificate.weakened("critical")
     residuals = certificate.residuals = certificate.residuals or leaves.residuals(decisions, weights)
@@ -130,6 +135,7 @@ def _resolved(certificate: Certificate) -> Certificate:
         return certificate
     if not cover.trees:  # nearly dependent columns must balance to the last digits
         finer, finer_weights, left = _balanced(leaves, weights, residuals, always=True)
-        if not len(finer.enormous(finer_weights)) and not len(unresolved(finer, finer_weights, left)):
+        is_sound = not len(finer.enormous(finer_weights)) and not downhill_cusp(finer, Cover(finer_weights))
+        if is_sound and not len(unresolved(finer, finer_weights, left)):
             return Certificate("b-stationary", certificate.evaluation, finer, Cover(finer_weights), residuals=left)
     return Certificate("undecided", certificate.evaluation, leaves, Cover(weights), unresolved=inputs)

@@ -54,7 +54,8 @@ class Multipliers:
 
     def weights(self, local: Linearisation) -> Floats:
         """One for each row of a linearisation's matrix."""
-        weights = np.append(self.outputs[local.outputs], np.zeros(len(local.owner)))
+        outputs = np.pad(self.outputs, (0, max(local.statement.outputs - len(self.outputs), 0)))  # the rows of cusps
+        weights = np.append(outputs[local.outputs], np.zeros(len(local.owner)))
         for node, span in local.spans.items():
             if node in self.pieces:
                 weights[local.rows :][span.pieces] = self.pieces[node][

@@ -34,7 +34,7 @@ def accurate_objective(evaluation: Evaluation) -> tuple[float, float]:
             rounded = np.abs(pairs[source][0]) if isinstance(node, Call) else 0.0
             bound.add_product(inherited[node], inherited[source] + rounded)
         if isinstance(node, Call):
-            pairs[node] = node.function.value([pairs[one][0] for one in node.arguments]), np.zeros(node.size)
+            pairs[node] = evaluation.call_value(node, [pairs[one][0] for one in node.arguments]), np.zeros(node.size)
             inherited[node] += np.abs(pairs[node][0])
         elif (pair := _affine(node, pairs)) is None:
             return value, size

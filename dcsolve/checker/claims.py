@@ -25,7 +25,8 @@ def describe(statement: Statement, x: Floats, certificate: Certificate) -> dict[
 
 def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
     """All that `describe` gives but the witness."""
-    at_x = certificate.evaluation if np.array_equal(x, certificate.point) else Evaluation(statement, x)
+    is_judged = np.array_equal(x, certificate.point) and not certificate.evaluation.statement.holds
+    at_x = certificate.evaluation if is_judged else Evaluation(statement, x)
     section = bare_certificate(at_x, certificate.verdict)
     kkt = section["kkt"]
     section["scope"] = "fixed-binaries" if statement.is_mixed else None
@@ -35,7 +36,7 @@ def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[st
     residuals = certificate.residuals or leaves.residuals(
         *certificate.first, one_tuple=certificate.verdict == "critical"
     )
-    weights, (lower, upper) = certificate.weights + 0.0, _bound_multipliers(leaves, residuals)
+    weights, (lower, upper) = certificate.weights[: at_x.statement.outputs] + 0.0, _bound_multipliers(leaves, residuals)
     kkt["stationarity"] = _stationarity(residuals)
     kkt["complementarity"] = _complementarity(at_x, weights, lower, upper)
     if certificate.verdict == "b-stationary":
@@ -141,7 +142,7 @@ def is_unbeatable(certificate: Certificate) -> bool:
     if optimality_of(certificate) != "local" or not (certificate.leaves and certificate.cover):
         return certificate.optimality == "global"
     return _is_convex(
-        Convexity(certificate.evaluation.statement), _used(certificate.leaves, certificate.cover), certificate.leaves
+        Convexity(certificate.leaves.local.statement), _used(certificate.leaves, certificate.cover), certificate.leaves
     )
 
 

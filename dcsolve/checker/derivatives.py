@@ -26,6 +26,8 @@ class Derivatives:
         self.infinite: dict[Call, Mask] = {}
         self.subgradients: dict[Call, Floats] = {}
         """Those that are stated for functions of eigenvalues and singular values."""
+        self.zeros: dict[Call, Mask] = {}
+        """The cusps that the point is on, to rounding. Their derivatives are infinite."""
         self._ties: dict[Call, Ties] = {}
 
     def copy(self) -> "Derivatives":
@@ -53,6 +55,8 @@ class Derivatives:
         else:
             jacobians = function.jacobians(arguments)
             self.infinite.pop(node, None)
+            if node in self.zeros and isinstance(jacobians[0], Diagonal):
+                jacobians = [Diagonal(np.where(self.zeros[node], np.inf, jacobians[0].factors))]
             for at, jacobian in enumerate(jacobians):
                 if isinstance(jacobian, Diagonal) and not (is_finite := np.isfinite(jacobian.factors)).all():
                     self.infinite[node], jacobians[at] = ~is_finite, Diagonal(np.where(is_finite, jacobian.factors, 0))

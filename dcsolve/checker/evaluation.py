@@ -3,6 +3,7 @@
 A sum may be off by `ROUNDING` times its size. Sizes come from the actual terms alone, so no unit is assumed.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,27 @@ class Evaluation:
         self.values, self.sizes = self.value_of(statement.output), self.size_of(statement.output)
         self.floors = ROUNDING * self.sizes
 
+    def holding(self) -> "Evaluation":
+        """The same point of `statement.holding`."""
+        twin = copy(self)
+        vars(twin).update({name: dict(graph) for name, graph in vars(self).items() if isinstance(graph, dict)})
+        twin.statement, twin.derivatives = self.statement.holding, self.derivatives.copy()
+        for node in twin.statement.steps:
+            if isinstance(node, Linear) and node not in self.derivatives.jacobians:
+                twin._add_linear(node)
+        twin.values, twin.sizes = twin.value_of(twin.statement.output), twin.size_of(twin.statement.output)
+        twin.floors = ROUNDING * twin.sizes
+        return twin
+
+    def call_value(self, node: Call, arguments: list[Floats]) -> Floats:
+        """A count passes over magnitudes that are only rounding."""
+        values = node.function.value(arguments)
+        return (
+            values * ~self.derivatives.zeros[node]
+            if node.function.is_count and node in self.derivatives.zeros
+            else values
+        )
+
     def value_of(self, node: Node) -> Floats:
         moving, constant = self._moving.get(node), self._constants.get(node)
         if moving is None or constant is None:
@@ -97,8 +119,12 @@ class Evaluation:
         self.allowances[node] = [ROUNDING * size for size in sizes]
         if isinstance(function, Kink) and len((ties := function.ties(arguments[0], self.allowances[node][0])).segments):
             self.ties[node] = ties
+        if np.any(function.has_cusp):
+            zeros = function.has_cusp & (np.abs(arguments[0]) <= ROUNDING * self.size_of(node.arguments[0]))
+            if zeros.any():
+                self.derivatives.zeros[node] = zeros
         self.derivatives.add_call(node, arguments, self.ties.get(node))
-        values, edges = function.value(arguments), self.derivatives.bounds[node]
+        values, edges = self.call_value(node, arguments), self.derivatives.bounds[node]
         if not values.all() and not function.is_quadratic and isinstance(slopes := edges[0][1], Diagonal):
             values = np.where((values == 0) & (slopes.factors == TINY), np.copysign(TINY, values), values)  # underflow
         terms = np.abs(values)

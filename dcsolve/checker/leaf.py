@@ -9,7 +9,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, components, scatter
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.checker.curvature import curved_outputs
 from dcsolve.checker.evaluation import ROUNDING
-from dcsolve.checker.linearisation import IN, OUT, Linearisation
+from dcsolve.checker.linearisation import FAINT, IN, OUT, Linearisation
 
 SIGNIFICANT = 1e-11
 """A term counts in a column from this share of the column's terms on."""
@@ -122,7 +122,10 @@ class Leaves:
             terms[:, n:] += scatter(local.owner, np.abs(pieces), local.kinks)
         allowed = self.tol * net + ROUNDING * terms
         if local.may_underflow:
-            allowed[(terms < UNDERFLOW) & local.has_terms(weights)] = -UNDERFLOW
+            # A slope that underflowed is not zero, unless curvature cancels it within a step that is as faint.
+            is_faint = (terms < UNDERFLOW) & local.has_terms(weights)
+            is_cancelled = local.drift(weights, np.where(is_faint[0, :n] | is_faint[1, :n], FAINT, 0.0)) > UNDERFLOW
+            allowed = np.where(is_faint, np.where(is_cancelled, UNDERFLOW, -UNDERFLOW), allowed)
         return Residuals(slopes, defects, allowed, terms)
 
     def folded(self, values: Floats) -> Floats:

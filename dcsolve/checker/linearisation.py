@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
+from dcsolve.algebra.arrays import Floats, Indices, Mask, ones_where, scatter
 from dcsolve.algebra.matrix import assemble_sparse
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.checker.derivatives import Derivatives
@@ -19,7 +19,7 @@ from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call, Node, Variable
 from dcsolve.checker.maps import Diagonal, Entries, SegmentSums, merged, nonzeros
-from dcsolve.checker.sweeps import Values, forward, reverse, reverse_rows, selection
+from dcsolve.checker.sweeps import Edges, Values, forward, reverse, reverse_rows, selection
 
 IN, OPEN, OUT = 1, 0, -1
 """What a leaf says of a tied piece: it counts, nothing, or it does not count."""
@@ -42,11 +42,18 @@ class Linearisation:
 
     def __init__(self, evaluation: Evaluation, rows: Mask | None = None, shifted: Shifted | None = None) -> None:
         """`rows` are outputs to take in place of the active ones."""
+        if rows is None and evaluation.derivatives.zeros:
+            evaluation = evaluation.holding()
         self.evaluation, self.shifted, self.ties = evaluation, shifted or {}, evaluation.ties
         statement = self.statement = evaluation.statement
         self.n = statement.size
         is_active = statement.equality | (evaluation.values >= -evaluation.floors) if rows is None else rows.copy()
         is_active[0] = True
+        if statement.holds:
+            is_active &= ~statement.is_hold
+            reads = reverse(self.pattern, {statement.output: ones_where(is_active)})
+            for node, zeros in evaluation.derivatives.zeros.items():
+                is_active[statement.holds[node]] = zeros & ((reads[node] != 0) | node.function.is_count)
         self.chosen_rows, self.outputs = rows, np.flatnonzero(is_active)
         self.rows = len(self.outputs)
         self.equality = statement.equality[self.outputs]
@@ -145,9 +152,16 @@ class Linearisation:
     def objective_terms(self) -> Floats:
         return self.gradient_terms(np.eye(1, self.matrix.shape[0])[0])
 
-    def drift(self, weights: Floats) -> Floats:
-        """For each column, how far `weights @ matrix` can move while every argument stays within its allowance."""
-        changes = self.derivatives.gradient_changes(self.seeds(weights), self.evaluation.allowances)
+    def drift(self, weights: Floats, steps: Floats | None = None) -> Floats:
+        """For each column, how far `weights @ matrix` can move while every argument stays within its allowance.
+
+        With `steps`, while the inputs move by those instead.
+        """
+        room = self.evaluation.allowances
+        if steps is not None:
+            moves = forward(self.derivatives.bounds, self.statement.split(steps))
+            room = {node: [moves.get(one, np.zeros(one.size)) for one in node.arguments] for node in room}
+        changes = self.derivatives.gradient_changes(self.seeds(weights), room)
         return self.columns_of(reverse(self.derivatives.bounds, changes)) if changes else np.zeros(self.width)
 
     @cached_property
@@ -160,23 +174,41 @@ class Linearisation:
             allowances = ROUNDING * self.evaluation.size_of(node.arguments[0])
             if (is_near := node.function.near_singularity(self.derivatives.arguments[node][0], allowances)).any():
                 singular[node] = is_near | singular.get(node, False)
-        return not singular or not self._reads_moving(singular)
-
-    def _reads_moving(self, entries: Mapping[Call, Mask]) -> bool:
-        """Whether the objective or an active row reads one of these entries, and an input that can move enters it."""
-        statement, bounds = self.statement, self.derivatives.bounds
-        pattern = {
-            node: list(zip(node.arguments, node.function.pattern(), strict=True))
-            if isinstance(node, Call) and not isinstance(node.function, Kink)
-            else edges
-            for node, edges in bounds.items()
-        }
-        is_fixed = (statement.lower == statement.upper) | self.evaluation.held
-        moves = forward(pattern, statement.split(~is_fixed * 1.0))
-        reads = reverse(pattern, {statement.output: self.by_output(np.ones(self.rows))})
-        return any(
-            (mask & (reads[node] != 0) & (moves[node] != 0)).any() for node, mask in entries.items() if node in moves
+        if not singular:
+            return True
+        statement = self.statement
+        moves = forward(
+            self.pattern, statement.split(ones_where((statement.lower < statement.upper) & ~self.evaluation.held))
         )
+        reads = reverse(self.pattern, {statement.output: self.by_output(np.ones(self.rows))})
+        if statement.holds:
+            # Cusps have a test of their own, but no tied piece may read a root's.
+            tied: Values = {
+                node: reads[node] * np.isin(np.arange(node.size), ties.segments) for node, ties in self.ties.items()
+            }
+            is_piece = reverse(self.pattern, tied)
+            for node, zeros in self.derivatives.zeros.items():
+                singular[node] = singular[node] & (
+                    ~zeros | ((is_piece.get(node, 0.0) != 0) & (not node.function.is_count))
+                )
+        return not any(
+            (mask & (reads[node] != 0) & (moves[node] != 0)).any() for node, mask in singular.items() if node in moves
+        )
+
+    @cached_property
+    def pattern(self) -> Edges:
+        """The graph with a positive entry wherever one node depends on another near the point."""
+        return {
+            node: list(zip(node.arguments, node.function.pattern(), strict=True))
+            if isinstance(node, Call) and not node.function.is_piecewise_affine
+            else edges
+            for node, edges in self.evaluation.derivatives.bounds.items()
+        }
+
+    @property
+    def roots_at_zero(self) -> dict[Call, Mask]:
+        """The cusps that the point is on, other than those of counts."""
+        return {node: zeros for node, zeros in self.derivatives.zeros.items() if not node.function.is_count}
 
     @cached_property
     def may_underflow(self) -> bool:

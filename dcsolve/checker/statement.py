@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,8 @@ class Rows:
     """The rows of a standard file: a name for each entry. The two sides of a range share theirs, the lower first."""
     implicit: bool = False
     """The domain of a function, which the user did not write."""
+    cusp_of: Call | None = None
+    """In `Statement.holding`: the call whose argument these rows are."""
     implication: tuple[Formula, Formula] | None = None
     """Of `implies`: the switch and the body, whose product the formula is."""
     limits_nonzeros: bool = False
@@ -126,6 +128,31 @@ class Statement:
         return [*self.constraints, *implicit]
 
     @cached_property
+    def holding(self) -> "Statement":
+        """With the further rows `a <= 0` for the argument of each cusp. They count only where a is 0."""
+        holds = [
+            Rows(
+                f"zero of {node.site.text}",
+                Formula((node.size,), node.arguments[0]),
+                np.zeros(node.size, bool),
+                implicit=True,
+                cusp_of=node,
+            )
+            for node in self.calls
+            if np.any(node.function.has_cusp)
+        ]
+        return self if self.holds else replace(self, constraints=[*self.rows, *holds], has_domain_rows=True)
+
+    @cached_property
+    def holds(self) -> dict[Call, slice]:
+        """Where those rows stand among the outputs."""
+        return {rows.cusp_of: span for rows, span in self.row_spans() if rows.cusp_of}
+
+    @cached_property
+    def is_hold(self) -> Mask:
+        return np.arange(self.outputs) >= min((span.start for span in self.holds.values()), default=self.outputs)
+
+    @cached_property
     def output(self) -> Node:
         goal = self.objective.node if self.objective else Linear(1, [], None, NOWHERE)
         goal = _negated(goal) if self.maximize else goal
@@ -173,7 +200,7 @@ class Statement:
     def violations(self, values: Floats) -> Floats:
         """How far each output is from holding: 0 for the objective, and infinite where it has no value."""
         gaps = np.where(self.equality, np.abs(values), np.maximum(values, 0.0))
-        gaps[0] = 0.0
+        gaps[0] = gaps[self.is_hold] = 0.0
         return np.where(np.isfinite(values), gaps, np.inf)
 
     def user_objective(self, value: float) -> float | None:

@@ -13,6 +13,7 @@ from dcsolve.checker.claims import bare_certificate, claims, defined_values
 from dcsolve.checker.conditioning import unresolved
 from dcsolve.checker.conflict import check_conflict, without_objective
 from dcsolve.checker.cover import Rejected, check_cover, check_leaf, check_signs
+from dcsolve.checker.cusps import downhill_cusp
 from dcsolve.checker.descent import check_descent
 from dcsolve.checker.displacement import may_displace
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
@@ -170,6 +171,8 @@ def checked_certificate(at_x: Evaluation, verdict: Any, witness: dict[str, Any],
     certificate = Certificate(verdict, evaluation, leaves, cover)
     require(verdict == "b-stationary" or not cover.trees, "only a cover has trees")
     check_signs(leaves, cover.shared)
+    if verdict in ("b-stationary", "critical") and (call := downhill_cusp(leaves, cover)):
+        raise Rejected(f"the infinite slope of {call.site.text} does not point uphill")
     if verdict == "b-stationary":
         check_cover(leaves, cover)
         require(not undecided_calls(leaves, cover), "a function that is subtracted has a repeated eigenvalue")

@@ -48,6 +48,8 @@ class Operation(ABC):
     """Whether each output has a dense Hessian."""
     is_logarithmic: ClassVar[bool] = False
     """Whether the derivative is unbounded at 0 and pushes away from it, so that iterates must stay off 0."""
+    cusps: Mask | None = None
+    """The outputs of an elementwise operation that are 0 at 0, concave, and rise from there with an infinite slope."""
     shares_arguments: ClassVar[bool] = False
     """Whether parts are joined on one set of arguments, so that only those with the same arguments can be."""
     degree: float | Floats | None = None

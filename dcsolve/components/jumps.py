@@ -27,3 +27,22 @@ class Step(Increasing):
 
     def second_derivative(self, a: Floats) -> Floats:
         return np.zeros(self.size)
+
+
+class Nonzero(Increasing):
+    """1 for each positive magnitude."""
+
+    name, has_unitless_argument = "nonzero", False
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.cusps = np.ones(size, bool)
+
+    def value(self, a: Floats) -> Floats:
+        return np.sign(np.maximum(a, 0.0))
+
+    def derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)
+
+    def second_derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)

@@ -30,6 +30,8 @@ class Power(Elementwise):
         self.domain = power_domain(float(exponents[0]))
         self.is_polynomial = self.domain == "all"
         self._whole = self.domain in ("all", "nonzero")
+        if self.domain == "nonnegative" and (exponents < 1).any():
+            self.cusps = exponents < 1
         self._odd = exponents % 2 == 1
         # NumPy has fast paths for a scalar exponent.
         self._p = exponents[0] if (exponents == exponents[0]).all() else exponents
@@ -150,6 +152,10 @@ class Entr(Elementwise):
     is_logarithmic = True
     degree = 1.0
     PEAK = float(np.exp(-1))
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.cusps = np.ones(size, bool)
 
     def value(self, a: Floats) -> Floats:
         return np.where(a == 0, 0.0, -a * np.log(a))

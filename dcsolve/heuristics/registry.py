@@ -8,6 +8,7 @@ from dcsolve.heuristics.moves.continuation import Continuation
 from dcsolve.heuristics.moves.counted_expressions import CountedExpressions
 from dcsolve.heuristics.moves.drop_entries import DropEntries
 from dcsolve.heuristics.moves.exchange_binaries import ExchangeBinaries
+from dcsolve.heuristics.moves.exchange_zeros import ExchangeZeros
 from dcsolve.heuristics.moves.other_bound import OtherBound
 from dcsolve.heuristics.moves.other_pieces import OtherPieces
 from dcsolve.heuristics.moves.perturb_all import PerturbAll
@@ -28,6 +29,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     CountedExpressions,
     ExchangeBinaries,
     RelaxBinaries,
+    ExchangeZeros,
     Continuation,
     BatchedMultistart,
     ReroutePath,

@@ -171,6 +171,8 @@ def _links(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope) -> 
                     "card can only be limited from above",
                     "Write card(x) <= k. To keep k entries away from zero, write kth_largest(abs(x), k) >= 1e-3.",
                 )
+            if isinstance(low, _Count) and any(isinstance(term.value, Formula) for term in high[0]):
+                low = interpreter.summands(low.call, scope)
             if isinstance(low, _Count):
                 links.append(_limit(interpreter, low, operators.add(*high), scope))
             else:

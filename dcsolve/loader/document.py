@@ -13,6 +13,7 @@ from dcsolve.formats.records import Document, Entry
 from dcsolve.language import affine
 from dcsolve.language.builder import Builder
 from dcsolve.language.constraints import interpret_constraint
+from dcsolve.language.counts import require_counts_as_costs
 from dcsolve.language.discrete import switch_entries
 from dcsolve.language.namespace import Namespace
 from dcsolve.language.operands import Operand
@@ -48,7 +49,9 @@ def build_problem(
     is_relaxed = relax and any(variable.integer.any() for variable in variables)
     if is_relaxed:
         _drop_integrality(variables, constraints)
-    problem = lower(Statement(variables, objective, document.maximize, constraints, cardinalities, defined), limits)
+    statement = Statement(variables, objective, document.maximize, constraints, cardinalities, defined)
+    require_counts_as_costs(statement)
+    problem = lower(statement, limits)
     problem.name, problem.options, problem.relaxed = document.name, dict(document.options), is_relaxed
     problem.objective_text = str(document.objective.value) if document.objective else ""
     return problem

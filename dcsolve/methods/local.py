@@ -15,10 +15,12 @@ from dcsolve.inner.polish.curvature import negative_curvature
 from dcsolve.inner.registry import Candidate, inner_solvers
 from dcsolve.methods.accelerated import EPSILON, POLISH_STEPS, AcceleratedRun, defaults
 from dcsolve.methods.base import FINEST, Parameters
+from dcsolve.methods.cusps import descend_through_cusps
 from dcsolve.methods.loop import method_of
 from dcsolve.methods.other_tuples import all_tuples, promising_tuples
 from dcsolve.methods.outcome import Outcome, preferred
 from dcsolve.methods.polishing import polished
+from dcsolve.model.cusps import cusps_of
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
 from dcsolve.settings import Settings
@@ -63,6 +65,8 @@ class LocalSolver:
         `within` is `model.within(...)`. `selection` is the tuple to begin with. `near` is a solution close to the
         start, whose multipliers and rho are taken over. `accuracy` is the first delta: a fine one keeps near the start.
         """
+        if cusps := cusps_of(self.model):
+            return descend_through_cusps(self, within or self.model, cusps, start, selection, near, accuracy)
         with (within or self.model).remembering() as model:
             return self._descend(model, model.clip(start), selection, near, accuracy)
 

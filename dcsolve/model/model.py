@@ -81,6 +81,10 @@ class Model:
         """The same model, held within further bounds."""
         return self._with(lower=self.clip(lower), upper=self.clip(upper))
 
+    def on_tape(self, tape: Tape) -> "Model":
+        """The same model, with other smooth operations in some stages."""
+        return self._with(tape=tape, _last=None, _derived={})
+
     @contextmanager
     def remembering(self) -> Iterator["Model"]:
         """A copy for one solve, which keeps its last evaluation: each step begins where another has ended."""

@@ -32,6 +32,9 @@ class Function(ABC):
     domain: Domain = "all"
     """Of the first argument."""
     ends: tuple[float, float] = -np.inf, np.inf
+    has_cusp: Mask | bool = False
+    """For each output of a function of one number: whether it is 0 at 0, and rises from there faster than any line."""
+    is_count: ClassVar[bool] = False
     size: int
 
     @property

@@ -38,3 +38,16 @@ class Step(Function):
 
     def monotonicity(self, intervals: Sequence[Interval]) -> list[Floats]:
         return [np.ones(self.size)]
+
+
+class Nonzero(Step):
+    """1 for each positive magnitude. One that is only rounding is zero, and a verdict holds the zeros fixed."""
+
+    name, has_cusp, is_count = "nonzero", True, True
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size, 0.0)
+
+    @property
+    def parameters(self) -> tuple[object, ...]:
+        return ()

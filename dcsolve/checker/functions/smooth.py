@@ -65,6 +65,7 @@ class Entr(Elementwise):
     """`-a * log(a)`, which is 0 at 0."""
 
     name, domain, extremes = "entr", "nonnegative", (-np.inf, 1 / np.e)
+    has_cusp = True
 
     def at(self, a: Floats) -> Floats:
         return -a * np.log(np.where(a == 0, 1.0, a))
@@ -178,6 +179,7 @@ class Power(Elementwise):
 
     def __init__(self, size: int, exponents: Floats) -> None:
         self.size, self.exponents, self.domain = size, exponents, power_domain(float(exponents.flat[0]))
+        self.has_cusp = (exponents > 0) & (exponents < 1)
 
     @property
     def parameters(self) -> tuple[object, ...]:

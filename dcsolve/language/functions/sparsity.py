@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.functions.jumps import Nonzero
 from dcsolve.checker.functions.kinks import Abs, Norm
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.checker.graph import Call, Formula
@@ -11,6 +12,7 @@ from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine
 from dcsolve.language.affine import Axis, Value
+from dcsolve.language.builder import call
 from dcsolve.language.functions.kinked import absolute, minimum, sum_smallest
 from dcsolve.language.functions.smooth import huber
 from dcsolve.language.functions.table import function
@@ -45,13 +47,9 @@ def scad(x: Value, lam: Floats, a: Floats, *, axis: Axis = None) -> Value:
 
 @function()
 def card(x: Value, *, axis: Axis = None) -> Value:
-    """Of data. Of an expression, it is read only as a whole side of a constraint, by `limit_nonzeros`."""
+    """As a whole side of a constraint with a limit of data, it is read by `limit_nonzeros` instead."""
     if isinstance(x, Formula):
-        raise InputError(
-            "card of an expression can only stand alone in a constraint card(e) <= k, where k is data",
-            "To penalise nonzeros, use capped_l1, mcp or scad, or sweep k. To count several arrays together, write "
-            "card(hstack([x, y])) <= k.",
-        )
+        return affine.total(call(Nonzero(x.size), [_groups(x)[1]], x.shape), axis)
     return affine.total((x != 0).astype(float), axis)
 
 

@@ -1,0 +1,85 @@
+"""The test at a cusp: a zero at which a root, an entropy or a count has an infinite slope.
+
+Near 0 such a function h lies above every line through the origin. If h(a) enters the Lagrangian with a weight T > 0,
+then T h(a) >= m a for any m, as if `a <= 0` were a row with the multiplier m. `Statement.holding` has those rows.
+A count is judged on the point's own support, so its row needs no test.
+"""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, ones_where, scatter
+from dcsolve.checker.cover import Cover
+from dcsolve.checker.evaluation import ROUNDING
+from dcsolve.checker.graph import Call
+from dcsolve.checker.leaf import Leaves
+from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.sweeps import Values, forward, reverse
+
+MARGIN = 1e3
+"""A multiplier that tilts a cusp must be this many times what the tolerance could leave in place of a zero."""
+
+
+def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
+    """A call with a cusp that the proof rests on, and whose weight is not surely positive."""
+    local = leaves.local
+    if not (roots := local.roots_at_zero):
+        return None
+    decisions, weights = cover.first(local)
+    output, derivatives, pattern = local.statement.output, local.derivatives, local.pattern
+    used, varies = weights != 0, np.zeros(len(weights))
+    for leaf in (leaf for own in cover.leaves for leaf in own):
+        used[leaf.rows], varies[leaf.rows] = True, 1.0
+    moves = forward(pattern, local.statement.split(ones_where(~forced_inputs(local))))
+    reads, changes = (reverse(pattern, {output: local.by_output(rows * 1.0)}) for rows in (used, varies))
+    tested = weights
+    if varies[: local.rows].any() or not _are_significant(
+        leaves, leaves.residuals(decisions, weights).defects, weights
+    ):
+        tested = np.eye(1, len(weights))[0]
+    # What the untested rows contribute counts only where it is downhill.
+    sure, doubtful = (reverse(derivatives.jacobians, {output: local.by_output(w)}) for w in (tested, weights - tested))
+    seeds = local.seeds(weights)
+    terms = reverse(derivatives.terms, seeds)
+    drift = reverse(derivatives.bounds, derivatives.gradient_changes(seeds, local.evaluation.allowances))
+    is_held = local.by_output(used * 1.0) > 0
+    for node, zeros in roots.items():
+        weight = sure[node] + np.minimum(doubtful[node], 0.0)
+        is_uphill = (weight > max(leaves.tol, ROUNDING) * terms[node] + drift.get(node, 0.0)) & (changes[node] == 0)
+        matters = zeros & (moves[node] != 0) & ((reads[node] != 0) | is_held[local.statement.holds[node]])
+        if (matters & ~is_uphill).any():
+            return node
+    return None
+
+
+def _are_significant(leaves: Leaves, defects: Floats, weights: Floats) -> bool:
+    """Whether each weighted row's terms dwarf what is left unbalanced in their columns."""
+    local, entries = leaves.local, leaves.steepest
+    is_row = np.append(~local.statement.is_hold[local.outputs], np.zeros(len(local.owner), bool)) & (weights != 0)
+    is_row[0] = False
+    left = np.maximum(defects.max(axis=0), 0.0) + ROUNDING * leaves.folded(local.gradient_terms(weights))
+    terms = np.abs(weights[entries.rows]) * entries.values
+    return not (is_row[entries.rows] & (terms > 0) & (terms < MARGIN * left[entries.columns])).any()
+
+
+def forced_inputs(local: Linearisation) -> Mask:
+    """The inputs that bounds and active affine rows leave no move, as `x + y == 0` does with x, y >= 0."""
+    statement, height = local.statement, local.matrix.shape[0]
+    calls: Values = {node: np.ones(node.size) for node in statement.calls}
+    reads_calls = forward({node: edges for node, edges in local.pattern.items() if node not in calls}, calls)
+    is_affine = np.zeros(height, bool)
+    is_affine[1 : local.rows] = ((reads_calls[statement.output] == 0) & ~statement.is_hold)[local.outputs[1:]]
+    matrix = local.matrix.kept(is_affine[local.matrix.rows])
+    mirrored = np.flatnonzero(local.equality[matrix.rows])
+    rows, columns = (
+        np.append(matrix.rows, height + matrix.rows[mirrored]),
+        np.append(matrix.columns, matrix.columns[mirrored]),
+    )
+    rises = np.append(matrix.values > 0, matrix.values[mirrored] < 0) * 1
+    may_move = np.array([local.may_fall, local.may_rise])
+    while True:
+        # An input may raise a row only if another input can lower it.
+        lowers = may_move[1 - rises, columns]
+        is_blocked = (scatter(rows, lowers * 1.0, 2 * height)[rows] == lowers) & may_move[rises, columns]
+        if not is_blocked.any():
+            return ~(may_move[0] | may_move[1])
+        may_move[rises[is_blocked], columns[is_blocked]] = False

@@ -1,0 +1,79 @@
+"""The cusps of a model that a solution may want to sit on, and the model with them rounded off."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, finite
+from dcsolve.components.softened import Softened
+from dcsolve.model.model import Model, once_per_model
+from dcsolve.model.polarity import CONVEX_PART
+from dcsolve.tape.evaluation import evaluate
+from dcsolve.tape.tape import Tape
+
+PROBES = 8
+ZERO = 1e-13
+"""Of an argument's usual size. It covers the margin that presolve keeps from the zero of an entropy."""
+
+
+@dataclass
+class Cusps:
+    """Each array has an entry for every output of the stages `numbers`, laid end to end."""
+
+    numbers: list[int]
+    sizes: Floats
+    """How large the argument usually is; 0 where there is no cusp that needs rounding."""
+    is_cost: Mask
+    """Whether the objective or an inequality rises with it. The others stand in equalities."""
+
+    def arguments(self, model: Model, point: Floats) -> Floats:
+        found = model.evaluate(point).arguments
+        return np.concatenate([found[number] for number in self.numbers])
+
+    def chords(self, model: Model, point: Floats) -> Floats:
+        """The slope of the line from the origin to each function's value."""
+        entries = model.evaluate(point).entries
+        values = np.concatenate([entries[model.tape.stages[number].span] for number in self.numbers])
+        return np.abs(values / self.arguments(model, point))
+
+    def softened(self, model: Model, widths: Floats, tilts: Floats | None = None) -> Model:
+        stages, first = list(model.tape.stages), 0
+        for number in self.numbers:
+            own = slice(first, first := first + stages[number].operation.size)
+            rounded = Softened(stages[number].operation, widths[own], 0.0 if tilts is None else tilts[own])
+            stages[number] = replace(stages[number], operation=rounded)
+        return model.on_tape(Tape(model.size, stages, model.tape.output))
+
+
+def cusps_of(model: Model) -> Cusps | None:
+    if not any(stage.operation.cusps is not None for stage in model.tape.stages):
+        return None
+    return _found(model)
+
+
+@once_per_model
+def _found(model: Model) -> Cusps | None:
+    """A cusp that everything falls from, as in `maximize: sqrt(x)`, repels the iterates and is left as it is."""
+    random, bounds = np.random.default_rng(0), model.tape.argument_bounds(model.lower, model.upper)
+    centre = model.clip(np.zeros(model.size)) if model.near is None else model.near
+    low, high = model.clip(centre - model.scale), model.clip(centre + model.scale)
+    probes = [evaluate(model.tape, random.uniform(low, high)) for _ in range(PROBES)]
+    rows = random.uniform(1, 2, len(model.sources))
+    is_objective = np.arange(len(rows)) == 0
+    kinds = is_objective, ~model.equality & ~is_objective, model.equality
+    objective, inequalities, equalities = (probes[0].adjoints(rows * kind, with_inputs=False) for kind in kinds)
+    numbers, sizes, costs = [], [], []
+    for number, stage in enumerate(model.tape.stages):
+        if (cusps := stage.operation.cusps) is None:
+            continue
+        size = np.mean([np.abs(finite(probe.arguments[number])) for probe in probes], axis=0)
+        use = model.uses[number]
+        is_cost = (
+            (objective[stage.span] > 0) | (inequalities[stage.span] > 0) | (use.needed & (use.role == CONVEX_PART))
+        )
+        is_tied = (equalities[stage.span] != 0) & (not stage.operation.is_logarithmic)
+        if (is_open := cusps & (is_cost | is_tied) & (bounds[number][0] <= ZERO * size)).any():
+            numbers.append(number)
+            sizes.append(np.where(size > 0, size, 1.0) * is_open)
+            costs.append(is_cost)
+    return Cusps(numbers, np.concatenate(sizes), np.concatenate(costs)) if numbers else None
