@@ -15,8 +15,13 @@ from dcsolve.algebra.summation import exact_sum, gathered
 from dcsolve.language.limits import reserve
 
 LARGE_PRODUCT = 20_000_000
-DENSE_SHARE = 1 / 3
+"""Beyond this many multiplications, NumPy's temporary arrays cost more than importing SciPy does."""
+DENSE_FILL = 1 / 3
+"""A sparse entry is three numbers, so a matrix that is fuller than this is smaller as a dense one."""
 MOST_ADDED_DENSELY = 16
+"""More matrices than this are not all filled for the sake of one dense one among them."""
+BLAS_SPEEDUP = 8
+"""About how much faster a dense product does each multiplication."""
 
 
 def take(matrix: Matrix, rows: Indices) -> Matrix:
@@ -42,7 +47,7 @@ def refolded(matrix: Matrix, shape: tuple[int, int]) -> Matrix:
 def placed(blocks: Sequence[tuple[Indices, Matrix]], height: int) -> Matrix:
     """The matrix that holds the rows of each block at the given places, and zeros elsewhere."""
     width = blocks[0][1].shape[1]
-    if sum(block.size for _, block in blocks if not isinstance(block, Sparse)) > DENSE_SHARE * height * width:
+    if sum(block.size for _, block in blocks if not isinstance(block, Sparse)) > DENSE_FILL * height * width:
         reserve(height * width)
         whole = np.zeros((height, width))
         for rows, block in blocks:
@@ -63,7 +68,6 @@ def total(matrices: Sequence[Matrix]) -> Matrix:
     if len(matrices) == 1:
         return matrices[0]
     height, width = matrices[0].shape
-    # Many thin matrices are not worth filling for the sake of one dense one.
     if len(matrices) <= MOST_ADDED_DENSELY and not all(isinstance(matrix, Sparse) for matrix in matrices):
         return exact_sum([dense(matrix) for matrix in matrices])
     thin = [sparse(matrix) for matrix in matrices]
@@ -87,7 +91,7 @@ def _sparse_times_dense(left: Sparse, right: Floats) -> Floats:
         return scatter(left.rows, left.values * right[left.columns, 0], height)[:, None]
     if left.pattern.one_per_row:
         return left.values[:, None] * right[left.columns]
-    if height * inner <= 8 * len(left.values):
+    if height * inner <= BLAS_SPEEDUP * len(left.values):
         return left.toarray() @ right
     if len(left.values) * width > LARGE_PRODUCT:
         return left.to_scipy() @ right
@@ -125,7 +129,7 @@ def _on_used_columns(right: Sparse, multiply: Callable[[Sparse], Matrix]) -> Mat
     used, columns = np.unique(right.columns, return_inverse=True)
     narrow = multiply(Sparse(Pattern(right.rows, columns, (right.shape[0], len(used))), right.values))
     shape = narrow.shape[0], right.shape[1]
-    if isinstance(narrow, Sparse) or len(used) <= DENSE_SHARE * shape[1]:
+    if isinstance(narrow, Sparse) or len(used) <= DENSE_FILL * shape[1]:
         thin = sparse(narrow)
         return Sparse(Pattern(thin.rows, used[thin.columns], shape), thin.values)
     reserve(shape[0] * shape[1])

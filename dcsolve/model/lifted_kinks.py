@@ -11,9 +11,12 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.algebra.matrix import Matrix, add, assemble_sparse, diagonal
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Operation
-from dcsolve.components.kinks import Kink, Norm, SumLargest
+from dcsolve.components.kinks import LEAST_RATIO, Kink, Norm, SumLargest
 from dcsolve.components.segments import segment_entries
 from dcsolve.tape.linear import Derived, Linear
+
+LEAST_HEIGHT = 1e-12
+"""The rows of a cone divide by its t, which therefore never starts at 0."""
 
 
 class Lifted:
@@ -58,7 +61,7 @@ class Lifted:
 
 
 class Epigraph(Lifted):
-    """A kept maximum is t, with piece <= t. The k largest add up to k t + sum(s), with piece <= t + s and s >= 0."""
+    """A convex maximum is t, with piece <= t. The k largest add up to k t + sum(s), with piece <= t + s, s >= 0."""
 
     kink: SumLargest
 
@@ -108,7 +111,7 @@ class Region(Lifted):
 
 
 class Cone(Lifted):
-    """A kept Euclidean norm is t >= 0, with |a|^2 / t <= t: a row that is convex, and smooth where t > 0."""
+    """A Euclidean norm in the convex part is t >= 0, with |a|^2 / t <= t: a convex row, smooth where t > 0."""
 
     def __init__(self, kink: Norm, needed: Mask) -> None:
         super().__init__(kink, needed)
@@ -120,7 +123,7 @@ class Cone(Lifted):
         return np.zeros(self.count)
 
     def start(self, a: Floats, chosen: Floats | None) -> Floats:
-        return np.maximum(self.kink.value(a)[self.segments], 1e-12)
+        return np.maximum(self.kink.value(a)[self.segments], LEAST_HEIGHT)
 
     def smooth(self, chosen: Floats | None) -> tuple[Operation, Operation]:
         return self._smooth
@@ -159,7 +162,7 @@ class ConeRows(Derived):
 
 
 class PowerCone(Cone):
-    """A kept p-norm is t >= 0, with t sum(|a / t|^p) <= t."""
+    """A p-norm in the convex part is t >= 0, with t sum(|a / t|^p) <= t."""
 
     HIGHEST = 10.0
     """A higher power would overflow, so that norm is taken to be smooth."""
@@ -188,14 +191,19 @@ class PowerRows(ConeRows):
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         ratios, p = self._ratios(a), self.p
         # Below p = 2 the true curvature sends Newton's steps across zero and further out. That of the secant does not.
-        bends = p * max(p - 1, 1.0) * np.maximum(np.abs(ratios), 1e-8) ** (p - 2) * (weights / a[self.heights])[:, None]
-        beside = (-ratios * bends).ravel()
-        values = [bends.ravel(), beside, beside, (bends * ratios**2).sum(axis=1)]
+        curvatures = (
+            p
+            * max(p - 1, 1.0)
+            * np.maximum(np.abs(ratios), LEAST_RATIO) ** (p - 2)
+            * (weights / a[self.heights])[:, None]
+        )
+        beside = (-ratios * curvatures).ravel()
+        values = [curvatures.ravel(), beside, beside, (curvatures * ratios**2).sum(axis=1)]
         return Sparse(self._arrow, np.concatenate(values)[self._order])
 
 
 class Pins(Lifted):
-    """A kept norm stays as it is, but where it is zero its arguments are held there by equalities."""
+    """A norm in the convex part stays as it is, but where it is zero its arguments are held there by equalities."""
 
     kink: Norm
 

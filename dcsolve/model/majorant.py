@@ -1,4 +1,7 @@
-"""What a choice of pieces leaves, with its convex kinks lifted into smooth rows."""
+"""The majorant: what is left once a piece of each subtracted kink is selected. It lies above the model.
+
+Its convex kinks are put in epigraph form, or *lifted*: each becomes a further unknown and smooth rows.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +31,7 @@ def lift_of(model: Model, is_direct: bool) -> "Lift":
 class Lift:
     """The model's tape with further unknowns after its inputs, and further rows after its outputs.
 
-    A direct lift leaves kinks of single coordinates and kept norms in place, for solvers that treat them themselves.
+    A direct lift leaves kinks of single coordinates and convex norms in place, for solvers that treat them themselves.
     """
 
     def __init__(self, model: Model, is_direct: bool) -> None:
@@ -73,8 +76,8 @@ class Lift:
         """Whether a row, lifted or not, reads a function that is not piecewise affine."""
         curved = np.zeros(self.tape.length, bool)
         for number, stage in enumerate(self.tape.stages):
-            is_bent = not stage.operation.is_piecewise_affine
-            curved[stage.span] = is_bent or stage.argument.reads(curved).any()
+            is_curved = not stage.operation.is_piecewise_affine
+            curved[stage.span] = is_curved or stage.argument.reads(curved).any()
             if number in self.lifted and curved[stage.span].any():
                 return True
         return bool(self.tape.output.reads(curved)[1:].any())
@@ -84,7 +87,7 @@ class Lift:
         return lower, np.concatenate([model.upper, np.full(self.size - model.size, np.inf)])
 
     def majorant(self, selection: Selection, sides: Floats | None = None) -> "Majorant":
-        """`sides` says for each input on which side of its corner it is held. Without it, hinges keep their value."""
+        """`sides` says for each input on which side of its breakpoint it is held. Without it, l1 terms keep their value."""
         operations, taps = [stage.operation for stage in self.tape.stages], []
         for number, kink in self.kinks:
             chosen = selection.weights.get(number)
@@ -100,8 +103,8 @@ class Lift:
         return Majorant(self, selection, operations, taps)
 
     def _sided(self, number: int, kink: Kink, sides: Floats) -> Operation:
-        hinge = self.separable_l1.stages[number]
-        first = 0.5 + 0.5 * sides[hinge.inputs] * np.sign(hinge.slopes)
+        term = self.separable_l1.stages[number]
+        first = 0.5 + 0.5 * sides[term.inputs] * np.sign(term.slopes)
         return Linear(kink.linear(np.column_stack([first, 1 - first])))
 
     @cached_property
@@ -109,7 +112,7 @@ class Lift:
         return {number: Centred(kink) for number, kink in self.kinks if number in self.separable_l1.stages}
 
     def by_piece(self, multipliers: Floats) -> dict[int, Floats]:
-        """The multipliers of the rows of kept maxima and pinned norms, a row for each segment of their stage."""
+        """The multipliers of the rows of convex maxima and of norms held at zero, a row for each segment of their stage."""
         found = {}
         for number, lifted in self.lifted.items():
             if not isinstance(lifted, Cone):
@@ -119,7 +122,7 @@ class Lift:
 
 
 class Centred(Derived):
-    """A hinge with its true value, whose derivative leaves out the absolute value."""
+    """A separable l1 term with its true value. Its derivative omits the absolute value, which the prox handles."""
 
     def __init__(self, kink: Kink) -> None:
         self.kink, self.size, self.arity = kink, kink.size, kink.arity
@@ -157,7 +160,7 @@ class Majorant:
         return Tape(tape.inputs, stages, Affine(terms, np.pad(tape.output.offset, (0, rows - tape.output.size)), spans))
 
     def extend(self, point: Floats) -> Floats:
-        """A point of the model, with the further unknowns at which every kept kink has its true value."""
+        """A point of the model, with the further unknowns at which every convex kink has its true value."""
         lift = self.lift
         if lift.size == lift.inputs:
             return point

@@ -1,4 +1,4 @@
-"""What a coordinate gains at its corner, beyond what the pieces that it now makes active can show.
+"""The nonconvex part of a proximal step: what a coordinate would gain by jumping to the breakpoint of its l1 term.
 
 Past the cap of `min(abs(x), s)` the active piece is flat, so no step along it sees that x = 0 is cheaper by s. A kink
 that is subtracted and reads one coordinate can have both its pieces tried in every step, for all coordinates at once.
@@ -18,7 +18,8 @@ from dcsolve.model.separable_l1 import SeparableL1
 from dcsolve.tape.affine import INPUTS
 from dcsolve.tape.evaluation import TapeEvaluation
 
-NO_HOME = -1
+NO_INPUT = -1
+"""For a segment that reads several inputs, or one with no l1 term."""
 
 
 @dataclass
@@ -27,13 +28,13 @@ class NonconvexProx:
 
     number: int
     kink: SumLargest
-    homes: Indices
+    inputs: Indices
     """The input that each segment reads."""
     leads: Floats
-    """By how much the first piece exceeds the second at the corner; 0 for a segment of several inputs."""
+    """By how much the first piece exceeds the second at the breakpoint; 0 for a segment of several inputs."""
 
     def margins(self, evaluation: TapeEvaluation) -> Floats:
-        """Each segment's lead, as a share of that at the corner: negative past the cap."""
+        """Each segment's lead, as a fraction of that at the breakpoint: negative past the cap."""
         pieces = self.kink.pieces(evaluation.arguments[self.number])
         return (pieces[:, 0] - pieces[:, 1]) / self._divisors
 
@@ -42,10 +43,10 @@ class NonconvexProx:
         return np.where(self.leads == 0, np.nan, self.leads)
 
     def gains(self, evaluation: TapeEvaluation, weights: Floats) -> Floats:
-        """For each input, by how much `weights @ values` at its corner is below the linearisation."""
+        """For each input, by how much `weights @ values` at its breakpoint is below the linearisation."""
         switching, span = (self.margins(evaluation) < 0).nonzero()[0], evaluation.tape.stages[self.number].span
         falls = weights.dot(evaluation.all_adjoints[:, span].take(switching, axis=1)) * np.abs(self.leads[switching])
-        return scatter(self.homes[switching], -falls, evaluation.tape.inputs)
+        return scatter(self.inputs[switching], -falls, evaluation.tape.inputs)
 
 
 def find_nonconvex_proxes(model: Model, separable_l1: SeparableL1) -> list[NonconvexProx]:
@@ -53,20 +54,20 @@ def find_nonconvex_proxes(model: Model, separable_l1: SeparableL1) -> list[Nonco
     if not separable_l1.stages or not any(model.uses[number].role == SUBTRACTED for number in twofold):
         return []
     arguments, proxes = model.evaluate(separable_l1.breakpoints).arguments, []
-    homes = {INPUTS: np.where(separable_l1.has_l1, np.arange(model.size), NO_HOME)}
+    inputs = {INPUTS: np.where(separable_l1.has_l1, np.arange(model.size), NO_INPUT)}
     for number, kink in twofold.items():
         terms = model.tape.stages[number].argument.terms
-        blocks = [(term, term.matrix) for term in terms if term.source in homes and isinstance(term.matrix, Sparse)]
+        blocks = [(term, term.matrix) for term in terms if term.source in inputs and isinstance(term.matrix, Sparse)]
         if not terms or len(blocks) < len(terms):
             continue
         segments = np.concatenate([term.row + block.rows for term, block in blocks]) // (kink.arity // kink.size)
-        read = np.concatenate([homes[term.source][term.column :][block.columns] for term, block in blocks])
-        home = homes[number] = np.full(kink.size, NO_HOME)
-        home[segments] = read
-        home[segments[home[segments] != read]] = NO_HOME
+        read = np.concatenate([inputs[term.source][term.column :][block.columns] for term, block in blocks])
+        own = inputs[number] = np.full(kink.size, NO_INPUT)
+        own[segments] = read
+        own[segments[own[segments] != read]] = NO_INPUT
         if model.uses[number].role == SUBTRACTED:
             pieces = kink.pieces(arguments[number])
-            leads = np.where(home == NO_HOME, 0.0, pieces[:, 0] - pieces[:, 1])
+            leads = np.where(own == NO_INPUT, 0.0, pieces[:, 0] - pieces[:, 1])
             if np.count_nonzero(leads):
-                proxes.append(NonconvexProx(number, kink, home, leads))
+                proxes.append(NonconvexProx(number, kink, own, leads))
     return proxes

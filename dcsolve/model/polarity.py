@@ -17,7 +17,7 @@ from dcsolve.tape.affine import INPUTS, Affine, Term
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 CONVEX_PART, SUBTRACTED, NONMONOTONE = 1, -1, 0
-"""Rows rise with a kept value and fall with a chosen one. An exact one stands under a function that is not monotone."""
+"""The roles of a value: the rows rise with it, fall with it, or read it through a function that is not monotone."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Convex kinks that lie on single coordinates, which need no lift: the l1 component."""
+"""Convex kinks that lie on single coordinates, which soft thresholding minimises exactly, so they need no epigraph."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,19 @@ from dcsolve.algebra.window import Window, window
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART
 
+SMALL_BLOCK = 64
+"""A larger dense block is data that couples the inputs, and is not searched for rows of one entry."""
+
 
 @dataclass
 class L1Stage:
-    """Each output is the mean of its two pieces plus `abs(slope) * abs(x[input] - corner)`."""
+    """Each output is the mean of its two pieces plus `abs(slope) * abs(x[input] - breakpoint)`."""
 
     inputs: Indices
     slopes: Floats
     """Half of the first piece's slope less the second's; 0 for a segment that is not used."""
     strengths: Window
-    """The map from each `abs(x - corner)` to the outputs."""
+    """The map from each `abs(x - breakpoint)` to the outputs."""
 
 
 @dataclass
@@ -34,22 +37,22 @@ class SeparableL1:
         return cls({}, np.zeros(size), np.zeros(size, bool))
 
     def strengths(self, adjoints: Floats, spans: list[slice], size: int) -> Floats:
-        """The weight of `abs(x - corner)` for each input, in the function whose adjoints are given."""
+        """The weight of `abs(x - breakpoint)` for each input, in the function whose adjoints are given."""
         total = np.zeros(size)
-        for number, hinge in self.stages.items():
-            block = hinge.strengths
+        for number, stage in self.stages.items():
+            block = stage.strengths
             total[block.columns] += block.pulled(adjoints[spans[number]][block.rows])
         return total
 
 
 def find_separable_l1(model: Model) -> SeparableL1:
-    """The stages of kept two-piece kinks of one input each, as long as no input gets two corners."""
+    """The stages of convex two-piece kinks of one input each, as long as no input gets two breakpoints."""
     separable_l1 = SeparableL1.none(model.size)
     for number, kink in model.maxima:
         use, argument = model.uses[number], model.tape.stages[number].argument
         if use.role != CONVEX_PART or kink.width != 2 or not argument.reads_only_inputs:
             continue
-        if not all(isinstance(term.matrix, Sparse) or term.matrix.size <= 64 for term in argument.terms):
+        if not all(isinstance(term.matrix, Sparse) or term.matrix.size <= SMALL_BLOCK for term in argument.terms):
             continue
         matrix, offset = argument.matrix(model.size), argument.offset
         matrix = matrix if isinstance(matrix, Sparse) else Sparse.from_dense(matrix)

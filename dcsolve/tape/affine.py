@@ -19,6 +19,10 @@ DENSE_TERMS = 8
 """With more dense blocks than this on one source, the small ones are merged as sparse."""
 PACKED = 30_000
 """The most entries of a dense array that stands in for several terms."""
+CALL_COST, SPARSE_COST = 2_000, 4
+"""What a further NumPy call and a sparse entry cost, in entries of a dense product."""
+SMALL_BLOCK = 10_000
+"""The entries of a dense block whose product takes little longer than the call."""
 
 
 class Term(NamedTuple):
@@ -68,7 +72,9 @@ class Affine:
         blocks = [(row, self._spans[source].start + column, matrix) for source, row, column, matrix in self.terms]
         first = min(column for _, column, _ in blocks)
         width = max(column + matrix.shape[1] for _, column, matrix in blocks) - first
-        if self.size * width > min(PACKED, 2_000 + 4 * sum(stored(matrix).size for _, _, matrix in blocks)):
+        if self.size * width > min(
+            PACKED, CALL_COST + SPARSE_COST * sum(stored(matrix).size for _, _, matrix in blocks)
+        ):
             return None
         blocks = [(row, column - first, matrix) for row, column, matrix in blocks]
         return slice(first, first + width), assemble_dense((self.size, width), blocks)
@@ -170,7 +176,7 @@ def _merge(blocks: Sequence[Term], shape: tuple[int, int]) -> list[Term]:
     is_crowded = sum(not isinstance(term.matrix, Sparse) for term in blocks) > DENSE_TERMS
     kept, merged = [], []
     for term in blocks:
-        if isinstance(term.matrix, Sparse) or (is_crowded and term.matrix.size < 10_000):
+        if isinstance(term.matrix, Sparse) or (is_crowded and term.matrix.size < SMALL_BLOCK):
             merged.append(term)
         else:
             kept.append(term)

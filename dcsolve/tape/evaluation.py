@@ -1,7 +1,7 @@
 """One evaluation of a tape, and its derivatives."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -63,8 +63,8 @@ class TapeEvaluation:
             stage, a = self.tape.stages[number], self.arguments[number]
             if not with_inputs and stage.argument.reads_only_inputs:
                 continue
-            if number in reached and _has_nonzero(pulled := adjoints[stage.span]):
-                reached.update(stage.argument.vjp(self.operations[number].vjp(a, pulled), adjoints))
+            if number in reached and _has_nonzero(own := adjoints[stage.span]):
+                reached.update(stage.argument.vjp(self.operations[number].vjp(a, own), adjoints))
             if number in tapped and _has_nonzero(tapped[number][1]):
                 tap, tap_weights = tapped[number]
                 reached.update(stage.argument.vjp(tap.vjp(a, tap_weights), adjoints))
@@ -82,14 +82,14 @@ class TapeEvaluation:
         return rows
 
     @cached_property
-    def slopes(self) -> "Slopes":
-        return Slopes(self)
+    def stage_jacobians(self) -> "StageJacobians":
+        return StageJacobians(self)
 
     @cached_property
     def jacobian(self) -> Matrix:
-        blocks = [self.slopes.of(self.tape.output)]
+        blocks = [self.stage_jacobians.of(self.tape.output)]
         for number, tap in self.taps:
-            blocks.append(tap.jacobian(self.arguments[number]) @ self.slopes.arguments[number])
+            blocks.append(tap.jacobian(self.arguments[number]) @ self.stage_jacobians.arguments[number])
         return stack_rows(blocks) if self.taps else blocks[0]
 
     @cached_property
@@ -110,19 +110,21 @@ class TapeEvaluation:
         adjoints, tapped = self.adjoints(weights, with_inputs=False), self._tap_weights(weights)
         for number, (stage, a) in enumerate(zip(self.tape.stages, self.arguments, strict=True)):
             uses = [(self.operations[number], adjoints[stage.span]), *([tapped[number]] if number in tapped else [])]
-            for operation, pulled in uses:
-                if is_pruned and not _has_nonzero(pulled):
+            for operation, own in uses:
+                if is_pruned and not _has_nonzero(own):
                     continue
                 if convex_part:
-                    pulled = np.where(pulled * np.where(operation.convexity(a, a) < 0, -1, 1) > 0, pulled, 0.0)
-                if (inner := operation.hessian(a, pulled)) is not None:
-                    yield self._argument_slopes(number), inner
-                if (outer := operation.outer(a, pulled)) is not None:
-                    yield self.slopes.outputs[number], diagonal(outer)
+                    own = np.where(own * np.where(operation.convexity(a, a) < 0, -1, 1) > 0, own, 0.0)
+                if (inner := operation.hessian(a, own)) is not None:
+                    yield self._argument_jacobian(number), inner
+                if (outer := operation.outer(a, own)) is not None:
+                    yield self.stage_jacobians.outputs[number], diagonal(outer)
 
-    def _argument_slopes(self, number: int) -> Matrix:
+    def _argument_jacobian(self, number: int) -> Matrix:
         argument = self.tape.stages[number].argument
-        return argument.matrix(self.tape.inputs) if argument.reads_only_inputs else self.slopes.arguments[number]
+        return (
+            argument.matrix(self.tape.inputs) if argument.reads_only_inputs else self.stage_jacobians.arguments[number]
+        )
 
     def hessian(self, weights: Floats, columns: Indices | None = None) -> Matrix:
         """The Hessian of `weights @ values`, on a fixed pattern; or its part in `columns`, on any pattern."""
@@ -133,30 +135,18 @@ class TapeEvaluation:
         return total((size, size), (congruence(*pair) for pair in pairs))
 
 
-class Slopes:
-    """The Jacobians of every stage's arguments and outputs.
+class StageJacobians:
+    """The Jacobians, in the tape's inputs, of every stage's arguments and outputs."""
 
-    A stage in `cuts` gets the Jacobian `through @ arguments + direct`. `direct` may reach beyond the inputs, up to
-    `width` columns, and so make outputs of that stage independent unknowns. A stage that reads only inputs has
-    no further columns in its other Jacobians, which spares a copy of its data.
-    """
-
-    def __init__(
-        self, evaluation: TapeEvaluation, cuts: Mapping[int, tuple[Matrix, Matrix]] | None = None, width: int = 0
-    ) -> None:
-        self.width = max(width, evaluation.tape.inputs)
+    def __init__(self, evaluation: TapeEvaluation) -> None:
+        self.width = evaluation.tape.inputs
         self.arguments: list[Matrix] = []
         self.outputs: list[Matrix] = []
-        for number, stage in enumerate(evaluation.tape.stages):
-            argument = stage.argument
-            inner = argument.matrix(evaluation.tape.inputs) if argument.reads_only_inputs else self.of(argument)
-            self.arguments.append(inner)
-            if cuts and number in cuts:
-                through, direct = cuts[number]
-                shape = direct.shape[0], self.width
-                self.outputs.append(assemble(shape, [(0, 0, _chain(through, inner)), (0, 0, direct)]))
-            else:
-                self.outputs.append(_chain(evaluation.operations[number].jacobian(evaluation.arguments[number]), inner))
+        for stage, operation, a in zip(
+            evaluation.tape.stages, evaluation.operations, evaluation.arguments, strict=True
+        ):
+            self.arguments.append(self.of(stage.argument))
+            self.outputs.append(_chain(operation.jacobian(a), self.arguments[-1]))
 
     def of(self, affine: Affine) -> Matrix:
         if affine.reads_only_inputs:

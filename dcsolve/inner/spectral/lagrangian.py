@@ -182,7 +182,9 @@ def _times(changes: Floats, hessian: Matrix) -> Floats:
 def _argument_jacobian(evaluation: TapeEvaluation, number: int) -> Matrix:
     argument = evaluation.tape.stages[number].argument
     return (
-        argument.matrix(evaluation.tape.inputs) if argument.reads_only_inputs else evaluation.slopes.arguments[number]
+        argument.matrix(evaluation.tape.inputs)
+        if argument.reads_only_inputs
+        else evaluation.stage_jacobians.arguments[number]
     )
 
 

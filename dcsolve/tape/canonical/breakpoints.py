@@ -77,13 +77,13 @@ class _Writer:
         self, reader: int, rows: Indices, arguments: Indices, form: Split, members: Indices, factors: Floats
     ) -> None:
         """Add multiples of what is under the cap, but for the constant of an affine rest."""
-        is_affine, weights = form.rest.counts[members] == 0, form.weights[members]
+        is_affine = form.rest.counts[members] == 0
         self._add_affine(reader, rows, arguments, factors * is_affine * form.rest.coefficients[members, 0, 1])
         for shape in (ABSOLUTE, RIGHT_HINGE, LEFT_HINGE, SQUARE):
-            at, places = ((form.shapes[members] == shape) & (weights != 0)).nonzero()
-            if len(at):
-                points = form.points[members[at], places]
-                self._add_shape(reader, rows[at], arguments[at], shape, points, factors[at] * weights[at, places])
+            if (is_used := (form.shapes == shape) & (form.weights != 0)).any():
+                at, places = is_used[members].nonzero()
+                points, weights = form.points[members[at], places], form.weights[members[at], places]
+                self._add_shape(reader, rows[at], arguments[at], shape, points, factors[at] * weights)
         if len(at := np.flatnonzero(~is_affine)):
             spline = form.rest if form.rest.size == 1 else form.rest.take(members[at])
             self._add_spline(reader, rows[at], arguments[at], spline, factors[at])
@@ -119,7 +119,7 @@ class _Writer:
         for number in self.found.segments:
             stage = self.found.tape.stages[number]
             # Any other stage might itself come to read what is being written.
-            if stage.argument.reads_only_inputs or number == self.found.stage_of_row[arguments[0]]:
+            if stage.argument.reads_only_inputs or number in self.found.stage_of_row[arguments[:1]]:
                 entries = stage.span.start + np.flatnonzero(self.calls.shapes[stage.span] == shape)
                 known = self.found.arguments[entries] + 1j * self.calls.points[entries]
                 if len(entries):

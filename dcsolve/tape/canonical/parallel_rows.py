@@ -17,6 +17,8 @@ SAME_ANGLE = 1e-11
 """Parallel rows have the same angle up to the rounding of a long sum. Rows this close are compared entry by entry."""
 ROUNDS = 3
 """Rows that shared an angle with a stranger are matched again among themselves, so many times."""
+HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
+"""Any large odd numbers with irregular bits would do."""
 
 
 def parallel_rows(tape: Tape, terms: Sequence[Term], ranks: Floats) -> tuple[Indices, Floats]:
@@ -40,13 +42,19 @@ def parallel_rows(tape: Tape, terms: Sequence[Term], ranks: Floats) -> tuple[Ind
 
 def _shadows(tape: Tape, terms: Sequence[Term], size: int) -> np.ndarray:
     """Each row's products with two fixed, irregular vectors, as a complex number."""
-    noise = np.sin(np.arange(1.0, 2 * tape.length + 1)).reshape(2, -1) * 43758.5453 % 2 - 1
     shadows = np.zeros(size, complex)
     for term in terms:
         (height, width), first = term.matrix.shape, first_entry(tape, term)
-        real, imaginary = (term.matrix @ vector for vector in noise[:, first : first + width])
+        real, imaginary = (term.matrix @ vector for vector in _noise(first, width))
         shadows[term.row : term.row + height] += real + 1j * imaginary
     return shadows
+
+
+def _noise(first: int, count: int) -> Floats:
+    """Two numbers between -1 and 1 for each of these entries of the tape, which depend on its place alone."""
+    bits = np.arange(first + 1, first + count + 1, dtype=np.uint64) * HASH_FACTORS[:, None]
+    bits ^= bits >> np.uint64(31)
+    return (bits * HASH_FACTORS[0]).view(np.int64) / 2.0**63
 
 
 def _gathered(tape: Tape, terms: Sequence[Term], rows: Indices) -> Sparse:
