@@ -97,7 +97,7 @@ def _recession_cone(
         return sparse(take_rows(matrix, np.flatnonzero(is_level)))
 
     held = []
-    for stage, a, slopes in zip(tape.stages, far.arguments, far.stage_jacobians.arguments, strict=True):
+    for stage, a, slopes in zip(tape.stages, far.arguments, far.jacobians.arguments, strict=True):
         if kink := stage.operation.as_maximum():
             last = np.argsort(-kink.pieces(a), axis=1)[:, kink.k - 1] + kink.width * np.arange(kink.size)
             pieces = np.arange(kink.size * kink.width)

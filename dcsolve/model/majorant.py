@@ -87,7 +87,7 @@ class Lift:
         return lower, np.concatenate([model.upper, np.full(self.size - model.size, np.inf)])
 
     def majorant(self, selection: Selection, sides: Floats | None = None) -> "Majorant":
-        """`sides` says for each input on which side of its breakpoint it is held. Without it, l1 terms keep their value."""
+        """`sides` holds each input on one side of its breakpoint. Without it, l1 terms keep their value."""
         operations, taps = [stage.operation for stage in self.tape.stages], []
         for number, kink in self.kinks:
             chosen = selection.weights.get(number)
@@ -112,7 +112,7 @@ class Lift:
         return {number: Centred(kink) for number, kink in self.kinks if number in self.separable_l1.stages}
 
     def by_piece(self, multipliers: Floats) -> dict[int, Floats]:
-        """The multipliers of the rows of convex maxima and of norms held at zero, a row for each segment of their stage."""
+        """The multipliers of the pieces of lifted maxima, and of norms held at zero: a row for each segment."""
         found = {}
         for number, lifted in self.lifted.items():
             if not isinstance(lifted, Cone):

@@ -31,7 +31,7 @@ def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) ->
             continue
         if not argument.reads_only_inputs and argument.reads(is_curved).any():
             is_curved[stage.span], evaluation = True, evaluation or evaluate(tape, probe)
-            moves = finite(absolute_times(evaluation.stage_jacobians.arguments[number], scale))
+            moves = finite(absolute_times(evaluation.jacobians.arguments[number], scale))
         else:
             moves = argument.absolute(reaches)
         reach = reaches[stage.span] = moves.reshape(stage.operation.size, -1).max(axis=1)

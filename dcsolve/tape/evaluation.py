@@ -82,14 +82,14 @@ class TapeEvaluation:
         return rows
 
     @cached_property
-    def stage_jacobians(self) -> "StageJacobians":
+    def jacobians(self) -> "StageJacobians":
         return StageJacobians(self)
 
     @cached_property
     def jacobian(self) -> Matrix:
-        blocks = [self.stage_jacobians.of(self.tape.output)]
+        blocks = [self.jacobians.of(self.tape.output)]
         for number, tap in self.taps:
-            blocks.append(tap.jacobian(self.arguments[number]) @ self.stage_jacobians.arguments[number])
+            blocks.append(tap.jacobian(self.arguments[number]) @ self.jacobians.arguments[number])
         return stack_rows(blocks) if self.taps else blocks[0]
 
     @cached_property
@@ -118,13 +118,11 @@ class TapeEvaluation:
                 if (inner := operation.hessian(a, own)) is not None:
                     yield self._argument_jacobian(number), inner
                 if (outer := operation.outer(a, own)) is not None:
-                    yield self.stage_jacobians.outputs[number], diagonal(outer)
+                    yield self.jacobians.outputs[number], diagonal(outer)
 
     def _argument_jacobian(self, number: int) -> Matrix:
         argument = self.tape.stages[number].argument
-        return (
-            argument.matrix(self.tape.inputs) if argument.reads_only_inputs else self.stage_jacobians.arguments[number]
-        )
+        return argument.matrix(self.tape.inputs) if argument.reads_only_inputs else self.jacobians.arguments[number]
 
     def hessian(self, weights: Floats, columns: Indices | None = None) -> Matrix:
         """The Hessian of `weights @ values`, on a fixed pattern; or its part in `columns`, on any pattern."""

@@ -102,6 +102,12 @@ def test_rows_that_differ_in_a_tiny_coefficient_are_different_arguments():
     assert evaluate(tape, flat(point)).values[0] == pytest.approx(-1)
 
 
+@pytest.mark.parametrize("high", [0, 1])
+def test_a_far_breakpoint_costs_no_digits(high):
+    tape = tape_of(f"minimum(maximum(t, -1e12), {high})")
+    assert evaluate(tape, flat(POINT | {"t": -0.1})).values[0] == -0.1
+
+
 @np.errstate(all="ignore")
 def random_piecewise(random, size):
     t = Piecewise.polynomial(0.0, 1.0)

@@ -125,9 +125,7 @@ class ConvexModel:
         for number, tap in self.evaluation.taps:
             if type(tap) is ConeRows:
                 runs = np.column_stack([tap.heights, tap.entries])
-                slopes = self._in_units(
-                    patterned(self.evaluation.stage_jacobians.arguments[number]).take_rows(runs.ravel())
-                )
+                slopes = self._in_units(patterned(self.evaluation.jacobians.arguments[number]).take_rows(runs.ravel()))
                 draft.cones.append(Cones(slopes, self.evaluation.arguments[number][runs.ravel()], runs.shape[1]))
         return replace(draft.finished(), sizes=np.abs(self.evaluation.point) / self.units if self.is_exact else None)
 

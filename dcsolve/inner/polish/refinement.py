@@ -68,7 +68,7 @@ def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
     rows = {}
     for k in powers:
         rows[k] = np.flatnonzero(
-            np.abs(evaluation.arguments[k]) < VANISHING * absolute_times(evaluation.slopes.arguments[k], here.sizes)
+            np.abs(evaluation.arguments[k]) < VANISHING * absolute_times(evaluation.jacobians.arguments[k], here.sizes)
         )
     if not any(map(len, rows.values())):
         return None
@@ -77,7 +77,7 @@ def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
         evaluation, active = here.evaluation, np.flatnonzero(here.active)
         blocks = [
             take_rows(here.jacobian, active + 1),
-            *(take_rows(evaluation.slopes.arguments[k], rows[k]) for k in rows),
+            *(take_rows(evaluation.jacobians.arguments[k], rows[k]) for k in rows),
         ]
         matrix = np.vstack([dense(take_columns(block, free)) for block in blocks])
         gaps = np.concatenate([here.rows[active], *(evaluation.arguments[k][rows[k]] for k in rows)])

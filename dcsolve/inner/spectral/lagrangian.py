@@ -184,7 +184,7 @@ def _argument_jacobian(evaluation: TapeEvaluation, number: int) -> Matrix:
     return (
         argument.matrix(evaluation.tape.inputs)
         if argument.reads_only_inputs
-        else evaluation.stage_jacobians.arguments[number]
+        else evaluation.jacobians.arguments[number]
     )
 
 

@@ -9,6 +9,8 @@ from dcsolve.algebra.piecewise import Piecewise, net, remembered, simplified
 
 LEFT_HINGE, ABSOLUTE, RIGHT_HINGE, SQUARE = -1, 0, 1, 2
 """Shapes about a point p: max(p - t, 0), |t - p|, max(t - p, 0) and (t - p)^2."""
+MOST_CANCELLED = 100
+"""Two digits may be lost, which is within what the checker takes for rounding."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Split:
     rest: Piecewise
     """Affine, or quadratic pieces that meet smoothly."""
     loses_digits: bool
-    """Whether a kink is set against a square, as in (|t| - 1)^2 or |t^2 - 1|. Near a minimum they would cancel."""
+    """Whether terms would cancel: a kink and a square, as in |t^2 - 1|, or a far kink and a constant."""
 
 
 @remembered
@@ -51,7 +53,17 @@ def split(function: Piecewise) -> Split:
     points, weights = np.column_stack([points, vertices]), np.column_stack([weights, quadratic])
     shapes = np.column_stack([shapes, np.full(len(shapes), SQUARE)])
     rest = rest.take(np.arange(function.size) % rest.size)
+    loses_digits |= _cancels_at_zero(function, rest)
     return Split(tilts, caps, points, shapes, weights, rest, loses_digits)
+
+
+def _cancels_at_zero(function: Piecewise, rest: Piecewise) -> bool:
+    """As for clip(t, -1e12, 1), whose hinge is max(t + 1e12, 0) - 1e12. The nearer breakpoints tell the scale of t."""
+    zeros, distances = np.zeros(function.size), np.abs(function.breakpoints)
+    is_away = np.isfinite(distances) & (distances > 0)
+    scales = np.where(is_away.sum(axis=1) > 1, np.where(is_away, distances, np.inf).min(axis=1, initial=np.inf), 0.0)
+    sizes = np.abs(function(zeros)) + scales * np.abs(function.coefficients[..., 1]).max(axis=1)
+    return not (np.abs(rest(zeros)) <= MOST_CANCELLED * sizes).all()
 
 
 def _uncapped(function: Piecewise) -> tuple[Floats, Piecewise]:
