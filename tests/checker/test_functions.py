@@ -54,7 +54,7 @@ def test_value_and_gradient_match_numpy(text):
 def test_hessians_match_differences(text):
     random = np.random.default_rng(1)
     for function, arguments in calls(text):
-        weights, moves = random.normal(size=function.size), [random.normal(size=len(one)) for one in arguments]
+        weights, moves = random.normal(size=function.size), [one * random.normal(size=len(one)) for one in arguments]
         changes = [np.zeros(len(one)) for one in arguments]
         for i, j, block in function.hessian(arguments, weights):
             changes[i] += applied(block, moves[j], len(changes[i]))

@@ -47,6 +47,11 @@ def test_a_small_slope_or_gap_is_not_zero(problem, x):
     assert dcsolve.certify(problem, {"x": x}).status == "feasible"
 
 
+def test_the_double_nearest_a_crest_is_stationary():
+    # The root of the derivative, by mpmath.
+    assert dcsolve.certify(one_variable("exp(-x) - sin(x)^3"), {"x": 7.854111018303598}).status == "solved"
+
+
 def test_a_small_violation_is_one_among_small_terms():
     assert dcsolve.certify(one_variable("x", "x >= 2e-12"), {"x": 1e-12}).status == "unknown"
 

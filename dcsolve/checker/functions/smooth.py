@@ -18,6 +18,9 @@ from dcsolve.checker.functions.base import (
 )
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
 
+LAST_DIGIT = 3e-3
+"""The spacing of doubles, as a share of the backward error."""
+
 
 def _exp(a: Floats) -> Floats:
     return np.maximum(np.exp(a), TINY)
@@ -109,8 +112,17 @@ def _sign_of_sine(low: Floats, high: Floats) -> Floats:
     return np.where(np.isfinite(low) & (high / np.pi <= half_turns + 1), 1 - 2 * (half_turns % 2), 0.0)
 
 
-class Sin(Elementwise):
-    name, extremes = "sin", (-1.0, 1.0)
+class Sinusoid(Elementwise):
+    extremes = -1.0, 1.0
+
+    def jacobian_terms(self, arguments: Sequence[Floats], jacobians: list[LinearMap]) -> list[LinearMap]:
+        # No double is a multiple of pi / 2, so near one the last digit of the argument is a term of the derivative.
+        a = arguments[0]
+        return [Diagonal(np.minimum(np.abs(self.first(a)) + LAST_DIGIT * np.abs(a * self.second(a)), 1.0))]
+
+
+class Sin(Sinusoid):
+    name = "sin"
 
     def at(self, a: Floats) -> Floats:
         return np.sin(a)
@@ -128,8 +140,8 @@ class Sin(Elementwise):
         return -_sign_of_sine(low, high)
 
 
-class Cos(Elementwise):
-    name, extremes = "cos", (-1.0, 1.0)
+class Cos(Sinusoid):
+    name = "cos"
 
     def at(self, a: Floats) -> Floats:
         return np.cos(a)
