@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
+from math import lcm
 
 import numpy as np
 
@@ -63,8 +65,9 @@ def _feasible_point(program: Program, point: Floats, guess: Floats, minimise: Mi
 
 
 def _directions(program: Program, point: Floats, guess: Floats) -> Iterator[Floats]:
+    integer = program.problem.statement.domains.integer
     if guess.any():
-        yield from _roundings(guess)
+        yield from _roundings(guess, integer)
     for roughness in ROUGHNESS if guess.any() else ROUGHNESS[-2:]:
         cone, slopes, is_fixed, signs = _recession_cone(program, point, guess, roughness)
         moving = np.flatnonzero(~is_fixed)
@@ -73,12 +76,17 @@ def _directions(program: Program, point: Floats, guess: Floats) -> Iterator[Floa
             start = np.zeros(len(cone.is_equality))
             direction[moving] = cone.solve((cost * signs)[moving], program.scale[moving], start)[1]
             if direction.any():
-                yield from _roundings(direction * signs / largest(direction))
+                yield from _roundings(direction * signs / largest(direction), integer)
 
 
-def _roundings(direction: Floats) -> list[Floats]:
-    """Whole numbers first: they are exact, and easier to read."""
-    return [*(np.round(direction * parts) for parts in (1, 12, 840)), direction]
+def _roundings(direction: Floats, integer: Mask) -> list[Floats]:
+    """Whole numbers first: they are exact, and easier to read. Last, the least multiple that keeps integers whole."""
+    roundings = [*(np.round(direction * parts) for parts in (1, 12, 840)), direction]
+    if size := largest(direction[integer]):
+        parts = lcm(*(Fraction(step).limit_denominator(10_000).denominator for step in direction[integer] / size))
+        multiple = direction / size * min(parts, 1e15)
+        roundings.append(np.where(integer, multiple.round(), multiple))
+    return roundings
 
 
 def _recession_cone(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.driver.choices import improved_choices
 from dcsolve.driver.incumbent import Incumbent
 from dcsolve.driver.multistart import further_starts
 from dcsolve.heuristics.budget import SearchBudget, work_of
@@ -36,6 +37,8 @@ class Findings:
     """Where each start ended, as the program's objective; None if not at a feasible point."""
     escape: Outcome | None = None
     """A solve that ran off along a ray."""
+    bound: float = -np.inf
+    """On the objective as minimised, by an engine's word."""
 
 
 def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str | None) -> Findings:
@@ -48,6 +51,8 @@ def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str 
         incumbent.report("first-solve")
         exploration.default_moves(origin)
     search.budget.pay()
+    choices = improved_choices(solver, incumbent) if exploration.is_open() else None
+    exploration.is_closed = bool(choices and choices.is_closed and incumbent.held.is_feasible)
 
     values, leader, before = [_value(incumbent.held)], 0, work_of(solver.budget)
     most_work = START_MULTIPLE * max(exploration.first_work, 3 * LEAST_WORK) if incumbent.held.is_feasible else np.inf
@@ -65,7 +70,7 @@ def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str 
         exploration.iterate(work_of(solver.budget) - before)
     values[leader] = _value(incumbent.held)
     search.budget.pay()
-    return Findings(incumbent.held, values, incumbent.escape)
+    return Findings(incumbent.held, values, incumbent.escape, choices.standing.bound if choices else -np.inf)
 
 
 class _Exploration:
@@ -77,11 +82,16 @@ class _Exploration:
         self.search = Search(solver.on(solver.model, budget), budget)
         self.heuristics = heuristics_for(self.search)
         self.incumbent = Incumbent(self.search, solver, self.search.rounded(first, self.random))
-        self.first_work = work_of(solver.budget)
+        self.first_work, self.is_closed = work_of(solver.budget), False
         self.usual_work = min(max(self.first_work, LEAST_WORK), MOST_WORK)
 
     def is_open(self) -> bool:
-        return self.search.may_move and not self.search.budget.run.limit() and not self.incumbent.is_final()
+        return (
+            self.search.may_move
+            and not self.is_closed
+            and not self.search.budget.run.limit()
+            and not self.incumbent.is_final()
+        )
 
     def default_moves(self, origin: Floats) -> None:
         """Each heuristic's opening, then iterated local search with the work that is left."""

@@ -63,6 +63,7 @@ class Report:
         elif termination == "converged" and self.settings.preset is None:
             termination = "stalled"
         is_cut_short = self.settings.starts > len(values) or self.settings.search or termination != "converged"
+        is_cut_short = is_cut_short or self.problem.statement.is_mixed  # its default effort is a search
         termination = (is_cut_short and self.budget.limit()) or termination
         result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
         is_at_end = result.status == "feasible" and termination in ("stalled", "diverged")

@@ -11,12 +11,14 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.interruption import MUST_STOP
 from dcsolve.budget import DEADLINE, Budget, signals_noted
+from dcsolve.driver.choices import searched_choices, starts_with_choices
 from dcsolve.driver.explore import explore
 from dcsolve.driver.recovery import After, RunState, recovered
 from dcsolve.driver.reporting import Report
 from dcsolve.driver.start import given_start, inside_domain, plain_start, unsymmetric_start
 from dcsolve.driver.structured import structured_fit
 from dcsolve.expression.problem import Problem
+from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
@@ -75,27 +77,42 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
 def _solve(program: Program, settings: Settings, budget: Budget, start: Floats | None, scheduler: str | None) -> Result:
     report = Report(program.problem, settings, budget)
     given = given_start(program.problem, start)
-    state, origin = (_published_solve if settings.preset else _first_solve)(program, settings, budget, given)
+    bound = -np.inf
+    if settings.preset and not (program.discrete & ~program.binary).any():
+        state, origin = _published_solve(program, settings, budget, given)
+    else:
+        solver, origin, given = _scaled(program, settings, budget, given)
+        own = None if np.isnan(given).all() else Outcome.at(solver.model, origin)
+        if starts_with_choices(solver.model):
+            search, values = searched_choices(solver, own)
+            best, escape, bound = search.standing.best, search.standing.escape, search.standing.bound
+            if best is not None:
+                state = recovered(RunState(solver, best, escape=escape), After.SEARCH)
+                return _result(report, state, values, bound)
+        accuracy = GIVEN_ACCURACY if own and settings.delta is None else None
+        state = RunState(solver, solver.descend(unsymmetric_start(solver.model, given, origin), accuracy=accuracy), own)
     state = recovered(replace(state, escape=_escape(state.best)), After.FIRST_SOLVE)
-    if state.proof is None:
-        findings = explore(state.solver, state.best, origin, scheduler)
-        state = replace(state, best=findings.best, escape=findings.escape)
-        state = recovered(replace(state, escape=_way_down(state)), After.SEARCH)
+    if state.proof is not None:
+        return _result(report, state, [], bound)
+    findings = explore(state.solver, state.best, origin, scheduler)
+    state = replace(state, best=findings.best, escape=findings.escape)
+    state = recovered(replace(state, escape=_way_down(state)), After.SEARCH)
+    return _result(report, state, findings.values, max(bound, findings.bound))
+
+
+def _result(report: Report, state: RunState, values: list[float | None], bound: float) -> Result:
     if state.proof is not None:
         return report.of_proof(state.proof.status, state.proof.witness, state.best)
-    return report.of_outcome(state.solver, state.best, findings.values)
+    return report.of_outcome(state.solver, state.best, values, bound)
 
 
-def _first_solve(program: Program, settings: Settings, budget: Budget, given: Floats) -> tuple[RunState, Floats]:
-    """Its end, and the point that it began from, both in scaled variables."""
+def _scaled(program: Program, settings: Settings, budget: Budget, given: Floats) -> tuple[LocalSolver, Floats, Floats]:
+    """The solver of the scaled problem, its start, and the part of that which was given."""
     program = well_scaled(program, given)
     given = program.from_original(given)
     point = inside_domain(program, plain_start(program, given), budget)
     model = Model(program, point)
-    solver, point = local_solver(model, settings, budget), model.clip(point)
-    own = None if np.isnan(given).all() else Outcome.at(model, point)
-    accuracy = GIVEN_ACCURACY if own and settings.delta is None else None
-    return RunState(solver, solver.descend(unsymmetric_start(model, given, point), accuracy=accuracy), own), point
+    return local_solver(model, settings, budget), model.clip(point), given
 
 
 def _published_solve(program: Program, settings: Settings, budget: Budget, given: Floats) -> tuple[RunState, Floats]:

@@ -1,0 +1,1 @@
+"""Discrete choices: mixed-integer linear masters propose them, and the local solver polishes each proposal."""

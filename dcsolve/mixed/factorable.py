@@ -1,0 +1,179 @@
+"""A statement as linear rows over columns: its inputs, and one more for each nonlinear term and its arguments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.forms import Forms
+from dcsolve.checker.functions.base import Elementwise
+from dcsolve.checker.functions.smooth import Power
+from dcsolve.checker.graph import Call, Formula, Node, Variable, in_order
+from dcsolve.checker.statement import Statement
+from dcsolve.checker.sweeps import coefficients, constant_terms
+from dcsolve.mixed.quadratics import Monomials, convex_parts
+from dcsolve.mixed.terms.base import Term
+from dcsolve.mixed.terms.curves import Curves
+from dcsolve.mixed.terms.maxima import Maxima
+from dcsolve.mixed.terms.others import Others
+from dcsolve.mixed.terms.products import Products
+from dcsolve.mixed.terms.sums import Sums
+from dcsolve.model.discrete.registry import discrete_constraints
+
+MOST_MONOMIALS = 200_000
+"""A product of sums that would multiply out to more is a product of two new columns."""
+
+
+class Factorable:
+    """Minimise `objective` with `rows <= 0`, or `== 0` where `equality` holds, under `discrete` and `terms`."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement, self.width = statement, statement.size
+        self.terms: list[Term] = []
+        self._monomials = Monomials()
+        self._values: dict[Node, Forms] = {
+            variable: Forms.of(np.arange(span.start, span.stop)) for variable, span in statement.spans.items()
+        }
+        self._known: dict[Any, int] = {}
+        """The column of each sum and product so far."""
+        plain = [pair for pair in statement.row_spans() if not (pair[0].implication or pair[0].limits_nonzeros)]
+        goal = self._forms_of(statement.objective) if statement.objective else Forms.constant(np.zeros(1))
+        self.objective = -goal if statement.maximize else goal
+        self.outputs: Indices = np.concatenate([[], *(np.arange(s.start, s.stop) for _, s in plain)]).astype(np.intp)
+        """The statement's output that each of the first rows is."""
+        rows = [self._forms_of(block.formula) for block, _ in plain]
+        self.discrete = discrete_constraints(statement, self._forms_of)
+        self.own_rows, self.own_equality = Forms.stack(rows), statement.equality[self.outputs]
+        sums = [term.forms - Forms.of(term.columns) for term in self.terms if isinstance(term, Sums)]
+        self.rows = Forms.stack([self.own_rows, *sums])
+        self.equality = np.append(self.own_equality, np.ones(len(self.rows) - len(self.outputs), bool))
+
+    def completed(self, x: Floats) -> Floats:
+        """All the columns at a point."""
+        v = np.append(x, np.zeros(self.width - len(x)))
+        for term in self.terms:
+            v[term.columns] = term.value(v)
+        return v
+
+    def _forms_of(self, formula: Formula) -> Forms:
+        for node in in_order([formula.node]):
+            if isinstance(node, Call) and node not in self._values:
+                self._values[node] = self._call(node)
+        return self._linear(formula.node)
+
+    def _polynomial(self, node: Node) -> Forms:
+        """In columns and monomials."""
+        if isinstance(node, Variable | Call):
+            return self._values[node]
+        total = Forms.constant(constant_terms(node))
+        for source, (rows, entries, weights) in coefficients(node, np.arange(node.size)).items():
+            total += (weights * self._values[source][entries]).summed(rows, node.size)
+        return total.merged()
+
+    def _linear(self, node: Node) -> Forms:
+        """In columns alone. The quadratic part of each entry is taken as a whole, so its spelling does not matter."""
+        forms = self._polynomial(node).merged()
+        plain, (rows, left, right, weights) = self._monomials.separated(forms)
+        if not len(rows):
+            return plain
+        (rows, left, right, weights), (owners, signs, roots) = convex_parts(rows, left, right, weights)
+        bases = self._columns(roots)
+        products = self._products(np.append(left, bases), np.append(right, bases))
+        return (
+            plain + Forms(np.append(rows, owners), products, np.append(weights, signs), np.zeros(len(plain)))
+        ).merged()
+
+    def _call(self, node: Call) -> Forms:
+        function: Any = node.function
+        arguments = [self._linear(argument) for argument in node.arguments]
+        if function.name in _PRODUCTS:
+            outputs, first, second, weights = _PRODUCTS[function.name](function)
+            if function.name == "sum_squares":
+                arguments = [self._short(arguments[0])]
+            elif arguments[0].counts[first] @ arguments[-1].counts[second] > MOST_MONOMIALS:
+                arguments = [self._short(argument) for argument in arguments]
+            return (weights * self._monomials.product(arguments[0][first], arguments[-1][second])).summed(
+                outputs, node.size
+            )
+        if function.name == "abs":
+            pieces = Forms.stack([arguments[0], -arguments[0]])[np.arange(2 * node.size).reshape(2, -1).T]
+            return self._added(Maxima(self._new(node.size), pieces, 2, 1, is_absolute=True))
+        if function.name == "largest":
+            return self._added(Maxima(self._new(node.size), arguments[0], function.width, function.k))
+        columns = [self._columns(argument) for argument in arguments]
+        if isinstance(function, Elementwise):
+            return self._added(Curves(self._new(node.size), columns[0], function))
+        return self._added(Others(self._new(node.size), columns, function))
+
+    def _new(self, count: int) -> Indices:
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def _added(self, term: Term) -> Forms:
+        self.terms.append(term)
+        return Forms.of(term.columns)
+
+    def _short(self, forms: Forms) -> Forms:
+        """The same forms, with a column in place of each that has several entries."""
+        long = np.flatnonzero(forms.counts > 1)
+        return (
+            forms * (forms.counts <= 1).astype(float) + Forms.of(self._columns(forms[long])).summed(long, len(forms))
+        ).merged()
+
+    def _columns(self, forms: Forms) -> Indices:
+        """A column that equals each form. The forms' entries are in order."""
+        ends = forms.counts.cumsum().tolist()
+        entries = list(zip(forms.columns.tolist(), forms.values.tolist(), strict=True))
+        keys = [(c, *entries[a:b]) for c, a, b in zip(forms.constants.tolist(), [0, *ends], ends, strict=False)]
+        self._known.update((key, key[1][0]) for key in keys if len(key) == 2 and key[0] == 0 and key[1][1] == 1)
+        return self._found(keys, lambda columns, which: Sums(columns, forms[which]))
+
+    def _products(self, left: Indices, right: Indices) -> Indices:
+        columns, squares, others = np.zeros(len(left), np.intp), left[left == right], left != right
+        pairs = left[others], right[others]
+        columns[~others] = self._found(
+            squares.tolist(), lambda own, which: Curves(own, squares[which], Power(len(own), np.array(2.0)), True)
+        )
+        keys = [f"{a} {b}" for a, b in zip(*map(np.ndarray.tolist, pairs), strict=True)]
+        columns[others] = self._found(keys, lambda own, which: Products(own, pairs[0][which], pairs[1][which]))
+        return columns
+
+    def _found(self, keys: list[Any], make: Callable[[Indices, Indices], Term]) -> Indices:
+        """The column of each key. `make` is given the new columns, and the places of their keys."""
+        if new := {key: place for place, key in enumerate(keys) if key not in self._known}:
+            columns = self._new(len(new))
+            self._known.update(zip(new, columns.tolist(), strict=True))
+            self.terms.append(make(columns, np.array(list(new.values()))))
+        return np.array([self._known[key] for key in keys], np.intp)
+
+
+def _each(count: int, width: int) -> tuple[Indices, Indices, Indices, Floats]:
+    entries = np.arange(count * width)
+    return entries // width, entries, entries, np.ones(len(entries))
+
+
+def _matmul(f: Any) -> tuple[Indices, Indices, Indices, Floats]:
+    stack, row, inner, column = np.indices((f.count, f.height, f.inner, f.width)).reshape(4, -1)
+    line = stack * f.height + row
+    return (
+        line * f.width + column,
+        line * f.inner + inner,
+        (stack * f.inner + inner) * f.width + column,
+        np.ones(len(row)),
+    )
+
+
+def _quad_form(f: Any) -> tuple[Indices, Indices, Indices, Floats]:
+    first, second = f.matrix.nonzero()
+    return np.zeros_like(first), first, second, f.matrix[first, second]
+
+
+_PRODUCTS: dict[str, Callable[[Any], tuple[Indices, Indices, Indices, Floats]]] = {
+    "sum_squares": lambda f: _each(f.size, f.width),
+    "multiply": lambda f: _each(f.size, 1),
+    "matmul": _matmul,
+    "quadratic_forms": lambda f: (f.k, f.i, f.j, f.v),
+    "quad_form": _quad_form,
+}
+"""For each product in a quadratic function: its output, its entries of the first and last argument, and its weight."""

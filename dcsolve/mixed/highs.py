@@ -1,0 +1,177 @@
+"""HiGHS, as the engine for linear and mixed-integer linear programs. Nothing that it says is trusted."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.algebra.forms import Forms
+from dcsolve.budget import Budget
+from dcsolve.mixed.units import column_units, row_factors
+from dcsolve.model.milp import Milp
+
+Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+
+_STATUSES: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kObjectiveBound": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
+}
+_OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_improving_solution_save": True}
+_ROOT_HEURISTICS = tuple(
+    f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+)
+FEW_INTEGERS = 40
+"""With so few, or with a point in hand, the engine's own heuristics cost more than its whole tree."""
+CUT_TOLERANCE = 1e-8
+"""A master of many tangents needs this, since it may miss each of them by the tolerance."""
+ORDINARY = 2.0**8
+"""A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
+ENTRIES_PER_UNIT = 10_000
+"""An iteration costs one unit of work, and one more for this many entries."""
+SET_UP = 600
+"""The iterations that presolve, cuts and heuristics are worth in each mixed-integer solve."""
+NODE = 2
+"""And the handling of each node."""
+MOST_NODES = 2**31 - 1
+
+
+@dataclass
+class Answer:
+    status: Status
+    points: list[Floats] = field(default_factory=list)
+    """The best first."""
+    value: float = np.inf
+    bound: float = -np.inf
+    duals: Floats | None = None
+    """Of a linear program's rows, for the Lagrangian `objective + duals @ rows`."""
+
+
+@dataclass
+class Meter:
+    """The engine's work, in simplex iterations on a small program. It repeats exactly, as seconds would not."""
+
+    work: float = 0.0
+    node_iterations: float = 20.0
+    """What a node cost in the latest solve that branched much."""
+
+
+class Engine:
+    """Holds one program, whose linear solves start from the last basis."""
+
+    def __init__(self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_linear: bool) -> None:
+        import highspy
+
+        self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
+        self.lower, self.upper, rows = milp.lower, milp.upper, milp.rows
+        guess = np.append(guess, np.ones(len(self.lower) - len(guess)))
+        self.units = column_units(
+            Forms.stack([rows, milp.objective * 1.0 - milp.objective.constants]),
+            self.lower,
+            self.upper,
+            self.integer,
+            guess,
+        )
+        spread = np.append(self.units, row_factors(rows, self.units))
+        self._is_scaled = not (is_linear and (np.maximum(spread, 1 / spread) <= ORDINARY).all())
+        self.units = self.units if self._is_scaled else np.ones(len(guess))
+        self._columns, self._factors, self._entries = np.arange(len(guess), dtype=np.int32), np.zeros(0), len(guess)
+        for name, value in (_OPTIONS | {"random_seed": seed % MOST_NODES}).items():
+            self._highs.setOptionValue(name, value)
+        for name in () if is_linear else ("mip_feasibility_tolerance", "primal_feasibility_tolerance"):
+            self._highs.setOptionValue(name, CUT_TOLERANCE)
+        stop = self._stop = [0.0, 0.0]
+        """A number of nodes and a time. Once both are passed, a solve ends."""
+        self._highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(
+                budget.is_over() or (0 < stop[1] < time.monotonic() and event.data_out.mip_node_count > stop[0])
+            )
+        )
+        self._highs.addVars(len(guess), self.lower / self.units, self.upper / self.units)
+        self.minimise(milp.objective)
+        self.add_rows(rows, milp.equality)
+
+    def minimise(self, objective: Forms) -> None:
+        objective = objective.merged()
+        self._weight, costs = float(row_factors(objective, self.units)[0]), np.zeros(len(self.units))
+        costs[objective.columns] = objective.values
+        self._highs.changeColsCost(len(costs), self._columns, costs * self.units * self._weight)
+        self._highs.changeObjectiveOffset(float(objective.constants[0]) * self._weight)
+
+    def add_rows(self, rows: Forms, equality: Mask | bool = False) -> None:
+        """Their entries are in order."""
+        factors = row_factors(rows, self.units) if self._is_scaled else np.ones(len(rows))
+        upper, counts = -rows.constants * factors, rows.counts
+        starts, values = (
+            (counts.cumsum() - counts).astype(np.int32),
+            rows.values * self.units[rows.columns] * factors[rows.rows],
+        )
+        lower, columns = np.where(equality, upper, -np.inf), rows.columns.astype(np.int32)
+        status = self._highs.addRows(len(rows), lower, upper, len(values), starts, columns, values)
+        if status.name != "kError":  # without rows that are out of its range, the program is only looser
+            self._factors, self._entries = np.append(self._factors, factors), self._entries + len(values)
+
+    def solve_linear(self, lower: Floats, upper: Floats) -> Answer:
+        answer, info = self._run(lower, upper, np.zeros_like(self.integer), {"objective_bound": np.inf})
+        self._charge(10 + max(info.simplex_iteration_count, 0))
+        if answer.status == "optimal":
+            solution = self._highs.getSolution()
+            answer.points = [np.array(solution.col_value) * self.units]
+            answer.value = answer.bound = info.objective_function_value / self._weight
+            answer.duals = -np.array(solution.row_dual) * self._factors / self._weight
+        return answer
+
+    def solve(
+        self, lower: Floats, upper: Floats, *, cutoff: float, gap: float, work: float, until: float = 0.0
+    ) -> Answer:
+        """Points below the cutoff, within about so much work, or until that time. `infeasible`: there is none."""
+        if not self.integer.any():
+            return self.solve_linear(lower, upper)
+        nodes = int(min(1 + max(work, 0) / (self._cost * (self.meter.node_iterations + NODE)), MOST_NODES))
+        options = {
+            "objective_bound": cutoff * self._weight,
+            "mip_rel_gap": gap,
+            "mip_max_nodes": MOST_NODES if until > time.monotonic() else nodes,
+        }
+        self._stop[:] = nodes, until
+        options |= dict.fromkeys(_ROOT_HEURISTICS, bool(cutoff == np.inf and self.integer.sum() > FEW_INTEGERS))
+        self._highs.clearSolver()
+        answer, info = self._run(lower, upper, self.integer, options)
+        iterations, nodes = max(info.simplex_iteration_count, 0), max(info.mip_node_count, 0)
+        self._charge(SET_UP + iterations + NODE * nodes)
+        if nodes >= 100:
+            self.meter.node_iterations = iterations / nodes
+        if answer.status == "infeasible":
+            answer.bound = cutoff
+        elif answer.status != "unbounded" and info.valid:
+            answer.bound = min(info.mip_dual_bound / self._weight, cutoff)
+        if (solution := self._highs.getSolution()).value_valid and info.objective_function_value < np.inf:
+            earlier = [
+                saved for saved in self._highs.getSavedMipSolutions() if saved.objective > info.objective_function_value
+            ]
+            found = [solution.col_value, *(saved.col_value for saved in reversed(earlier))]
+            answer.points = [np.array(point) * self.units for point in found]
+            answer.value = info.objective_function_value / self._weight
+        return answer
+
+    @property
+    def _cost(self) -> float:
+        return 1 + self._entries / ENTRIES_PER_UNIT
+
+    def _charge(self, iterations: float) -> None:
+        self.meter.work += iterations * self._cost
+
+    def _run(self, lower: Floats, upper: Floats, integer: Mask, options: dict[str, Any]) -> tuple[Answer, Any]:
+        highs, count = self._highs, len(self.units)
+        highs.changeColsBounds(count, self._columns, lower / self.units, upper / self.units)
+        highs.changeColsIntegrality(count, self._columns, integer.astype(np.uint8))
+        # A linear solve counts its time from the first run of this program, and a mixed-integer one from its own start.
+        seconds = max(self.budget.seconds_left, 1e-3) + (0.0 if integer.any() else highs.getRunTime())
+        for name, value in (options | {"time_limit": seconds}).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        return Answer(_STATUSES.get(highs.getModelStatus().name, "stopped")), highs.getInfo()

@@ -1,0 +1,71 @@
+"""A master in its engine, with the tangents that have been added to it."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.mixed.highs import Answer, Engine
+from dcsolve.mixed.master import Master
+from dcsolve.mixed.units import row_factors
+
+VIOLATED = 1e-7
+"""Of a scaled cut. The engine would not notice less."""
+PROGRESS, SLOW_ROUNDS = 1e-5, 3
+"""Cutting ends after so many rounds in a row that raise the value by less than this fraction."""
+LATEST = 10
+"""The most polished points that a master takes tangents from at once."""
+REACH = 1e2
+"""In units: where to look for tangents, while there are too few to keep the linear program bounded."""
+
+
+class OuterApproximation:
+    def __init__(self, master: Master, engine: Engine, reach: float = np.inf) -> None:
+        """With a `reach`, no column goes further than so many units, squared, from its bounds."""
+        self.master, self.engine = master, engine
+        self.lower, self.upper = self._within(reach**2)
+        self._touched = 0
+
+    def _within(self, reach: float) -> tuple[Floats, Floats]:
+        milp, room = self.master.milp, reach * self.engine.units
+        near = np.clip(0.0, milp.lower, milp.upper)
+        return np.where(np.isinf(milp.lower), near - room, milp.lower), np.where(
+            np.isinf(milp.upper), near + room, milp.upper
+        )
+
+    def touch(self, points: list[Floats]) -> None:
+        """Tangents at the points of a growing list that it has not seen yet. They hold all the columns of the form."""
+        for v in points[self._touched :][-LATEST:] if self.master.curved else ():
+            self.engine.add_rows(self.master.tangents_at(v))
+        self._touched = len(points)
+
+    def separate(self, v: Floats) -> bool:
+        """Add the tangents that cut off a point of the master, if any does."""
+        if not self.master.curved:
+            return False
+        cuts = self.master.cuts_at(v)
+        cuts = cuts[cuts.at(v) * row_factors(cuts, self.engine.units) > VIOLATED]
+        self.engine.add_rows(cuts)
+        return bool(len(cuts))
+
+    def relaxed(self, rounds: int) -> Answer:
+        """The continuous relaxation, by Kelley's cutting planes."""
+        return self._cutting(self.lower, self.upper, rounds)
+
+    def held(self, v: Floats, rounds: int, cutoff: float) -> Answer:
+        """The same, with the integers at those of a point. It stops once the value passes the cutoff."""
+        integer, whole = self.engine.integer, v.round()
+        return self._cutting(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
+
+    def _cutting(self, lower: Floats, upper: Floats, rounds: int, cutoff: float = np.inf) -> Answer:
+        answer, slow = self.engine.solve_linear(lower, upper), 0
+        for _ in range(rounds):
+            guide, before = answer, answer.value
+            if answer.status == "unbounded" and self.master.curved:
+                low, high = self._within(REACH)
+                guide = self.engine.solve_linear(np.maximum(lower, low), np.minimum(upper, high))
+            if not guide.points or slow == SLOW_ROUNDS or answer.bound > cutoff or self.engine.budget.is_over():
+                break
+            if not self.separate(guide.points[0]):
+                break
+            answer = self.engine.solve_linear(lower, upper)
+            slow = slow + 1 if 0 < answer.value - before <= PROGRESS * abs(before) < np.inf else 0
+        return answer

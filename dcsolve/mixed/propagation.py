@@ -1,0 +1,65 @@
+"""Bounds on columns that follow from rows and terms."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, scatter
+from dcsolve.algebra.forms import Forms
+from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.terms.maxima import Maxima
+
+ROUNDS = 12
+GAIN = 1e-2
+"""Propagation goes on while some range shrinks by this fraction."""
+ROUNDING = 1e-12
+"""Of a row's terms. It is given away, so that no feasible point is lost."""
+WHOLE = 1e-7
+
+
+def as_inequalities(rows: Forms, equality: Mask) -> Forms:
+    return Forms.stack([rows, -rows[equality]])
+
+
+def implied_limits(rows: Forms, lower: Floats, upper: Floats) -> Floats:
+    """For each entry of `rows <= 0`, the bound on its column: an upper one if the entry is positive."""
+    least = rows.least_terms(lower, upper)
+    is_infinite = ~np.isfinite(least)
+    least = np.where(is_infinite, 0.0, least)
+    total, sizes, infinite = (
+        scatter(rows.rows, own, len(rows))[rows.rows] for own in (least, abs(least), is_infinite * 1.0)
+    )
+    constants = rows.constants[rows.rows]
+    # The sum of one entry's fellows is exact if there is at most one of them.
+    rounding = ROUNDING * (sizes + np.abs(constants)) * (sizes + np.abs(constants) > np.abs(least))
+    return np.where(infinite > is_infinite, np.inf, rounding - constants - (total - least)) / rows.values
+
+
+def propagate(form: Factorable, rows: Forms, lower: Floats, upper: Floats, integer: Mask) -> bool:
+    """Narrow the bounds in place, under `rows <= 0` and the terms. False if no point is left."""
+    rows = Forms.stack(
+        [rows, *(term.epigraph for term in form.terms if isinstance(term, Maxima) and term.k == 1)]
+    ).merged()
+    is_upper = rows.values > 0
+    for _ in range(ROUNDS):
+        before = lower.copy(), upper.copy()
+        for term in form.terms:
+            least, most = term.image(lower, upper)
+            lower[term.columns], upper[term.columns] = (
+                np.fmax(lower[term.columns], least),
+                np.fmin(upper[term.columns], most),
+            )
+        limits = implied_limits(rows, lower, upper)
+        np.fmin.at(upper, rows.columns[is_upper], limits[is_upper])
+        np.fmax.at(lower, rows.columns[~is_upper], limits[~is_upper])
+        for constraint in form.discrete:
+            constraint.tighten(lower, upper)
+        for term in reversed(form.terms):
+            term.tighten_arguments(lower, upper)
+        lower[integer], upper[integer] = np.ceil(lower[integer] - WHOLE), np.floor(upper[integer] + WHOLE)
+        if (crossed := lower > upper).any():
+            if (~(lower - upper <= WHOLE * np.minimum(np.abs(lower), np.abs(upper))))[crossed].any():
+                return False
+            lower[crossed], upper[crossed] = upper[crossed], lower[crossed]
+        width = np.where(np.isfinite(upper - lower), upper - lower, np.minimum(np.abs(lower), np.abs(upper)))
+        if not ((lower - before[0] > GAIN * width) | (before[1] - upper > GAIN * width)).any():
+            break
+    return True

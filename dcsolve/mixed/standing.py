@@ -1,0 +1,78 @@
+"""The best certified point of a search over choices, and the bound beside it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.checker.gap import gap_between
+from dcsolve.heuristics.budget import SearchBudget
+from dcsolve.methods.certified import certified, verdict_of
+from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
+
+GAIN = 1e-9
+"""A point is better by this fraction of the value, or it is the same point."""
+SLACK = 1e-5
+"""A certified point that betters the bound by this fraction of its terms shows that the engine has erred."""
+RESOLVED = 1e-9
+"""The engine cannot tell apart values that differ by less than this fraction of their terms."""
+
+
+class Standing:
+    """Values are the objective as minimised. `bound` rests on the engine's word."""
+
+    def __init__(self, solver: LocalSolver, budget: SearchBudget) -> None:
+        self.solver, self.budget = solver, budget
+        self.best: Outcome | None = None
+        self.escape: Outcome | None = None
+        """A point from which the problem may be unbounded."""
+        self.bound, self._is_refuted = -np.inf, False
+
+    @property
+    def value(self) -> float:
+        return np.inf if self.best is None else self.best.value
+
+    @property
+    def size(self) -> float:
+        """Of the objective's terms at the best point."""
+        return float(self.best.certificate.evaluation.sizes[0]) if self.best and self.best.certificate else 0.0
+
+    @property
+    def is_solved(self) -> bool:
+        return self.best is not None and verdict_of(self.best) == "b-stationary"
+
+    def is_within(self, gap: float) -> bool:
+        return self.best is not None and self.value - self.bound <= 1.01 * gap * abs(self.value) + RESOLVED * self.size
+
+    def offer(self, found: Outcome, by: str) -> bool:
+        """A better point is held, unless its verdict is weaker; so is one as good whose verdict is stronger."""
+        if found.ray is not None:
+            self.escape, found = self.escape or found, replace(found, ray=None)
+        if not found.is_feasible or (self.is_solved and not found.improves_on(self.best, GAIN)):
+            return False
+        if self.best and not found.is_kkt_point and not found.improves_on(self.best, GAIN):
+            return False
+        found = certified(self.solver, found)
+        if found.ray is not None:
+            self.escape, found = self.escape or found, replace(found, ray=None)
+        is_solved = verdict_of(found) == "b-stationary"
+        if is_solved and not self.is_solved:
+            is_held = self.best is None or not self.best.improves_on(found, 1e-3)
+        else:
+            is_held = verdict_of(found) != "violated" and is_solved == self.is_solved and found.improves_on(self.best)
+        if is_held:
+            self.best = replace(found, is_feasible=True, termination="stalled")
+            self.budget.run.report("best", objective=self._as_user(self.value), starts=1, by=by)
+            self.raise_bound(-np.inf)
+        return is_held
+
+    def raise_bound(self, bound: float) -> None:
+        before, self.bound = self.bound, max(self.bound, bound)
+        self._is_refuted |= self.bound > self.value + SLACK * self.size
+        self.bound = -np.inf if self._is_refuted else self.bound
+        if before < self.bound < np.inf:
+            gap = gap_between(self.value, min(self.bound, self.value), self.size) if self.best else None
+            self.budget.run.report("bound", bound=self._as_user(min(self.bound, self.value)), gap=gap)
+
+    def _as_user(self, value: float) -> float | None:
+        return self.solver.model.program.problem.statement.user_objective(value)

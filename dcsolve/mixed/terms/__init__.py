@@ -1,0 +1,1 @@
+"""The nonlinear terms of a factorable form, each with its linear estimators."""

@@ -1,0 +1,39 @@
+"""Units for the columns of linear rows. An engine's tolerances are absolute, so it is given rows and columns near 1."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, scatter
+from dcsolve.algebra.forms import Forms
+
+SWEEPS = 30
+WIDEST_ROW = 1e6
+"""Entries further below a row's largest do not count towards its scale."""
+
+
+def column_units(rows: Forms, lower: Floats, upper: Floats, integer: Mask, guess: Floats) -> Floats:
+    """The powers of two that bring entries, constants and bounds nearest to 1, in the mean of their logarithms."""
+    width, logs = len(lower), np.log2(np.abs(rows.values))
+    ends = np.maximum(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
+    has_end, has_constant = ends > 0, rows.constants != 0
+    ends, constants = (
+        np.log2(np.where(has_end, ends, 1.0)),
+        np.log2(np.where(has_constant, np.abs(rows.constants), 1.0)),
+    )
+    row_counts, column_counts = rows.counts + has_constant, np.bincount(rows.columns, minlength=width) + has_end
+    units = np.where(integer, 0.0, np.where(has_end, ends, np.log2(guess)))
+    is_free = ~integer & (column_counts > 0)
+    for _ in range(SWEEPS):
+        sizes = (scatter(rows.rows, logs + units[rows.columns], len(rows)) + constants) / np.maximum(row_counts, 1)
+        found = (scatter(rows.columns, sizes[rows.rows] - logs, width) + ends) / np.maximum(column_counts, 1)
+        units = np.where(is_free, found, units)
+    return 2.0 ** units.round()
+
+
+def row_factors(rows: Forms, units: Floats) -> Floats:
+    """The powers of two that centre each row's entries on 1."""
+    sizes = np.abs(rows.values * units[rows.columns])
+    most, least = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    np.maximum.at(most, rows.rows, sizes)
+    np.minimum.at(least, rows.rows, sizes)
+    centres = np.where(most > 0, np.sqrt(most) * np.sqrt(np.maximum(least, most / WIDEST_ROW)), 1.0)
+    return 2.0 ** -np.log2(centres).round()

@@ -1,0 +1,1 @@
+"""Discrete constraints: each is a choice among convex pieces. `registry.py` lists the kinds."""
