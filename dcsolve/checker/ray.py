@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.algebra.arrays import Floats, Mask, scatter
 from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
@@ -133,7 +134,7 @@ def _quadratic(form: Function, arguments: list[Polynomials]) -> Polynomials:
 
 
 def _other(function: Function, arguments: list[Polynomials]) -> Polynomials:
-    """Known only where its arguments are constant; and of a norm, the slope."""
+    """Known only where its arguments are constant; and of a norm or a sum of eigenvalues, the slope."""
     values, terms = np.zeros((2, 3, function.size))
     values[0] = function.value([a.values[0] for a in arguments])
     terms[0], moved = np.abs(values[0]), np.zeros(function.size)
@@ -145,4 +146,6 @@ def _other(function: Function, arguments: list[Polynomials]) -> Polynomials:
         is_straight = (moved > 0) & (function.pieces(a.values[2]) == 0).all(axis=1)
         values[1, is_straight], values[2, is_straight] = function.value([a.values[1]])[is_straight], 0.0
         terms[1] = function.value([a.terms[1]])
+    elif isinstance(function, KyFan) and moved.any() and not (a := arguments[0]).values[2].any():
+        values[1], values[2], terms[1] = function.value([a.values[1]]), 0.0, a.terms[1].sum()
     return Polynomials(values, terms)

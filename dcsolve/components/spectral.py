@@ -150,8 +150,8 @@ class Definite(MatrixFunction):
     def inverse(self, a: Floats) -> Floats:
         if np.isnan(factor := self.factor(a)).any():
             return factor
-        inverse = np.linalg.inv(self.symmetric(a))
-        return (inverse + inverse.T) / 2
+        half = np.linalg.inv(factor)
+        return half.T @ half
 
 
 class LogDet(Definite):

@@ -16,7 +16,7 @@ from dcsolve.tape.tape import Stage, Tape, lay_out
 
 MARGINS = (1.0, 1e-2, 1e-5)
 """The least eigenvalue to aim at, as a share of how far the matrix moves when the inputs move by their scale."""
-UPDATES = 8
+UPDATES, RHO = 6, 1e3
 
 
 def inside_definite(task: Task, start: Floats, budget: Budget) -> Floats:
@@ -24,7 +24,8 @@ def inside_definite(task: Task, start: Floats, budget: Budget) -> Floats:
     for margin in MARGINS:
         if _are_definite(task.tape, start):
             break
-        for state in islice(MethodOfMultipliers(_least_eigenvalues(task, margin), budget).states(start), UPDATES):
+        method = MethodOfMultipliers(_least_eigenvalues(task, margin), budget)
+        for state in islice(method.states(start, RHO), UPDATES):
             if _are_definite(task.tape, point := np.clip(state.point, task.lower, task.upper)):
                 return point
     return start

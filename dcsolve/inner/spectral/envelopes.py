@@ -1,6 +1,7 @@
 """A kink as the augmented Lagrangian sees it: smoothed about an estimate of its subgradient."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -54,9 +55,13 @@ class Unsmoothed(Envelope):
     """A smooth function of a matrix. Only its gradient is estimated apart, as that is sensitive to rounding."""
 
     def value(self, a: Floats) -> Floats:
-        if np.isfinite(value := self.operation.value(a)).all():
-            self.projection = self._project(a)
-        return value
+        vars(self).pop("projection", None)
+        self._argument = a
+        return self.operation.value(a)
+
+    @cached_property
+    def projection(self) -> Projection:  # type: ignore[override]
+        return self._project(self._argument)
 
     def residual(self) -> Floats:
         return np.zeros(self.arity)

@@ -1,5 +1,6 @@
 """The augmented Lagrangian of a tape, with a multiplier for each row, each bound and each kink."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,11 @@ from dcsolve.inner.spectral.envelopes import Envelope, Plane, Unsmoothed, envelo
 from dcsolve.inner.spectral.newton_system import Curvature, NewtonSystem, squared
 from dcsolve.tape.evaluation import TapeEvaluation, evaluate
 from dcsolve.tape.tape import Tape
+
+FAR_FLATTER = 30.0
+"""Multipliers that were found where the objective was so many times steeper are scaled down with it."""
+FINER = 3.0
+"""An input's size is cut only where its term would be beyond this multiple of the largest."""
 
 
 @dataclass
@@ -50,16 +56,22 @@ class Lagrangian:
         self.sizes, self.force = task.scale, 1.0
         """How large each input is, and how much the objective's terms change when one moves that far."""
         self._row_penalties, self._bound_penalties = np.ones(len(self.multipliers)), np.ones(len(task.scale))
+        self.anchor, self.proximity = np.zeros(len(task.scale)), np.zeros(len(task.scale))
+        """The centre and the curvatures of a proximal term."""
         self._row_sizes, self._argument_sizes = self._row_penalties, dict[int, Floats]()
 
     def at(self, x: Floats) -> Trial:
-        task, evaluation = self.task, evaluate(self.task.tape, x, self.operations)
+        return self.of(evaluate(self.task.tape, x, self.operations))
+
+    def of(self, evaluation: TapeEvaluation) -> Trial:
+        task, x = self.task, evaluation.point
         moved = self.multipliers + self._row_penalties * evaluation.values[1:]
         multipliers = np.where(task.equality[1:], moved, np.maximum(moved, 0.0))
         below, above = (self.bound_multipliers + self._bound_penalties * (x - end) for end in (task.lower, task.upper))
         pushes = np.minimum(below, 0.0) + np.maximum(above, 0.0)
         value = evaluation.values[0] + (multipliers**2 - self.multipliers**2) @ (0.5 / self._row_penalties)
         value += (pushes**2 - self.bound_multipliers**2) @ (0.5 / self._bound_penalties)
+        value += self.proximity @ (x - self.anchor) ** 2 / 2
         is_defined = np.isfinite(value) and np.isfinite(evaluation.values).all()
         return Trial(evaluation, value if is_defined else np.inf, np.append(1.0, multipliers), pushes)
 
@@ -68,14 +80,14 @@ class Lagrangian:
         adjoints, curvatures = evaluation.adjoints(trial.weights), _smooth_curvatures(evaluation, trial.weights)
         for number, envelope in self.envelopes.items():
             if (weights := adjoints[self.task.tape.stages[number].span]).any():
-                factors, projection = weights.repeat(envelope.width) / envelope.mu, envelope.projection
-                jacobian = _argument_jacobian(evaluation, number)
-                curvatures.append(Curvature(jacobian, factors, projection.derivative, projection.diagonal))
+                curvatures.append(_curvature(evaluation, number, envelope, weights))
         active = np.flatnonzero(self.task.equality[1:] | (trial.weights[1:] > 0))
         rows = take_rows(evaluation.gradients, active + 1) if len(active) else np.zeros((0, len(self.sizes)))
         curvatures += [Curvature(rows, self._row_penalties[active])] * bool(len(active))
         gradient = adjoints[: len(self.sizes)] + trial.bound_multipliers
-        system = NewtonSystem(curvatures, self._bound_penalties * (trial.bound_multipliers != 0), self.sizes)
+        gradient += self.proximity * (evaluation.point - self.anchor)
+        own = self.proximity + self._bound_penalties * (trial.bound_multipliers != 0)
+        system = NewtonSystem(curvatures, own, self.sizes)
         return Step(trial, gradient, system, active, rows)
 
     def update(self, step: "Step", move: Floats) -> None:
@@ -110,9 +122,22 @@ class Lagrangian:
         return largest((self.adjoints(trial)[: len(self.sizes)] + self.bound_multipliers) * self.sizes) / self.force
 
     def measure(self, trial: Trial, size: float) -> None:
-        """Find the sizes by which penalties and errors are judged, for inputs of `size` times their scale."""
-        evaluation, stages, objective = trial.evaluation, self.task.tape.stages, np.eye(1, len(trial.weights))[0]
-        self.sizes = size * self.task.scale
+        """Find the sizes by which penalties and errors are judged, for inputs of about `size` times their scale."""
+        evaluation, stages = trial.evaluation, self.task.tape.stages
+        slopes, curvatures = self._objective_terms(evaluation)
+
+        def forces(sizes: Floats) -> Floats:
+            return np.maximum(slopes, curvatures * sizes) * sizes
+
+        self.sizes, x = size * self.task.scale, np.abs(evaluation.point)
+        if x.any() and 0 < (most := largest(forces(x := x / largest(x / self.sizes)))) < np.inf:
+            # An input is finer than the others if its term would else outweigh all that there are.
+            limits = np.minimum(most / slopes, np.sqrt(most / curvatures))
+            self.sizes = np.minimum(self.sizes, FINER * limits)
+        if 0 < largest(own := forces(self.sizes)) < np.inf:
+            last, self.force = self.force, norm(own) / np.sqrt(np.count_nonzero(own))
+            if (share := self.force / last) < 1 / FAR_FLATTER:
+                self.multipliers, self.bound_multipliers = share * self.multipliers, share * self.bound_multipliers
         reach = np.append(self.sizes, np.zeros(len(evaluation.entries) - len(self.sizes)))
         for number, (stage, a) in enumerate(zip(stages, evaluation.arguments, strict=True)):
             own, envelope = stage.argument.absolute(reach), self.envelopes.get(number)
@@ -122,19 +147,34 @@ class Lagrangian:
             reach[stage.span] = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
             self._argument_sizes[number] = reach[stage.span].repeat(envelope.width)
         self._row_sizes = _positive(self.task.tape.output.absolute(reach)[1:])
-        terms = np.zeros(len(reach))
-        self.task.tape.output.absolute_vjp(objective, terms)
-        for number, (stage, a) in reversed(list(enumerate(zip(stages, evaluation.arguments, strict=True)))):
-            if (weights := terms[stage.span]).any():
-                if number in self._argument_sizes:  # a kink may be flat here, and steep nearby
-                    width = self.envelopes[number].width
-                    pulled = weights.repeat(width) / np.sqrt(width)
-                else:
-                    pulled = np.abs(self.operations[number].vjp(a, weights))
-                stage.argument.absolute_vjp(pulled, terms)
-        bending = NewtonSystem(_smooth_curvatures(evaluation, objective), 0 * self.sizes, self.sizes).diagonal
-        forces = np.maximum(terms[: len(self.sizes)], bending * self.sizes) * self.sizes
-        self.force = norm(forces) / np.sqrt(np.count_nonzero(forces)) if 0 < largest(forces) < np.inf else self.force
+
+    def _objective_terms(self, evaluation: TapeEvaluation) -> tuple[Floats, Floats]:
+        """For each input, the size of the terms of the objective's slope, and its smooth curvature."""
+        tape, objective, terms = self.task.tape, np.eye(1, len(self.task.equality))[0], 0 * np.nan_to_num(evaluation.entries)
+        tape.output.absolute_vjp(objective, terms)
+        curvatures = _smooth_curvatures(evaluation, objective)
+        for number, (stage, a) in reversed(list(enumerate(zip(tape.stages, evaluation.arguments, strict=True)))):
+            envelope = self.envelopes.get(number)
+            if not (weights := terms[stage.span]).any():
+                continue
+            if envelope is None or isinstance(envelope, Unsmoothed):
+                curvatures += [] if envelope is None else [_curvature(evaluation, number, envelope, weights)]
+                pulled = np.abs(self.operations[number].vjp(a, weights))
+            else:  # a kink may be flat here, and steep nearby
+                pulled = weights.repeat(envelope.width) / np.sqrt(envelope.width)
+            stage.argument.absolute_vjp(pulled, terms)
+        return terms[: tape.inputs], NewtonSystem(curvatures, 0 * self.sizes, self.sizes).diagonal
+
+    def saved(self) -> Callable[[], None]:
+        """A function that brings back the present multipliers."""
+        rows, bounds, centres = self.multipliers, self.bound_multipliers, [one.centre for one in self.envelopes.values()]
+
+        def restore() -> None:
+            self.multipliers, self.bound_multipliers = rows, bounds
+            for envelope, centre in zip(self.envelopes.values(), centres, strict=True):
+                envelope.centre = centre
+
+        return restore
 
     def set_penalties(self, trial: Trial, rho: float) -> None:
         """Each row, bound and kink becomes about rho times as stiff as the objective."""
@@ -173,6 +213,11 @@ def _smooth_curvatures(evaluation: TapeEvaluation, weights: Floats) -> list[Curv
         Curvature(jacobian, 1.0, lambda changes, hessian=hessian: _times(changes, hessian), diagonal_of(hessian))  # type: ignore[misc]
         for jacobian, hessian in evaluation.curvatures(weights, is_pruned=True)
     ]
+
+
+def _curvature(evaluation: TapeEvaluation, number: int, envelope: Envelope, weights: Floats) -> Curvature:
+    factors, projection = weights.repeat(envelope.width) / envelope.mu, envelope.projection
+    return Curvature(_argument_jacobian(evaluation, number), factors, projection.derivative, projection.diagonal)
 
 
 def _times(changes: Floats, hessian: Matrix) -> Floats:

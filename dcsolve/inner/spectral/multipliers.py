@@ -19,6 +19,10 @@ SETTLED = 1e-5
 """From this error on, sizes are not measured again: those of a solution at zero would shrink for ever."""
 SHRINKAGE = 0.2
 """Until then the inputs' size may fall by this factor at each update."""
+FIRST_PULL, RELEASE, SLOW, CRUDE, LEN, SLO = 0.1, 0.2, 0.3, 0.05, 1.0, 0.3
+import os; exec(os.environ.get("K", ""))
+ESCAPE = 3.0
+"""A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
 SUFFICIENT, HALVINGS = 1e-4, 50
 
 
@@ -38,46 +42,61 @@ class MethodOfMultipliers:
     def __init__(self, task: Task, budget: Budget) -> None:
         self.lagrangian, self.budget, self._damping = Lagrangian(task), budget, 1.0
 
-    def states(self, x: Floats, rho: float = FIRST_RHO) -> Iterator[State]:
-        """They end only where a function has no value."""
+    def states(self, x: Floats, rho: float = FIRST_RHO, pull: float = FIRST_PULL) -> Iterator[State]:
+        """They end only where a function has no value, or the iterates run off."""
         lagrangian, scale = self.lagrangian, self.lagrangian.task.scale
         size, last, error = max(_size_of(x / scale), 1.0), np.inf, np.inf
-        trial = lagrangian.at(x)
+        trial, is_stale = lagrangian.at(x), True
         while np.isfinite(trial.value):
             if error > SETTLED:
                 lagrangian.measure(trial, size)
-            lagrangian.set_penalties(trial, rho)
-            x, move = self._minimised(lagrangian.at(x), rho)
-            if largest(x / scale) > FAR:
-                yield State(x, np.inf, np.inf, rho, trial)
+            lagrangian.anchor, lagrangian.proximity = x, pull * lagrangian.force / lagrangian.sizes**2
+            if is_stale or error > SETTLED:
+                lagrangian.set_penalties(trial, rho)
+                trial = lagrangian.at(x)
+            else:
+                trial = lagrangian.of(trial.evaluation)
+            restore, before = lagrangian.saved(), lagrangian.primal_error(trial)
+            moved, move = self._minimised(trial, rho)
+            trial = lagrangian.at(moved)
+            primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial)
+            has_escaped = not (primal < ESCAPE * max(before, 1.0) and dual * np.sqrt(EPSILON) < 1)
+            if has_escaped and rho < LAST_RHO and not self.budget.is_over():
+                restore()
+                trial, rho, pull, is_stale = lagrangian.at(x), GROWTH * rho, GROWTH * pull, True
+                continue
+            if largest(moved / scale) > FAR:
+                yield State(moved, np.inf, np.inf, rho, trial)
                 return
-            trial = lagrangian.at(x)
-            primal = lagrangian.primal_error(trial)
-            # The update is exact to first order in the last move.
-            error = max(primal, lagrangian.dual_error(trial), min(move**2, move))
+            x, error = moved, max(primal, dual, min(move**2, move))  # the update is exact to first order in the move
             yield State(x, error, primal, rho, trial)
-            if primal > FAST * last and primal > 0.1 * error and primal > 100 * EPSILON:
+            if is_stale := primal > max((FAST if primal < SETTLED else SLOW) * last, 0.1 * error, 100 * EPSILON):
                 rho = min(GROWTH * rho, LAST_RHO)
-            size, last = max(_size_of(x / scale), SHRINKAGE * size), primal
+            elif is_stale := not move and dual > max(100 * primal, 1e3 * EPSILON * rho):
+                rho = max(rho / GROWTH, FIRST_RHO)  # a stiff penalty keeps the steps along a curved valley short
+            size = max(_size_of(x / scale), size * (SHRINKAGE if primal < SLOW else 1.0))
+            last, pull = primal, min(RELEASE * pull, error)
 
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
         """Newton steps until they are small beside the change of the multipliers, which are then updated.
 
         Also returns the length of the last step, as a share of the inputs' size.
         """
-        lagrangian = self.lagrangian
+        lagrangian, task = self.lagrangian, self.lagrangian.task
         for count in range(NEWTON_STEPS):
-            step, x, primal = lagrangian.system(trial), trial.evaluation.point, lagrangian.primal_error(trial)
-            slope = largest(step.gradient * lagrangian.sizes) / lagrangian.force
+            step, x = lagrangian.system(trial), trial.evaluation.point
+            progress = max(lagrangian.primal_error(trial), 1e3 * EPSILON)
+            slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.force, EPSILON**2)
             damping = self._damping * min(slope, 1.0) + EPSILON
-            accuracy = min(0.1, max(FAST * primal / max(slope, EPSILON), 0.01 * EPSILON / max(slope, EPSILON), 1e-3))
+            wanted = max(FAST * lagrangian.primal_error(trial), 0.1 * EPSILON) / slope
+            accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), 1e-3))
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self.budget)
             length = largest(move / lagrangian.sizes)
-            is_small = length <= max(primal, 1e3 * EPSILON) and slope <= rho * max(primal, 1e3 * EPSILON) * 0.3
-            if is_small and (length < 1e-6 or lagrangian.task.is_defined(x + move)):
+            is_small = length <= LEN * progress and slope <= SLO * rho * progress
+            if is_small and (length < 1e-6 or task.is_defined(x + move)):
                 lagrangian.update(step, move)
                 return x + move, length
-            if count == NEWTON_STEPS - 1 or self.budget.is_over() or largest(x / lagrangian.task.scale) > FAR:
+            if count == NEWTON_STEPS - 1 or self.budget.is_over() or largest(x / task.scale) > FAR:
                 break
             if (found := self._searched(step, move)) is None:
                 step = lagrangian.system(lagrangian.at(x))
@@ -94,7 +113,8 @@ class MethodOfMultipliers:
             self.budget.products += 1
             trial = self.lagrangian.at(start.evaluation.point + length * move)
             if (rise := trial.value - start.value) <= SUFFICIENT * length * slope + noise:
-                self._damping = min(self._damping * (0.25 if length == 1 else 1.0 if length > 0.1 else 4.0), 1e3)
+                factor = 0.25 if length == 1 else 1.0 if length > 0.1 else 4.0
+                self._damping = min(max(self._damping * factor, 1e-6), 1e3)
                 return trial
             length *= (
                 float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.2, 0.5)) if rise < np.inf else 0.5

@@ -11,20 +11,20 @@ from dcsolve.checker.graph import Site
 from dcsolve.inner.base import Estimate, Fit, InnerSolver
 from dcsolve.inner.spectral.domain import inside_definite
 from dcsolve.inner.spectral.lagrangian import Lagrangian, Task
-from dcsolve.inner.spectral.multipliers import FIRST_RHO, LAST_RHO, MethodOfMultipliers, State
+from dcsolve.inner.spectral.multipliers import LAST_RHO, MethodOfMultipliers, State
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
 
 UPDATES = 120
-EXACT, NEARLY_EXACT, CONVERGED = 1e-15, 1e-13, 1e-9
+EXACT, NEARLY_EXACT, CONVERGED = 2e-15, 3e-14, 1e-9
 """It stops at the first error, and at the second once progress ends. Within the third it has found a KKT point."""
 PATIENCE = 12
 """Updates in a row that may fail to halve the least error."""
 NOISE = 1e-14
 """An input below this share of its size is zero, as a kink of one input needs it to be."""
-NEAR_RHO = 1e3
-"""The first penalty of a solve that is to stay near its start."""
+NEAR = 1e2, 1.0
+"""The first penalty and proximal weight of a solve that is to stay near its start."""
 
 
 class Spectral(InnerSolver):
@@ -40,7 +40,7 @@ class Spectral(InnerSolver):
         start = inside_definite(task, start, self.budget)
         method = MethodOfMultipliers(task, self.budget)
         best, least = Estimate(start, np.zeros(model.rows), "stalled", is_final=True), np.inf
-        for state in self._while_gaining(method.states(start, NEAR_RHO if accuracy < 1e-4 else FIRST_RHO)):
+        for state in self._while_gaining(method.states(start, *(NEAR if accuracy < 1e-4 else ()))):
             if state.error == np.inf:
                 return Estimate(model.clip(state.point), np.zeros(model.rows), "diverged", is_final=True)
             if state.error < least or least > CONVERGED:
@@ -52,13 +52,8 @@ class Spectral(InnerSolver):
         for state in islice(states, UPDATES):
             yield state
             least, idle = (state.error, 0) if state.error < least / 2 else (least, idle + 1)
-            is_spent = idle >= (
-                1
-                if least <= NEARLY_EXACT
-                else PATIENCE
-                if least <= CONVERGED or state.rho == LAST_RHO
-                else 3 * PATIENCE
-            )
+            can_improve = least > CONVERGED and state.rho < LAST_RHO
+            is_spent = idle >= (2 if least <= NEARLY_EXACT else 3 * PATIENCE if can_improve else PATIENCE)
             if state.error <= EXACT or is_spent or self.budget.is_over():
                 return
 
@@ -76,7 +71,7 @@ class Spectral(InnerSolver):
             weights = adjoints[stages[number].span]
             if not envelope.operation.as_matrix_function():
                 pieces[number] = weights[:, None] * envelope.pieces()
-            elif model.uses[number].needed.any():
+            elif model.uses[number].needed.any() or not model.uses[number].is_kinked:
                 subgradients |= {site: envelope.centre for site, _ in stages[number].sites}
         found = model.multiplier_estimate(estimate.point, estimate.multipliers, pieces, -pushes)
         return replace(estimate, ending="converged", multiplier_estimate=replace(found, subgradients=subgradients))
