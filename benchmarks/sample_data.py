@@ -52,6 +52,19 @@ def gases(random: Generator) -> Table:
     return [*(f"sensor{j}" for j in range(10)), "methane", "ozone", "ammonia"], np.c_[readings, levels]
 
 
+def ratings(random: Generator) -> Table:
+    tastes = 3 + random.normal(0, 0.8, (14, 1)) @ random.normal(size=(1, 10))
+    viewer, film = np.nonzero(random.random(tastes.shape) < 0.7)
+    return ["viewer", "film", "rating"], np.c_[viewer, film, tastes[viewer, film] + random.normal(0, 0.05, len(film))]
+
+
+def river_levels(random: Generator) -> Table:
+    levels = random.normal(size=(200, 8))
+    for gauge in range(1, 8):
+        levels[:, gauge] = 0.7 * levels[:, gauge - 1] + 0.7 * levels[:, gauge]
+    return [f"gauge{j}" for j in range(8)], levels
+
+
 def parts(random: Generator) -> Table:
     measured = random.normal(size=(80, 6))
     faulty = np.sign(2 * measured[:, 1] - 1.5 * measured[:, 4] + random.normal(0, 0.5, 80))
@@ -98,7 +111,20 @@ def edges(random: Generator) -> Table:
     return ["tail", "head", "weight"], np.c_[chosen, random.integers(1, 10, len(chosen))]
 
 
-TABLES = [rents, recording, gases, parts, calibration, weekly_returns, customers, distances, gains, edges]
+TABLES = [
+    rents,
+    recording,
+    gases,
+    parts,
+    calibration,
+    weekly_returns,
+    customers,
+    distances,
+    gains,
+    edges,
+    ratings,
+    river_levels,
+]
 
 
 def binding_first_experiment() -> dict[str, np.ndarray]:

@@ -79,6 +79,20 @@ def test_sparse_component_matches_enumeration():
     assert solved("sparse-component").objective == pytest.approx(best)
 
 
+def test_matrix_completion_is_the_fixed_point_of_truncation():
+    viewer, film, rating = table("ratings").T
+    filled = (found := solved("matrix-completion")["X"]).copy()
+    filled[viewer.astype(int), film.astype(int)] = rating
+    left, sizes, right = np.linalg.svd(filled, full_matrices=False)
+    np.testing.assert_allclose(found, left[:, :2] * sizes[:2] @ right[:2], atol=1e-9)
+    assert solved("matrix-completion").objective < len(rating) * 0.05**2
+
+
+def test_inverse_covariance_links_neighbours_alone():
+    lines, columns = np.nonzero(np.triu(solved("inverse-covariance")["K"], 1))
+    assert (lines.tolist(), columns.tolist()) == (list(range(7)), list(range(1, 8)))
+
+
 def test_max_cut_matches_enumeration():
     tail, head, weight = table("edges").T.astype(int)
     sides = np.array(list(product((False, True), repeat=16)))

@@ -10,6 +10,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.cones import PATIENCE, Cone, highs_options
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.scaling import column_units
+from dcsolve.certificate.subgradients import with_typical_slopes
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.graph import Edge, Formula, Linear, Variable
 from dcsolve.checker.linearisation import Linearisation
@@ -39,7 +40,7 @@ def affine_outputs(statement: Statement) -> Mask:
 
 def _scaled_rows(evaluation: Evaluation, wanted: Mask) -> tuple[Sparse, Floats]:
     """The gradients of some rows, and units of the inputs in which a step of about 1 mends what they violate."""
-    statement, local = evaluation.statement, Linearisation(evaluation, wanted)
+    statement, local = evaluation.statement, Linearisation(with_typical_slopes(evaluation), wanted)
     matrix, outputs = local.matrix.window(1, local.rows), local.outputs[1:]
     for (_, pieces), own in zip(local.levels[::-1], local.level_matrices[::-1], strict=True):
         owner = local.n + local.owner[pieces]

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Call, Site
 from dcsolve.checker.subgradients import spectral_calls, with_subgradients
 
@@ -35,3 +36,12 @@ def at_extremes(evaluation: Evaluation, calls: list[Call]) -> Iterator[Evaluatio
             if node in calls
         }
         yield with_subgradients(evaluation, chosen)
+
+
+def with_typical_slopes(evaluation: Evaluation) -> Evaluation:
+    """For finding units, and for no proof: the entries of one subgradient may be rounding where another's are not."""
+    calls = spectral_calls(evaluation)
+    kinks = {
+        node: np.full(len(a), 1 / function.height) for node, function, a, _ in calls if isinstance(function, KyFan)
+    }
+    return with_subgradients(evaluation, kinks)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.algebra.arrays import Floats, Mask, scatter
 from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.base import Function
 from dcsolve.checker.functions.kinks import Largest, Norm
+from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Linear, Node
 
 WHOLE = 1000

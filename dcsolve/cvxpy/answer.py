@@ -9,6 +9,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 from scipy.sparse import diags_array
 
+from dcsolve.cvxpy.matrices import dual_matrices
 from dcsolve.cvxpy.model import Model
 from dcsolve.expression.problem import Problem
 from dcsolve.result import Result
@@ -57,6 +58,10 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
             problem.unpack(Solution(status, result.objective, values, {}, {}))
         for constraint in problem.constraints:
             if (multipliers := (result.multipliers or {}).get(model.rows.get(constraint.id, ""))) is not None:
+                if type(constraint).__name__ == "PSD":
+                    duals = dual_matrices(result, model.rows[constraint.id], np.array(multipliers), constraint.shape)
+                    constraint.dual_variables[0].save_value(duals)
+                    continue
                 factor = _to_logarithms(constraint, problem.value) if logarithmic_duals else 1.0
                 _save_duals(constraint, np.array(multipliers, float) * factor)
     if result.status not in _PROVED:

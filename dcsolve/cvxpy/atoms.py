@@ -13,7 +13,6 @@ from scipy.sparse import diags_array
 
 from dcsolve.cvxpy.draft import Draft, dense, numbered
 from dcsolve.cvxpy.terms import Term, call, number, reduced
-from dcsolve.formats.errors import InputError
 
 Rule = Callable[..., Term]
 RULES: dict[str, Rule] = {}
@@ -259,10 +258,5 @@ def _quad_form(draft: Draft, atom: Any, x: Term, matrix: Term) -> Term:
 
 
 @rule("MatrixFrac")
-def _matrix_fraction(draft: Draft, atom: Any, x: Term, _: Term) -> Term:
-    matrix = draft.numbers(atom.args[1], "the matrix of `matrix_frac`")
-    try:
-        inverse = draft.constant(np.linalg.inv(matrix))
-    except np.linalg.LinAlgError:
-        raise InputError("the matrix of `matrix_frac` is singular", "It must be positive definite.") from None
-    return call("quad_form", (), x, inverse) if len(x.shape) == 1 else Term(f"sum({x} * ({inverse} @ {x}))", ())
+def _matrix_fraction(draft: Draft, atom: Any, x: Term, matrix: Term) -> Term:
+    return call("matrix_frac", (), x, matrix)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcsolve.cvxpy.atoms import RULES
 from dcsolve.cvxpy.draft import Draft, Names
+from dcsolve.cvxpy.matrices import semidefinite
 from dcsolve.cvxpy.terms import Term, reduced
 from dcsolve.cvxpy.variables import Unknown, declare
 from dcsolve.formats.errors import InputError
@@ -19,7 +20,6 @@ _RELATIONS = {
     "Zero": "{0} == 0",
 }
 _CONES = {
-    "PSD": "Matrix cones are not supported. Write the matrix as a product L @ L.T.",
     "ExpCone": "Write it with exp or rel_entr.",
 }
 
@@ -91,6 +91,8 @@ class Model:
 
     def _row(self, constraint: Any) -> str:
         kind = type(constraint).__name__
+        if kind == "PSD":
+            return semidefinite(self.term(constraint.args[0]))
         if kind != "SOC" and kind not in _RELATIONS:
             remedy = _CONES.get(kind, "Write it with <=, >= or ==.")
             raise InputError(f"the constraint `{kind}` is not supported", remedy)

@@ -8,11 +8,12 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.cvxpy.draft import Draft, dense, numbered
+from dcsolve.cvxpy.matrices import semidefinite
 from dcsolve.cvxpy.terms import Term
 from dcsolve.formats.errors import InputError
 from dcsolve.loader.domains import whole_bounds
 
-_REFUSED = {"complex": "complex", "imag": "complex", "hermitian": "complex", "PSD": "PSD", "NSD": "NSD"}
+_REFUSED = {"complex": "complex", "imag": "complex", "hermitian": "complex"}
 
 
 @dataclass
@@ -40,14 +41,14 @@ class Unknown:
 def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: bool) -> Unknown:
     for attribute, kind in _REFUSED.items():
         if variable.attributes[attribute]:
-            remedy = "Use its real and imaginary parts." if kind == "complex" else "Write it as a product L @ L.T."
+            remedy = "Use its real and imaginary parts."
             raise InputError(f"`{variable.name()}` is a {kind} variable, which dcsolve does not support", remedy)
     places = _places(variable)
     numbers, firsts = np.unique(places, return_index=True)
     kept = firsts[numbers > 0]
     shape = variable.shape if len(kept) == variable.size else (len(kept),)
     lower, upper, integer = _limits(draft, variable)
-    if variable.attributes["symmetric"]:
+    if _is_symmetric(variable):
         lower, upper, integer = np.maximum(lower, lower.T), np.minimum(upper, upper.T), integer | integer.T
     integer = integer & (not relax)
     lower, upper = whole_bounds(lower, upper, integer)
@@ -67,12 +68,20 @@ def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: 
     if ends := getattr(variable, "sample_bounds", None):  # where `best_of` draws its starts
         ends = [np.broadcast_to(dense(end), variable.shape).ravel()[kept].reshape(shape) for end in ends]
         fields["start_range"] = [draft.constant(end).text for end in ends]
-    return Unknown(variable, name, fields, places, draft.gather([Term(name, shape)], places), kept)
+    term = draft.gather([Term(name, shape)], places)
+    for attribute, relation in (("PSD", ">>"), ("NSD", "<<")):
+        if variable.attributes[attribute]:
+            draft.domains[semidefinite(term, relation)] = None
+    return Unknown(variable, name, fields, places, term, kept)
+
+
+def _is_symmetric(variable: Any) -> bool:
+    return any(variable.attributes[attribute] for attribute in ("symmetric", "PSD", "NSD"))
 
 
 def _places(variable: Any) -> Indices:
     places = numbered(variable.shape).astype(np.intp)
-    if variable.attributes["symmetric"]:
+    if _is_symmetric(variable):
         places = np.minimum(places, places.swapaxes(-1, -2))
     elif variable.attributes["diag"]:
         places = np.diag(places.diagonal())

@@ -26,6 +26,8 @@ SWAP_WORK = 1_000
 """Granted to swaps of support besides: each of their steps is small."""
 LEAST_WORK, MOST_WORK = 150, 8_000
 """Limits on what counts as the first solve's work. A lucky or a troubled solve says little about the next."""
+MOST_MATRIX_ENTRIES = 1_000
+"""Moves of a few entries hardly turn the singular vectors of a larger matrix, and each costs a whole solve."""
 CLOSE_FIT = 2e-4
 """A fit that leaves less than this fraction of its objective at zero is down to the noise, and gets no moves."""
 
@@ -96,6 +98,8 @@ class _Exploration:
     def default_moves(self, origin: Floats) -> None:
         """Each heuristic's opening, then iterated local search with the work that is left."""
         search, budget = self.search, self.search.budget
+        if search.model.tape.has_matrix_functions and search.model.size > MOST_MATRIX_ENTRIES:
+            return
         end = budget.work + MULTIPLE * self.usual_work
         enough = _close_fit(search.model) if search.is_unstructured else -np.inf
 

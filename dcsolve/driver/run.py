@@ -11,6 +11,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.interruption import MUST_STOP
 from dcsolve.budget import DEADLINE, Budget, signals_noted
+from dcsolve.checker.subgradients import spectral_calls
 from dcsolve.driver.choices import searched_choices, starts_with_choices
 from dcsolve.driver.explore import explore
 from dcsolve.driver.recovery import After, RunState, recovered
@@ -70,6 +71,10 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
         certificate = nearby.certify_nearby(
             statement, point, tol=settings.tol, budget=settings.certificate_budget, expired=budget.is_over
         )
+        if certificate.verdict != "b-stationary" and any(spectral_calls(certificate.evaluation)):
+            from dcsolve.driver.proximal_point import certify_by_solving
+
+            certificate = certify_by_solving(Program.of(problem), point, certificate, settings, budget)
         budget.certifying = time.monotonic() - budget.began
         return Report(problem, settings, budget).of_certificate(point, certificate, None)
 

@@ -114,17 +114,12 @@ def test_attributes_become_bounds():
 @pytest.mark.parametrize(
     ("make", "named"),
     [
-        (lambda X: cp.Problem(cp.Minimize(cp.lambda_max(X))), "`lambda_max`"),
-        (lambda X: cp.Problem(cp.Maximize(cp.log_det(X))), "`log_det`"),
-        (lambda X: cp.Problem(cp.Minimize(cp.normNuc(X))), "`normNuc`"),
+        (lambda X: cp.Problem(cp.Minimize(cp.pf_eigenvalue(X))), "`pf_eigenvalue`"),
         (lambda X: cp.Problem(cp.Minimize(cp.sum(cp.ceil(X)))), "`ceil`"),
-        (lambda X: cp.Problem(cp.Minimize(0), [X >> 0]), "`PSD`"),
         (lambda X: cp.Problem(cp.Minimize(cp.abs(cp.Variable(complex=True, name="z")))), "`z` is a complex"),
         (lambda X: cp.Problem(cp.Minimize(cp.abs(X[0, 0] * 1j))), "complex numbers"),
-        (lambda X: cp.Problem(cp.Minimize(cp.trace(cp.Variable((2, 2), PSD=True, name="W")))), "`W` is a PSD"),
         (lambda X: cp.Problem(cp.Minimize(cp.Variable(3, boolean=[(0,), (2,)], name="b")[0])), "entries of `b`"),
         (lambda X: cp.Problem(cp.Minimize(cp.Parameter(name="c") * X[0, 0])), "`c` has no value"),
-        (lambda X: cp.Problem(cp.Minimize(cp.matrix_frac(X[0], X))), "`matrix_frac` must not depend"),
     ],
 )
 def test_refusals_name_the_cause(make, named):

@@ -241,6 +241,10 @@ class MatrixFraction(Function):
         solved = self._solved(arguments)
         return [SegmentSums(part.size, part.reshape(1, -1)) for part in (2 * solved, -solved @ solved.T)]
 
+    def jacobian_terms(self, arguments: Sequence[Floats], jacobians: list[LinearMap]) -> list[LinearMap]:
+        sizes = np.abs(self._solved(arguments))
+        return [SegmentSums(part.size, part.reshape(1, -1)) for part in (2 * sizes, sizes @ sizes.T)]
+
     def hessian(self, arguments: Sequence[Floats], weights: Floats) -> list[HessianBlock]:
         # Along (dX, dP) it is twice the fraction of dX - sym(dP) Z, where Z solves P Z = X.
         order, solved = self.order, self._solved(arguments)

@@ -9,7 +9,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
 from dcsolve.components.spectral import KyFan
 from dcsolve.inner.spectral.lagrangian import Task
-from dcsolve.inner.spectral.multipliers import MethodOfMultipliers
+from dcsolve.inner.spectral.multipliers import MethodOfMultipliers, Weights
 from dcsolve.tape.affine import Affine, Term
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Stage, Tape, lay_out
@@ -25,7 +25,7 @@ def inside_definite(task: Task, start: Floats, budget: Budget) -> Floats:
         if _are_definite(task.tape, start):
             break
         method = MethodOfMultipliers(_least_eigenvalues(task, margin), budget)
-        for state in islice(method.states(start, RHO), UPDATES):
+        for state in islice(method.states(start, Weights(rho=RHO)), UPDATES):
             if _are_definite(task.tape, point := np.clip(state.point, task.lower, task.upper)):
                 return point
     return start

@@ -118,8 +118,11 @@ class Lagrangian:
         """Those of the plain Lagrangian with the present multipliers, but for those of the bounds."""
         return trial.evaluation.through(self._planes).adjoints(np.append(1.0, self.multipliers))
 
-    def dual_error(self, trial: Trial) -> float:
-        return largest((self.adjoints(trial)[: len(self.sizes)] + self.bound_multipliers) * self.sizes) / self.force
+    def dual_error(self, trial: Trial, with_proximity: bool) -> float:
+        gradient = self.adjoints(trial)[: len(self.sizes)] + self.bound_multipliers
+        if with_proximity:
+            gradient += self.proximity * (trial.evaluation.point - self.anchor)
+        return largest(gradient * self.sizes) / self.force
 
     def measure(self, trial: Trial, size: float) -> None:
         """Find the sizes by which penalties and errors are judged, for inputs of about `size` times their scale."""
@@ -132,6 +135,7 @@ class Lagrangian:
         self.sizes, x = size * self.task.scale, np.abs(evaluation.point)
         if x.any() and 0 < (most := largest(forces(x := x / largest(x / self.sizes)))) < np.inf:
             # An input is finer than the others if its term would else outweigh all that there are.
+            most = max(most, (plain := forces(self.sizes))[plain > 0].min())
             limits = np.minimum(most / slopes, np.sqrt(most / curvatures))
             self.sizes = np.minimum(self.sizes, FINER * limits)
         if 0 < largest(own := forces(self.sizes)) < np.inf:
@@ -150,7 +154,11 @@ class Lagrangian:
 
     def _objective_terms(self, evaluation: TapeEvaluation) -> tuple[Floats, Floats]:
         """For each input, the size of the terms of the objective's slope, and its smooth curvature."""
-        tape, objective, terms = self.task.tape, np.eye(1, len(self.task.equality))[0], 0 * np.nan_to_num(evaluation.entries)
+        tape, objective, terms = (
+            self.task.tape,
+            np.eye(1, len(self.task.equality))[0],
+            0 * np.nan_to_num(evaluation.entries),
+        )
         tape.output.absolute_vjp(objective, terms)
         curvatures = _smooth_curvatures(evaluation, objective)
         for number, (stage, a) in reversed(list(enumerate(zip(tape.stages, evaluation.arguments, strict=True)))):
@@ -167,7 +175,11 @@ class Lagrangian:
 
     def saved(self) -> Callable[[], None]:
         """A function that brings back the present multipliers."""
-        rows, bounds, centres = self.multipliers, self.bound_multipliers, [one.centre for one in self.envelopes.values()]
+        rows, bounds, centres = (
+            self.multipliers,
+            self.bound_multipliers,
+            [one.centre for one in self.envelopes.values()],
+        )
 
         def restore() -> None:
             self.multipliers, self.bound_multipliers = rows, bounds

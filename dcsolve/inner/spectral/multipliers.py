@@ -10,20 +10,33 @@ from dcsolve.budget import Budget
 from dcsolve.inner.base import FAR
 from dcsolve.inner.spectral.lagrangian import Lagrangian, Step, Task, Trial
 
-FIRST_RHO, GROWTH, LAST_RHO = 1.0, 4.0, 1e9
-FAST = 0.05
-"""The penalty grows unless an update of the multipliers cuts the primal error to this share."""
-NEWTON_STEPS = 25
-"""The most between two updates."""
+GROWTH, LAST_RHO = 4.0, 1e9
+SLOW, FAST = 0.3, 0.05
+"""The penalty grows unless an update cuts the primal error to the first share, or to the second once settled. Until
+then the pieces still change, and Newton's method finds them in fewer steps under a mild penalty."""
 SETTLED = 1e-5
 """From this error on, sizes are not measured again: those of a solution at zero would shrink for ever."""
 SHRINKAGE = 0.2
-"""Until then the inputs' size may fall by this factor at each update."""
-FIRST_PULL, RELEASE, SLOW, CRUDE, LEN, SLO = 0.1, 0.2, 0.3, 0.05, 1.0, 0.3
-import os; exec(os.environ.get("K", ""))
+"""The factor by which the inputs' size may fall at each update, and by which the proximal term does."""
 ESCAPE = 3.0
 """A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
+NEWTON_STEPS = 25
+"""The most between two updates."""
+CRUDE, FINE = 0.05, 1e-3
+"""The share of the gradient that conjugate gradients may leave, far from a solution and near one."""
 SUFFICIENT, HALVINGS = 1e-4, 50
+LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e3
+"""Multiples of the gradient's length."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The first penalty and the first weight of the proximal term, as multiples of the objective's stiffness."""
+
+    rho: float = 1.0
+    pull: float = 0.1
+    is_anchored: bool = False
+    """Whether the proximal term stays as it is, and so belongs to the problem."""
 
 
 @dataclass
@@ -42,15 +55,16 @@ class MethodOfMultipliers:
     def __init__(self, task: Task, budget: Budget) -> None:
         self.lagrangian, self.budget, self._damping = Lagrangian(task), budget, 1.0
 
-    def states(self, x: Floats, rho: float = FIRST_RHO, pull: float = FIRST_PULL) -> Iterator[State]:
+    def states(self, x: Floats, first: Weights) -> Iterator[State]:
         """They end only where a function has no value, or the iterates run off."""
         lagrangian, scale = self.lagrangian, self.lagrangian.task.scale
         size, last, error = max(_size_of(x / scale), 1.0), np.inf, np.inf
-        trial, is_stale = lagrangian.at(x), True
+        trial, is_stale, start, rho, pull = lagrangian.at(x), True, x, first.rho, first.pull
         while np.isfinite(trial.value):
-            if error > SETTLED:
+            if error > SETTLED and not (first.is_anchored and x is not start):
                 lagrangian.measure(trial, size)
-            lagrangian.anchor, lagrangian.proximity = x, pull * lagrangian.force / lagrangian.sizes**2
+            lagrangian.anchor, weight = (start, first.pull) if first.is_anchored else (x, pull)
+            lagrangian.proximity = weight * lagrangian.force / lagrangian.sizes**2
             if is_stale or error > SETTLED:
                 lagrangian.set_penalties(trial, rho)
                 trial = lagrangian.at(x)
@@ -59,7 +73,7 @@ class MethodOfMultipliers:
             restore, before = lagrangian.saved(), lagrangian.primal_error(trial)
             moved, move = self._minimised(trial, rho)
             trial = lagrangian.at(moved)
-            primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial)
+            primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial, first.is_anchored)
             has_escaped = not (primal < ESCAPE * max(before, 1.0) and dual * np.sqrt(EPSILON) < 1)
             if has_escaped and rho < LAST_RHO and not self.budget.is_over():
                 restore()
@@ -73,9 +87,9 @@ class MethodOfMultipliers:
             if is_stale := primal > max((FAST if primal < SETTLED else SLOW) * last, 0.1 * error, 100 * EPSILON):
                 rho = min(GROWTH * rho, LAST_RHO)
             elif is_stale := not move and dual > max(100 * primal, 1e3 * EPSILON * rho):
-                rho = max(rho / GROWTH, FIRST_RHO)  # a stiff penalty keeps the steps along a curved valley short
+                rho = max(rho / GROWTH, 1.0)  # a stiff penalty keeps the steps along a curved valley short
             size = max(_size_of(x / scale), size * (SHRINKAGE if primal < SLOW else 1.0))
-            last, pull = primal, min(RELEASE * pull, error)
+            last, pull = primal, min(SHRINKAGE * pull, error)
 
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
         """Newton steps until they are small beside the change of the multipliers, which are then updated.
@@ -89,10 +103,10 @@ class MethodOfMultipliers:
             slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.force, EPSILON**2)
             damping = self._damping * min(slope, 1.0) + EPSILON
             wanted = max(FAST * lagrangian.primal_error(trial), 0.1 * EPSILON) / slope
-            accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), 1e-3))
+            accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), FINE))
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self.budget)
             length = largest(move / lagrangian.sizes)
-            is_small = length <= LEN * progress and slope <= SLO * rho * progress
+            is_small = length <= progress and slope <= SLOW * rho * progress
             if is_small and (length < 1e-6 or task.is_defined(x + move)):
                 lagrangian.update(step, move)
                 return x + move, length
@@ -114,7 +128,7 @@ class MethodOfMultipliers:
             trial = self.lagrangian.at(start.evaluation.point + length * move)
             if (rise := trial.value - start.value) <= SUFFICIENT * length * slope + noise:
                 factor = 0.25 if length == 1 else 1.0 if length > 0.1 else 4.0
-                self._damping = min(max(self._damping * factor, 1e-6), 1e3)
+                self._damping = min(max(self._damping * factor, LEAST_DAMPING), MOST_DAMPING)
                 return trial
             length *= (
                 float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.2, 0.5)) if rise < np.inf else 0.5

@@ -1,6 +1,7 @@
 """The inner solver `spectral`. It keeps the multipliers of rows itself, so one call solves the model, not a merit."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 
@@ -11,7 +12,7 @@ from dcsolve.checker.graph import Site
 from dcsolve.inner.base import Estimate, Fit, InnerSolver
 from dcsolve.inner.spectral.domain import inside_definite
 from dcsolve.inner.spectral.lagrangian import Lagrangian, Task
-from dcsolve.inner.spectral.multipliers import LAST_RHO, MethodOfMultipliers, State
+from dcsolve.inner.spectral.multipliers import LAST_RHO, MethodOfMultipliers, State, Weights
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
@@ -23,8 +24,8 @@ PATIENCE = 12
 """Updates in a row that may fail to halve the least error."""
 NOISE = 1e-14
 """An input below this share of its size is zero, as a kink of one input needs it to be."""
-NEAR = 1e2, 1.0
-"""The first penalty and proximal weight of a solve that is to stay near its start."""
+NEAR, KEEPS_START = Weights(rho=1e2, pull=1.0), 1e-4
+"""The first weights of a solve that is to stay near its start, and the accuracy that asks for one."""
 
 
 class Spectral(InnerSolver):
@@ -35,12 +36,29 @@ class Spectral(InnerSolver):
         return Fit.FAR_BEST if model.tape.has_matrix_functions else Fit.NONE
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
+        return self.near(start) if accuracy < KEEPS_START else self._solved(self._task, start, Weights())
+
+    def near(self, start: Floats) -> Estimate:
+        return self._solved(self._task, start, NEAR)
+
+    def proximal_point(self, centre: Floats, pull: float, margin: float) -> Estimate:
+        """The solution with a fixed proximal term, and with curved inequalities tightened by a margin."""
+        model, tape = self.model, self.model.tape
+        output = copy(tape.output)
+        output.offset = output.offset + np.append(0.0, margin * (model.is_curved & ~model.equality)[1:])
+        task = replace(self._task, tape=replace(tape, output=output))
+        return self._solved(task, centre, Weights(NEAR.rho * pull, pull, is_anchored=True))
+
+    @property
+    def _task(self) -> Task:
         model = self.model
-        task = Task(model.tape, model.equality, model.lower, model.upper, model.scale)
-        start = inside_definite(task, start, self.budget)
+        return Task(model.tape, model.equality, model.lower, model.upper, model.scale)
+
+    def _solved(self, task: Task, start: Floats, weights: Weights) -> Estimate:
+        model, start = self.model, inside_definite(task, start, self.budget)
         method = MethodOfMultipliers(task, self.budget)
         best, least = Estimate(start, np.zeros(model.rows), "stalled", is_final=True), np.inf
-        for state in self._while_gaining(method.states(start, *(NEAR if accuracy < 1e-4 else ()))):
+        for state in self._while_gaining(method.states(start, weights)):
             if state.error == np.inf:
                 return Estimate(model.clip(state.point), np.zeros(model.rows), "diverged", is_final=True)
             if state.error < least or least > CONVERGED:

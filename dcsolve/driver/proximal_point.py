@@ -1,0 +1,75 @@
+"""The verdict on somebody else's point of a model with functions of matrices.
+
+The pieces of a repeated eigenvalue cannot be searched one by one. But a point is stationary exactly if it is its own
+proximal point, so that solve yields either the subgradients of a proof or a direction of descent.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.budget import Budget
+from dcsolve.certificate.certify import certify_point
+from dcsolve.certificate.directions import tightened
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.scaling import ScaledLeaves
+from dcsolve.checker.certificate import Certificate
+from dcsolve.checker.cover import Rejected
+from dcsolve.checker.descent import check_descent
+from dcsolve.checker.displacement import may_displace
+from dcsolve.inner.base import Estimate
+from dcsolve.inner.spectral.solver import Spectral
+from dcsolve.model.model import Model
+from dcsolve.model.scaling.variables import well_scaled
+from dcsolve.settings import Settings
+from dcsolve.tape.program import Program
+
+PULL, MARGIN = 10.0, 1e-4
+"""The weight of the proximal term, and the share of the step by which a second solve keeps inside curved rows."""
+
+
+def certify_by_solving(
+    program: Program, x: Floats, first: Certificate, settings: Settings, budget: Budget
+) -> Certificate:
+    """A firmer verdict than the first, if one is found."""
+    statement, scaled = program.problem.statement, well_scaled(program, x)
+    start = scaled.from_original(x)
+    model = Model(scaled, start)
+    model = model.within(*(np.where(scaled.discrete, start, end) for end in (model.lower, model.upper)))
+
+    def judged(point: Floats, estimate: Estimate) -> Certificate:
+        found = estimate.multiplier_estimate and Multipliers.of_solver(scaled, estimate.multiplier_estimate)
+        limit = settings.certificate_budget
+        return certify_point(statement, point, tol=settings.tol, budget=limit, estimate=found, expired=budget.is_over)
+
+    def is_near(estimate: Estimate, share: float) -> bool:
+        return largest((scaled.to_original(estimate.point) - x) / statement.scale) <= share * settings.tol
+
+    solver = Spectral(model, budget)
+    proximal = solver.proximal_point(start, PULL, 0.0)
+    if is_near(proximal, 2.0):
+        if (found := judged(x, proximal)).verdict == "b-stationary":
+            return found
+        if is_near(nearest := solver.near(proximal.point), 1.0):
+            found = judged(x + (scaled.to_original(nearest.point) - x), nearest)  # as the verifier will form it
+            if found.verdict in ("b-stationary", "critical") and may_displace(x, found.evaluation, settings.tol):
+                return found
+    if first.verdict not in ("undecided", "critical") or not isinstance(leaves := first.leaves, ScaledLeaves):
+        return first
+    for estimate in _with_margins(solver, start, proximal):
+        local, step = leaves.local, scaled.to_original(estimate.point) - x
+        step = np.where((step > 0) & ~local.may_rise | (step < 0) & ~local.may_fall, 0.0, step)
+        with suppress(Rejected):
+            check_descent(local, direction := tightened(leaves, step))
+            return replace(first.weakened("undecided"), verdict="not-stationary", direction=direction)
+    return first if (found := judged(x, proximal)).verdict == "undecided" else found
+
+
+def _with_margins(solver: Spectral, start: Floats, plain: Estimate) -> Iterator[Estimate]:
+    """A step along the face of a semidefinite row does not show that it can be followed. One into the cone does."""
+    yield plain
+    if (solver.model.is_curved & ~solver.model.equality)[1:].any():
+        yield solver.proximal_point(start, PULL, MARGIN * largest((plain.point - start) / solver.model.scale))

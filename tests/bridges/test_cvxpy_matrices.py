@@ -1,0 +1,42 @@
+"""CVXPY's atoms and cones of matrices, against its own solver."""
+
+import numpy as np
+import pytest
+
+cp = pytest.importorskip("cvxpy")
+pytest.importorskip("dcsolve.cvxpy")
+
+B = np.random.default_rng(0).normal(size=(3, 3))
+C = B + B.T
+MODELS = {
+    "cone": ({"symmetric": True}, lambda X: (cp.trace(C @ X), [X >> 0, cp.diag(X) == 1])),
+    "attribute": ({"PSD": True}, lambda X: (cp.sum_squares(X - C), [])),
+    "negative": ({"NSD": True}, lambda X: (cp.sum_squares(X - C), [])),
+    "implied symmetry": ({}, lambda X: (cp.lambda_max(X) + cp.sum_squares(X - B), [])),
+    "hidden symmetry": ({"PSD": True}, lambda X: (cp.lambda_max(B.T @ X @ B) + cp.sum_squares(X - C), [])),
+    "least": ({"symmetric": True}, lambda X: (cp.sum_squares(X - C) - 9 * cp.lambda_min(X), [])),
+    "sums": ({"symmetric": True}, lambda X: (cp.sum_squares(X - C) + 4 * cp.lambda_sum_largest(X, 2), [])),
+    "norms": ({}, lambda X: (cp.normNuc(X - B) + 2 * cp.norm(X, 2), [])),
+    "volume": ({"PSD": True}, lambda X: (cp.trace(B @ B.T @ X) - cp.log_det(X), [X << np.eye(3)])),
+    "inverses": ({"symmetric": True}, lambda X: (cp.tr_inv(X) + cp.matrix_frac(B[0], X) + cp.trace(X), [])),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_values_and_duals_are_clarabels(name):
+    attributes, make = MODELS[name]
+    objective, rows = make(X := cp.Variable((3, 3), **attributes))
+    problem = cp.Problem(cp.Minimize(objective), rows)
+    value, duals = problem.solve(method="dcsolve"), [row.dual_value for row in rows]
+    assert problem.status == cp.OPTIMAL
+    assert X.value.shape == (3, 3)
+    assert value == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-6)
+    for dual, row in zip(duals, rows, strict=True):
+        np.testing.assert_allclose(dual, row.dual_value, atol=1e-3)
+
+
+def test_a_stack_of_matrices():
+    X = cp.Variable((2, 3, 3))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - np.array([C, -C]))), [X >> 0])
+    assert problem.solve(method="dcsolve") == pytest.approx((C**2).sum())
+    assert problem.constraints[0].dual_value == pytest.approx(2 * (X.value - np.array([C, -C])))

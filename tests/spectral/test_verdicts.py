@@ -1,0 +1,93 @@
+"""Verdicts at repeated eigenvalues, and witnesses that must not pass."""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import dcsolve
+from tests.spectral.oracle import draw
+
+CASES = int(os.environ.get("DCSOLVE_ORACLE_CASES", 16))
+SWAP = {"A": [[0, 1], [1, 0]]}
+
+
+def verdict(problem, point):
+    result = dcsolve.certify(problem, point)
+    assert dcsolve.verify(problem, result).accepted
+    return result.certificate["verdict"]
+
+
+def test_no_verdict_contradicts_the_oracle():
+    seen = Counter()
+    for seed in range(CASES):
+        case = draw(seed)
+        result = dcsolve.certify(case.problem, {"x": [0, 0]})
+        assert dcsolve.verify(case.problem, result).accepted, seed
+        found, witness = result.certificate["verdict"], result.certificate["witness"]
+        seen[found, "falls" if case.least_slope < 0 else "rises"] += 1
+        assert found != "violated", seed
+        if found == "b-stationary":
+            assert case.least_slope > -1e-4, seed
+        elif found == "not-stationary":
+            way = np.zeros(2)
+            way[witness["direction"]["x"]["entries"]] = witness["direction"]["x"]["values"]
+            way /= case.units
+            objective, row = case.slopes(way[None] / np.linalg.norm(way))
+            assert max(objective[0], row[0]) < 1e-4, seed
+    print(dict(seen))
+    assert min(seen["b-stationary", "rises"], seen["not-stationary", "falls"]) >= CASES / 6
+
+
+def test_a_fall_along_no_axis_is_found():
+    data = {"A": [[1, 2], [2, -3]], "B": [[-3, -2], [-2, 1]]}
+    problem = {"data": data, "variables": {"x": 2}, "minimize": "lambda_max(eye(2) + x[0] * A + x[1] * B)"}
+    assert verdict(problem, {"x": [0, 0]}) == "not-stationary"
+
+
+@pytest.mark.parametrize(
+    ("objective", "expected"),
+    [
+        ("x^2 + lambda_max(eye(2) + x * A)", "b-stationary"),  # 1 + |x| + x^2
+        ("0.9 * x + lambda_max(eye(2) + x * A)", "b-stationary"),
+        ("1.1 * x + lambda_max(eye(2) + x * A)", "not-stationary"),
+        ("x^2 - lambda_max(eye(2) + x * A)", "not-stationary"),
+        ("2 * abs(x) - lambda_max(eye(2) + x * A)", "critical"),  # stationary, which no finite witness shows here
+        ("-abs(lambda_max(x * A))", "not-stationary"),
+        ("exp(lambda_max(x * A)) + x / 2", "b-stationary"),
+    ],
+)
+def test_verdicts_on_a_disguised_absolute_value(objective, expected):
+    assert verdict({"data": SWAP, "variables": {"x": {}}, "minimize": objective}, {"x": 0}) == expected
+
+
+def test_a_large_line_hides_no_negative_one():
+    problem = {"variables": {"X": {"shape": [2, 2], "symmetric": True}}, "subject_to": ["X >> 0"]}
+    assert verdict(problem, {"X": [[1e12, 0], [0, -1e-3]]}) == "violated"
+    assert verdict(problem, {"X": [[1e12, 1e4], [1e4, 1e-5]]}) == "violated"
+    assert verdict(problem, {"X": [[1e12, 1e3], [1e3, 1e-5]]}) == "b-stationary"
+
+
+@pytest.mark.parametrize("matrix", [[0.5, -0.55, -0.55, 0.5], [0.6, -0.45, -0.45, 0.5], [0.5, -0.9, 0, 0.5], None])
+def test_a_matrix_that_is_no_subgradient_is_rejected(matrix):
+    problem = {"data": SWAP, "variables": {"x": {}}, "minimize": "0.9 * x + lambda_max(eye(2) + x * A)"}
+    result = dcsolve.certify(problem, {"x": 0}).to_dict()
+    stated = result["certificate"]["witness"]["subgradients"]
+    assert stated[0][3][1] == pytest.approx(-0.45)
+    stated[:] = [[*stated[0][:3], matrix]] if matrix else []
+    assert "no subgradient" in dcsolve.verify(problem, result).reason
+
+
+def test_one_subgradient_of_a_subtracted_function_is_no_proof():
+    problem = {"data": SWAP, "variables": {"x": {}}, "minimize": "2 * abs(x) - lambda_max(eye(2) + x * A)"}
+    result = dcsolve.certify(problem, {"x": 0}).to_dict()
+    result["status"], result["certificate"]["verdict"] = "solved", "b-stationary"
+    result["certificate"]["witness"] |= {"kind": "cover", "trees": []}
+    assert "repeated eigenvalue" in dcsolve.verify(problem, result).reason
+
+
+def test_a_point_near_a_repeated_eigenvalue_is_moved_onto_it():
+    problem = {"data": SWAP, "variables": {"x": {}}, "minimize": "x / 2 + lambda_max(eye(2) + (x - 1) * A)"}
+    assert verdict(problem, {"x": 1 + 1e-9}) == "b-stationary"
+    assert verdict(problem, {"x": 1 + 1e-4}) == "not-stationary"
