@@ -41,7 +41,7 @@ def certify_by_solving(
     model = model.within(*(np.where(scaled.discrete, start, end) for end in (model.lower, model.upper)))
 
     def judged(point: Floats, estimate: Estimate) -> Certificate:
-        found = estimate.multiplier_estimate and Multipliers.of_solver(scaled, estimate.multiplier_estimate)
+        found = Multipliers.of_solver(scaled, own) if (own := estimate.multiplier_estimate) else None
         limit = settings.certificate_budget
         return certify_point(statement, point, tol=settings.tol, budget=limit, estimate=found, expired=budget.is_over)
 

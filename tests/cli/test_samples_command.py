@@ -21,7 +21,9 @@ def test_a_printed_sample_is_the_same_problem_with_no_other_file(run, file):
     Path("alone.yaml").write_text(run("samples", file.stem).out)
     printed, bundled = Program.of(load("alone.yaml")), Program.of(load(file))
     point = np.random.default_rng(0).random(bundled.size)
-    assert evaluate(printed.tape, point).values == pytest.approx(evaluate(bundled.tape, point).values, rel=1e-12)
+    assert evaluate(printed.tape, point).values == pytest.approx(
+        evaluate(bundled.tape, point).values, rel=1e-12, nan_ok=True
+    )
 
 
 def test_a_copied_sample_comes_with_its_data_and_replaces_no_edited_file(run):

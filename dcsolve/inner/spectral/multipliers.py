@@ -20,6 +20,8 @@ SHRINKAGE = 0.2
 """The factor by which the inputs' size may fall at each update, and by which the proximal term does."""
 ESCAPE = 3.0
 """A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
+STEEP = 1e2
+"""So is one that ends unfinished with this dual error, as at a pole that only a row keeps away."""
 NEWTON_STEPS = 25
 """The most between two updates."""
 CRUDE, FINE = 0.05, 1e-3
@@ -74,7 +76,7 @@ class MethodOfMultipliers:
             moved, move = self._minimised(trial, rho)
             trial = lagrangian.at(moved)
             primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial, first.is_anchored)
-            has_escaped = not (primal < ESCAPE * max(before, 1.0) and dual * np.sqrt(EPSILON) < 1)
+            has_escaped = not (primal < ESCAPE * max(before, 1.0) and (move or dual < STEEP))
             if has_escaped and rho < LAST_RHO and not self.budget.is_over():
                 restore()
                 trial, rho, pull, is_stale = lagrangian.at(x), GROWTH * rho, GROWTH * pull, True
@@ -107,6 +109,7 @@ class MethodOfMultipliers:
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self.budget)
             length = largest(move / lagrangian.sizes)
             is_small = length <= progress and slope <= SLOW * rho * progress
+            is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding
             if is_small and (length < 1e-6 or task.is_defined(x + move)):
                 lagrangian.update(step, move)
                 return x + move, length
