@@ -92,7 +92,14 @@ def _solution(result: Mapping[str, Any], names: Sequence[str]) -> list[Panel]:
     for name in names:
         if name not in known:
             raise unknown_name("variable", name, list(known))
-    values = {name: _array(name, known[name]) for name in names or section(result, "variables")}
+    values: dict[str, Floats] = {}
+    for name in names or section(result, "variables"):
+        if not isinstance(value := known[name], dict):
+            values[name] = _array(name, value)
+            continue
+        for part in ("real", "imag"):
+            values[title := f"{part}({name})"] = _array(name, value.get(part))
+            labels = {**labels, title: labels.get(name)}
     scalars = {name: value for name, value in values.items() if value.ndim == 0}
     arrays = [name for name, value in values.items() if value.ndim and value.size]
     if not names and len(arrays) > MOST_ARRAYS:

@@ -64,7 +64,11 @@ def _convex_outputs(program: Program) -> Mask:
 
 def _variable(variable: Variable) -> dict[str, Any]:
     bounded = np.isfinite(variable.lower) | np.isfinite(variable.upper)
-    return {"shape": list(variable.shape), "bounded": int(bounded.sum()), "binary": int(variable.binary.sum())}
+    return {
+        "shape": list(variable.shape[: -1 if variable.is_complex else None]),
+        "bounded": int(bounded.sum()),
+        "binary": int(variable.binary.sum()),
+    }
 
 
 def _objective(program: Program, is_convex: bool) -> dict[str, Any] | None:

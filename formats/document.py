@@ -20,7 +20,7 @@ from dcsolve.formats.values import data_file, data_value, value_of
 
 FORMAT = 1
 KEYS = ("name", "description", "format", "data", "variables", "define", "minimize", "maximize", "subject_to", "options")
-VARIABLE_FLAGS = ("binary", "integer", "semicontinuous", "symmetric")
+VARIABLE_FLAGS = ("binary", "integer", "semicontinuous", "symmetric", "complex")
 VARIABLE_KEYS = ("shape", "lower", "upper", "start", "start_range", *VARIABLE_FLAGS, "values", "scale", "labels")
 SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "s.t.": "subject_to", "s.t": "subject_to"}
 

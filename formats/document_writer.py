@@ -66,6 +66,8 @@ def _plain(value: Any) -> Any:
         entries = coo_array(value)
         parts = {"shape": entries.shape, "rows": entries.row, "columns": entries.col, "values": entries.data}
         return {key: _plain(part) for key, part in parts.items()}
+    if isinstance(value, np.ndarray | complex) and np.iscomplexobj(value):
+        return {"real": _plain(value.real), "imag": _plain(value.imag)}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

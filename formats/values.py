@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.data import names_a_file
-from dcsolve.formats.data_files.arrays import as_data, refuse_nan, sparse_from_entries
+from dcsolve.formats.data_files.arrays import as_data, number_type, refuse_nan, sparse_from_entries
 from dcsolve.formats.data_files.booleans import booleans_of, has_booleans, with_booleans
 from dcsolve.formats.data_files.frames import is_pandas, pandas_values
 from dcsolve.formats.keys import fields
@@ -29,10 +29,14 @@ def value_of(node: Node, what: str, limits: Limits, copy: bool = True) -> Any:
         return _list(node, what, limits)
     if is_pandas(value):
         return pandas_values(value, what, node.place, limits)
+    if isinstance(value, Pairs) and _keys(node) == {"real", "imag"}:
+        return _complex(node, what, limits)
+    if isinstance(value, complex):
+        value = np.array(value)
     if isinstance(value, np.ndarray) or is_sparse(value):
         array = as_data(value, what, node.place, limits, copy)
         refuse_nan(array, what, node.place)
-        return array if array.ndim else float(array)
+        return array if array.ndim else array.item() + 0.0
     if isinstance(value, str) and value.strip():
         return value.strip()
     if isinstance(value, int | float):
@@ -42,13 +46,28 @@ def value_of(node: Node, what: str, limits: Limits, copy: bool = True) -> Any:
     if isinstance(value, Pairs):
         remedy = "Check the indentation. If this is an expression with a colon, quote it."
         raise node.error(f"{what} must be a number, a list or an expression, not a map", remedy)
-    raise node.error(f"{what} is of type {type(value).__name__}", "Use real numbers, lists, arrays or expressions.")
+    raise node.error(f"{what} is of type {type(value).__name__}", "Use numbers, lists, arrays or expressions.")
+
+
+def _keys(node: Node) -> set[str]:
+    return {str(key.value).lower() for key, _ in node.value.items}
+
+
+def _complex(node: Node, what: str, limits: Limits) -> Any:
+    """The form that a result has."""
+    given = fields(node, what, ("real", "imag"))
+    real, imag = (value_of(given[key], f"`{key}` of {what}", limits) for key in ("real", "imag"))
+    if not all(isinstance(one, int | float | np.ndarray) for one in (real, imag)) or np.shape(real) != np.shape(imag):
+        raise node.error(f"`real` and `imag` of {what} are not numbers of one shape", "Or write a + 1j*b.")
+    return real + 1j * imag
 
 
 def data_value(node: Node, what: str, limits: Limits) -> Any:
     """A value, a data file or a sparse matrix."""
-    if isinstance(node.value, Pairs) and any(str(key.value).lower() == "values" for key, _ in node.value.items):
+    if isinstance(node.value, Pairs) and "values" in _keys(node):
         return _sparse(node, what, limits)
+    if isinstance(node.value, Pairs) and _keys(node) == {"real", "imag"}:
+        return _complex(node, what, limits)
     return data_file(node, what) or value_of(node, what, limits)
 
 
@@ -125,17 +144,19 @@ def _list(node: Node, what: str, limits: Limits) -> Any:
         raise node.error(f"{what} has more than {_MOST_AXES} axes", "Remove the extra brackets.")
     limits.check("numbers", len(items) * math.prod(first), what, node.place)
     is_boolean = any(map(has_booleans, items)) and np.array([booleans_of(item) for item in items])
+    if any(map(np.iscomplexobj, items)):
+        return np.array(items, dtype=complex)
     return with_booleans(np.array(items, dtype=float), is_boolean)
 
 
 def _sparse(node: Node, what: str, limits: Limits) -> Any:
     given = fields(node, what, SPARSE_KEYS)
-    parts = []
+    parts: list[Any] = []
     for key in SPARSE_KEYS:
         part = value_of(given[key], f"`{key}` of {what}", limits, copy=False) if key in given else None
         if not isinstance(part, np.ndarray) or part.ndim != 1:
             remedy = "Write {shape: [m, n], rows: [...], columns: [...], values: [...]}."
             raise node.error(f"the sparse matrix {what} needs a list of numbers under `{key}`", remedy)
-        parts.append(np.asarray(part, dtype=float))
+        parts.append(np.asarray(part, dtype=number_type(part)))
     shape, rows, columns, values = parts
     return sparse_from_entries(shape, rows, columns, values, what, node.place, limits)

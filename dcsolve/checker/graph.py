@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import prod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class Variable:
     """The values that the entries may take, in rising order."""
     is_symmetric: bool = False
     """Its entries are then those on and above the diagonal, and stand for their mirror images too."""
+    is_complex: bool = False
+    """Its shape then has a last axis for the real and the imaginary part."""
 
     arguments: ClassVar[Sequence["Node"]] = ()
     depth: ClassVar[int] = 0
@@ -113,6 +115,8 @@ class Formula:
 
     shape: tuple[int, ...]
     node: Node
+    is_complex: bool = False
+    """As for a variable."""
 
     @property
     def size(self) -> int:
@@ -128,3 +132,8 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
             found[node] = None
             pending += node.arguments
     return sorted(found, key=lambda node: node.depth)
+
+
+def reported(values: Floats, is_complex: bool) -> Any:
+    """An array as a result holds it."""
+    return {"real": values[..., 0].tolist(), "imag": values[..., 1].tolist()} if is_complex else values.tolist()

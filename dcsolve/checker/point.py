@@ -33,8 +33,22 @@ def _entries(variable: Variable, named: Mapping[str, Any], place: Place | None) 
         return np.array([_array(name, named[name], (), place) if name in named else np.nan for name in variable.names])
     if variable.name not in named:
         return np.full(variable.size, np.nan)
+    if variable.is_complex:
+        parts = _parts(variable.name, named[variable.name], place)
+        return np.stack([_array(variable.name, one, variable.shape[:-1], place) for one in parts], -1).ravel()
     given = _array(variable.name, named[variable.name], variable.shape, place)
     return upper_triangle(given, f"`{variable.name}`", place) if variable.is_symmetric else given.flatten()
+
+
+def _parts(name: str, value: Any, place: Place | None) -> list[Any]:
+    if isinstance(value, Mapping) and value.keys() == {"real", "imag"}:
+        return [value["real"], value["imag"]]
+    try:
+        numbers = np.asarray(value).astype(complex)
+    except (TypeError, ValueError, OverflowError):
+        remedy = "Give {real: ..., imag: ...}, or numbers such as 1+2j."
+        raise InputError(f"the value of `{name}` is not an array of complex numbers", remedy, place) from None
+    return [numbers.real, numbers.imag]
 
 
 def upper_triangle(matrix: Floats, what: str, place: Place | None) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.checker.domains import Domains
-from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site, Variable, in_order
+from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site, Variable, in_order, reported
 from dcsolve.checker.intervals import Intervals
 from dcsolve.checker.maps import Diagonal, Placement, nonzeros
 from dcsolve.checker.sweeps import Edges, Values, coefficients, constant_terms, reverse
@@ -271,14 +271,17 @@ class Statement:
         if variable.names is not None:
             return variable.names[index - span.start]
         where = ", ".join(map(str, variable.place_of(index - span.start)))
-        return f"{variable.name}[{where}]" if where else variable.name
+        if variable.is_complex:
+            where = where[:-1].removesuffix(", ")
+        label = f"{variable.name}[{where}]" if where else variable.name
+        return f"{('real', 'imag')[(index - span.start) % 2]}({label})" if variable.is_complex else label
 
     def by_variable(self, vector: Floats) -> dict[str, Any]:
         """A vector over the inputs, as numbers and nested lists by name."""
         named: dict[str, Any] = {}
         for variable, span in self.spans.items():
             if variable.names is None:
-                named[variable.name] = vector[span][variable.entries].tolist()
+                named[variable.name] = reported(vector[span][variable.entries], variable.is_complex)
             else:
                 named.update(zip(variable.names, vector[span].tolist(), strict=True))
         return named
@@ -291,7 +294,9 @@ class Statement:
                 for name, value in zip(rows.names, vector[span].tolist(), strict=True):
                     links.setdefault(name, []).append(value)
             elif not rows.implicit:
-                links.setdefault(rows.name, []).append(vector[span].reshape(rows.formula.shape).tolist())
+                links.setdefault(rows.name, []).append(
+                    reported(vector[span].reshape(rows.formula.shape), rows.formula.is_complex)
+                )
         return {name: values[0] if len(values) == 1 else values for name, values in links.items()}
 
 

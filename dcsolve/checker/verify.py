@@ -18,6 +18,7 @@ from dcsolve.checker.descent import check_descent
 from dcsolve.checker.displacement import may_displace
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.gap import bound_key
+from dcsolve.checker.graph import reported
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import IN, OPEN, OUT, Linearisation
 from dcsolve.checker.point import flat_point
@@ -148,6 +149,8 @@ def _check_defined(statement: Statement, x: Floats, result: Result) -> None:
     claimed = result.defined or {}
     require(claimed.keys() == statement.defined.keys(), "`defined` does not have the problem's names")
     for name, (values, rounding) in defined_values(statement, x).items():
+        if statement.defined[name].is_complex:
+            values, rounding = reported(values, True), rounding.max(axis=-1)
         require(agrees(claimed[name], values, rounding), f"the defined value {name} is not that of the point")
 
 
@@ -229,7 +232,8 @@ def _check_derived(result: Result, derived: dict[str, Any], at_x: Evaluation, sl
     slacks = at_x.statement.by_variable(slack[: at_x.statement.size])
     for name in (result.bound_multipliers or {}).keys() | (derived["bound_multipliers"] or {}).keys():
         given, bounds = ((keys or {}).get(name) for keys in (result.bound_multipliers, derived["bound_multipliers"]))
-        require(agrees(given, bounds, np.array(slacks[name])), f"the bound multipliers of {name} are wrong")
+        room = np.maximum(*slacks[name].values()) if isinstance(slacks[name], dict) else np.array(slacks[name])
+        require(agrees(given, bounds, room), f"the bound multipliers of {name} are wrong")
     yield "bound_multipliers"
     if found:
         rounding = largest(np.nan_to_num(at_x.floors[1:], posinf=0)) + largest(at_x.bound_allowances)

@@ -14,6 +14,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document, Entry, QuadraticProgram
 from dcsolve.language.builder import Builder
+from dcsolve.language.complex_values import to_data
 from dcsolve.language.namespace import Namespace
 from dcsolve.loader.domains import as_declared
 from dcsolve.loader.entries import Reader
@@ -31,7 +32,7 @@ def self_contained(document: Document, problem: Problem, folder: Path, limits: L
         for name, entry in document.data.items():
             reader.names.values[name] = operand = reader.read(entry, name)
             if isinstance(entry.value, DataFile):
-                data[name] = Entry(operand.value, entry.place)
+                data[name] = Entry(to_data(operand.value), entry.place)
     variables = {}
     for variable in problem.variables:
         fields = variables[variable.name] = dict(document.variables[variable.name])

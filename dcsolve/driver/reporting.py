@@ -13,6 +13,7 @@ from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.gap import CLOSED, bound_key
+from dcsolve.checker.graph import reported
 from dcsolve.driver.flat_tail import running_off
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
@@ -154,7 +155,10 @@ class Report:
             termination=termination,
             objective=statement.user_objective(accurate_objective(at_point or Evaluation(statement, point))[0]),
             variables=statement.by_variable(point + 0.0),
-            defined={name: plain(value) for name, (value, _) in defined_values(statement, point).items()},
+            defined={
+                name: plain(reported(value, statement.defined[name].is_complex))
+                for name, (value, _) in defined_values(statement, point).items()
+            },
             labels={variable.name: variable.labels for variable in problem.variables if variable.labels is not None},
             options=self.settings.to_dict(),
             iterations={name: getattr(budget, name) for name in counts},

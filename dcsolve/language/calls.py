@@ -11,6 +11,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine, syntax
 from dcsolve.language.affine import Axis, Shape, Value, as_value
+from dcsolve.language.complex_values import by_parts
 from dcsolve.language.functions.table import FUNCTIONS, Array, Function, Items
 from dcsolve.language.operands import (
     Operand,
@@ -51,7 +52,8 @@ def takes_items(function: Function) -> bool:
     return next(iter(function.parameters.values())).annotation is Items
 
 
-def call_with_items(function: Function, items: list[Operand]) -> Operand:
+@by_parts
+def call_with_items(items: list[Operand], function: Function) -> Operand:
     count = item_count(items)
     if count is None:
         return Operand(function.call([item.value for item in items]))
@@ -61,7 +63,7 @@ def call_with_items(function: Function, items: list[Operand]) -> Operand:
 def call(function: Function, arguments: list[Operand], keywords: dict[str, Operand]) -> Operand:
     if function.name in ("max", "min") and len(arguments) > 1 and not any(one.shape for one in arguments):
         function = FUNCTIONS[f"{function.name}imum"]
-    bound = _bind(function, arguments, keywords)
+    bound = bind(function, arguments, keywords)
     arrays = {at: one for at, (parameter, one) in enumerate(bound) if parameter.annotation in (Value, Floats, Array)}
     count = item_count(arrays.values())
     if count is not None and not function.vectorised:
@@ -91,9 +93,7 @@ def item_axes(axis: Axis, shape: Shape) -> tuple[int, ...]:
     return tuple(one + 1 for one in affine.axes_of(axis, shape))
 
 
-def _bind(
-    function: Function, arguments: list[Operand], keywords: dict[str, Operand]
-) -> list[tuple[Parameter, Operand]]:
+def bind(function: Function, arguments: list[Operand], keywords: dict[str, Operand]) -> list[tuple[Parameter, Operand]]:
     name, parameters, usage = function.name, function.parameters, f"Write {function.usage}."
     slots = [one for one in parameters.values() if one.kind is Parameter.POSITIONAL_OR_KEYWORD]
     rest = [one for one in parameters.values() if one.kind is Parameter.VAR_POSITIONAL]

@@ -13,6 +13,8 @@ from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, calls, generators, operators, syntax
 from dcsolve.language.affine import Value, as_value
 from dcsolve.language.builder import Builder, has_infinite_offsets
+from dcsolve.language.complex_rules import modulus, side_by_side
+from dcsolve.language.complex_values import is_complex
 from dcsolve.language.discrete import SET_ORDERS, implied, ordered_sets, switch_entries
 from dcsolve.language.functions.sparsity import limit_nonzeros
 from dcsolve.language.interpreter import Interpreter, is_none
@@ -46,6 +48,8 @@ class _Link:
     rows: Operand
     cardinality: NonzeroLimit | None = None
     switch: Operand | None = None
+    is_complex: bool = False
+    """The two parts of each row then stand along a last axis."""
 
 
 @dataclass
@@ -87,6 +91,10 @@ def interpret_constraint(
         links = [block.result[link] for block in blocks]
         with interpreter.site(at, body.start, body.end):
             formula = _finite_rows(whole([one.rows for one in links]), relation)
+            if any(one.is_complex for one in links):
+                formula = Formula(
+                    formula.shape if formula.shape[-1] == 2 else (formula.size // 2, 2), formula.node, True
+                )
             rows = Rows(name, formula, np.full(formula.size, relation == "=="), source.text)
             if switches := [one.switch for one in links if one.switch]:
                 switch_entries(affine.as_formula(switch := whole(switches)))
@@ -134,6 +142,8 @@ def _switched(interpreter: Interpreter, condition: Syntax, chain: syntax.Compari
         with interpreter.site(condition.start, condition.start, chain.end):
             if link.cardinality:
                 raise InputError("implies cannot switch a limit on card", "Count with binaries instead.")
+            if link.is_complex:
+                raise InputError("implies cannot switch a complex row", "Give real(z) and imag(z) a row each.")
             values = [as_value(value) for value in aligned([link.rows, switch])]
             shape = affine.common_shape([value.shape for value in values])
             varying = item_count([link.rows, switch]) is not None
@@ -178,7 +188,13 @@ def _links(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope) -> 
             else:
                 layout = joint_layout(side[1] for side in (left, right) if not isinstance(side, _Count))
                 rows = operators.add([*low[0], *map(operators.negative, high[0])], layout)
-                links.append(_Link(_without_rounding(rows, low, relation)))
+                if is_complex(rows) and relation != "==":
+                    raise InputError("complex numbers have no order", "Compare real(z), imag(z) or abs(z).")
+                links.append(
+                    _Link(side_by_side(rows), is_complex=True)
+                    if is_complex(rows)
+                    else _Link(_without_rounding(rows, low, relation))
+                )
     return links
 
 
@@ -212,6 +228,9 @@ def _counted(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Count | N
     """The one argument of a call, and its axis, if it has no others and that holds variables."""
     if isinstance(tree, syntax.Call) and len(tree.arguments) == 1:
         counted = interpreter.evaluate(tree.arguments[0], scope)
+        if is_complex(counted):
+            with interpreter.site(tree.start, tree.start, tree.end):
+                counted = modulus(counted)
         if isinstance(counted.value, Formula) and tree.keywords.keys() <= {"axis"}:
             if is_none(given := tree.keywords.get("axis")) or given is None:
                 return _Count(tree, counted, None)

@@ -7,10 +7,12 @@ import numpy as np
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, operators
 from dcsolve.language.affine import Value
+from dcsolve.language.complex_values import by_parts
 from dcsolve.language.generators import Block
 from dcsolve.language.operands import Operand, Ragged, checked, joint_layout, rearranged
 
 
+@by_parts
 def total(blocks: list[Block[Operand]], outer: int | None) -> Operand:
     """The items added up, as by Python's `sum`."""
     if not blocks:
@@ -25,6 +27,7 @@ def total(blocks: list[Block[Operand]], outer: int | None) -> Operand:
     return operators.add(sums, joint_layout(sums))
 
 
+@by_parts
 def array(blocks: list[Block[Operand]], outer: int | None) -> Operand:
     """The items along a new first axis."""
     if not blocks:
@@ -50,11 +53,13 @@ def _by_owner(block: Block[Operand], outer: int | None) -> Operand:
     return Operand(affine.reshape(items, (outer, block.count // outer, *block.result.shape)), True)
 
 
+@by_parts
 def stacked(blocks: list[Block[Operand]], outer: int | None, name: str) -> list[Operand]:
     """The items of each block, joined as by `hstack` or `vstack`."""
     return [joined(rearranged(_by_owner(block, outer), [block.result]), name) for block in blocks]
 
 
+@by_parts
 def joined(items: Operand, name: str) -> Operand:
     """`hstack` or `vstack` of what lies along the first axis."""
     value: Value = affine.as_value(items.value)

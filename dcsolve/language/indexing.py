@@ -13,6 +13,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine
 from dcsolve.language.affine import Shape
+from dcsolve.language.complex_values import by_parts
 from dcsolve.language.limits import reserve_shape
 from dcsolve.language.operands import Operand, Ragged, item_count, scalar_of, shared_by_all, whole
 
@@ -32,6 +33,7 @@ class _Picks:
 _Resolved = int | slice | _Picks | None
 
 
+@by_parts
 def subscript(operand: Operand, keys: Sequence[Key]) -> Operand:
     keys = _without_masks(keys, operand.shape)
     spare = len(operand.shape) - sum(key is not None for key in keys)

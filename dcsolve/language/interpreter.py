@@ -10,8 +10,9 @@ import numpy as np
 from dcsolve.checker.graph import Variable
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
-from dcsolve.language import calls, families, generators, operators, syntax
+from dcsolve.language import calls, complex_rules, families, generators, operators, syntax
 from dcsolve.language.builder import LONGEST_TEXT, Builder
+from dcsolve.language.complex_values import Complex
 from dcsolve.language.indexing import Key, subscript
 from dcsolve.language.monomials import LONG_SUM, Monomials
 from dcsolve.language.namespace import Namespace
@@ -65,6 +66,9 @@ class Interpreter:
     def number(self, tree: syntax.Number, scope: Scope) -> Operand:
         return Operand(np.array(tree.value))
 
+    def imaginary(self, tree: syntax.Imaginary, scope: Scope) -> Operand:
+        return Operand(Complex(np.zeros(()), np.array(tree.value)))
+
     def name(self, tree: syntax.Name, scope: Scope) -> Operand:
         if found := scope.find(tree.name):
             return found
@@ -101,6 +105,8 @@ class Interpreter:
         if scope.find(name) or name not in self.names.values:
             return None
         value = self.names.values[name].value
+        if isinstance(value, Complex):
+            return None
         return value if isinstance(value, np.ndarray) else self.names.variables.get(name)
 
     def product(self, tree: syntax.Product, scope: Scope) -> Operand:
@@ -108,13 +114,13 @@ class Interpreter:
         for operator, at, factor in zip(tree.operators, tree.offsets, tree.operands[1:], strict=True):
             right = self.evaluate(factor, scope)
             with self.site(at, tree.start, tree.end if factor is tree.operands[-1] else factor.end):
-                result = operators.PRODUCTS[operator](result, right)
+                result = complex_rules.product(operator, result, right)
         return result
 
     def power(self, tree: syntax.Power, scope: Scope) -> Operand:
         base, exponent = self.evaluate(tree.base, scope), self.evaluate(tree.exponent, scope)
         with self.site(tree.offset, tree.start, tree.end):
-            return operators.power(base, exponent)
+            return complex_rules.power(base, exponent)
 
     def comparison(self, tree: syntax.Comparison, scope: Scope) -> Operand:
         sides, masks = [self.evaluate(side, scope) for side in tree.operands], []
@@ -167,7 +173,7 @@ class Interpreter:
         function = calls.find_function(name, name in self.names.values or scope.find(name) is not None)
         if calls.takes_items(function):
             items = self._items(tree, scope)
-            return rearranged(calls.call_with_items(function, items), items)
+            return rearranged(calls.call_with_items(items, function), items)
         keywords = {key: self.evaluate(value, scope) for key, value in tree.keywords.items() if not is_none(value)}
         only = tree.arguments[0] if len(tree.arguments) == 1 else None
         if isinstance(only, syntax.Generator) and not only.listed and not keywords and name in ACROSS_ITEMS:
@@ -177,7 +183,9 @@ class Interpreter:
         trees = [self._residual(only, scope)] if only and name in EVEN_FUNCTIONS else tree.arguments
         arguments = [self.evaluate(argument, scope) for argument in trees]
         with self.site(tree.start, tree.start, tree.end):
-            return rearranged(calls.call(function, arguments, keywords), arguments[:1] if name == "reshape" else [])
+            return rearranged(
+                complex_rules.call(function, arguments, keywords), arguments[:1] if name == "reshape" else []
+            )
 
     def _residual(self, tree: Syntax, scope: Scope) -> Syntax:
         """`b - A @ x` as `A @ x - b`, for a function that cannot tell them apart: negating A would copy it."""
@@ -203,6 +211,7 @@ class Interpreter:
 
 _RULES: dict[type, Callable[[Interpreter, Any, Scope], Operand]] = {
     syntax.Number: Interpreter.number,
+    syntax.Imaginary: Interpreter.imaginary,
     syntax.Name: Interpreter.name,
     syntax.Sum: Interpreter.sum,
     syntax.Product: Interpreter.product,

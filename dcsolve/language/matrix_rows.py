@@ -1,11 +1,13 @@
 """The rows of `A >> B`, `A << B` and `rank(X) <= k`. Each link is one row, about a whole matrix."""
 
 from dcsolve.formats.errors import InputError
-from dcsolve.language import affine, syntax
+from dcsolve.language import operators, syntax
 from dcsolve.language.affine import Value, as_value
+from dcsolve.language.complex_rules import real_form
+from dcsolve.language.complex_values import is_complex
 from dcsolve.language.functions.matrices import limit_rank, semidefinite_row
 from dcsolve.language.interpreter import Interpreter
-from dcsolve.language.operands import Operand, Ragged, scalar_of
+from dcsolve.language.operands import Operand, Ragged, joint_layout, scalar_of
 from dcsolve.language.scope import Scope
 from dcsolve.language.syntax import Syntax
 
@@ -37,7 +39,8 @@ def matrix_rows(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope
                     "Write rank(X) <= k. To keep a symmetric matrix regular, write lambda_min(X) >= 1e-3.",
                 )
             if _ranked(small):
-                rows.append(limit_rank(as_value(low.value), float(scalar_of(high, "the limit of rank"))))
+                limit = float(scalar_of(high, "the limit of rank"))
+                rows.append(limit_rank(as_value(real_form(low).value), 2 * (limit // 1) if is_complex(low) else limit))
             elif relation in ORDERS:
                 rows.append(semidefinite_row(_difference(low, high)))
             else:
@@ -51,4 +54,4 @@ def _difference(low: Operand, high: Operand) -> Value:
             f"the semidefinite order cannot compare the shapes {low.shape} and {high.shape}",
             "Give square matrices of one shape. For a multiple of the identity, write t * eye(n).",
         )
-    return affine.subtract(as_value(low.value), as_value(high.value))
+    return as_value(real_form(operators.add([low, operators.negative(high)], joint_layout([low, high]))).value)

@@ -7,6 +7,8 @@ import numpy as np
 from dcsolve.checker.graph import Formula, Variable
 from dcsolve.formats.errors import InputError, nearest
 from dcsolve.language import affine
+from dcsolve.language.affine import Value
+from dcsolve.language.complex_values import Complex
 from dcsolve.language.functions import FUNCTIONS
 from dcsolve.language.functions.data import CONSTANTS
 from dcsolve.language.operands import Operand
@@ -21,11 +23,12 @@ class Namespace:
 
     def add_variable(self, variable: Variable) -> None:
         self.variables[variable.name] = variable
-        self.values[variable.name] = Operand(
-            affine.take(affine.of_node(variable), variable.entries)
-            if variable.is_symmetric
-            else Formula(variable.shape, variable)
-        )
+        value: Value | Complex = Formula(variable.shape, variable)
+        if variable.is_complex:
+            value = Complex(*(affine.take(affine.of_node(variable), variable.entries[..., k]) for k in (0, 1)))
+        elif variable.is_symmetric:
+            value = affine.take(affine.of_node(variable), variable.entries)
+        self.values[variable.name] = Operand(value)
 
     def find(self, name: str) -> Operand:
         if name in self.values:

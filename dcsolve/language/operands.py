@@ -12,6 +12,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine
 from dcsolve.language.affine import Shape, Value, as_value
+from dcsolve.language.complex_values import by_parts
 from dcsolve.language.limits import reserve_shape
 
 LARGEST_WHOLE = 2.0**62
@@ -107,6 +108,7 @@ def item_count(operands: Iterable[Operand]) -> int | None:
     return next((operand.value.shape[0] for operand in operands if operand.varying), None)
 
 
+@by_parts
 def rows_at(value: Any, rows: Indices) -> Any:
     """`value[rows]`, for any kind of value."""
     if is_sparse(value):

@@ -13,6 +13,7 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine, products
 from dcsolve.language.affine import Value, as_value
+from dcsolve.language.complex_values import by_parts
 from dcsolve.language.functions import smooth
 from dcsolve.language.operands import Layout, Operand, aligned, checked, data_of, item_count, joint_layout
 
@@ -33,11 +34,13 @@ def elementwise(rule: Callable[..., Any], operands: Sequence[Operand], layout: L
     return Operand(checked(rule(*values), values), item_count(operands) is not None, layout.widened)
 
 
+@by_parts
 def negative(operand: Operand) -> Operand:
     value = operand.value
     return Operand(-value if is_sparse(value) else affine.negative(as_value(value)), operand.varying, operand.widened)
 
 
+@by_parts
 def add(terms: Sequence[Operand], layout: Layout) -> Operand:
     if len(terms) == 1:
         return terms[0]
@@ -89,6 +92,7 @@ def _turned(value: Any) -> Any:
     return affine.transpose(value) if isinstance(value, Formula) else value.T
 
 
+@by_parts
 def transpose(operand: Operand) -> Operand:
     if not operand.varying:
         return Operand(_turned(operand.value), False, operand.widened)
@@ -147,6 +151,7 @@ def logic(operator: str, operands: Sequence[Operand]) -> Operand:
     return elementwise(combine, operands)
 
 
+@by_parts
 def listed(items: Sequence[Operand]) -> Operand:
     """The array `[a, b, ...]`."""
     if not items:

@@ -22,7 +22,7 @@ HINTS = {
     ";": "Write a matrix as [[1, 2], [3, 4]], and each constraint as an entry of its own.",
     "{": "Group with ( ) and index with [ ].",
     "|": "Write abs(x) or norm2(x) for a magnitude.",
-    ".": "Only .T may follow a value; * / ^ are elementwise already, and sum(x) stands for x.sum().",
+    ".": "Only .T and .H may follow a value; * / ^ are elementwise already, and sum(x) stands for x.sum().",
     ",": "Write decimals with a point, and each constraint as an entry of its own.",
     ":": "A slice belongs in an index, as in x[1:3]; arange(1, 3) makes a vector.",
     "#": "Put the comment outside the expression.",
@@ -173,7 +173,7 @@ class _Parser:
     def suffixes(self, start: int, tree: Syntax) -> Syntax:
         while (kind := self.kinds[self.at]) in ("[", ".", "raised"):
             offset = self.starts[self.at]
-            if kind == "." and self.words[self.at + 1] != "T":
+            if kind == "." and self.words[self.at + 1] not in ("T", "H"):
                 raise self.unexpected("an operator")
             self.descend()
             self.at += 2 if kind == "." else 1
@@ -185,6 +185,8 @@ class _Parser:
                 tree = syntax.Subscript(start, self.end(), tree, keys)
             elif kind == ".":
                 tree = syntax.Transpose(start, self.end(), tree)
+                if self.words[self.at - 1] == "H":
+                    tree = syntax.Call(start, self.end(), "conj", [tree], {})
             else:
                 exponent = syntax.Number(offset, self.end(), float(self.words[self.at - 1].translate(RAISED)))
                 tree = syntax.Power(start, self.end(), tree, exponent, offset)
@@ -204,9 +206,9 @@ class _Parser:
         start, kind, word = self.starts[self.at], self.kinds[self.at], self.words[self.at]
         if kind == "number":
             self.at += 1
-            if math.isinf(value := float(word)):
+            if math.isinf(value := float(word.removesuffix("j"))):
                 raise self.source.error(start, "this number is too large", "Numbers reach 1e308; write inf for more.")
-            return syntax.Number(start, start + len(word), value)
+            return (syntax.Imaginary if word.endswith("j") else syntax.Number)(start, start + len(word), value)
         if kind == "name":
             self.at += 1
             if self.kinds[self.at] == "(":

@@ -83,6 +83,12 @@ _SPELLINGS = {
     "cot": "cos(x) / sin(x)",
     "sec": "1 / cos(x)",
     "csc": "1 / sin(x)",
+    "Re": "real(z)",
+    "Im": "imag(z)",
+    "Conj conjugate": "conj(z)",
+    "ctranspose": "A.H",
+    "angle Arg": "atan2(imag(z), real(z))",
+    "complex": "a + 1j * b",
     "arctan2": "atan2(y, x)",
     **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }

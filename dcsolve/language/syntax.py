@@ -30,6 +30,11 @@ class Number(Syntax):
 
 
 @dataclass(slots=True, eq=False)
+class Imaginary(Syntax):
+    value: float
+
+
+@dataclass(slots=True, eq=False)
 class Name(Syntax):
     name: str
 

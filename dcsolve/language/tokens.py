@@ -8,7 +8,7 @@ END = "end"
 
 _NAME = rf"[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*"
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:j\b)?)
     |(?P<name>{_NAME})
     |(?P<raised>⁻?[{SUPERSCRIPTS}]+)
     |\*\*|//|<<|>>|[<>=!]=|=[<>]|\S""",

@@ -105,6 +105,6 @@ def _array_pieces(value: Any) -> Iterator[Any]:
         return
     yield f"array{value.shape};".encode()
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    kind = "<f8" if value.dtype.kind in "fb" else "<i8"
+    kind = {"f": "<f8", "b": "<f8", "c": "<c16"}.get(value.dtype.kind, "<i8")
     for chunk in np.nditer(value, flags, op_dtypes=[kind], order="C", buffersize=CHUNK):
         yield np.ascontiguousarray(chunk).data

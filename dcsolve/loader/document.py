@@ -12,6 +12,8 @@ from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document, Entry
 from dcsolve.language import affine
 from dcsolve.language.builder import Builder
+from dcsolve.language.complex_rules import side_by_side
+from dcsolve.language.complex_values import is_complex
 from dcsolve.language.constraints import interpret_constraint
 from dcsolve.language.counts import require_counts_as_costs
 from dcsolve.language.discrete import switch_entries
@@ -79,13 +81,17 @@ def _sections(document: Document) -> dict[str, str]:
 
 def _formula(operand: Operand, entry: Entry) -> Formula:
     with faults_at(entry):
-        if not isinstance(value := affine.as_value(operand.value), Formula):
+        value = affine.as_value((side_by_side(operand) if is_complex(operand) else operand).value)
+        if not isinstance(value, Formula):
             affine.require_finite(value)
-        return affine.as_formula(value)
+        return Formula(value.shape, affine.as_formula(value).node, is_complex(operand))
 
 
 def _objective(reader: Reader, entry: Entry) -> Formula:
     objective = _formula(reader.read(entry, "objective"), entry)
+    if objective.is_complex:
+        with faults_at(entry):
+            raise InputError("the objective is complex", "Write real(...) if its imaginary part is zero, or abs(...).")
     if objective.size != 1:
         with faults_at(entry):
             raise InputError(

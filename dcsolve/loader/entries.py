@@ -15,6 +15,7 @@ from dcsolve.formats.records import DataFile, Entry, is_sparse
 from dcsolve.language.affine import as_value
 from dcsolve.language.builder import Builder
 from dcsolve.language.calls import whole_numbers
+from dcsolve.language.complex_values import by_parts, from_data
 from dcsolve.language.functions.linear import reshape
 from dcsolve.language.interpreter import interpret
 from dcsolve.language.namespace import Namespace
@@ -63,10 +64,12 @@ class Reader:
             return rearranged(listed(items), items)
         if isinstance(value, DataFile):
             return Operand(self._file(value, place, row))
-        return Operand(value if is_sparse(value) or isinstance(value, np.ndarray) else np.asarray(value, dtype=float))
+        return Operand(
+            from_data(value if is_sparse(value) or isinstance(value, np.ndarray) else np.asarray(value + 0.0))
+        )
 
     def _file(self, reference: DataFile, place: Place, row: str) -> Any:
-        values = self.read_once(read_data, reference, place).values
+        values = from_data(self.read_once(read_data, reference, place).values)
         if reference.shape is None:
             return values
         shape = whole_numbers(self._value(reference.shape, place, row), f"the shape of `{row}`")
@@ -77,5 +80,5 @@ class Reader:
                 f"{reference.file} has the shape {values.shape}, not {shape}",
                 f"Remove `shape` and write {row}.T for the transpose, or reshape({row}, {shape}) to refill it by rows.",
             )
-        reshaped = reshape(as_value(values), shape)
+        reshaped = by_parts(lambda one: reshape(as_value(one), shape))(values)
         return with_booleans(reshaped, has_booleans(values) and booleans_of(values).reshape(reshaped.shape))

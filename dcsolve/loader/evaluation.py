@@ -6,6 +6,7 @@ from typing import Any
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Entry
 from dcsolve.language.builder import Builder
+from dcsolve.language.complex_values import to_data
 from dcsolve.language.namespace import Namespace
 from dcsolve.loader.entries import Reader
 from dcsolve.loader.origin import Origin
@@ -26,4 +27,4 @@ def evaluate(entries: Mapping[str, Entry], limits: Limits) -> dict[str, Any]:
 def _in_order(entries: Mapping[str, Entry], reader: Reader) -> dict[str, Any]:
     for name, entry in entries.items():
         reader.names.values[name] = reader.read(entry, name)
-    return {name: reader.names.values[name].value for name in entries}
+    return {name: to_data(reader.names.values[name].value) for name in entries}

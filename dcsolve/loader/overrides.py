@@ -84,6 +84,8 @@ def _plain(value: Any) -> Any:
         return _plain({"shape": value.shape, "rows": entries.row, "columns": entries.col, "values": entries.data})
     if is_sparse(value):
         value = value.toarray()
+    if isinstance(value, np.ndarray | complex) and np.iscomplexobj(value):
+        return {"real": _plain(value.real), "imag": _plain(value.imag)}
     if hasattr(value, "__array__"):
         array = np.asanyarray(value)
         if array.dtype.kind in "biuf" and np.isfinite(array).all():

@@ -9,11 +9,13 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.graph import Variable
 from dcsolve.checker.point import upper_triangle
 from dcsolve.formats.data import read_labels
+from dcsolve.formats.document import VARIABLE_FLAGS
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import DataFile, Entry
 from dcsolve.language import affine
 from dcsolve.language.affine import Shape
 from dcsolve.language.calls import whole_numbers
+from dcsolve.language.complex_values import part
 from dcsolve.language.limits import reserve_shape
 from dcsolve.language.operands import data_of
 from dcsolve.loader.domains import whole_bounds, with_zero
@@ -25,6 +27,8 @@ def build_variable(
 ) -> Variable:
     """With `relax`, bounds are not rounded. The caller drops integrality once it knows the switches of `implies`."""
     own = _Fields(name, fields, reader)
+    if own.flags("complex").any():
+        return _complex(own, data)
     lower, upper = own.array("lower", -np.inf), own.array("upper", np.inf)
     own.require("lower", lower < np.inf, "is inf", "Write -inf, or leave it out, for no lower bound.")
     own.require("upper", upper > -np.inf, "is -inf", "Write inf, or leave it out, for no upper bound.")
@@ -53,6 +57,26 @@ def build_variable(
     if "labels" in fields:
         variable.labels = own.labels(data)
     return _symmetric(variable, own) if own.flags("symmetric").any() else variable
+
+
+def _complex(own: "_Fields", data: dict[str, Entry]) -> Variable:
+    """A real and an imaginary part for each entry. They share its scale and its range of starts."""
+    own.require("complex", own.flags("complex"), "is false", "Declare the real entries as a variable of their own.")
+    for key in ("lower", "upper", "values", *VARIABLE_FLAGS):
+        if key in own.entries and key != "complex" and (key not in VARIABLE_FLAGS or own.flags(key).any()):
+            remedy = "Write rows on real(z), imag(z) or abs(z) instead; for a Hermitian matrix, Z == Z.H."
+            raise InputError(f"the complex variable `{own.name}` cannot have `{key}`", remedy, own.entries[key].place)
+    fields = {key: entry for key, entry in own.entries.items() if key not in ("complex", "start")}
+    real = build_variable(own.name, fields, data, own.reader, relax=False)
+    arrays = {key: one.repeat(2) for key, one in vars(real).items() if isinstance(one, np.ndarray)}
+    variable = replace(real, shape=(*real.shape, 2), is_complex=True, **arrays)  # type: ignore[arg-type]
+    if real.start_range:
+        variable.start_range = real.start_range[0].repeat(2), real.start_range[1].repeat(2)
+    if start := own.entries.get("start"):
+        parts = np.column_stack([own.spread("start", start, which) for which in ("real", "imag")])
+        own.require("start", np.isfinite(parts[:, 0] + parts[:, 1]), "is infinite", "Give a finite point.")
+        variable.start = parts.ravel()
+    return variable
 
 
 def _symmetric(whole: Variable, own: "_Fields") -> Variable:
@@ -116,9 +140,11 @@ class _Fields:
                 raise InputError(f"{title} lists a fraction for an integer", "Remove it, or remove `integer`.")
         return np.unique(values) + 0.0
 
-    def spread(self, key: str, entry: Entry) -> Floats:
+    def spread(self, key: str, entry: Entry, which: str | None = None) -> Floats:
+        """`which` picks a part of a value that may be complex."""
         with faults_at(entry):
-            values = data_of(self.reader.read(entry, self.name), self.title(key))
+            given = self.reader.read(entry, self.name)
+            values = data_of(part(given, which) if which else given, self.title(key))
             try:
                 return np.broadcast_to(values, self.shape).flatten()
             except ValueError:

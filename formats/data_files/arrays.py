@@ -14,20 +14,29 @@ _INDEX_REMEDY = "Indices are whole numbers that count from 0."
 
 def check_header(shape: Any, dtype: np.dtype[Any], what: str, place: Place, limits: Limits) -> None:
     """Refuse an array by its shape and type, before it is read."""
-    if dtype.kind == "c" or dtype.names in (("real", "imag"), ("r", "i")):
-        raise InputError(f"{what} is complex", "Save its real and imaginary parts as two arrays.", place)
-    if dtype.kind not in "biuf":
+    if dtype.kind not in "biufc" and not is_pair(dtype):
         held = {"O": "Python objects or text (pickles are never loaded)", "U": "text", "S": "text", "V": "records"}
         cause = f"{what} holds {held.get(dtype.kind, dtype.name)}, not numbers"
         raise InputError(cause, "Save it as a plain array of floats.", place)
     limits.check("numbers", math.prod(shape), f"{what}, of shape {tuple(shape)},", place)
 
 
+def is_pair(dtype: np.dtype[Any]) -> bool:
+    """Whether it is a record of two parts, as MATLAB and others store a complex number in HDF5."""
+    return dtype.names in (("real", "imag"), ("r", "i")) and dtype[0].kind in "iuf" and dtype[1].kind in "iuf"
+
+
+def number_type(array: Any) -> type:
+    return complex if np.iscomplexobj(array) else float
+
+
 def floats_or_mask(array: Any, copy: bool = False) -> Any:
-    """A dense array as float64, unless it is boolean."""
+    """A dense array as float64 or complex128, unless it is boolean."""
+    if is_pair(array.dtype):
+        return np.asarray(array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]], dtype=complex)
     if hasattr(array, "filled") and array.mask.any():
-        return array.astype(float).filled(np.nan)
-    return np.array(array, dtype=bool if array.dtype == bool else float, copy=copy or None)
+        return array.astype(number_type(array)).filled(np.nan)
+    return np.array(array, dtype=bool if array.dtype == bool else number_type(array), copy=copy or None)
 
 
 def as_data(array: Any, what: str, place: Place, limits: Limits, copy: bool = False) -> Any:
@@ -41,7 +50,7 @@ def as_data(array: Any, what: str, place: Place, limits: Limits, copy: bool = Fa
     if array.ndim != 2:
         check_header(array.shape, array.dtype, what, place, limits)
         return floats_or_mask(array.toarray())
-    return csr_array(array, dtype=float, copy=copy and array.format == "csr")
+    return csr_array(array, dtype=number_type(array), copy=copy and array.format == "csr")
 
 
 def first_nan(array: Any) -> tuple[int, ...] | None:
@@ -77,7 +86,7 @@ def sparse_from_entries(
         cause = f"{what} has {len(rows)} row indices, {len(columns)} column indices and {len(values)} values"
         raise InputError(cause, "Give one of each for every entry.", place)
     indices = _indices(rows, size[0], what, place), _indices(columns, size[1], what, place)
-    return csr_array((np.asarray(values, dtype=float), indices), shape=size)
+    return csr_array((np.asarray(values, dtype=number_type(values)), indices), shape=size)
 
 
 def sparse_from_compressed(parts: dict[str, Any], by_column: bool, what: str, place: Place, limits: Limits) -> Any:
@@ -86,7 +95,7 @@ def sparse_from_compressed(parts: dict[str, Any], by_column: bool, what: str, pl
 
     size = _sparse_shape(parts["shape"], what, place, limits)
     major, minor = size[::-1] if by_column else size
-    data = np.asarray(parts["data"], dtype=float).ravel()
+    data: Any = np.asarray(parts["data"], dtype=number_type(parts["data"])).ravel()
     indices = _indices(np.ravel(parts["indices"]), minor, what, place)
     starts = _indices(np.ravel(parts["indptr"]), min(len(data), len(indices)) + 1, what, place)
     if len(starts) != major + 1 or starts[0] != 0 or (np.diff(starts) < 0).any():
@@ -100,7 +109,7 @@ def sparse_from_compressed(parts: dict[str, Any], by_column: bool, what: str, pl
 
 def _sparse_shape(shape: Any, what: str, place: Place, limits: Limits) -> tuple[int, int]:
     sizes = np.ravel(shape).tolist()
-    if len(sizes) != 2 or not all(size >= 0 and size % 1 == 0 for size in sizes):
+    if len(sizes) != 2 or np.iscomplexobj(sizes) or not all(size >= 0 and size % 1 == 0 for size in sizes):
         raise InputError(f"{what} has the shape {sizes[:5]}", "A sparse matrix needs two whole numbers.", place)
     # A compressed matrix stores a number for each row, and its transpose one for each column.
     limits.check("numbers", max(sizes) + 1, f"{what}, of shape {tuple(sizes)},", place)
@@ -108,6 +117,8 @@ def _sparse_shape(shape: Any, what: str, place: Place, limits: Limits) -> tuple[
 
 
 def _indices(indices: Any, size: int, what: str, place: Place) -> Any:
+    if indices.dtype.kind == "c":
+        raise InputError(f"{what} has complex indices", _INDEX_REMEDY, place)
     wrong = ~((indices >= 0) & (indices < size))
     if indices.dtype.kind == "f":
         wrong |= indices != np.floor(indices)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.formats.data_files.arrays import check_header, refuse_nan, sparse_from_compressed
+from dcsolve.formats.data_files.arrays import check_header, floats_or_mask, refuse_nan, sparse_from_compressed
 from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
 from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
@@ -46,7 +46,7 @@ def read_problem(source: Path | bytes, place: Place, limits: Limits) -> tuple[by
                 raise request.error(f"/data/{name} is a link to nothing", "Remove it.")
             array = read_array(item, request)
             refuse_nan(array, f"/data/{name}", place, _gap(item))
-            arrays[name] = array if array.ndim else float(array)
+            arrays[name] = array if array.ndim else array.item() + 0.0
         return text.encode(errors="surrogateescape"), arrays
 
 
@@ -153,6 +153,8 @@ def read_dataset(dataset: Any, request: Request) -> Any:
 
 
 def _floats(dataset: Any) -> Any:
+    if dataset.dtype.kind in "cV":
+        return floats_or_mask(np.asarray(dataset[()]))
     # HDF5 converts neither h5py's booleans nor the bit fields that PyTables writes for them.
     if dataset.dtype.itemsize == 1:
         return np.asarray(dataset[()], dtype=float)

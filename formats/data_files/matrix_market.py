@@ -28,7 +28,7 @@ def read(request: Request) -> Contents:
         raise request.error("the first line is not a MatrixMarket banner", remedy, 1)
     layout, field, symmetry = (word.lower() for word in banner.groups())
     if field == "complex":
-        raise request.error("the matrix is complex", "Save its real and imaginary parts as two files.", 1)
+        raise request.error("a complex MatrixMarket file is not read", "Save the matrix as .npz or .mat.", 1)
     lines = text.lower().replace("d", "e").split("\n")
     used = [number for number, line in enumerate(lines, 1) if line.lstrip()[:1] not in ("", "%")]
     sizes = lines[used[0] - 1].split() if used else []

@@ -219,7 +219,6 @@ MARKET = b"%%MatrixMarket matrix coordinate real "
 @pytest.mark.parametrize(
     ("file", "content", "words"),
     [
-        ("a.npy", npy([1j]), "complex"),
         ("a.npy", npy([None]), "pickles"),
         ("a.npy", pickle.dumps([1]), "pickle"),
         ("a.npy", npy([[1, 2], [3, np.nan]]), "row 1, column 1"),

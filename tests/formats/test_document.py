@@ -205,7 +205,7 @@ def test_a_dict_keeps_its_own_arrays(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "word"),
-    [(np.array([1j]), "complex"), (1j, "complex"), (np.ma.masked_equal([1, 2], 2), "NaN"), (10**400, "beyond")],
+    [(complex("nan"), "NaN"), (np.ma.masked_equal([1, 2], 2), "NaN"), (10**400, "beyond")],
     ids=lambda _: "",
 )
 def test_a_dict_with_unusable_data(value, word):

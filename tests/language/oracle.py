@@ -39,7 +39,7 @@ def _scad(x, lam, a, axis=None):
 
 _SAME = "abs arange cos cumsum diag exp eye linspace log ones power reshape sin sqrt square std tanh trace zeros pi inf"
 _SAME += " log1p log2 log10 tan sinh cosh asin acos atan atan2 asinh acosh atanh prod cumprod median clip convolve"
-_SAME += " kron outer where"
+_SAME += " kron outer where real imag conj"
 NUMPY = {name: getattr(np, name) for name in _SAME.split()} | {
     **{name: getattr(special, name) for name in ("erf", "loggamma", "xlogy", "rel_entr", "kl_div")},
     "sigmoid": special.expit,

@@ -112,7 +112,7 @@ def test_overrides_can_be_applied_again_from_json(fit, overrides, wanted):
 
 @pytest.mark.parametrize(
     ("overrides", "words"),
-    [({"K": 1}, "Did you mean `k`"), ({"k": np.nan}, "NaN"), ({"k": "1 +"}, "--set k"), ({"k": 1j}, "complex")],
+    [({"K": 1}, "Did you mean `k`"), ({"k": np.nan}, "NaN"), ({"k": "1 +"}, "--set k")],
 )
 def test_bad_overrides(fit, overrides, words):
     with pytest.raises(InputError, match=words):

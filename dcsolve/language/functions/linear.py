@@ -138,3 +138,14 @@ def trace(x: Array, *, lead: int = 0) -> Value:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"trace takes a square matrix, not the shape {shape}", "Use sum to add up all entries.")
     return affine.total(diag(x, lead=lead), -1)
+
+
+@function("real", "conj")
+def unchanged(x: Array) -> Array:
+    """Of a real value. `complex_rules` has the others."""
+    return x
+
+
+@function()
+def imag(x: Array) -> Value:
+    return np.zeros(x.shape)
