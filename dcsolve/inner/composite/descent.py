@@ -12,16 +12,18 @@ from dcsolve.inner.composite.envelopes import Maximum, Smoothing
 from dcsolve.inner.composite.objective import Composite, Expansion, Smoothings
 from dcsolve.inner.composite.systems import Systems
 
-FIRST_SHARE, SHRINKING, LEAST_SHARE = 0.5, 0.3, 1e-9
+FIRST_SHARE, SHRINKING, LEAST_SHARE = 0.5, 0.25, 1e-9
 """The radius of an envelope, as a share of its kink's scale: at first, its factor in each update, and at least."""
-BARRIER_SHRINKING, LAST_BARRIER, HANDOVER = 0.1, 1e-10, 1e-5
+BARRIER_SHRINKING, LAST_BARRIER, HANDOVER = 0.1, 1e-10, 1e-2
 """The same for barriers: the factor, the last share, and that of the envelopes which follow."""
 CENTRED = 0.3
 """A barrier is lowered once Newton's decrement is below this share of its duality gap."""
 FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-13
 INEXACTNESS = 0.3
 """Multipliers are updated once Newton's decrement is below this share of what the update is worth."""
-SETTLED, NOISY = 1e-29, 1e-21
+CLOSE = 1e-10
+"""Or after any full step that is worth less than this share of the objective's terms."""
+SETTLED, NOISY = 1e-28, 1e-21
 """Shares of the objective's terms. Progress below the first is rounding, and below the second if it stops falling."""
 ROUNDING = 1e-14
 LEAST_ENTERING = 10
@@ -58,7 +60,7 @@ class Descent:
         self.steps = 0
         self._first_size, self._metric = self.at.size, np.zeros(0)
         self._progress, self._worth = np.inf, 0.0
-        self._next_exact = 0
+        self._next_exact = self._stalls = 0
 
     def run(self, steps: int) -> "Descent":
         for _ in range(steps):
@@ -111,13 +113,15 @@ class Descent:
             * float(np.abs(at.adjoints[call]).repeat(one.width) @ (one.gradient - one.smoothing.multipliers) ** 2)
             for call, one in at.envelopes.items()
         )
-        progress, last = (abs(decrement) + worth) / reference, self._progress
+        progress = (abs(decrement) + worth) / reference
         if not at.smoothings:
             self._report()
-        elif decrement <= INEXACTNESS * worth or progress < NOISY:
+        elif decrement <= INEXACTNESS * worth or progress < (CLOSE if length == 1 else NOISY):
             self._update(at, step if length == 1 else None, worth / reference)
+        self._stalls = self._stalls + 1 if 0.3 * self._progress < progress < NOISY else 0
         self._progress = progress
-        self.is_converged = progress <= (SETTLED if at.smoothings else 1e4 * SETTLED) or 0.3 * last < progress < NOISY
+        # Without multipliers, the step just taken has at least halved the digits that were missing.
+        self.is_converged = progress <= (SETTLED if at.smoothings else 1e-2 * NOISY) or self._stalls >= 2
 
     def _follow_path(self, before: Expansion, step: Step, decrement: float) -> None:
         """Lower the barriers once the point is near their minimum, and at the end hand over to the envelopes."""
@@ -131,7 +135,7 @@ class Descent:
 
     def _update(self, before: Expansion, step: Step | None, worth: float) -> None:
         """After a full step the multipliers follow its linear model, so the rounding of the point does not enter."""
-        if worth > max(1e-3 * self._worth, NOISY):
+        if worth > max(1e-3 * self._worth, 1e3 * SETTLED):
             self.share = max(self.share * SHRINKING, LEAST_SHARE)
         self._worth = worth
         self._resmooth(*((before, step.direction) if step else (self.at, 0 * before.point)), is_barrier=False)
