@@ -21,6 +21,8 @@ Transform = Callable[[Floats], Floats]
 
 LARGE = 100_000
 """A dense matrix with more entries is not copied, and skips the zeros of a sparse operand."""
+SHORT_RUN = 32
+"""Up to this length, adding in order is as accurate as adding in pairs, and far quicker."""
 
 
 class LinearMap(ABC):
@@ -100,7 +102,7 @@ class Gather(LinearMap):
     places: Indices
 
     def add_product(self, total: Floats, x: Floats) -> None:
-        total += x[self.places]
+        total += x.take(self.places, axis=0)
 
     def add_transposed(self, total: Floats, weights: Floats) -> None:
         np.add.at(total, self.places, weights)
@@ -148,7 +150,10 @@ class SegmentSums(LinearMap):
 
     def add_product(self, total: Floats, x: Floats) -> None:
         runs = x.reshape(len(total), self.width, *x.shape[1:])
-        total += (runs if self.weights is None else _like(self.weights, x) * runs).sum(axis=1)
+        if self.width <= SHORT_RUN and self.weights is not None:
+            total += np.einsum("ij,ij...->i...", self.weights, runs)
+        else:
+            total += (runs if self.weights is None else _like(self.weights, x) * runs).sum(axis=1)
 
     def add_transposed(self, total: Floats, weights: Floats) -> None:
         spread = weights.repeat(self.width, axis=0)

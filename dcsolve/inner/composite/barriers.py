@@ -11,7 +11,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
 from dcsolve.inner.composite.envelopes import Smoothing
-from dcsolve.inner.composite.functions import Block, Local, positive_if, segment_sums
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, segment_sums
 
 TO_BOUNDARY = 0.1
 """A multiplier keeps at least this share of the gradient's distance from the edge of the unit ball."""
@@ -67,8 +67,7 @@ class PairBarrier(Local):
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         block: Any = self.half.hessian(weights, is_convex)[0][2]
-        halves = np.tile([0.5, -0.5], (len(weights), 1))
-        return [(0, 0, SegmentOuter(block.factors[:, None] * halves, halves))]
+        return [(0, 0, WeightedOuter(block.factors, np.tile([0.5, -0.5], (len(weights), 1))))]
 
     def metric(self, weights: Floats) -> Floats:
         return self.half.metric(weights).repeat(2)

@@ -28,6 +28,8 @@ SETTLED, NOISY = 1e-28, 1e-21
 ROUNDING = 1e-14
 LEAST_ENTERING = 10
 """At most this many inputs leave zero in one step, or half as many as are nonzero already."""
+METRIC_AGE, EXACT_PAUSE = 4, 4
+"""Steps for which the metric is kept, and for which the exact Hessian is not tried after it was indefinite."""
 RESOLVES = 4
 """How often a step is solved again, with the inputs that it took past zero or a bound held there."""
 LINEAR, LONGEST = 0.75, 100.0
@@ -158,7 +160,7 @@ class Descent:
     def _step(self) -> Step | None:
         """Newton's step where the Hessian is positive definite, else that of Gauss and Newton."""
         at = self.at
-        if not len(self._metric) or self.composite.is_nested:
+        if not len(self._metric) or (self.composite.is_nested and self.steps % METRIC_AGE == 0):
             self._metric = at.diagonal()
         slopes, lower, upper, free = self._working_set()
         direction, metric = np.zeros(len(slopes)), self._metric[free]
@@ -167,13 +169,13 @@ class Descent:
         # An input with no curvature may at first change the objective by about its size.
         metric = np.maximum(metric, slopes[free] ** 2 / (at.size or 1.0))
         ridge = self.damping * np.where(metric > 0, metric, 1.0)
-        aim = float(np.clip(self._progress**0.25, 1e-4, 0.1))
+        aim = float(np.clip(self._progress**0.25, 1e-3, 0.1))
         down, up = (lower - at.point)[free], (upper - at.point)[free]
         for is_convex in (False, True) if self.steps >= self._next_exact else (True,):
             solve = self.systems.solver(at, is_convex, free, slopes[free], ridge, aim)
             held = np.zeros(len(free), bool)
             if (first := solve(held, np.zeros(len(free)))) is None:
-                self._next_exact = self.steps + 3
+                self._next_exact = self.steps + EXACT_PAUSE
                 continue
             steps: Floats | None = first
             for _ in range(RESOLVES):

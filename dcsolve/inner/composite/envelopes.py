@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
-from dcsolve.inner.composite.functions import Block, Local, positive_if, segment_sums
+from dcsolve.checker.maps import Diagonal, LinearMap, SegmentSums
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, segment_sums
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,9 @@ class Maximum(Envelope):
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         tied = self.tied(self.gradient).reshape(-1, self.width).astype(float)
-        weighted = (positive_if(is_convex, weights) * self.stiffness)[:, None] * tied
-        means = tied / np.maximum(tied @ np.ones(self.width), 1)[:, None]
-        return [(0, 0, Diagonal(weighted.ravel())), (0, 0, SegmentOuter(-weighted, means))]
+        factors = positive_if(is_convex, weights) * self.stiffness
+        means = WeightedOuter(-factors / np.maximum(tied @ np.ones(self.width), 1), tied)
+        return [(0, 0, Diagonal((factors[:, None] * tied).ravel())), (0, 0, means)]
 
 
 class Length(Envelope):
@@ -142,7 +142,7 @@ class Length(Envelope):
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         lengths, normals = self._lengths(self.trial), self.gradient.reshape(-1, self.width)
         factors = positive_if(is_convex, weights) * self.stiffness / np.maximum(lengths, 1.0)
-        radial = SegmentOuter(-(factors * (lengths > 1))[:, None] * normals, normals)
+        radial = WeightedOuter(-factors * (lengths > 1), normals)
         return [(0, 0, Diagonal(factors.repeat(self.width))), (0, 0, radial)]
 
 

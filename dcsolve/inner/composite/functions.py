@@ -10,7 +10,16 @@ from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums,
 from dcsolve.components.elementwise import Elementwise
 
 Block = tuple[int, int, LinearMap]
-"""(i, j, H): H maps a change of argument j to the change of the gradient in argument i."""
+"""(i, j, H): H maps a change of argument j to the change of the gradient in argument i. If these differ, the
+transpose of H is a block too."""
+
+
+class WeightedOuter(SegmentOuter):
+    """On each segment, a multiple of the outer product of one vector with itself."""
+
+    def __init__(self, weights: Floats, vectors: Floats) -> None:
+        super().__init__(weights[:, None] * vectors, vectors)
+        self.weights = weights
 
 
 class Local(ABC):
@@ -80,8 +89,8 @@ class LogSumExp(Local):
         return [SegmentSums(self.width, self.shares)]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        weighted = positive_if(is_convex, weights)[:, None] * self.shares
-        return [(0, 0, Diagonal(weighted.ravel())), (0, 0, SegmentOuter(-weighted, self.shares))]
+        outer = WeightedOuter(-positive_if(is_convex, weights), self.shares)
+        return [(0, 0, Diagonal(-outer.left.ravel())), (0, 0, outer)]
 
     def metric(self, weights: Floats) -> Floats:
         return (np.abs(weights)[:, None] * self.shares).ravel()
@@ -95,7 +104,7 @@ class Product(Local):
         return [Diagonal(self.b), Diagonal(self.a)]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        return [] if is_convex else [(0, 1, Diagonal(weights)), (1, 0, Diagonal(weights))]
+        return [] if is_convex else [(0, 1, Diagonal(weights))]
 
 
 class MatrixProducts(Local):
@@ -110,9 +119,11 @@ class MatrixProducts(Local):
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         stack = weights.reshape(-1, self.height, self.width)
-        by_right = StackedProduct(stack, self.inner, transposes_operand=True)
-        by_left = StackedProduct(stack.swapaxes(1, 2), self.inner, transposes_product=True)
-        return [] if is_convex else [(0, 1, by_right), (1, 0, by_left)]
+        if is_convex:
+            return []
+        if self.height < self.width:  # the block with fewer rows is the cheaper to multiply out
+            return [(0, 1, StackedProduct(stack, self.inner, transposes_operand=True))]
+        return [(1, 0, StackedProduct(stack.swapaxes(1, 2), self.inner, transposes_product=True))]
 
 
 class InputMagnitudes(Local):

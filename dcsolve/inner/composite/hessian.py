@@ -8,10 +8,13 @@ from scipy.sparse import csr_array, issparse
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.checker.graph import Linear, Node, Variable
 from dcsolve.checker.maps import Diagonal, LinearMap, MatrixProduct, SegmentOuter, SegmentSums
+from dcsolve.inner.composite.functions import WeightedOuter
 from dcsolve.inner.composite.objective import Composite, Curvature, Expansion
 
 FULL = 0.1
 """With a larger share of nonzeros, a matrix is multiplied faster as a dense one."""
+SMALL = 300
+"""A Hessian up to this order is dense."""
 MOST_ENTRIES = 2e7
 
 
@@ -33,8 +36,12 @@ class Assembler:
         elif at is not self._at:
             self._jacobians = {node: matrix for node, matrix in self._jacobians.items() if node.is_affine}
         self._at = at  # type: ignore[assignment]
-        parts = [self._part(at, *block) for block in curvature]
-        return _total([part for part in parts if part is not None], (len(free), len(free)))
+        parts = []
+        for a, b, block, is_mirrored in curvature:
+            if (part := self._part(at, a, b, block)) is not None:
+                part = _compact(part) if len(free) > SMALL else _dense(part)
+                parts += [part, part.T] if is_mirrored else [part]
+        return _total(parts, (len(free), len(free)))
 
     def _part(self, at: Expansion, a: Node, b: Node, block: LinearMap) -> Any:
         if isinstance(block, Diagonal):
@@ -46,8 +53,10 @@ class Assembler:
         if isinstance(block, SegmentOuter):
             if not len(rows := np.flatnonzero(np.abs(block.left) @ np.ones(width := block.left.shape[1]))):
                 return None
-            left, right = (_matrix(SegmentSums(width, side), rows, a.size) for side in (block.left, block.right))
-            return _gram(_compact(left @ self._jacobian(at, a)), _compact(right @ self._jacobian(at, b)))
+            right = _compact(_matrix(SegmentSums(width, block.right), rows, b.size) @ self._jacobian(at, b))
+            if isinstance(block, WeightedOuter):
+                return _gram(right, _scaled(block.weights[rows], right))
+            return _gram(_compact(_matrix(SegmentSums(width, block.left), rows, a.size) @ self._jacobian(at, a)), right)
         return self._jacobian(at, a).T @ (_matrix(block, np.arange(a.size), b.size) @ self._jacobian(at, b))
 
     def _jacobian(self, at: Expansion, wanted: Node) -> Any:
@@ -114,12 +123,16 @@ def _scaled(factors: Floats, matrix: Any) -> Any:
     return csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if issparse(matrix) else matrix
+
+
 def _compact(matrix: Any) -> Any:
-    return matrix.toarray() if issparse(matrix) and matrix.nnz > FULL * np.prod(matrix.shape) else matrix
+    return matrix.toarray() if issparse(matrix) and matrix.nnz > FULL * matrix.shape[0] * matrix.shape[1] else matrix
 
 
 def _total(parts: list[Any], shape: tuple[int, int]) -> Any:
     if not all(map(issparse, parts)):
-        parts = [part.toarray() if issparse(part) else part for part in parts]
+        parts = list(map(_dense, parts))
     total = sum(parts[1:], parts[0]) if parts else csr_array(shape)
     return total.tocsr() if issparse(total) else total

@@ -17,8 +17,9 @@ from dcsolve.inner.composite.envelopes import Envelope, Smoothing, envelope_of
 from dcsolve.inner.composite.functions import SMOOTH, InputMagnitudes, Local, Smooth, Squares, positive_if
 
 Smoothings = Mapping[Call, Smoothing]
-Curvature = list[tuple[Node, Node, LinearMap]]
-"""Blocks (a, b, H) that add up to a Hessian: H maps a change of node b to the change of the gradient in node a."""
+Curvature = list[tuple[Node, Node, LinearMap, bool]]
+"""Blocks that add up to a Hessian: (a, b, H, whether the transpose counts too). H maps a change of node b to the change
+of the gradient in node a."""
 
 OPEN_DOMAINS = "all", "positive", "nonzero"
 """Any other function may end at the edge of its domain, which takes a row."""
@@ -189,8 +190,8 @@ class Expansion:
                 if is_diagonal and isinstance(block, Diagonal):
                     diagonals[call.arguments[0]] = diagonals.get(call.arguments[0], 0.0) + block.factors
                 else:
-                    blocks.append((call.arguments[i], call.arguments[j], block))
-        return blocks + [(node, node, Diagonal(positive_if(is_convex, own))) for node, own in diagonals.items()]
+                    blocks.append((call.arguments[i], call.arguments[j], block, i != j))
+        return blocks + [(node, node, Diagonal(positive_if(is_convex, own)), False) for node, own in diagonals.items()]
 
     def changes(self, direction: Floats) -> Values:
         """Those of the arguments of calls, to first order."""
@@ -198,11 +199,12 @@ class Expansion:
 
     def hessian_times(self, curvature: Curvature, direction: Floats) -> Floats:
         changes, seeds = self.changes(direction), Values()
-        for left, right, block in curvature:
-            if right in changes:
-                if left not in seeds:
-                    seeds[left] = np.zeros(left.size)
-                block.add_product(seeds[left], changes[right])
+        for a, b, block, is_mirrored in curvature:
+            for to, source, add in [(a, b, block.add_product), (b, a, block.add_transposed)][: 1 + is_mirrored]:
+                if source in changes:
+                    if to not in seeds:
+                        seeds[to] = np.zeros(to.size)
+                    add(seeds[to], changes[source])
         return self.composite.statement.joined(reverse(self.argument_edges, seeds))
 
     def diagonals(self, curvature: Curvature | None = None) -> Values:
@@ -210,7 +212,7 @@ class Expansion:
         if curvature is None:
             own = [(call.arguments[0], local.metric(self.adjoints[call])) for call, local in self.locals.items()]
         else:
-            own = [(a, block.factors) for a, b, block in curvature if a is b and isinstance(block, Diagonal)]
+            own = [(a, block.factors) for a, b, block, _ in curvature if a is b and isinstance(block, Diagonal)]
         seeds = Values()
         for node, values in own:
             if values is not None:

@@ -16,10 +16,11 @@ from dcsolve.budget import Budget
 from dcsolve.inner.composite.hessian import Assembler, TooFull
 from dcsolve.inner.composite.objective import Composite, Curvature, Expansion
 
-DENSE_ORDER, SPARSE_ORDER = 1500, 300
-"""Up to the first, a dense factorisation is short. From the second on, that of a thin sparse matrix is shorter."""
-ITERATIVE_ORDER = 60
-"""Data times a matrix of inputs is applied far faster than its Hessian is formed, and without kinks that suffices."""
+DENSE_ORDER = 1500
+"""Up to this, a dense factorisation is short."""
+ITERATIVE_ORDER, FEW_ITERATIONS = 150, 80
+"""A product with a matrix of inputs is applied far faster than its Hessian is formed. So beyond this order, conjugate
+gradients are used until they need more than this many iterations."""
 MOST_ENTRIES = 4e6
 """Of the Jacobians that are formed."""
 MOST_ITERATIONS = 400
@@ -37,17 +38,17 @@ class Systems:
         entries = sum(8 * product.size * product.inner for product in products)
         entries += sum(step.entry_count(node.size) for node, step in composite.matrices if step.count > 1)
         is_sparse = not composite.is_nested and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
-        is_smooth = not (composite.envelopes or composite.is_nested)
-        self._most_free = np.inf if is_sparse else ITERATIVE_ORDER if is_smooth and entries else DENSE_ORDER
+        self._most_free = 0 if entries > MOST_ENTRIES else np.inf if is_sparse else DENSE_ORDER
         """With more free inputs, no matrix is formed."""
-        if entries > MOST_ENTRIES:
-            self._most_free = 0
+        self._prefers_iterations = entries > 0
         self._ldl: tuple[Pattern, Indices, Ldl] | None = None
 
     def solver(self, at: Expansion, is_convex: bool, free: Indices, slopes: Floats, ridge: Floats, aim: float) -> Solve:
         """For `(H + diag(ridge)) @ step = -slopes`. An iteration stops once its residual has fallen by `aim`."""
         curvature = at.curvature(is_convex)
-        if len(free) <= self._most_free and (hessian := self._matrix(at, curvature, free)) is not None:
+        may_form = len(free) <= self._most_free
+        is_trial = may_form and self._prefers_iterations and len(free) > ITERATIVE_ORDER
+        if may_form and not is_trial and (hessian := self._matrix(at, curvature, free)) is not None:
             return lambda held, steps: self._factorised(hessian, ridge, slopes, held, steps)
         diagonal = at.diagonal(at.curvature(True))[free] + ridge
 
@@ -60,7 +61,9 @@ class Systems:
         def iterated(held: Mask, steps: Floats) -> Floats | None:
             side, scales = -slopes - times(steps) if steps.any() else -slopes, np.where(held, np.inf, diagonal)
             tolerance = aim * (float(slopes @ (slopes / diagonal)) / max(float(side @ (side / scales)), 1e-300)) ** 0.5
-            change, ending = conjugate_gradients(times, scales, side, tolerance, MOST_ITERATIONS)
+            most = FEW_ITERATIONS if is_trial else MOST_ITERATIONS
+            change, ending = conjugate_gradients(times, scales, side, tolerance, most)
+            self._prefers_iterations &= ending != "unfinished"
             return None if ending == "indefinite" else steps + change
 
         return iterated
@@ -75,7 +78,7 @@ class Systems:
         if not issparse(hessian):
             return hessian
         if len(free) <= DENSE_ORDER:
-            return hessian.toarray() if len(free) < SPARSE_ORDER or hessian.nnz > 10 * len(free) else hessian
+            return hessian.toarray() if hessian.nnz > 10 * len(free) else hessian
         # Kinks make the system too ill-conditioned for iterations. Without them, only a quick factorisation pays.
         if not (self.composite.envelopes or self._ldl) and sparse_seconds(Sparse.from_scipy(hessian).pattern) > QUICK:
             self._most_free = DENSE_ORDER
