@@ -90,6 +90,18 @@ def test_draws_leave_the_saddle_of_hidden_units():
     assert result.objective < noise @ noise + 0.001 * 11.25  # that of the weights that made the data
 
 
+def test_shakes_lower_a_concave_penalty_on_correlated_columns():
+    gains = []
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        X = random.normal(size=(40, 80)) + random.normal(size=(40, 1))
+        data = {"X": X, "y": X[:, :8].sum(axis=1) + 2 * random.normal(size=40)}
+        problem = {"data": data, "variables": {"w": 80}, "minimize": "sum_squares(X @ w - y) / 80 + mcp(w, 0.2, 2)"}
+        gains.append(dcsolve.solve(problem, search=0).objective - dcsolve.solve(problem).objective)
+    assert min(gains) >= -1e-12
+    assert max(gains) > 1e-3
+
+
 LASSO = {"data": {"y": [3.0, -0.5, 2.0]}, "variables": {"x": 3}, "minimize": "sum_squares(x - y) / 2 + norm1(x)"}
 
 

@@ -87,3 +87,15 @@ def test_total_variation_shrinks_a_step_by_its_weight():
     y = np.repeat([0.0, 1.0], 1000)
     point, _ = solved(composite_of("sum_squares(x - y) / 2 + 50 * norm1(diff(x))", {"x": 2000}, y=y))
     assert point == pytest.approx(np.repeat([0.05, 0.95], 1000), rel=1e-10)
+
+
+@pytest.mark.parametrize("l1", [0.0, 0.4])
+def test_a_working_set_of_groups_matches_the_proximal_map(l1):
+    random = np.random.default_rng(6)
+    Q, Y = np.linalg.qr(random.normal(size=(40, 40)))[0], random.normal(size=(40, 3))
+    goal = f"sum_squares(Q @ W - Z) / 2 + 0.6 * sum(norm2(2 * W, axis=1)) + {l1} * norm1(W)"
+    composite = composite_of(goal, {"W": {"shape": [40, 3]}}, Q=Q, Z=Q @ Y)
+    shrunk = Y - Y.clip(-l1, l1)
+    expected = shrunk * (1 - 1.2 / np.maximum(np.linalg.norm(shrunk, axis=1, keepdims=True), 1.2))
+    assert composite.input_groups
+    assert solved(composite)[0] == pytest.approx(expected.ravel(), rel=1e-10, abs=0)

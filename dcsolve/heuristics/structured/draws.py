@@ -11,11 +11,11 @@ from dcsolve.inner.composite.descent import Descent, smoothed
 from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.objective import Composite, Expansion
 
-HEATS = ((6, 12), (3, 15))
+HEATS = ((6, 10), (3, 10))
 """In each round, how many draws are followed, and for how many steps."""
 MOST_INPUTS = 500
 """A larger model gets one draw: its minima are more alike, and each costs more."""
-CHANGE = 0.1
+CHANGE = 0.4
 """A draw is scaled to change the objective by about this share of its terms."""
 
 
@@ -32,8 +32,9 @@ def is_saddle(at: Expansion, is_open: Mask) -> bool:
 def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Budget) -> Descent:
     """With no `random`, there is one draw."""
     units, source = _units(at.composite) * is_open, random or np.random.default_rng(0)
+    units *= _length(at, units * source.normal(size=len(units)))
     runs = [
-        Descent(at.composite, _scaled(at, units * source.normal(size=len(units))), budget)
+        Descent(at.composite, at.point + units * source.normal(size=len(units)), budget)
         for _ in range(HEATS[0][0] if random and len(units) <= MOST_INPUTS else 1)
         if not budget.is_over()
     ] or [Descent(at.composite, at.point, budget)]
@@ -55,12 +56,12 @@ def _units(composite: Composite) -> Floats:
     return 1 / np.sqrt(np.where(sums > 0, sums * np.count_nonzero(sums), 1.0))
 
 
-def _scaled(at: Expansion, direction: Floats) -> Floats:
-    """The point along a direction at which the objective has changed by a fair share, found by bisection."""
+def _length(at: Expansion, direction: Floats) -> float:
+    """The step along a direction at which the objective has changed by a fair share, found by bisection."""
     statement, (low, high) = at.composite.statement, (-50.0, 50.0)
     for _ in range(8):
         middle = (low + high) / 2
         point = (at.point + 2**middle * direction).clip(statement.lower, statement.upper)
         is_short = abs(smoothed(at.composite, point).value - at.value) < CHANGE * at.size
         low, high = (middle, high) if is_short else (low, middle)
-    return point
+    return 2**middle

@@ -15,6 +15,7 @@ from dcsolve.heuristics.structured.draws import best_draw, is_saddle
 from dcsolve.heuristics.structured.factors import factor_start, factors_of
 from dcsolve.heuristics.structured.jumps import differences_of, fewest_jumps, separable_squares
 from dcsolve.heuristics.structured.subsets import best_subset
+from dcsolve.heuristics.structured.supports import has_rival_supports, shaken
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Length
 from dcsolve.inner.composite.objective import Composite, Unsupported
@@ -55,11 +56,13 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         return None  # fitted distances fold, and only the general search unfolds them
     if not descent.has_failed and is_saddle(descent.at, is_open):
         return _finished("draws", best_draw(descent.at, is_open, random, budget))
+    if random and descent.run(MOST_STEPS).is_converged and has_rival_supports(descent):
+        descent = shaken(descent, random)
     return _finished("plain", descent)
 
 
 def _finished(structure: str, descent: Descent) -> Found | None:
-    if descent.run(MOST_STEPS).has_failed:
+    if descent.run(MOST_STEPS - descent.steps).has_failed:
         return None
     point, pieces = descent.answer()
     outputs = np.eye(1, descent.composite.statement.outputs)[0]
@@ -74,7 +77,7 @@ def _with_few_nonzeros(composite: Composite, origin: Floats, random: Generator |
         return None
     counted: Mask = statement.is_counted
     if counted.sum() == cardinality.entries.size:
-        is_smooth = not (composite.is_nested or composite.envelopes or composite.input_kinks)
+        is_smooth = not (composite.is_nested or composite.envelopes or composite.input_kinks or composite.input_groups)
         if not is_smooth or (~counted).sum() > MOST_UNCOUNTED or limit > MOST_COUNTED:
             return None
         return _finished("subset", best_subset(composite, counted, limit, origin, random, budget))

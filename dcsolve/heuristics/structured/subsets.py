@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.budget import Budget
+from dcsolve.heuristics.structured.supports import SHAKEN, SHAKES
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.objective import Composite, Expansion
 
@@ -15,8 +16,6 @@ MODELS = 10
 """The most quadratic models. A quadratic objective needs one."""
 DEPENDENT = 1e-9
 """A column whose curvature falls below this share once the others are fitted adds nothing."""
-SHAKES, SHAKEN = 4, 0.3
-"""How often this share of the support is dropped and chosen afresh."""
 REFIT_STEPS = 100
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.arrays import Floats
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Call
 from dcsolve.inner.composite.envelopes import Maximum, Smoothing
 from dcsolve.inner.composite.objective import Composite, Expansion, Smoothings
 from dcsolve.inner.composite.systems import Systems
+from dcsolve.inner.composite.working_set import WorkingSet
 
 FIRST_SHARE, SHRINKING, LEAST_SHARE = 0.5, 0.25, 1e-9
 """The radius of an envelope, as a share of its kink's scale: at first, its factor in each update, and at least."""
@@ -26,8 +27,6 @@ CLOSE = 1e-10
 SETTLED, NOISY = 1e-28, 1e-21
 """Shares of the objective's terms. Progress below the first is rounding, and below the second if it stops falling."""
 ROUNDING = 1e-14
-LEAST_ENTERING = 10
-"""At most this many inputs leave zero in one step, or half as many as are nonzero already."""
 METRIC_AGE, EXACT_PAUSE = 4, 4
 """Steps for which the metric is kept, and for which the exact Hessian is not tried after it was indefinite."""
 RESOLVES = 4
@@ -41,10 +40,7 @@ DIVERGENCE = 1e12
 @dataclass
 class Step:
     direction: Floats
-    slopes: Floats
-    """The gradient, on the side of zero to which each input moves."""
-    lower: Floats
-    upper: Floats
+    within: WorkingSet
 
 
 class Descent:
@@ -79,7 +75,7 @@ class Descent:
 
     def answer(self) -> tuple[Floats, dict[Call, Floats]]:
         """The point, with single inputs exactly on the kinks that hold them, and the weight of each piece."""
-        at, point, pieces = self.at, self.at.point.copy(), {}
+        at, point, pieces = self.at, self.at.point.copy(), WorkingSet(self.at, self.lower, self.upper).pieces()
         for call, envelope in at.envelopes.items():
             multipliers = envelope.smoothing.multipliers
             pieces[call] = at.adjoints[call][:, None] * envelope.pieces(multipliers)
@@ -96,10 +92,15 @@ class Descent:
         if not np.isfinite(at.gradient).all() or at.size > DIVERGENCE * self._first_size > 0 or self.damping > 1e12:
             self.has_failed = True
             return
+        if not len(self._metric) or (self.composite.is_nested and self.steps % METRIC_AGE == 0):
+            self._metric = at.diagonal()
+        if self.composite.input_groups:
+            nudged = WorkingSet(at, self.lower, self.upper).nudged(self._metric)
+            self.at = at = at if nudged is None else Expansion(self.composite, nudged, at.smoothings)
         if (step := self._step()) is None:
             self.damping *= 100
             return
-        decrement, reference = -float(step.slopes @ step.direction), at.size + 1e-6 * self._first_size or 1.0
+        decrement, reference = -float(step.within.slopes @ step.direction), at.size + 1e-6 * self._first_size or 1.0
         length = self._search(step, decrement, ROUNDING * reference)
         self.damping = max(self.damping * (0.1 if length >= 1 else 1 if length > 0.2 else 5), LEAST_DAMPING)
         if any(not one.scale for one in at.smoothings.values()):
@@ -159,18 +160,15 @@ class Descent:
 
     def _step(self) -> Step | None:
         """Newton's step where the Hessian is positive definite, else that of Gauss and Newton."""
-        at = self.at
-        if not len(self._metric) or (self.composite.is_nested and self.steps % METRIC_AGE == 0):
-            self._metric = at.diagonal()
-        slopes, lower, upper, free = self._working_set()
+        at, within = self.at, WorkingSet(self.at, self.lower, self.upper)
+        slopes, free = within.slopes, within.free(self._metric)
         direction, metric = np.zeros(len(slopes)), self._metric[free]
         if not slopes[free].any():
-            return Step(direction, slopes, lower, upper)
+            return Step(direction, within)
         # An input with no curvature may at first change the objective by about its size.
         metric = np.maximum(metric, slopes[free] ** 2 / (at.size or 1.0))
         ridge = self.damping * np.where(metric > 0, metric, 1.0)
         aim = float(np.clip(self._progress**0.25, 1e-3, 0.1))
-        down, up = (lower - at.point)[free], (upper - at.point)[free]
         for is_convex in (False, True) if self.steps >= self._next_exact else (True,):
             solve = self.systems.solver(at, is_convex, free, slopes[free], ridge, aim)
             held = np.zeros(len(free), bool)
@@ -179,39 +177,21 @@ class Descent:
                 continue
             steps: Floats | None = first
             for _ in range(RESOLVES):
-                if steps is None or not (is_past := (steps < down) | (steps > up)).any():
+                if steps is None or not (is_past := within.stopped(free, steps) != steps).any():
                     break
                 held |= is_past
-                steps = solve(held, steps.clip(down, up))
-            is_downhill = steps is not None and slopes[free] @ steps.clip(down, up) < 0.1 * slopes[free] @ first
-            direction[free] = steps.clip(down, up) if steps is not None and is_downhill else first
-            return Step(direction, slopes, lower, upper)
+                steps = solve(held, within.stopped(free, steps))
+            is_downhill = steps is not None and slopes[free] @ within.stopped(free, steps) < 0.1 * slopes[free] @ first
+            direction[free] = within.stopped(free, steps) if steps is not None and is_downhill else first
+            return Step(direction, within)
         return None
-
-    def _working_set(self) -> tuple[Floats, Floats, Floats, Indices]:
-        """The slopes, the box in which they hold, and the inputs that move: of those at zero, only the steepest."""
-        x, slopes, lower, upper = self.at.point, self.at.gradient, self.lower, self.upper
-        at_zero: Mask = np.zeros(len(x), bool)
-        if self.composite.input_kinks:
-            thresholds = self.at.thresholds
-            at_zero, sides = (x == 0) & (thresholds != 0), np.sign(x)
-            sides[at_zero] = np.where((slopes > 0) & (lower < 0) | (upper <= 0), -1.0, 1.0)[at_zero]
-            slopes = slopes + at_zero * sides * thresholds
-            lower = np.where((sides > 0) & (thresholds != 0), np.maximum(lower, 0.0), lower)
-            upper = np.where((sides < 0) & (thresholds != 0), np.minimum(upper, 0.0), upper)
-        is_free = ((x > lower) | (slopes < 0)) & ((x < upper) | (slopes > 0))
-        entering = np.flatnonzero(is_free & at_zero)
-        if len(entering) > (most := max(LEAST_ENTERING, int(np.count_nonzero(x)) // 2)):
-            gains = slopes[entering] ** 2 / np.maximum(self._metric[entering], 1e-300)
-            is_free[entering[np.argsort(-gains)[most:]]] = False
-        return slopes, lower, upper, np.flatnonzero(is_free)
 
     def _search(self, step: Step, decrement: float, rounding: float) -> float:
         """Backtrack along the projected step, move there, and return its length."""
         at, length = self.at, 1.0
         while length > 1e-10 and not self.budget.is_over():
-            point = (at.point + length * step.direction).clip(step.lower, step.upper)
-            trial, expected = Expansion(self.composite, point, at.smoothings), step.slopes @ (point - at.point)
+            point = (at.point + length * step.direction).clip(step.within.lower, step.within.upper)
+            trial, expected = Expansion(self.composite, point, at.smoothings), step.within.slopes @ (point - at.point)
             self.budget.products += 1
             if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding:
                 is_linear = length == 1 and at.value - trial.value > max(-LINEAR * expected, 100 * rounding)
@@ -225,7 +205,7 @@ class Descent:
         """Longer steps while they gain: where concave terms were left out of the Hessian, the step is too short."""
         length = 1.0
         while length < LONGEST:
-            point = (origin.point + 2.5 * length * step.direction).clip(step.lower, step.upper)
+            point = (origin.point + 2.5 * length * step.direction).clip(step.within.lower, step.within.upper)
             self.budget.products += 1
             if not (trial := Expansion(self.composite, point, origin.smoothings)).value < self.at.value:
                 break

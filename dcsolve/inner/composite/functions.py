@@ -136,5 +136,21 @@ class InputMagnitudes(Local):
         return [Diagonal(np.sign(self.a))]
 
 
+class InputLengths(Local):
+    """Euclidean norms of groups of inputs, which are not smoothed either."""
+
+    def __init__(self, function: Any, a: Floats) -> None:
+        self.width, self.value = function.width, np.sqrt(segment_sums(a * a, function.width))
+        self.reciprocals = np.divide(1.0, self.value, out=np.zeros(len(self.value)), where=self.value > 0)
+        self.normals = a.reshape(-1, self.width) * self.reciprocals[:, None]
+
+    def jacobians(self) -> list[LinearMap]:
+        return [SegmentSums(self.width, self.normals)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        factors = positive_if(is_convex, weights) * self.reciprocals
+        return [(0, 0, Diagonal(factors.repeat(self.width))), (0, 0, WeightedOuter(-factors, self.normals))]
+
+
 SMOOTH = {"sum_squares": Squares, "log_sum_exp": LogSumExp, "multiply": Product, "matmul": MatrixProducts}
 """By the name of the primitive function."""

@@ -14,7 +14,7 @@ from dcsolve.checker.sweeps import Values, applied, forward, reverse
 from dcsolve.components import COMPONENTS
 from dcsolve.inner.composite.barriers import barrier_of
 from dcsolve.inner.composite.envelopes import Envelope, Smoothing, envelope_of
-from dcsolve.inner.composite.functions import SMOOTH, InputMagnitudes, Local, Smooth, Squares, positive_if
+from dcsolve.inner.composite.functions import SMOOTH, InputLengths, InputMagnitudes, Local, Smooth, Squares, positive_if
 
 Smoothings = Mapping[Call, Smoothing]
 Curvature = list[tuple[Node, Node, LinearMap, bool]]
@@ -49,6 +49,8 @@ class Composite:
         ]
         self.input_kinks: dict[Call, tuple[Indices, Floats]] = {}
         """Each `abs` of single inputs, with those and their coefficients."""
+        self.input_groups: dict[Call, tuple[Indices, Floats]] = {}
+        """The same for one Euclidean norm of separate groups: a row and a coefficient for each group."""
         self.envelopes: dict[Call, type[Envelope]] = {}
         self.expanders = {call: self._expander(call) for call in self.calls}
         self.barriers: dict[Call, Callable[..., Local]] = {
@@ -58,10 +60,15 @@ class Composite:
 
     def _expander(self, call: Call) -> Callable[..., Local]:
         function: Any = call.function
-        picked = self.picked(call.arguments[0]) if function.name == "abs" and self._has_working_set else None
-        if picked and not picked[2].any():
+        picked = self.picked(call.arguments[0]) if envelope_of(function) and self._has_working_set else None
+        if picked and not picked[2].any() and function.name == "abs":
             self.input_kinks[call] = picked[:2]
             return partial(InputMagnitudes, function)
+        if picked and not picked[2].any() and function.name == "norm" and self.matrices and not self.input_groups:
+            inputs, factors = picked[0].reshape(call.size, -1), picked[1].reshape(call.size, -1)
+            if np.bincount(picked[0]).max() == 1 and factors.all() and (factors == factors[:, :1]).all():
+                self.input_groups[call] = inputs, factors[:, 0]
+                return partial(InputLengths, function)
         if envelope := envelope_of(function):
             self.envelopes[call] = envelope
             return partial(envelope, function)
