@@ -67,7 +67,7 @@ def test_each_tuple_of_the_papers_example_gets_a_multiplier_of_its_own(objective
         ("x[1] - 0.9*x[2]", ["norm2(x[:2]) <= -x[2]"], [0, 0, 0], "not-stationary"),
         ("x[0] + x[1] - 1.5*x[2]", ["norm2(x[:2]) <= -x[2]"], [0, 0, 0], "b-stationary"),
         ("x[0] + x[1] - 1.4*x[2]", ["norm2(hstack([x[0], 1.01*x[1]])) <= -x[2]"], [0, 0, 0], "not-stationary"),
-        ("sqrt(x[0]) + x[1]^2", [], [0, 0], "undecided"),
+        ("sqrt(x[0]) + x[1]^2", [], [0, 0], "b-stationary"),
         ("log(x[0]) + x[1]", [], [-1, 0], "violated"),
         # Repeated and dependent rows decide as one row does.
         ("x[1]", ["sum_squares(x) == 1", "2*sum_squares(x) == 2"], [1, 0], "not-stationary"),
