@@ -18,6 +18,7 @@ _MEANINGS = {
     "psi": "subtracted kinks, of which a subproblem takes one piece",
     "by_slope": "kinks that are kept or subtracted as the slope of the function around them decides",
 }
+_DISCRETE = ("integer", "listed", "semicontinuous")
 _MOST_LISTED = 50
 _LONGEST_TEXT = 200
 
@@ -49,11 +50,12 @@ def command(
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
     sizes, objective, constraints = facts["sizes"], facts["objective"], facts["constraints"]
     variables = _counted(sizes["variables"], "variable") + _of_which(sizes["binaries"], "binary")
+    variables += _of_which(sizes["discrete"] - sizes["binaries"], "integer, listed or semicontinuous")
     rows = _counted(sizes["rows"], "row") + _of_which(sizes["equalities"], "with ==")
     yield f"{facts['name'] or 'The problem'}: {variables}, {rows}"
     yield from ("", "variables")
     for name, variable in list(facts["variables"].items())[:_MOST_LISTED]:
-        counts = [f"{variable[kind]} {kind}" for kind in ("bounded", "binary") if variable[kind]]
+        counts = [f"{variable[kind]} {kind}" for kind in ("bounded", "binary", *_DISCRETE) if variable.get(kind)]
         yield f"  {name}: {', '.join([' x '.join(map(str, variable['shape'])) or 'scalar', *counts])}"
     yield from _more(len(facts["variables"]))
     if objective:

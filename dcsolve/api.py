@@ -91,7 +91,7 @@ def _steps(entries: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
 
 
 def certify(problem: Source, point: Point, *, snap: bool = False, **options: Any) -> Result:
-    """Judge a point from any solver. `snap` first rounds near-zeros under `card`, and nearly binary values."""
+    """Judge a point from any solver. `snap` first rounds near-zeros under `card`, and nearly discrete values."""
     from dcsolve.driver import run as driver
 
     loaded = _loaded(problem)

@@ -35,6 +35,7 @@ def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
         "sizes": {
             "variables": program.size,
             "binaries": int(program.binary.sum()),
+            "discrete": int(program.discrete.sum()),
             "rows": program.outputs - 1,
             "equalities": int(program.equality.sum()),
         },
@@ -64,11 +65,17 @@ def _convex_outputs(program: Program) -> Mask:
 
 def _variable(variable: Variable) -> dict[str, Any]:
     bounded = np.isfinite(variable.lower) | np.isfinite(variable.upper)
-    return {
+    facts = {
         "shape": list(variable.shape[: -1 if variable.is_complex else None]),
         "bounded": int(bounded.sum()),
         "binary": int(variable.binary.sum()),
     }
+    kinds = {
+        "integer": int((variable.integer & ~variable.binary).sum()),
+        "listed": 0 if variable.values is None else variable.size,
+        "semicontinuous": 0 if variable.threshold is None else int(np.count_nonzero(variable.threshold)),
+    }
+    return facts | {kind: count for kind, count in kinds.items() if count}
 
 
 def _objective(program: Program, is_convex: bool) -> dict[str, Any] | None:

@@ -116,3 +116,26 @@ def test_data_is_what_its_script_writes_and_all_of_it_is_used(tmp_path):
             np.testing.assert_allclose(written[name], bundled[name], atol=1e-10, err_msg=path.name)
     used = {file.name for sample in SAMPLES.values() for file in (sample, *data_files(sample))}
     assert {path.name for path in tmp_path.iterdir()} <= used
+
+
+def test_round_lots_are_the_best_of_all():
+    data = {name: np.array(entry.value, float) for name, entry in read_record(SAMPLES["round-lots"]).data.items()}
+    weights = np.array(list(product([0, *range(2, 9)], repeat=5))) * data["lot_price"] / data["budget"]
+    misses = weights[(weights.sum(axis=1) >= 0.97) & (weights.sum(axis=1) <= 1)] - data["target"]
+    assert solved("round-lots").objective == pytest.approx(((misses @ data["covariance"]) * misses).sum(axis=1).min())
+
+
+def test_unit_commitment_agrees_with_dynamic_programming():
+    data = {name: np.array(entry.value, float) for name, entry in read_record(SAMPLES["unit-commitment"]).data.items()}
+    states = np.array(list(product((0, 1), repeat=4)))
+    prices = np.linspace(0, 50, 50_001)[:, None, None]
+    outputs = np.clip((prices - data["fuel"]) / (2 * data["curvature"]), data["least"], data["most"]) * states
+    costs = (outputs * data["fuel"] + outputs**2 * data["curvature"] + states * data["running"]).sum(axis=2)
+    switching, best = np.maximum(states[None] - states[:, None], 0) @ data["starting"], None
+    for demand in data["demand"]:  # the dispatch of each state is the maximum of its dual
+        dispatch = (costs + prices[:, 0] * (demand - outputs.sum(axis=2))).max(axis=0)
+        dispatch[(states @ data["most"] < 1.1 * demand) | (states @ data["least"] > demand)] = np.inf
+        best = dispatch if best is None else dispatch + (best[:, None] + switching).min(axis=0)
+    result = solved("unit-commitment")
+    assert result.objective == pytest.approx(best.min(), rel=1e-6)
+    assert result.bound["value"] <= best.min() * (1 + 1e-6) and result.bound["gap"] < 1e-4

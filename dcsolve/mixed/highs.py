@@ -9,7 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.algebra.forms import Forms
 from dcsolve.budget import Budget
-from dcsolve.mixed.units import column_units, row_factors
+from dcsolve.mixed.units import column_units, row_factors, row_spreads
 from dcsolve.model.milp import Milp
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
@@ -27,8 +27,10 @@ _ROOT_HEURISTICS = tuple(
 )
 FEW_INTEGERS = 40
 """With so few, or with a point in hand, the engine's own heuristics cost more than its whole tree."""
-CUT_TOLERANCE = 1e-8
+CUT_TOLERANCE = 1e-7
 """A master of many tangents needs this, since it may miss each of them by the tolerance."""
+WIDEST_BIG_M = 1e9
+"""Where an integer's entry so dwarfs another in its row, the engine prunes wrongly too often to give a bound."""
 ORDINARY = 2.0**8
 """A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
 ENTRIES_PER_UNIT = 10_000
@@ -94,6 +96,10 @@ class Engine:
         self._highs.addVars(len(guess), self.lower / self.units, self.upper / self.units)
         self.minimise(milp.objective)
         self.add_rows(rows, milp.equality)
+        entries = np.abs(rows.values * self.units[rows.columns]) * row_factors(rows, self.units)[rows.rows]
+        is_big_m = self.integer[rows.columns] & (entries >= 1)
+        spread = row_spreads(rows, self.units)[rows.rows[is_big_m]]
+        self._is_reliable = bool((spread <= WIDEST_BIG_M).all())
 
     def minimise(self, objective: Forms) -> None:
         objective = objective.merged()
@@ -156,6 +162,8 @@ class Engine:
             found = [solution.col_value, *(saved.col_value for saved in reversed(earlier))]
             answer.points = [np.array(point) * self.units for point in found]
             answer.value = info.objective_function_value / self._weight
+        if not self._is_reliable or answer.bound > answer.value + 1e-6 * abs(answer.value):
+            answer.bound = -np.inf
         return answer
 
     @property

@@ -32,6 +32,8 @@ class Scope:
     """Further bounds on the inputs."""
     breakpoints: dict[int, list[float]] = field(default_factory=dict)
     """Where the ranges of columns are split."""
+    implied: tuple[Floats, Floats] | None = None
+    """Bounds on all columns that are known to follow from the rows and the cutoff."""
 
 
 class Master:
@@ -43,6 +45,8 @@ class Master:
         if scope.box:
             self.lower[: statement.size], self.upper[: statement.size] = scope.box
         declared, integer = (self.lower.copy(), self.upper.copy()), np.append(statement.domains.integer, extra < 0)
+        if scope.implied:
+            self.lower, self.upper = np.maximum(self.lower, scope.implied[0]), np.minimum(self.upper, scope.implied[1])
         rows = as_inequalities(form.rows, form.equality)
         rows = Forms.stack([rows, form.objective - scope.cutoff]) if scope.cutoff < np.inf else rows
         self.is_empty = not propagate(form, rows, self.lower, self.upper, integer)
@@ -187,6 +191,12 @@ class Master:
         padded = np.append(v, np.zeros(len(self.milp.lower) - len(v)))
         padded[self._switches.columns] = self._switches.values > 0
         return self.cuts_at(padded)
+
+    def loose_arguments(self) -> Indices:
+        """The continuous columns whose bounds decide how loose the relaxation is."""
+        arguments = [term.arguments_of(term.loose_sides(self).any(axis=0)) for term in self.loose]
+        columns = np.unique(np.concatenate([np.zeros(0, np.intp), *arguments]))
+        return columns[~self.is_settled(columns)]
 
     def linearise(self, reference: Floats, price: float) -> None:
         """The DC step: hold each loose side to its first-order model at a point, at this price for a unit's miss."""

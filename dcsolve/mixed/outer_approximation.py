@@ -1,8 +1,11 @@
 """A master in its engine, with the tangents that have been added to it."""
 
+from itertools import product
+
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.highs import Answer, Engine
 from dcsolve.mixed.master import Master
 from dcsolve.mixed.units import row_factors
@@ -11,6 +14,8 @@ VIOLATED = 1e-7
 """Of a scaled cut. The engine would not notice less."""
 PROGRESS, SLOW_ROUNDS = 1e-5, 3
 """Cutting ends after so many rounds in a row that raise the value by less than this fraction."""
+MARGIN = 1e-5
+"""A bound that a linear program gives is loosened by this fraction, for the engine's tolerances."""
 LATEST = 10
 """The most polished points that a master takes tangents from at once."""
 REACH = 1e2
@@ -54,6 +59,25 @@ class OuterApproximation:
         """The same, with the integers at those of a point. It stops once the value passes the cutoff."""
         integer, whole = self.engine.integer, v.round()
         return self._cutting(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
+
+    def tightened(self, cutoff: float, work: float) -> tuple[Floats, Floats]:
+        """The master's bounds, with those of loose terms' arguments optimised over the relaxation below the cutoff."""
+        master, engine, end = self.master, self.engine, self.engine.meter.work + work
+        lower, upper, width = self.lower.copy(), self.upper.copy(), len(master.lower)
+        if cutoff < np.inf:
+            engine.add_rows(master.milp.objective - cutoff)
+        is_reached = np.zeros((2, len(lower)), bool)
+        for column, (side, bound) in product(master.loose_arguments().tolist(), enumerate((lower, upper))):
+            if is_reached[side, column] or engine.meter.work > end or engine.budget.is_over():
+                continue
+            sign = 1.0 - 2 * side
+            engine.minimise(sign * Forms.of(np.array([column])))
+            if (answer := engine.solve_linear(lower, upper)).points:
+                margin = MARGIN * (engine.units[column] + abs(answer.value))
+                bound[column] = sign * max(sign * bound[column], answer.value - margin)
+                is_reached |= answer.points[0] == np.array([lower, upper])
+        engine.minimise(master.milp.objective)
+        return lower[:width], upper[:width]
 
     def _cutting(self, lower: Floats, upper: Floats, rounds: int, cutoff: float = np.inf) -> Answer:
         answer, slow = self.engine.solve_linear(lower, upper), 0

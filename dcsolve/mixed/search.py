@@ -32,8 +32,12 @@ LOCAL_WORK, BUILD_WORK = 3.0, 200
 POLISH_WORK = 1_500
 """A local solve that takes more has almost always no feasible point to find."""
 ROOT_ROUNDS, HELD_ROUNDS = 40, 4
+GAINFUL, IDLE = 0.3, 3.0
+"""The kind of step that has spent least goes next. Work counts so much if it gained, or if it found no new choice."""
 CANDIDATES = 3
 """Of one master's points, how many are polished."""
+TIGHTENINGS, TIGHTENING = 3, 0.15
+"""The most rounds of optimising bounds before one master, and the fraction of all work that these may take."""
 SPLITS = 6
 """The most ranges that are split after one master."""
 REMEMBERED = 100
@@ -57,6 +61,8 @@ class ChoiceSearch:
         self._is_loose, self._is_hard, self._level, self._level_reached = False, False, 0, -np.inf
         self._whole_work, self._fraction, self._end = float(WHOLE_WORK), 0.3, np.inf
         self._breakpoints: dict[int, list[float]] = {}
+        self._implied: tuple[Floats, Floats] | None = None
+        self._tightening = 0.0
         self._points: list[Floats] = []
         """The polished points, in all columns."""
         self._guide: Floats | None = None
@@ -81,10 +87,12 @@ class ChoiceSearch:
             if not (is_patient and self.work < self._end) and time.monotonic() >= self._until:
                 break
             name, before, value = min(steps, key=self._spent.__getitem__), self.work, standing.value
+            tried = len(self._tried)
             steps[name]()
             self._count_step()
             is_gain = standing.value < value - GAP * abs(standing.value)
-            self._spent[name] += (self.work - before) * (0.3 if is_gain else 1.0)
+            is_idle = name != "master" and len(self._tried) == tried
+            self._spent[name] += (self.work - before) * (GAINFUL if is_gain else IDLE if is_idle else 1.0)
             gained = self.work if is_gain else gained
         self.budget.pay()
 
@@ -155,7 +163,16 @@ class ChoiceSearch:
     def _build_whole(self) -> OuterApproximation | None:
         """None if no point is better than the best one."""
         value = self.standing.value + self._gap * self.standing.size if self.standing.is_solved else np.inf
-        master = Master(self.form, self._guess, Scope(value, None, self._breakpoints))
+        master = Master(self.form, self._guess, Scope(value, None, self._breakpoints, self._implied))
+        for _ in range(TIGHTENINGS):
+            if master.is_empty or not master.loose or self._tightening > TIGHTENING * self.work + WHOLE_WORK / 2:
+                break
+            before, widths = self.work, master.upper - master.lower
+            self._implied = self._loaded(master).tightened(value, PART_WORK)
+            master = Master(self.form, self._guess, replace(master.scope, implied=self._implied))
+            self._tightening += self.work - before
+            if not (master.upper - master.lower < 0.8 * widths).any():
+                break
         if master.is_empty:
             self.standing.raise_bound(self._cutoff)
             return None
@@ -250,7 +267,9 @@ class ChoiceSearch:
             is_held = choices & ~freed(self.form.rows, choices, self._fraction, differs, self.random)
             box = np.where(is_held, lower, statement.lower), np.where(is_held, upper, statement.upper)
         cutoff = self.standing.value if self.standing.is_solved else np.inf
-        self._part(name, Scope(cutoff, box), reference if name == "dc-step" else None, box is not None)
+        self._part(
+            name, Scope(cutoff, box, implied=self._implied), reference if name == "dc-step" else None, box is not None
+        )
 
     def _part(self, name: str, scope: Scope, reference: Floats | None, is_neighbourhood: bool) -> float:
         """Solve a master that proves nothing, linearised at any reference. Returns the best value that it led to."""

@@ -29,11 +29,21 @@ def column_units(rows: Forms, lower: Floats, upper: Floats, integer: Mask, guess
     return 2.0 ** units.round()
 
 
-def row_factors(rows: Forms, units: Floats) -> Floats:
-    """The powers of two that centre each row's entries on 1."""
+def _extremes(rows: Forms, units: Floats) -> tuple[Floats, Floats]:
     sizes = np.abs(rows.values * units[rows.columns])
     most, least = np.zeros(len(rows)), np.full(len(rows), np.inf)
     np.maximum.at(most, rows.rows, sizes)
     np.minimum.at(least, rows.rows, sizes)
+    return least, most
+
+
+def row_spreads(rows: Forms, units: Floats) -> Floats:
+    least, most = _extremes(rows, units)
+    return most / least
+
+
+def row_factors(rows: Forms, units: Floats) -> Floats:
+    """The powers of two that centre each row's entries on 1."""
+    least, most = _extremes(rows, units)
     centres = np.where(most > 0, np.sqrt(most) * np.sqrt(np.maximum(least, most / WIDEST_ROW)), 1.0)
     return 2.0 ** -np.log2(centres).round()

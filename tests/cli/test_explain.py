@@ -18,7 +18,7 @@ def explained(run, text, *flags):
 
 def test_the_split_is_in_the_users_words(run):
     facts = explained(run, MIXED)
-    assert facts["sizes"] == {"variables": 4, "binaries": 0, "rows": 6, "equalities": 2}
+    assert facts["sizes"] == {"variables": 4, "binaries": 0, "discrete": 0, "rows": 6, "equalities": 2}
     parts = [facts["objective"][part] for part in ("phi", "zeta", "psi", "affine")]
     assert parts == [["sum_squares(x)"], ["norm1(x)"], ["max(x)"], ["t"]]
     outside, inside = facts["constraints"][:2]

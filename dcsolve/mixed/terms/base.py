@@ -58,6 +58,10 @@ class Term(ABC):
         gaps = self.tangents(v) - Forms.of(self.columns)
         return Forms.stack([gaps[sides[0]], -gaps[sides[1]]])
 
+    def arguments_of(self, which: Mask) -> Indices:
+        """The columns whose bounds the relaxations of these of its own depend on."""
+        return np.zeros(0, np.intp)
+
     def branching_columns(self, master: "Master") -> Indices:
         """For each of its columns, the argument whose range to split for a tighter relaxation, or -1."""
         return np.full(len(self.columns), -1)

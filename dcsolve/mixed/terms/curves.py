@@ -68,6 +68,9 @@ class Curves(Term):
     def loose_sides(self, master: "Master") -> Mask:
         return self._other_sides(master) & ~master.is_settled(self.arguments)
 
+    def arguments_of(self, which: Mask) -> Indices:
+        return self.arguments[which]
+
     def branching_columns(self, master: "Master") -> Indices:
         return self.arguments
 

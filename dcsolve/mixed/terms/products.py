@@ -50,6 +50,9 @@ class Products(Term):
         is_exact = master.is_settled(self.left) | master.is_settled(self.right) | self._vanishes(master)
         return master.sides[:, self.columns] & ~is_exact
 
+    def arguments_of(self, which: Mask) -> Indices:
+        return np.append(self.left[which], self.right[which])
+
     def branching_columns(self, master: "Master") -> Indices:
         """A factor with few values, else one of finite range, else the one that more products share."""
         shared = np.bincount(np.append(self.left, self.right))
