@@ -9,7 +9,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, norm
-from dcsolve.algebra.fill import MOST_ENTRIES, SCALAR_RATE, dense_seconds, elimination, sparse_seconds
+from dcsolve.algebra.fill import (
+    MOST_ENTRIES,
+    SCALAR_RATE,
+    dense_seconds,
+    elimination,
+    envelope,
+    full_row,
+    sparse_seconds,
+)
 from dcsolve.algebra.interruption import SHORT, must_stop, unless_stopped
 from dcsolve.algebra.matrix import Matrix, add, dense, diagonal, sparse, stored
 from dcsolve.algebra.panels import LARGEST_ORDER, PanelFactor
@@ -39,6 +47,9 @@ LATE = 2.0**-33
 class Ldl(Protocol):
     """Factorisations without pivoting, of matrices on one pattern: a lower triangle with its whole diagonal."""
 
+    is_long: bool
+    """Whether a factorisation is known to take long."""
+
     @property
     def accuracy(self) -> float:
         """The relative residual below which refinement would cost more than it gains."""
@@ -52,8 +63,10 @@ class Ldl(Protocol):
 
 def ldl_for(lower: Pattern, is_negative: Mask, *, checks_inertia: bool = True) -> Ldl:
     """The quickest kind. `is_negative` marks the rows that should each give a negative eigenvalue."""
-    if (seconds := sparse_seconds(lower, QUICK)) > QUICK:
-        plan = elimination(lower, apart=is_negative)
+    if dense_seconds(lower.shape[0], SCALAR_RATE) > QUICK and envelope(lower).is_thin:
+        seconds = envelope(lower).seconds
+    elif (seconds := sparse_seconds(lower, QUICK)) > QUICK:
+        plan = elimination(lower)
         if min(plan.seconds, plan.sparse_seconds + dense_seconds(LARGEST_ORDER)) < seconds:
             return SchurLdl(plan, is_negative, checks_inertia)
     return ScalarLdl(int(is_negative.sum()) if checks_inertia else None, seconds > SHORT)
@@ -62,10 +75,10 @@ def ldl_for(lower: Pattern, is_negative: Mask, *, checks_inertia: bool = True) -
 class ScalarLdl:
     """QDLDL, which keeps its ordering and symbolic analysis from one matrix to the next."""
 
-    accuracy = 0.0
+    accuracy, is_long = 0.0, False
 
-    def __init__(self, negatives: int | None, is_long: bool) -> None:
-        self._negatives, self._is_long = negatives, is_long
+    def __init__(self, negatives: int | None, may_be_long: bool) -> None:
+        self._negatives, self._may_be_long = negatives, may_be_long
         self._solver: Any = None
         self._upper: Any = None
 
@@ -84,7 +97,7 @@ class ScalarLdl:
             return solver
 
         try:
-            self._solver = unless_stopped(factored) if self._is_long else factored()
+            self._solver = unless_stopped(factored) if self._may_be_long else factored()
         except RuntimeError:  # a zero pivot
             return False
         if self._solver is None or self._negatives is None:
@@ -179,8 +192,7 @@ def _dense_lu(matrix: Floats) -> Solve:
 
 
 def _full_rows(matrix: Sparse) -> Mask:
-    """Those that COLAMD leaves out of its ordering."""
-    return matrix.pattern.counts > max(SHORT_ROWS, 10 * matrix.shape[0] ** 0.5)
+    return matrix.pattern.counts > max(SHORT_ROWS, full_row(matrix.shape[0]))
 
 
 def _is_short_with_pivots(matrix: Sparse) -> bool:

@@ -15,8 +15,8 @@ from dcsolve.algebra.pattern import Pattern
 
 SCALAR_RATE, BLAS_RATE = 2e9, 3e10
 """Floating-point operations a second on one core, without and with dense blocks. Only their rough size matters."""
-ENTRY_SECONDS = 1e-7
-"""What a round of elimination costs for each entry of the matrix that it leaves."""
+ENTRY_SECONDS = 2e-7
+"""What each entry that a round of elimination leaves costs, in that round and in later products with the core."""
 MOST_ENTRIES = 1e7
 """That one round may create, so that it stays short."""
 DEGREE_SPREAD = 2.0
@@ -25,8 +25,10 @@ LOWEST_FRACTION = 0.2
 """So many nodes are candidates in any case, or a path with one loose end would take a round for each node."""
 LEAST_PROGRESS = 0.01
 """A round that removes a smaller fraction of the nodes shows that the rest has filled in."""
-SPARE_ROUNDS = 4
-"""Rounds that need not pay. Each about halves the nodes that it is meant for."""
+FILLED, LEAST_FILLED = 0.02, 2e5
+"""A graph with this fraction of all edges, and so many, fills in whatever the order. Further rounds would be slow."""
+THIN = 12
+"""The work in an envelope over that in its widest front: about 3 in a random graph, and 1.5 k in a k by k grid."""
 
 
 @dataclass
@@ -47,6 +49,19 @@ class Elimination:
         return self.sparse_seconds + dense_seconds(len(self.core))
 
 
+@dataclass
+class Envelope:
+    """A bound on the fill that is found in linear time. A minimum-degree order does better, often by far."""
+
+    seconds: float
+    width: int
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether the graph has small separators, as meshes, networks and chains do, and so no large dense core."""
+        return self.seconds >= THIN * dense_seconds(self.width, SCALAR_RATE)
+
+
 def dense_seconds(order: float, rate: float = BLAS_RATE) -> float:
     """Of a Cholesky factorisation."""
     return float(order) ** 3 / 3 / rate
@@ -58,7 +73,7 @@ def sparse_seconds(pattern: Pattern, enough: float = SHORT) -> float:
     def predict() -> float:
         graph, weights, operations = _graph(pattern), np.ones(pattern.shape[0]), 0.0
         while (bound := operations / SCALAR_RATE + dense_seconds(weights.sum(), SCALAR_RATE)) > enough:
-            if must_stop():
+            if must_stop() or (graph.nnz > max(FILLED * len(weights) ** 2, LEAST_FILLED)):
                 break
             degrees = graph @ weights
             chosen = _independent_set(graph, degrees - weights)
@@ -71,24 +86,47 @@ def sparse_seconds(pattern: Pattern, enough: float = SHORT) -> float:
         return bound
 
     bound = dense_seconds(pattern.shape[0], SCALAR_RATE)
-    return bound if bound <= enough else pattern.planned(("fill", enough), predict)
+    if bound <= enough or (bound := envelope(pattern).seconds) <= enough:
+        return bound
+    return min(bound, pattern.planned(("fill", enough), predict))
 
 
-def elimination(pattern: Pattern, apart: Mask) -> Elimination:
-    """Rounds for as long as each saves the dense factorisation more time than it takes.
+def envelope(pattern: Pattern) -> Envelope:
+    """That of the reverse Cuthill-McKee order, with the full rows last."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    A few more then try to leave no two of the nodes that `apart` marks adjacent.
-    """
-    graph, nodes, seconds, spare = _graph(pattern), np.arange(pattern.shape[0]), 0.0, SPARE_ROUNDS
+    def measure() -> Envelope:
+        graph = _graph(pattern)
+        is_full = np.diff(graph.indptr) > full_row(pattern.shape[0])
+        if is_full.all():
+            return Envelope(dense_seconds(len(is_full), SCALAR_RATE), len(is_full))
+        if is_full.any():
+            graph = graph[~is_full][:, ~is_full]
+        size, full = graph.shape[0], int(is_full.sum())
+        places = np.empty(size, np.intp)
+        places[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(size)
+        firsts = np.minimum.reduceat(places[graph.indices], graph.indptr[:-1])
+        heights = np.bincount(firsts, minlength=size).cumsum() - np.arange(size, dtype=float) + full
+        return Envelope(float(heights @ heights) / SCALAR_RATE + dense_seconds(full, SCALAR_RATE), int(heights.max()))
+
+    return pattern.planned("envelope", measure)
+
+
+def full_row(order: int) -> float:
+    """The number of entries beyond which AMD and COLAMD leave a row out of their ordering."""
+    return 10 * order**0.5
+
+
+def elimination(pattern: Pattern) -> Elimination:
+    """Rounds for as long as each saves the dense factorisation more time than it takes."""
+    graph, nodes, seconds = _graph(pattern), np.arange(pattern.shape[0]), 0.0
     sets: list[Indices] = []
-    while len(nodes) and spare and graph.nnz <= MOST_ENTRIES + 2 * pattern.size and not must_stop():
+    while len(nodes) and graph.nnz <= MOST_ENTRIES + 2 * pattern.size and not must_stop():
         degrees = np.diff(graph.indptr) - 1.0
         chosen = _independent_set(graph, degrees)
         cost = ENTRY_SECONDS * (graph.nnz + degrees[chosen] @ degrees[chosen])
         if cost > dense_seconds(len(nodes)) - dense_seconds(len(nodes) - chosen.sum()):
-            if not (is_joined := apart[nodes] & (graph @ (1.0 * apart[nodes]) > 1)).any():
-                break
-            chosen, spare = _independent_set(graph, degrees, is_joined), spare - 1
+            break
         sets.append(nodes[chosen])
         graph, nodes, seconds = _eliminated(graph, chosen), nodes[~chosen], seconds + cost
     return Elimination(np.concatenate([*sets, nodes]), list(map(len, sets)), seconds)
@@ -102,11 +140,10 @@ def _graph(pattern: Pattern) -> Any:
     return half + half.T + eye_array(pattern.shape[0], dtype=bool, format="csr")
 
 
-def _independent_set(graph: Any, degrees: Floats, among: Mask | None = None) -> Mask:
-    """Nodes of which no two are adjacent, by two passes of Luby's method. By default among those of low degree."""
+def _independent_set(graph: Any, degrees: Floats) -> Mask:
+    """Nodes of low degree of which no two are adjacent, by two passes of Luby's method."""
     rank = int(LOWEST_FRACTION * len(degrees))
-    is_low = degrees <= max(DEGREE_SPREAD * degrees.min(), np.partition(degrees, rank)[rank])
-    is_open = is_low if among is None else among.copy()
+    is_open = degrees <= max(DEGREE_SPREAD * degrees.min(), np.partition(degrees, rank)[rank])
     keys, chosen = degrees + np.random.default_rng(0).random(len(degrees)), np.zeros(len(degrees), bool)
     for _ in range(2):
         least = np.minimum.reduceat(np.where(is_open, keys, np.inf)[graph.indices], graph.indptr[:-1])

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.algebra.fill import SCALAR_RATE, Elimination, dense_seconds
-from dcsolve.algebra.interruption import must_stop
+from dcsolve.algebra.interruption import SHORT, must_stop
 from dcsolve.algebra.krylov import conjugate_gradients
 from dcsolve.algebra.panels import LARGEST_ORDER, WIDTH, PanelFactor
 from dcsolve.algebra.sparse import Sparse
@@ -26,6 +26,7 @@ class SchurLdl:
         self._order, self._sizes = np.concatenate([plan.order[: sum(plan.sizes)], core]), plan.sizes
         self._negatives, self._core_negatives = int(is_negative.sum()), int(is_negative[core].sum())
         self._checks_inertia, self._fits = checks_inertia, len(core) <= LARGEST_ORDER
+        self.is_long = plan.seconds > SHORT
         self._iterates = checks_inertia or not self._fits
         """A barrier method's matrices only get harder, so conjugate gradients are not tried again once they fail."""
 
@@ -55,13 +56,21 @@ class SchurLdl:
         return self._factor_core()
 
     def _condense(self) -> bool:
-        """Set up the core with its negative block eliminated, if that block is diagonal."""
+        """Set up the core with its negative block eliminated, if that block is small or diagonal."""
+        from scipy.sparse import csr_array, diags_array
+
         count, core = self._core_negatives, self._core
-        diagonal = core.diagonal()
-        if self._missing != count or core[:count, :count].nnz > count or not (diagonal[:count] < 0).all():
+        diagonal, corner = core.diagonal(), -core[:count, :count]
+        if self._missing != count or not (diagonal[:count] < 0).all():
             return False
-        self._block, self._border, self._weights = core[count:, count:], core[:count, count:], -1 / diagonal[:count]
-        self._diagonal = diagonal[count:] + self._weights @ self._border**2
+        if corner.nnz == count:
+            self._inverse = diags_array(-1 / diagonal[:count], shape=corner.shape)
+        elif count <= WIDTH and np.linalg.eigvalsh(corner.toarray())[0] > 0:
+            self._inverse = csr_array(np.linalg.inv(corner.toarray()))
+        else:
+            return False
+        self._block, self._border = core[count:, count:], core[:count, count:]
+        self._diagonal = diagonal[count:] + (self._border * (self._inverse @ self._border)).sum(axis=0)
         return True
 
     def _factor_core(self) -> bool:
@@ -92,13 +101,13 @@ class SchurLdl:
         return solution
 
     def _iterate(self, side: Floats) -> Floats:
-        block, border, weights, count = self._block, self._border, self._weights, self._core_negatives
+        block, border, inverse, count = self._block, self._border, self._inverse, self._core_negatives
         transposed = border.T
         seconds = KRYLOV_FRACTION * dense_seconds(min(len(side), LARGEST_ORDER))
         x, ending = conjugate_gradients(
-            lambda v: block @ v + transposed @ (weights * (border @ v)),
+            lambda v: block @ v + transposed @ (inverse @ (border @ v)),
             self._diagonal,
-            side[count:] + transposed @ (weights * side[:count]),
+            side[count:] + transposed @ (inverse @ side[:count]),
             KRYLOV_TOLERANCE,
             int(seconds * SCALAR_RATE / (2 * self._core.nnz + 1)),
         )
@@ -107,5 +116,5 @@ class SchurLdl:
             if self._factor_core() and self._dense:
                 return self._dense.solve(side)
         elif ending != "indefinite":
-            return np.concatenate([weights * (border @ x - side[:count]), x])
+            return np.concatenate([inverse @ (border @ x - side[:count]), x])
         return side * np.nan

@@ -28,6 +28,8 @@ LEAST_WORK, MOST_WORK = 150, 8_000
 """Limits on what counts as the first solve's work. A lucky or a troubled solve says little about the next."""
 MOST_MATRIX_ENTRIES = 1_000
 """Moves of a few entries hardly turn the singular vectors of a larger matrix, and each costs a whole solve."""
+STRAIGHT = 60
+"""Factorisations. Newton's method needs more than these where it meets much negative curvature."""
 CLOSE_FIT = 2e-4
 """A fit that leaves less than this fraction of its objective at zero is down to the noise, and gets no moves."""
 
@@ -49,7 +51,7 @@ def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str 
     search, incumbent = exploration.search, exploration.incumbent
     if search.binaries and search.binaries.is_integral(origin) and Outcome.at(solver.model, origin).is_feasible:
         incumbent.offer(Outcome.at(solver.model, origin), "start")
-    if exploration.is_open():
+    if exploration.is_open() and not _is_settled_simulation(solver, first):
         incumbent.report("first-solve")
         exploration.default_moves(origin)
     search.budget.pay()
@@ -128,6 +130,12 @@ class _Exploration:
         for name, found in ends:
             if self.incumbent.offer(found, name) and self.incumbent.is_final():
                 break
+
+
+def _is_settled_simulation(solver: LocalSolver, first: Outcome) -> bool:
+    """A random move breaks all its equations at once, and a whole solve then mends them to end where it was."""
+    is_straight = first.is_kkt_point and solver.budget.factorisations <= STRAIGHT
+    return solver.model.is_simulation and (is_straight or first.termination == "locally-infeasible")
 
 
 def _close_fit(model: Model) -> float:

@@ -55,10 +55,11 @@ def on_nearest_tuples(solver: LocalSolver, outcome: Outcome) -> Outcome:
 
 
 def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """Solve from random points, ever further away."""
+    """Solve from random points, ever further away. Those of a simulation come back to the same place, slowly."""
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    moves = ((outcome.point + radius * sizes * random.uniform(-1, 1, model.size), None) for radius in RADII)
+    radii = RADII[:1] if model.is_simulation else RADII
+    moves = ((outcome.point + radius * sizes * random.uniform(-1, 1, model.size), None) for radius in radii)
     return _first_feasible(solver, outcome, moves)
 
 

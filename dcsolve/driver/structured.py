@@ -6,10 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.fill import SCALAR_RATE, dense_seconds, sparse_seconds
+from dcsolve.algebra.matrix import assemble_sparse
+from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
 from dcsolve.certificate.nearby import certify_polished
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.graph import Linear, Variable
+from dcsolve.checker.maps import MatrixProduct
 from dcsolve.checker.statement import Statement
 from dcsolve.driver.reporting import Report
 from dcsolve.driver.start import given_start
@@ -21,6 +25,8 @@ LEAST_ARGUMENTS = 5000
 """With fewer entries under nonlinear functions, the general solvers are quick, and their search is wider."""
 LEAST_KINKS, LEAST_DATA = 300, 50_000
 """Unless they would need this many rows for kinks, and these count nonzeros or read this much data."""
+FILLED_IN = 4.0
+"""Seconds of a scalar factorisation, as of a dense core of 3,000 variables."""
 OF_ANY_METHOD = ("tol", "certificate_budget", "time_limit", "max_iterations", "starts", "seed", "jobs", "search")
 """Any other setting asks for a certain method."""
 
@@ -32,7 +38,7 @@ def structured_fit(
     statement = problem.statement
     if settings != replace(Settings(), **{name: getattr(settings, name) for name in OF_ANY_METHOD}):
         return start
-    if not _is_large_fit(statement):
+    if not _is_large_fit(statement) or _fills_in(statement):
         return start
     from dcsolve.heuristics.structured.start import structured_start
 
@@ -81,6 +87,24 @@ def _is_large_fit(statement: Statement) -> bool:
     rows = sum(call.size for call in kinks if not isinstance(call.arguments[0], Variable))
     steps = [(node, step) for node in statement.steps if isinstance(node, Linear) for _, step in node.edges]
     return rows >= LEAST_KINKS and (bool(limited) or sum(step.entry_count(n.size) for n, step in steps) >= LEAST_DATA)
+
+
+def _fills_in(statement: Statement) -> bool:
+    """Whether all its kinks read sparse data whose Gram matrix has a large dense factor.
+
+    Semismooth Newton steps then need several times as many factorisations as a barrier method.
+    """
+    arguments = [call.arguments[0] for call in statement.calls if call.function.is_piecewise_affine]
+    if not arguments or len(arguments) < len(statement.calls) or any(isinstance(one, Variable) for one in arguments):
+        return False
+    steps = [step for node in statement.steps if isinstance(node, Linear) for _, step in node.edges]
+    for matrix in (step.matrix for step in steps if isinstance(step, MatrixProduct)):
+        if isinstance(matrix, Sparse) and dense_seconds(matrix.shape[1], SCALAR_RATE) > FILLED_IN:
+            height, order = matrix.shape[0], sum(matrix.shape)
+            pattern = assemble_sparse((order, order), [(0, height, matrix)]).pattern
+            if sparse_seconds(pattern, FILLED_IN) > FILLED_IN:
+                return True
+    return False
 
 
 def _is_better(statement: Statement, given: Floats, value: float) -> bool:

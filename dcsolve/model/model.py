@@ -26,6 +26,8 @@ BIG_M = 1e4
 
 Derived = TypeVar("Derived")
 Options = ParamSpec("Options")
+MANY_EQUALITIES, DETERMINED = 500, 0.8
+"""Of a simulation: in all, and for each variable. Pooling and other bilinear models, with many minima, have fewer."""
 
 
 class Model:
@@ -117,6 +119,13 @@ class Model:
     def maxima(self) -> list[tuple[int, SumLargest]]:
         """The kinks that have finitely many pieces."""
         return [(k, maximum) for k, kink in self.kinks if (maximum := kink.as_maximum())]
+
+    @cached_property
+    def is_simulation(self) -> bool:
+        """Whether it is large and smooth, and its equalities fix most variables, as a network's or a process's do."""
+        equalities = np.count_nonzero(self.equality)
+        is_continuous = not (self.kinks or self.program.discrete.any())
+        return is_continuous and int(equalities) >= max(MANY_EQUALITIES, DETERMINED * self.size)
 
     @cached_property
     def is_curved(self) -> Mask:

@@ -52,7 +52,7 @@ def grid(side):
 def with_rounds(matrix, negatives, monkeypatch, checks_inertia=True):
     monkeypatch.setattr(fill, "ENTRY_SECONDS", 1e-9)
     is_negative = np.arange(matrix.shape[0]) >= matrix.shape[0] - negatives
-    plan = fill.elimination(lower(matrix).pattern, is_negative)
+    plan = fill.elimination(lower(matrix).pattern)
     assert plan.sizes and len(plan.core) > 16
     return SchurLdl(plan, is_negative, checks_inertia)
 
@@ -127,8 +127,8 @@ def test_a_factorisation_stops_between_two_steps(monkeypatch):
     with stopping_after(5):
         assert PanelFactor.of_dense(matrix.toarray(), 150) is None
     with stopping_after(0):
-        assert not ScalarLdl(60, is_long=True).factor(lower(matrix))
-    assert ldl.factor(lower(matrix)) and ScalarLdl(60, is_long=True).factor(lower(matrix))
+        assert not ScalarLdl(60, may_be_long=True).factor(lower(matrix))
+    assert ldl.factor(lower(matrix)) and ScalarLdl(60, may_be_long=True).factor(lower(matrix))
 
 
 def test_a_long_call_is_abandoned_and_its_errors_are_passed_on():

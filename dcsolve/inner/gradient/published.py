@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, Floats, largest, norm
+from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.inner.base import FAR, Estimate
 from dcsolve.inner.gradient.proximal import ProximalModel
 from dcsolve.inner.gradient.solver import Gradient
@@ -11,7 +11,8 @@ from dcsolve.model.merit import Merit
 from dcsolve.model.selection import Selection
 from dcsolve.tape.evaluation import TapeEvaluation
 
-POWER_STEPS = 60
+DENSE_ORDER = 200
+"""Up to this many unknowns, all eigenvalues cost less than importing ARPACK."""
 
 
 class PublishedStep(Gradient):
@@ -49,13 +50,18 @@ class PublishedStep(Gradient):
         return self._estimate(start, "stalled")
 
     def _convex_curvature(self, evaluation: TapeEvaluation, weights: Floats) -> float:
-        """The largest eigenvalue of the Hessian of an output's phi, by the power method."""
-        pairs, units = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._reach)
-        vector, size = np.random.default_rng(0).standard_normal(self.lift.size), 0.0
-        for _ in range(POWER_STEPS if pairs else 0):
-            vector = units * sum((inner @ (outer @ (units * vector))) @ outer for outer, inner in pairs)
-            last, size = size, norm(vector)
-            if not abs(size - last) > 1e-4 * size:
-                break
-            vector /= size
-        return size if np.isfinite(size) else 1.0
+        """The largest eigenvalue of the Hessian of an output's phi."""
+        pairs, units, size = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._reach), self.lift.size
+
+        def times(vector: Floats) -> Floats:
+            return units * sum((inner @ (outer @ (units * vector))) @ outer for outer, inner in pairs)
+
+        start = times(np.random.default_rng(0).standard_normal(size))
+        if not 0 < largest(start) < np.inf:
+            return float(start.any())
+        if size <= DENSE_ORDER:
+            return largest(np.linalg.eigvalsh(np.array([times(unit) for unit in np.eye(size)])))
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        operator = LinearOperator((size, size), times, dtype=float)
+        return largest(eigsh(operator, 1, v0=start, tol=1e-4, return_eigenvectors=False))

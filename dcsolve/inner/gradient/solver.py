@@ -11,7 +11,6 @@ from dcsolve.algebra.matrix import dense
 from dcsolve.budget import Budget
 from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, has_few_rows
 from dcsolve.inner.gradient.proximal import Linearisation, ProximalModel, Response
-from dcsolve.inner.newton.kkt import TINY
 from dcsolve.model.lifted_kinks import Pins
 from dcsolve.model.majorant import Majorant, lift_of
 from dcsolve.model.merit import Merit
@@ -71,9 +70,10 @@ class Gradient(InnerSolver):
             return Fit.POOR
         if len(lift_of(model, is_direct=True).equality):
             return Fit.GOOD if model.size >= MANY_UNKNOWNS else Fit.POOR
-        # The few parameters of a nonlinear fit may differ so much in their units that gradient steps go astray.
-        is_polynomial = all(stage.operation.as_quadratic() for stage in model.tape.stages)
-        return Fit.LAST_RESORT if model.size <= TINY and not model.kinks and not is_polynomial else Fit.GOOD
+        # Beyond a quadratic, gradient steps crawl along curved valleys, and a few unknowns cost little to factorise.
+        stages = model.tape.stages
+        is_quadratic = all(stage.operation.as_quadratic() and stage.argument.reads_only_inputs for stage in stages)
+        return Fit.GOOD if model.size >= MANY_UNKNOWNS or model.kinks or is_quadratic else Fit.LAST_RESORT
 
     @classmethod
     def schedule(cls, model: Model) -> Schedule:

@@ -23,6 +23,14 @@ COLD = 0.1
 """From this mu on, nothing is known of which bounds are active, and all duals start alike."""
 CLEAR = 1e3
 """A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
+MANY_GAPS = 2000
+"""With fewer bounds and inequalities, few steps are cut short by a single one, and correctors gain nothing."""
+CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
+"""At most so many correctors are tried, for a step shorter than this, while each lengthens it by this factor."""
+AMBITION, BAND = 0.2, 10.0
+"""Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
+LONGEST_EXTENSION = 1024
+"""Of a step that the inertia correction has shortened. Ten more evaluations cost about as much as a new step."""
 
 
 @dataclass
@@ -43,6 +51,9 @@ class Step:
     gaps: Floats
     give: Floats
     multipliers: Floats
+    duals: Floats
+    targets: Floats | float
+    """What it aims each product of a gap and its dual at."""
 
 
 class Barrier:
@@ -60,7 +71,7 @@ class Barrier:
         self.damping = DAMPING / self.units
         self.damping[self.edge :][self.slacked >= problem.rows] = LIFTED_DAMPING
         self.rho, self.centre = np.ones(len(problem.equality)), np.zeros(len(problem.equality))
-        self.correction = self.restraint = 0.0
+        self.correction = self.restraint = self._shift = 0.0
         self.idle = 0
         """How many steps in a row were lost in rounding."""
 
@@ -141,8 +152,31 @@ class Barrier:
 
     def advance(self) -> bool:
         """Take one step. False if none is acceptable."""
-        step = self._direction(self.mu)
-        return step is not None and self._search(step)
+        if (step := self._direction(self.mu)) is None:
+            return False
+        return ((centred := self._centred(step)) is not step and self._search(centred, 1)) or self._search(step)
+
+    def _centred(self, step: Step) -> Step:
+        """A longer step from the same factors, by Gondzio's centrality correctors (1996), or the step itself."""
+        gaps, duals = self.now.gaps, self.duals
+        assert self.system is not None
+        if len(gaps) < MANY_GAPS or self.correction > self.mu or self.system.is_iterative:
+            return step
+        lengths = np.array([self._longest(gaps, step.gaps), self._longest(duals, step.duals)])
+        for _ in range(CORRECTORS):
+            if lengths.min() >= LONG_STEP:
+                break
+            primal, dual = np.minimum(1.5 * lengths + AMBITION, 1.0)
+            products = (gaps + primal * step.gaps) * (duals + dual * step.duals)
+            middle = max(float(products.mean()), self.mu)
+            changes = np.maximum(np.clip(products, middle / BAND, middle * BAND) - products, -middle * BAND)
+            if (trial := self._step(self.now.residual, step.targets + changes)) is None:
+                break
+            longer = np.array([self._longest(gaps, trial.gaps), self._longest(duals, trial.duals)])
+            if longer.prod() < LEAST_GAIN * lengths.prod():
+                break
+            step, lengths = trial, longer
+        return step
 
     def vanishing(self) -> Mask:
         """The gaps that a step to mu = 0 would close faster than their duals: Tapia's indicator, which has no units."""
@@ -154,18 +188,16 @@ class Barrier:
 
     def _direction(self, mu: float) -> Step | None:
         now, edge = self.now, self.edge
-        self._stiffness = self.duals / now.gaps
-        self._push = mu * (1 / now.gaps - self.damping)
-        self._top = self._gather(self.signs * self._push[:edge]) - self.gradient
+        self._stiffness, self._drag = self.duals / now.gaps, mu * self.damping
         dual = 1 / self.rho
         dual[self.slacked] += 1 / self._stiffness[edge:]
         hessian = now.evaluation.hessian(np.concatenate([[1.0], self.multipliers]))
         self.system = self.system or system_for(hessian, self.jacobian, self.free)
         sizes = self.problem.scale + np.abs(now.point)
         self.system.load(hessian, self.jacobian, dual, sizes)
-        return self._corrected_step(self._gather(self._stiffness[:edge]), 1 / sizes**2)
+        return self._corrected_step(mu, self._gather(self._stiffness[:edge]), 1 / sizes**2)
 
-    def _corrected_step(self, primal: Floats, metric: Floats) -> Step | None:
+    def _corrected_step(self, mu: float, primal: Floats, metric: Floats) -> Step | None:
         """The Newton step, with as much added to the diagonal as makes it a step towards a minimum."""
         assert self.system is not None
         last, shift = self.correction, 0.0
@@ -176,29 +208,28 @@ class Barrier:
                 break
             self.budget.factorisations += 1
             if self.system.factor(primal + (shift + self.restraint + 1e-12) * metric) and (
-                step := self._step(self.now.residual)
+                step := self._step(self.now.residual, mu)
             ):
-                self.correction = shift or last / 3
+                self.correction, self._shift = shift or last / 3, shift
                 return step
             shift = (max(last / 3, 1e-12) if last else 1e-4) if not shift else shift * (6 if last else 30)
         return None
 
-    def _step(self, residual: Floats) -> Step | None:
+    def _step(self, residual: Floats, targets: Floats | float) -> Step | None:
         assert self.system is not None
         edge, give = self.edge, (self.multipliers - self.centre) / self.rho - self.now.give
-        pull = self._push[edge:] - self.multipliers[self.slacked]
+        push = targets / self.now.gaps - self._drag
+        top = self._gather(self.signs * push[:edge]) - self.gradient
+        pull = push[edge:] - self.multipliers[self.slacked]
         bottom = give - residual
         bottom[self.slacked] -= pull / self._stiffness[edge:]
-        if (solution := self.system.solve(self._top, bottom)) is None:
+        if (solution := self.system.solve(top, bottom)) is None:
             return None
         point, multipliers = solution
         slacks = (pull - multipliers[self.slacked]) / self._stiffness[edge:]
-        return Step(
-            point,
-            np.concatenate([self.signs * point[self.bounded], slacks]),
-            give + multipliers / self.rho,
-            multipliers,
-        )
+        gaps = np.concatenate([self.signs * point[self.bounded], slacks])
+        duals = targets / self.now.gaps - self.duals - self._stiffness * gaps
+        return Step(point, gaps, give + multipliers / self.rho, multipliers, duals, targets)
 
     def _measures(self, iterate: Iterate) -> tuple[float, float]:
         """Infeasibility, and the barrier function."""
@@ -218,12 +249,10 @@ class Barrier:
             point, now.gaps + length * step.gaps, now.give + length * step.give, problem.evaluate(point)
         )
 
-    def _search(self, step: Step) -> bool:
-        now = self.now
+    def _search(self, step: Step, trials: float = np.inf) -> bool:
+        now, push = self.now, self.mu / self.now.gaps - self._drag
         infeasibility, value = self._measures(now)
-        slope = float(
-            self.slope @ step.point + (self.centre + self.rho * now.give) @ step.give - self._push @ step.gaps
-        )
+        slope = float(self.slope @ step.point + (self.centre + self.rho * now.give) @ step.give - push @ step.gaps)
         noise = 10 * EPSILON * (abs(value) + float(np.abs(self.slope) @ np.abs(now.point)))
         first = length = self._longest(now.gaps, step.gaps)
         size = largest(step.point / (self.problem.scale + np.abs(now.point)))
@@ -245,19 +274,31 @@ class Barrier:
             return False
 
         slope = max(slope, -1e100)
-        while length > 1e-9 * first:
+        while length > 1e-9 * first and (trials := trials - 1) >= 0:
             trial = self._trial(step, length)
             if accepts(trial):
                 self._restrain(length / first)
+                if length == 1 and self._shift and not len(self.rho):
+                    return self._move(self._extended(trial, step), step, length)
                 return self._move(trial, step, length)
             # A second-order correction, for curved rows.
             is_bent = length == first and 0 < np.abs(trial.residual).sum() >= infeasibility
-            if is_bent and (bent := self._step(length * now.residual + trial.residual)) is not None:
+            if is_bent and (bent := self._step(length * now.residual + trial.residual, step.targets)) is not None:
                 reach = self._longest(now.gaps, bent.gaps)
                 if accepts(trial := self._trial(bent, reach)):
                     return self._move(trial, bent, reach)
             length /= 2 if length > first / 8 else 4
         return False
+
+    def _extended(self, trial: Iterate, step: Step) -> Iterate:
+        """A step that the inertia correction has shortened, doubled for as long as that gains."""
+        level, length = self._measures(trial)[1], 2.0
+        while length <= LONGEST_EXTENSION and self._longest(self.now.gaps, length * step.gaps) == 1:
+            further = self._trial(step, length)
+            if not (lower := self._measures(further)[1]) < level:
+                break
+            trial, level, length = further, lower, 2 * length
+        return trial
 
     def _restrain(self, share: float) -> None:
         """Where curved rows cut steps short, shorten the next ones in the flat directions only."""
@@ -267,8 +308,7 @@ class Barrier:
             self.restraint /= 10
 
     def _move(self, trial: Iterate, step: Step, length: float) -> bool:
-        changes = self.mu / self.now.gaps - self.duals - self._stiffness * step.gaps
-        duals, central = self.duals + self._longest(self.duals, changes) * changes, self.mu / trial.gaps
+        duals, central = self.duals + self._longest(self.duals, step.duals) * step.duals, self.mu / trial.gaps
         self.duals = np.minimum(np.maximum(duals, central / CENTRAL), central * CENTRAL)
         self.multipliers = self.multipliers + length * step.multipliers
         self._settle(trial)

@@ -38,9 +38,15 @@ def system_for(hessian: Matrix, jacobian: Matrix, free: Mask) -> "DenseSystem | 
 class DenseSystem:
     """LAPACK on the free unknowns, with the soft rows eliminated."""
 
+    is_iterative = False
+
     def __init__(self, free: Mask) -> None:
         self._size, self._free = len(free), None if free.all() else np.flatnonzero(free)
         self._solve: Callable[[Floats], Any]
+
+    @property
+    def is_long(self) -> bool:
+        return dense_seconds(self._size if self._free is None else len(self._free)) > SHORT
 
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         """`sizes` are the units of the unknowns."""
@@ -123,6 +129,15 @@ class SparseSystem:
     def __init__(self, free: Mask) -> None:
         self._free, self._all_free = free, bool(free.all())
         self._patterns: tuple[Pattern, Pattern] | None = None
+
+    @property
+    def is_long(self) -> bool:
+        return self._patterns is not None and self._ldl.is_long
+
+    @property
+    def is_iterative(self) -> bool:
+        """Whether a further solve costs as much as the first."""
+        return self._ldl.accuracy > 0
 
     def _analyse(self, hessian: Pattern, jacobian: Pattern) -> None:
         n, order = len(self._free), len(self._free) + jacobian.shape[0]

@@ -9,13 +9,17 @@ from dcsolve.inner.newton.barrier import COLD, Barrier
 from dcsolve.inner.newton.elastic import Elastic
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.merit import Merit
-from dcsolve.model.model import Model
+from dcsolve.model.model import MANY_EQUALITIES, Model
 from dcsolve.model.selection import Selection
 
 ITERATIONS = 150
 """For one call."""
 WARM_MU = 1e-4
 """A change of branch, or of point, needs at least this much room at the bounds."""
+FIRMEST_START = 1e7
+"""The largest first weight. It leaves five powers of ten for rho to grow by."""
+SURE_ACCURACY = 1e-8
+"""Polishing pays a factorisation for each wrong guess at the active set. Where those are long, it waits for this."""
 
 
 class Newton(InnerSolver):
@@ -28,7 +32,10 @@ class Newton(InnerSolver):
 
     @classmethod
     def schedule(cls, model: Model) -> Schedule:
-        return Schedule(delta=COLD)
+        """A penalty gives way by little in each row, but over many equalities that leads the first iterates astray."""
+        if np.count_nonzero(model.equality) < MANY_EQUALITIES:  # a low weight is cheap, and crosses ridges
+            return Schedule(delta=COLD)
+        return Schedule(rho=min(model.rows**2 / 100, FIRMEST_START), delta=COLD)
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)
@@ -101,6 +108,11 @@ class Newton(InnerSolver):
             if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.give[rows]) > runaway:
                 return "diverged"
         return "unfinished"
+
+    def has_active_set(self, accuracy: float, violation: float) -> bool:
+        system = self._barrier.system if self._barrier else None
+        is_early = accuracy > SURE_ACCURACY and system is not None and system.is_long
+        return not is_early and super().has_active_set(accuracy, violation)
 
     def active_set(self, estimate: Estimate) -> Estimate:
         barrier = self._barrier

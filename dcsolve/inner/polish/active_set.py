@@ -44,6 +44,8 @@ WEAK = 1e-5
 """Of a row's slopes in held unknowns, below which those in the free ones cannot be what meets it."""
 STILL = 1e-6
 """After a step of at most this share, the equations are not formed anew."""
+LARGE, CHORD, CONTRACTION = 2000, 1e-2, 0.03
+"""Nor, with so many unknowns, after a step up to this share that is this much shorter than the one before."""
 RUNAWAY = 1e7
 """Multipliers that grow by this factor show that the active rows contradict each other."""
 
@@ -113,7 +115,7 @@ class ActiveSet:
         self._is_first, self._residual = True, np.inf
         self._equations: Solver | None = None
         self._inherited = None if self.held.any() else estimate.curvature
-        self._last_step, self._moved = np.zeros(lift.size), np.inf
+        self._last_step, self._moved, self._moved_before = np.zeros(lift.size), np.inf, np.inf
         self.resolution = lift.scale * (self.lower < self.upper)
         """What each unknown counts for in the rounding of a row, beyond its own magnitude."""
 
@@ -287,7 +289,7 @@ class ActiveSet:
 
     def advance(self) -> bool:
         free = ~self.held
-        if self._equations is None or self._moved > STILL:
+        if self._equations is None or (self._moved > STILL and not self._is_contracting()):
             columns, damping = np.flatnonzero(free), None
             jacobian = take_columns(take_rows(self.jacobian, np.flatnonzero(self.active) + 1), columns)
             if self.lift.has_curved_rows:
@@ -310,7 +312,7 @@ class ActiveSet:
         step[self.logarithmic] = grown
         step = self._extrapolated(step).copy()
         step[self.logarithmic] = grown  # a longer step would leave the domain
-        active, held = self.active, self.held
+        active, held, self._moved_before = self.active, self.held, self._moved
         length = self._take(step, changes)
         self._moved = max(self._moved, largest(own / sizes))
         if length:
@@ -319,6 +321,10 @@ class ActiveSet:
         is_new = (state := active.tobytes() + held.tobytes()) not in self._tried
         self._tried.add(state)
         return is_new
+
+    def _is_contracting(self) -> bool:
+        """Whether large equations still give steps that shrink fast, so that new ones would not repay their cost."""
+        return len(self.point) >= LARGE and self._moved <= min(CHORD, CONTRACTION * self._moved_before)
 
     def _extrapolated(self, step: Floats) -> Floats:
         """At a degenerate minimum, as of x^4, Newton's steps shrink by a constant ratio: go to their limit."""

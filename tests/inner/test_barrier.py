@@ -1,0 +1,58 @@
+"""What keeps the barrier method's factorisations few."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import brentq, linprog
+
+import dcsolve
+from dcsolve.inner.newton import barrier
+
+
+def test_correctors_save_factorisations_on_a_linear_program(monkeypatch):
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(300, 20)), rng.standard_cauchy(300)
+    problem = {"data": {"A": A, "b": b}, "variables": {"x": 20}, "minimize": "norm1(A @ x - b)"}
+    plain = dcsolve.solve(problem, inner="newton", search=0)
+    monkeypatch.setattr(barrier, "MANY_GAPS", 100)
+    centred = dcsolve.solve(problem, inner="newton", search=0)
+    assert centred.status == "solved"
+    assert centred.objective == pytest.approx(-linprog(b, A_eq=A.T, b_eq=np.zeros(20), bounds=(-1, 1)).fun)
+    assert centred.iterations["factorisations"] < plain.iterations["factorisations"]
+
+
+def test_steps_are_extended_over_ripples():
+    """Each ripple has negative curvature, and a step for each would take thousands."""
+    goal = "sin(20 * x)^2 * sin(20 * y)^2 + 0.05 * (x^2 + y^2)"
+    result = dcsolve.solve({"variables": {"x": {"start": -400}, "y": {"start": 430}}, "minimize": goal}, search=0)
+    assert result.status == "solved" and result.objective < 1e-9
+    assert result.iterations["factorisations"] < 1000
+
+
+def heated_rod(target, loss="t^2"):
+    """600 nonlinear equalities. The heat is at most 2, so the temperature stays below where the loss is 2."""
+    return {
+        "data": {"D": sp.eye_array(600) - sp.eye_array(600, k=-1)},
+        "variables": {"t": {"shape": 600, "lower": 0, "start": 0.5}, "heat": {"lower": 0, "upper": 2}},
+        "minimize": "heat",
+        "subject_to": [f"D @ t == 0.004 * (heat - ({loss}))", f"t[599] >= {target}"],
+    }
+
+
+def test_a_simulation_is_solved_once_in_few_factorisations():
+    def last_temperature(heat, t=0.0):
+        for _ in range(600):
+            t = (np.sqrt(1 + 0.016 * (t + 0.004 * heat)) - 1) / 0.008
+        return t
+
+    result = dcsolve.solve(heated_rod(1.2))
+    assert result.status == "solved" and result.objective == pytest.approx(
+        brentq(lambda heat: last_temperature(heat) - 1.2, 0, 2)
+    )
+    assert result.iterations["factorisations"] <= 40
+
+
+def test_an_overloaded_simulation_is_soon_locally_infeasible():
+    result = dcsolve.solve(heated_rod(1.5, "t^2 + sin(5 * t) / 5"))
+    assert (result.status, result.termination) == ("unknown", "locally-infeasible")
+    assert result.iterations["factorisations"] <= 300
