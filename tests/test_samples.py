@@ -12,6 +12,7 @@ import dcsolve
 from benchmarks import sample_data
 from benchmarks.experiments import second_experiment
 from dcsolve.loader import data_files, read_record
+from dcsolve.loader.evaluation import data_values
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_problems"
 SAMPLES = {path.stem: path for path in sorted(FOLDER.iterdir()) if path.suffix in (".yaml", ".h5")}
@@ -139,3 +140,14 @@ def test_unit_commitment_agrees_with_dynamic_programming():
     result = solved("unit-commitment")
     assert result.objective == pytest.approx(best.min(), rel=1e-6)
     assert result.bound["value"] <= best.min() * (1 + 1e-6) and result.bound["gap"] < 1e-4
+
+
+def test_phase_retrieval_recovers_its_signal():
+    assert solved("phase-retrieval")["signal"] == pytest.approx([2, 1 - 1j, -1 + 0.5j, 1.5j, 0.5 + 1j, -1], abs=1e-6)
+
+
+def test_network_design_matches_the_best_spanning_tree():
+    data = data_values(dcsolve.load(SAMPLES["network-design"]).origin)
+    trees = (list(pipes) for pipes in combinations(range(12), 6) if abs(np.linalg.det(data["arrives"][:, pipes])) > 0.5)
+    costs = (data["length"][t] @ np.abs(np.linalg.solve(data["arrives"][:, t], data["demand"])) ** 0.6 for t in trees)
+    assert solved("network-design").objective == pytest.approx(min(costs))

@@ -9,6 +9,8 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 from scipy.sparse import diags_array
 
+from dcsolve.cvxpy.cones import CONES, save_cone_duals
+from dcsolve.cvxpy.draft import dense
 from dcsolve.cvxpy.matrices import dual_matrices
 from dcsolve.cvxpy.model import Model
 from dcsolve.expression.problem import Problem
@@ -50,7 +52,7 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
     else:
         values = {}
         for unknown in model.unknowns:
-            value = unknown.value(np.array(result.variables[unknown.name], float))
+            value = unknown.value(result.array(unknown.name))
             values[unknown.variable.id] = (
                 diags_array(value.diagonal()) if unknown.variable.attributes["diag"] else value
             )
@@ -62,8 +64,13 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
                     duals = dual_matrices(result, model.rows[constraint.id], np.array(multipliers), constraint.shape)
                     constraint.dual_variables[0].save_value(duals)
                     continue
+                if type(constraint).__name__ in CONES:
+                    save_cone_duals(constraint, np.array(multipliers, float))
+                    continue
+                if isinstance(multipliers, dict):
+                    multipliers = np.array(multipliers["real"]) + 1j * np.array(multipliers["imag"])
                 factor = _to_logarithms(constraint, problem.value) if logarithmic_duals else 1.0
-                _save_duals(constraint, np.array(multipliers, float) * factor)
+                _save_duals(constraint, dense(multipliers) * factor)
     if result.status not in _PROVED:
         warnings.warn(f"dcsolve: {result.message}", stacklevel=4)
 

@@ -9,7 +9,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.sparse import diags_array
 
 from dcsolve.cvxpy.draft import Draft, dense, numbered
 from dcsolve.cvxpy.terms import Term, call, number, reduced
@@ -27,19 +26,19 @@ def rule(*names: str) -> Callable[[Rule], Rule]:
     return enter
 
 
-_CALLS = ("abs", "cos", "entr", "exp", "log", "logistic", "maximum", "minimum", "sin", "tanh")
-_REDUCTIONS = {"Sum": "sum", **{name: name for name in ("log_sum_exp", "max", "min", "norm1", "norm_inf")}}
+_CALLS = (
+    *("abs", "entr", "exp", "log", "log1p", "logistic", "maximum", "minimum", "rel_entr", "kl_div", "normcdf"),
+    *("sin", "cos", "tan", "atan", "atan2", "sinh", "tanh", "asinh", "atanh", "real", "imag", "conj"),
+)
+_REDUCTIONS = {"Sum": "sum", "Prod": "prod"} | {
+    name: name for name in ("log_sum_exp", "max", "min", "norm1", "norm_inf")
+}
 _FORMULAS = {
     "NegExpression": "-{0}",
     "multiply": "{0} * {1}",
     "DivExpression": "{0} / {1}",
-    "log1p": "log(1 + {0})",
-    "rel_entr": "-entr({0}) - {0} * log({1})",
-    "kl_div": "-entr({0}) - {0} * log({1}) - {0} + {1}",
-    "tan": "sin({0}) / cos({0})",
-    "sinh": "(exp({0}) - exp(-{0})) / 2",
-    "asinh": "log({0} + sqrt({0}^2 + 1))",
-    "atanh": "(log(1 + {0}) - log(1 - {0})) / 2",
+    "one_minus_pos": "1 - {0}",
+    "Not": "1 - {0}",
 }
 _WRAPS = ("nonneg_wrap", "nonpos_wrap", "psd_wrap", "nsd_wrap", "symmetric_wrap", "skew_symmetric_wrap")
 
@@ -68,7 +67,7 @@ def _reduction(draft: Draft, atom: Any, x: Term) -> Term:
     return reduced(_REDUCTIONS[type(atom).__name__], x, atom.axis)
 
 
-@rule(*_WRAPS, "hermitian_wrap", "real", "conj")
+@rule(*_WRAPS, "hermitian_wrap")
 def _same(draft: Draft, atom: Any, x: Term) -> Term:
     return x
 
@@ -130,18 +129,12 @@ def _matmul(draft: Draft, atom: Any, left: Term, right: Term) -> Term:
 
 @rule("kron")
 def _kron(draft: Draft, atom: Any, left: Term, right: Term) -> Term:
-    left, right = (
-        draft.gather([left], np.kron(numbered(left.shape), np.ones(right.shape))),
-        draft.gather([right], np.kron(np.ones(left.shape), numbered(right.shape))),
-    )
-    return Term(f"{left} * {right}", left.shape, False)
+    return call("kron", atom.shape, left, right)
 
 
 @rule("conv", "convolve")
 def _convolve(draft: Draft, atom: Any, kernel: Term, x: Term) -> Term:
-    taps = draft.numbers(atom.args[0], "the kernel of `convolve`").ravel()
-    band = diags_array(list(taps), offsets=-np.arange(len(taps)), shape=(atom.size, x.size))
-    return Term(f"{draft.constant(band)} @ {x.flat()}", (atom.size,), False)
+    return call("convolve", (atom.size,), kernel.flat(), x.flat())
 
 
 @rule("Trace", "trace")
@@ -151,10 +144,10 @@ def _trace(draft: Draft, atom: Any, x: Term) -> Term:
     return reduced("sum", draft.gather([x], numbered(x.shape).diagonal(axis1=-2, axis2=-1)), -1)
 
 
-@rule("cumsum")
-def _cumsum(draft: Draft, atom: Any, x: Term) -> Term:
+@rule("cumsum", "cumprod")
+def _running(draft: Draft, atom: Any, x: Term) -> Term:
     x = x.flat() if atom.axis is None or not x.shape else x
-    return call("cumsum", x.shape, x, f"axis={atom.axis or 0}")
+    return call(type(atom).__name__, x.shape, x, f"axis={atom.axis or 0}")
 
 
 def _segments(atom: Any, x: Term) -> Any:
@@ -176,15 +169,31 @@ def _cummax(draft: Draft, atom: Any, x: Term) -> Term:
     return x
 
 
-@rule("Prod")
-def _product(draft: Draft, atom: Any, x: Term) -> Term:
-    x = draft.gather([x], _segments(atom, x))
-    while (width := x.shape[1]) > 1:
-        half, x = width // 2, draft.operand(x)
-        pairs = f"{x}[:, :{half}] * {x}[:, {half}:{2 * half}]"
-        shape = x.shape[0], width - half
-        x = Term(f"hstack([{pairs}, {x}[:, -1:]])", shape) if width % 2 else Term(pairs, shape, False)
-    return x
+@rule("And", "Or", "Xor")
+def _logic(draft: Draft, atom: Any, *terms: Term) -> Term:
+    """Of entries that are 0 or 1."""
+    kind, terms = type(atom).__name__, tuple(_aligned(atom, terms))
+    if kind == "Xor":
+        return Term(f"(1 - {' * '.join(f'(1 - 2 * {term})' for term in terms)}) / 2", atom.shape, False)
+    return call("minimum" if kind == "And" else "maximum", atom.shape, *terms)
+
+
+@rule("gmatmul")
+def _geometric_product(draft: Draft, atom: Any, x: Term) -> Term:
+    exponents = draft.constant(draft.numbers(atom.A, "the exponents of `gmatmul`"))
+    return Term(f"exp({exponents} @ log({x.text}))", exponents.shape[:-1] + x.shape[1:])
+
+
+@rule("dist_ratio")
+def _distance_ratio(draft: Draft, atom: Any, x: Term, a: Term, b: Term) -> Term:
+    return Term(f"norm2({x} - {a}) / norm2({x} - {b})", (), False)
+
+
+@rule("HuberPerspectiveAtom")
+def _huber_perspective(draft: Draft, atom: Any, *terms: Term) -> Term:
+    (x, t), threshold = _aligned(atom, terms), draft.constant(draft.numbers(atom.M, "the threshold of `huber`"))
+    _require_nonnegative(draft, atom.args[1], t)
+    return Term(f"{t} * huber({x} / {t}, {threshold})", atom.shape, False)
 
 
 @rule("Power", "PowerApprox", "power")
@@ -236,11 +245,8 @@ def _sum_largest(draft: Draft, atom: Any, x: Term) -> Term:
 
 
 @rule("dotsort")
-def _dotsort(draft: Draft, atom: Any, x: Term, _: Term) -> Term:
-    weights = draft.numbers(atom.args[1], "the weights of `dotsort`").ravel()
-    steps = -np.diff(np.sort(np.pad(weights, (0, x.size - len(weights))))[::-1], append=0)
-    terms = [f"{number(steps[k])} * sum_largest({x.text}, {k + 1})" for k in np.flatnonzero(steps)]
-    return Term(" + ".join(terms) or "0", (), False)
+def _dotsort(draft: Draft, atom: Any, x: Term, weights: Term) -> Term:
+    return call("dotsort", (), x, weights)
 
 
 @rule("quad_over_lin")

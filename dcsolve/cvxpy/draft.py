@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from dcsolve.cvxpy.terms import Shape, Term, number
+from dcsolve.formats.data_files.arrays import number_type
 from dcsolve.formats.errors import InputError
 
 LONGEST_OPERAND = 300
@@ -46,7 +47,7 @@ class Draft:
     def constant(self, value: Any, name: str | None = None) -> Term:
         """A number as it is, and an array or anything named as an entry of `data`."""
         value = entry_of(value)
-        if not value.ndim and name is None:
+        if not value.ndim and name is None and not np.iscomplexobj(value):
             return number(float(value))
         if name is None and not issparse(value):  # CVXPY wraps an array anew each time it is used
             key = value.shape, sha256(value.tobytes()).digest()
@@ -54,7 +55,7 @@ class Draft:
                 self._arrays[key] = self.constant(value, f"d{len(self.data) + 1}")
             return self._arrays[key]
         name = self.names.new(name or f"d{len(self.data) + 1}")
-        self.data[name] = value if value.ndim else float(value)
+        self.data[name] = value if value.ndim else value.item()
         return Term(name, value.shape)
 
     def numbers(self, expression: Any, purpose: str) -> Any:
@@ -90,14 +91,14 @@ class Draft:
 
 
 def entry_of(value: Any) -> Any:
-    value = csr_array(value, dtype=float) if issparse(value) and value.ndim == 2 else dense(value)
+    value = csr_array(value, dtype=number_type(value)) if issparse(value) and value.ndim == 2 else dense(value)
     if np.isnan(value.data if issparse(value) else value).any():
         raise InputError("a constant of the model is not a number", "Look for NaN in its data and parameters.")
     return value
 
 
 def dense(value: Any) -> Any:
-    return np.asarray(value.toarray() if issparse(value) else value, dtype=float)
+    return np.asarray(value.toarray() if issparse(value) else value, dtype=number_type(value))
 
 
 def numbered(shape: Shape, first: int = 1) -> Any:

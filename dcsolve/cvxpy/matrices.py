@@ -53,11 +53,11 @@ def _largest_eigenvalues(draft: Draft, atom: Any, x: Term) -> Term:
 
 def _require_symmetric(draft: Draft, argument: Any, term: Term) -> None:
     """CVXPY makes that a constraint. It is left out where it always holds, as its rows would be rounding alone."""
-    if argument.is_symmetric() or _is_symmetric_somewhere(argument):
+    if argument.is_hermitian() or _is_symmetric_somewhere(argument):
         return
-    places, (i, j) = numbered(term.shape), np.triu_indices(term.shape[-1], 1)
+    places, (i, j) = numbered(term.shape), np.triu_indices(term.shape[-1], int(not argument.is_complex()))
     upper, lower = (draft.gather([term], side.ravel()) for side in (places[..., i, j], places[..., j, i]))
-    draft.domains[f"{upper.text} == {lower.text}"] = None
+    draft.domains[f"{upper.text} == conj({lower.text})"] = None
 
 
 def _is_symmetric_somewhere(argument: Any) -> bool:
@@ -65,12 +65,14 @@ def _is_symmetric_somewhere(argument: Any) -> bool:
     random, kept = np.random.default_rng(0), [(variable, variable._value) for variable in argument.variables()]
     try:
         for variable, _ in kept:
-            variable.save_value(variable.project(random.uniform(1, 2, variable.shape)))
+            variable.save_value(
+                variable.project(random.uniform(1, 2, (*variable.shape, 2)) @ [1, 1j if variable.is_complex() else 0])
+            )
         matrix = dense(argument.value)
     finally:
         for variable, value in kept:
             variable._value = value
-    return bool(np.abs(matrix - matrix.swapaxes(-1, -2)).max() <= 1e-12 * np.abs(matrix).max())
+    return bool(np.abs(matrix - matrix.swapaxes(-1, -2).conj()).max() <= 1e-12 * np.abs(matrix).max())
 
 
 def semidefinite(x: Term, relation: str = ">>") -> str:
@@ -85,4 +87,8 @@ def dual_matrices(result: Result, row: str, multipliers: Any, shape: tuple[int, 
     own = sorted((part, entries) for name, _, part, entries in stated if name == row)
     if len(own) != multipliers.size:
         return None
-    return (multipliers.reshape(-1, 1) * np.array([entries for _, entries in own])).reshape(shape)
+    duals = multipliers.reshape(-1, 1) * np.array([entries for _, entries in own])
+    if duals.size > np.prod(shape):  # of the real form [[A, -B], [B, A]] of a complex matrix
+        (a, b), (c, d) = duals.reshape(-1, 2, shape[-1], 2, shape[-1]).transpose(1, 3, 0, 2, 4)
+        duals = a + d + 1j * (c - b)
+    return duals.reshape(shape)

@@ -6,9 +6,10 @@ import cvxpy as cp
 import numpy as np
 
 from dcsolve.cvxpy.atoms import RULES
+from dcsolve.cvxpy.cones import CONES, cone_row
 from dcsolve.cvxpy.draft import Draft, Names
 from dcsolve.cvxpy.matrices import semidefinite
-from dcsolve.cvxpy.terms import Term, reduced
+from dcsolve.cvxpy.terms import Term, call, reduced
 from dcsolve.cvxpy.variables import Unknown, declare
 from dcsolve.formats.errors import InputError
 
@@ -18,9 +19,6 @@ _RELATIONS = {
     "NonPos": "{0} <= 0",
     "NonNeg": "{0} >= 0",
     "Zero": "{0} == 0",
-}
-_CONES = {
-    "ExpCone": "Write it with exp or rel_entr.",
 }
 
 
@@ -53,6 +51,8 @@ class Model:
             name = draft.names.new(f"x{number}" if variable.name() == f"var{variable.id}" else variable.name())
             self.unknowns.append(declare(draft, variable, name, relax=self.relax, warm_start=self.warm_start))
         self._terms = {id(unknown.variable): unknown.term for unknown in self.unknowns}
+        self._expansions: list[Any] = []
+        """They are kept, since terms are found by the ids of nodes."""
         self._by_id = {unknown.variable.id: unknown.term for unknown in self.unknowns}
 
         sense = "maximize" if isinstance(self.problem.objective, cp.Maximize) else "minimize"
@@ -93,9 +93,10 @@ class Model:
         kind = type(constraint).__name__
         if kind == "PSD":
             return semidefinite(self.term(constraint.args[0]))
+        if kind in CONES:
+            return cone_row(self._draft, constraint, [self.term(side) for side in constraint.args])
         if kind != "SOC" and kind not in _RELATIONS:
-            remedy = _CONES.get(kind, "Write it with <=, >= or ==.")
-            raise InputError(f"the constraint `{kind}` is not supported", remedy)
+            raise InputError(f"the constraint `{kind}` is not supported", "Write it with <=, >= or ==.")
         sides = [self.term(side) for side in constraint.args]
         if kind == "SOC":
             lengths = reduced("norm2", sides[1], constraint.axis if len(sides[1].shape) == 2 else None)
@@ -109,8 +110,8 @@ class Model:
             node = pending[-1]
             if id(node) in self._terms:
                 pending.pop()
-            elif node.is_complex():
-                raise InputError("the model has complex numbers", "Use their real and imaginary parts.")
+            elif type(node).__name__ == "PerspectiveAtom":
+                self._terms[id(node)] = self._perspective(node)
             elif isinstance(node, cp.Variable):
                 self._terms[id(node)] = self._by_id[node.id]
             elif not self._is_translated(node):
@@ -119,8 +120,17 @@ class Model:
                 pending += reversed(missing)
             else:
                 operands = [self._draft.operand(self._terms[id(argument)]) for argument in node.args]
-                self._terms[id(node)] = RULES[type(node).__name__](self._draft, node, *operands).reshaped(node.shape)
+                term = RULES[type(node).__name__](self._draft, node, *operands).reshaped(node.shape)
+                has_lost_imag = not node.is_complex() and any(argument.is_complex() for argument in node.args)
+                self._terms[id(node)] = call("real", node.shape, term) if has_lost_imag else term
         return self._terms[id(root)]
+
+    def _perspective(self, atom: Any) -> Term:
+        """s f(x / s), for s > 0."""
+        s, *inputs = atom.args
+        quotients = {id(variable): one / s for variable, one in zip(atom.f.variables(), inputs, strict=True)}
+        self._expansions.append(s * atom.f.tree_copy(quotients))
+        return self.term(self._expansions[-1]).reshaped(atom.shape)
 
     def _is_translated(self, node: Any) -> bool:
         """Otherwise its value is taken."""

@@ -13,7 +13,8 @@ from dcsolve.cvxpy.terms import Term
 from dcsolve.formats.errors import InputError
 from dcsolve.loader.domains import whole_bounds
 
-_REFUSED = {"complex": "complex", "imag": "complex", "hermitian": "complex"}
+_COMPLEX = {"hermitian": "(({0} + {0}.T) + 1j * ({0} - {0}.T)) / 2", "imag": "1j * {0}", "complex": "{0}"}
+"""Each kind in terms of what is stored. That is real, but for a variable that is plainly complex."""
 
 
 @dataclass
@@ -38,11 +39,41 @@ class Unknown:
         return None if start is None else start.ravel()[self.kept].reshape(self.fields.get("shape", ()))
 
 
+@dataclass
+class ComplexUnknown(Unknown):
+    kind: str
+
+    def value(self, stored: Any) -> Any:
+        if self.kind == "hermitian":
+            return (stored + stored.T + 1j * (stored - stored.T)) / 2
+        return 1j * stored if self.kind == "imag" else stored
+
+    def start(self) -> Any:
+        start = _start(self.variable)
+        return start if start is None or self.kind == "complex" else start.real + start.imag
+
+
+def _declare_complex(draft: Draft, variable: Any, name: str, warm_start: bool) -> Unknown:
+    kind = next(kind for kind in _COMPLEX if variable.attributes[kind])
+    others = [
+        key
+        for key, value in variable.attributes.items()
+        if key not in _COMPLEX and value is not None and value is not False
+    ]
+    if others or (kind == "hermitian" and variable.ndim != 2):
+        cause = f"the complex variable `{variable.name()}` cannot be {others[0] if others else 'a stack of matrices'}"
+        raise InputError(cause, "Say that with constraints.")
+    fields: dict[str, Any] = {"shape": list(variable.shape)} | ({"complex": True} if kind == "complex" else {})
+    term, places = Term(_COMPLEX[kind].format(name), variable.shape, kind == "complex"), _places(variable)
+    unknown = ComplexUnknown(variable, name, fields, places, term, places.ravel() - 1, kind)
+    if warm_start and (start := unknown.start()) is not None:
+        fields["start"] = draft.constant(start, f"{name}_start").text
+    return unknown
+
+
 def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: bool) -> Unknown:
-    for attribute, kind in _REFUSED.items():
-        if variable.attributes[attribute]:
-            remedy = "Use its real and imaginary parts."
-            raise InputError(f"`{variable.name()}` is a {kind} variable, which dcsolve does not support", remedy)
+    if variable.is_complex():
+        return _declare_complex(draft, variable, name, warm_start)
     places = _places(variable)
     numbers, firsts = np.unique(places, return_index=True)
     kept = firsts[numbers > 0]

@@ -1,5 +1,10 @@
 """CVXPY's own values are the reference for every translated atom."""
 
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -40,6 +45,9 @@ cp.entr(p); cp.logistic(x); cp.xexp(p); cp.kl_div(P, p); cp.rel_entr(p, P); cp.l
 cp.geo_mean(p); cp.geo_mean(p, [1, 0, 2, 3]); cp.harmonic_mean(p); cp.inv_prod(p); cp.prod(X); cp.prod(X, axis=0); cp.log_normcdf(x)
 """.replace("\n", ";").split(";")  # noqa: E501
 RECENT = """
+cp.nlp.atan(x); cp.nlp.atan2(x, y); cp.nlp.normcdf(x); cp.huber(x, 0.5, t=p[0]); cp.cumprod(X, axis=1); cp.cvar(x, 0.6)
+cp.one_minus_pos(p); cp.dist_ratio(x, A[0], A[1]); cp.imag(x * (1 + 2j)); cp.abs(x + 1j * y)
+cp.norm((A + 1j) @ x); cp.real(cp.conj(x + 1j * y) @ (B * 2j) @ x); cp.sum_squares((S * 1j) @ x - y)
 cp.vstack([x, y, A]); cp.sum_largest(x, 9); cp.sum_largest(x, 2.5); cp.sum_largest(x, 0.5)
 cp.broadcast_to(x, (2, 4)); T @ x; T @ Q; A[0, :3] @ T
 cp.nlp.sin(x); cp.nlp.cos(x); cp.nlp.tan(x); cp.nlp.tanh(x); cp.nlp.sinh(x); cp.nlp.asinh(x); cp.nlp.atanh(p / 3)
@@ -67,6 +75,21 @@ def test_an_atom_agrees_with_cvxpy(text):
         rows = problem.constraints[0].expression
         assert rows.shape == expression.shape
         np.testing.assert_allclose(values(problem, rows, flat(model)), dense(expression.value).ravel(), 1e-10, 1e-12)
+
+
+@pytest.mark.skipif(not IS_RECENT, reason="older releases have other atoms")
+def test_every_atom_is_translated_or_named_in_the_manual():
+    for module in pkgutil.walk_packages(cp.atoms.__path__, "cvxpy.atoms."):
+        importlib.import_module(module.name)
+
+    def leaves(kind):
+        return set().union(*map(leaves, kind.__subclasses__())) or {kind.__name__}
+
+    manual = (Path(__file__).parents[2] / "docs" / "pyomo-and-cvxpy.md").read_text(encoding="utf-8")
+    refused = set(re.findall(r"\w+", next(line for line in manual.splitlines() if line.startswith("| Refused"))))
+    made_by_cvxpy_itself, expanded = {"SymbolicQuadForm"}, {"PerspectiveAtom"}
+    assert leaves(cp.atoms.atom.Atom) - RULES.keys() - made_by_cvxpy_itself - expanded <= refused
+    assert not refused & RULES.keys()
 
 
 def test_every_rule_names_an_atom():
@@ -116,8 +139,6 @@ def test_attributes_become_bounds():
     [
         (lambda X: cp.Problem(cp.Minimize(cp.pf_eigenvalue(X))), "`pf_eigenvalue`"),
         (lambda X: cp.Problem(cp.Minimize(cp.sum(cp.ceil(X)))), "`ceil`"),
-        (lambda X: cp.Problem(cp.Minimize(cp.abs(cp.Variable(complex=True, name="z")))), "`z` is a complex"),
-        (lambda X: cp.Problem(cp.Minimize(cp.abs(X[0, 0] * 1j))), "complex numbers"),
         (lambda X: cp.Problem(cp.Minimize(cp.Variable(3, boolean=[(0,), (2,)], name="b")[0])), "entries of `b`"),
         (lambda X: cp.Problem(cp.Minimize(cp.Parameter(name="c") * X[0, 0])), "`c` has no value"),
     ],
