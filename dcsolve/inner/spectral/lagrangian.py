@@ -29,9 +29,6 @@ class Task:
     upper: Floats
     scale: Floats
 
-    def is_defined(self, x: Floats) -> bool:
-        return bool(np.isfinite(evaluate(self.tape, x).values).all())
-
 
 @dataclass
 class Trial:
@@ -89,6 +86,11 @@ class Lagrangian:
         own = self.proximity + self._bound_penalties * (trial.bound_multipliers != 0)
         system = NewtonSystem(curvatures, own, self.sizes)
         return Step(trial, gradient, system, active, rows)
+
+    def take_multipliers(self, trial: Trial) -> None:
+        self.multipliers, self.bound_multipliers = trial.weights[1:], trial.bound_multipliers
+        for envelope in self.envelopes.values():
+            envelope.centre = envelope.projection.point
 
     def update(self, step: "Step", move: Floats) -> None:
         """Take the trial's multipliers, as they change to first order along the move.
@@ -148,8 +150,11 @@ class Lagrangian:
             if envelope is None or isinstance(envelope, Unsmoothed):
                 reach[stage.span] = np.sqrt(squared(self.operations[number].jacobian(a)) @ own**2)
                 continue
-            reach[stage.span] = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
-            self._argument_sizes[number] = reach[stage.span].repeat(envelope.width)
+            typical = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
+            self._argument_sizes[number] = typical.repeat(envelope.width)
+            # A subgradient that is spread over many tied pieces is short, and its kink slow to follow one entry.
+            length = np.sqrt(segment_sums(envelope.projection.point**2, envelope.width))
+            reach[stage.span] = typical * np.where(length > 0, length, 1.0).clip(min=envelope.width**-0.25)
         self._row_sizes = _positive(self.task.tape.output.absolute(reach)[1:])
 
     def _objective_terms(self, evaluation: TapeEvaluation) -> tuple[Floats, Floats]:

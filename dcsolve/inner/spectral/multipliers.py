@@ -22,6 +22,8 @@ ESCAPE = 3.0
 """A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
 STEEP = 1e2
 """So is one that ends unfinished with this dual error, as at a pole that only a row keeps away."""
+LINEAR = 1e-5
+"""A last step shorter than this needs no line search, and the multipliers follow it to first order."""
 NEWTON_STEPS = 25
 """The most between two updates."""
 CRUDE, FINE = 0.05, 1e-3
@@ -96,10 +98,10 @@ class MethodOfMultipliers:
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
         """Newton steps until they are small beside the change of the multipliers, which are then updated.
 
-        Also returns the length of the last step, as a share of the inputs' size.
+        Also returns the length of the last step, as a share of the inputs' size, or 0 if they never became small.
         """
-        lagrangian, task = self.lagrangian, self.lagrangian.task
-        for count in range(NEWTON_STEPS):
+        lagrangian = self.lagrangian
+        for _ in range(NEWTON_STEPS):
             step, x = lagrangian.system(trial), trial.evaluation.point
             progress = max(lagrangian.primal_error(trial), 1e3 * EPSILON)
             slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.force, EPSILON**2)
@@ -108,19 +110,22 @@ class MethodOfMultipliers:
             accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), FINE))
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self.budget)
             length = largest(move / lagrangian.sizes)
-            is_small = length <= progress and slope <= SLOW * rho * progress
+            is_small = length <= progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
             is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding
-            if is_small and (length < 1e-6 or task.is_defined(x + move)):
+            if is_small and length < LINEAR:
                 lagrangian.update(step, move)
                 return x + move, length
-            if count == NEWTON_STEPS - 1 or self.budget.is_over() or largest(x / task.scale) > FAR:
+            if self.budget.is_over() or largest(x / lagrangian.task.scale) > FAR:
                 break
             if (found := self._searched(step, move)) is None:
-                step = lagrangian.system(lagrangian.at(x))
+                trial = lagrangian.at(x)
                 break
             trial = found
-        lagrangian.update(step, 0 * move)
-        return x, 0.0
+            if is_small:
+                lagrangian.take_multipliers(trial)
+                return trial.evaluation.point, length
+        lagrangian.take_multipliers(trial)
+        return trial.evaluation.point, 0.0
 
     def _searched(self, step: Step, move: Floats) -> Trial | None:
         """Armijo's rule. The damping falls after a full step and rises after a short one."""
