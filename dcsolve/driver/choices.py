@@ -14,23 +14,24 @@ from dcsolve.model.polarity import CONVEX_PART
 if TYPE_CHECKING:
     from dcsolve.mixed.search import ChoiceSearch
 
-WORK = 160_000
-"""The default effort, in the engine's units: about ten seconds."""
-PATIENCE, PATIENCE_PER_CHOICE = 20_000, 1_000
+WORK = 220_000
+"""The default effort, in the engine's units: mostly 10 to 30 seconds."""
+PATIENCE, PATIENCE_PER_CHOICE = 15_000, 3_000
 """It ends sooner after so much work without a better point."""
-PLAIN_WORK = 20_000
+PLAIN_WORK = 25_000
 """With `--search 0`."""
 SECOND_WORK = 25_000
 """For a model that other moves have already searched."""
-MOST_INPUTS, MOST_ENTRIES, MOST_PRODUCTS = 400, 30_000, 40
+MOST_INPUTS, MOST_ENTRIES, MOST_PRODUCTS = 1_000, 30_000, 40
 """Beyond these sizes, a master seldom improves on those moves within that work."""
+TINY = 20
 
 
 def starts_with_choices(model: Model) -> bool:
     """All mixed models do, but for quadratics of binaries alone, which walks by flips search far faster."""
     program = model.program
-    if not program.discrete.any():
-        return False
+    if not program.discrete.any():  # large models with sets alone have no moves of their own either
+        return model.size > MOST_INPUTS and any(limit.is_adjacent for limit in program.problem.statement.cardinalities)
     is_pure = bool((program.binary | (model.lower == model.upper)).all())
     return not (is_pure and curved_outputs(model)[0] and quadratic_of(model) is not None)
 
@@ -56,7 +57,7 @@ def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch
         return None
     if model.program.discrete.any() and not held.is_feasible:
         work = WORK
-    elif model.size <= MOST_INPUTS and _has_choices(model) and _is_small(model):
+    elif model.size <= MOST_INPUTS and (_has_few_choices(model) or _hides_choices(model)) and _is_small(model):
         work = SECOND_WORK
     else:
         return None
@@ -65,7 +66,7 @@ def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch
         if not search.is_exact(MOST_PRODUCTS):
             return None
         search.standing.best = held
-    search.run(work, work)
+    search.run(work, work / 2)
     if (best := search.standing.best) is not None and best is not held:
         incumbent.offer(best, "master")
     return search
@@ -78,19 +79,26 @@ def _search(solver: LocalSolver) -> "ChoiceSearch":
     return ChoiceSearch(solver, Factorable(solver.model.program.problem.statement))
 
 
-def _has_choices(model: Model) -> bool:
-    """Declared ones, or rows that may hide some: those that subtract a maximum, and quadratics of few inputs."""
+def _hides_choices(model: Model) -> bool:
+    """Whether a row other than a limit on `card` subtracts a plain maximum, or is a quadratic equation."""
+    statement, subtracted = model.program.problem.statement, np.zeros(model.tape.length, bool)
+    for number, kink in model.maxima:
+        subtracted[model.tape.stages[number].span] = model.uses[number].role != CONVEX_PART and kink.k == 1
+    is_row = model.sources > 0
+    for rows, span in statement.row_spans() if statement.cardinalities else ():
+        is_row &= ~(rows.limits_nonzeros & (model.sources >= span.start) & (model.sources < span.stop))
+    if subtracted.any() and (model.tape.output.reads(subtracted) & is_row).any():
+        return True
+    is_quadratic = all(call.function.is_quadratic for call in statement.calls)
+    return is_quadratic and bool((curved_outputs(model) & model.equality).any())
+
+
+def _has_few_choices(model: Model) -> bool:
+    """Swaps and flips are better than masters but on tiny models, where these add a bound. Sets have no such moves."""
     statement = model.program.problem.statement
-    if statement.has_choices:
-        return True
-    subtracted = np.zeros(model.tape.length, bool)
-    for number, _ in model.maxima:
-        subtracted[model.tape.stages[number].span] = model.uses[number].role != CONVEX_PART
-    if subtracted.any() and model.tape.output.reads(subtracted)[1:].any():
-        return True
-    return bool((curved_outputs(model) & model.equality).any()) and all(
-        c.function.is_quadratic for c in statement.calls
-    )
+    has_sets = any(limit.is_adjacent or (limit.limits == 1).all() for limit in statement.cardinalities)
+    is_boxed = np.isfinite(model.upper - model.lower).all()
+    return has_sets or (statement.has_choices and model.size <= TINY and bool(is_boxed or statement.is_mixed))
 
 
 def _is_small(model: Model) -> bool:

@@ -25,12 +25,14 @@ _OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "mip_abs_gap": 0.
 _ROOT_HEURISTICS = tuple(
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 )
-FEW_INTEGERS = 40
-"""With so few, or with a point in hand, the engine's own heuristics cost more than its whole tree."""
+FEW_INTEGERS, MUCH_WORK = 40, 20_000
+"""With so few, or with a point in hand and less work, the engine's own heuristics cost more than its whole tree."""
 CUT_TOLERANCE = 1e-7
 """A master of many tangents needs this, since it may miss each of them by the tolerance."""
 WIDEST_BIG_M = 1e9
 """Where an integer's entry so dwarfs another in its row, the engine prunes wrongly too often to give a bound."""
+TRIAL_BRANCHINGS = 2
+"""Of each integer, in a master that will soon be replaced. The usual 8 would take most of its work."""
 ORDINARY = 2.0**8
 """A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
 ENTRIES_PER_UNIT = 10_000
@@ -39,6 +41,8 @@ SET_UP = 600
 """The iterations that presolve, cuts and heuristics are worth in each mixed-integer solve."""
 NODE = 2
 """And the handling of each node."""
+NODE_ITERATIONS = {True: 20.0, False: 80.0}
+"""The guess at a node's iterations, for a linear model and for one with tangents, until they have been counted."""
 MOST_NODES = 2**31 - 1
 
 
@@ -58,7 +62,7 @@ class Meter:
     """The engine's work, in simplex iterations on a small program. It repeats exactly, as seconds would not."""
 
     work: float = 0.0
-    node_iterations: float = 20.0
+    node_iterations: float | None = None
     """What a node cost in the latest solve that branched much."""
 
 
@@ -70,6 +74,7 @@ class Engine:
 
         self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
         self.lower, self.upper, rows = milp.lower, milp.upper, milp.rows
+        self._node_iterations = NODE_ITERATIONS[is_linear]
         guess = np.append(guess, np.ones(len(self.lower) - len(guess)))
         self.units = column_units(
             Forms.stack([rows, milp.objective * 1.0 - milp.objective.constants]),
@@ -86,6 +91,8 @@ class Engine:
             self._highs.setOptionValue(name, value)
         for name in () if is_linear else ("mip_feasibility_tolerance", "primal_feasibility_tolerance"):
             self._highs.setOptionValue(name, CUT_TOLERANCE)
+        if not is_linear:
+            self._highs.setOptionValue("mip_pscost_minreliable", TRIAL_BRANCHINGS)
         stop = self._stop = [0.0, 0.0]
         """A number of nodes and a time. Once both are passed, a solve ends."""
         self._highs.cbMipInterrupt.subscribe(
@@ -137,19 +144,26 @@ class Engine:
         """Points below the cutoff, within about so much work, or until that time. `infeasible`: there is none."""
         if not self.integer.any():
             return self.solve_linear(lower, upper)
-        nodes = int(min(1 + max(work, 0) / (self._cost * (self.meter.node_iterations + NODE)), MOST_NODES))
+        nodes = int(
+            min(
+                1 + max(work, 0) / (self._cost * ((self.meter.node_iterations or self._node_iterations) + NODE)),
+                MOST_NODES,
+            )
+        )
         options = {
             "objective_bound": cutoff * self._weight,
             "mip_rel_gap": gap,
             "mip_max_nodes": MOST_NODES if until > time.monotonic() else nodes,
         }
         self._stop[:] = nodes, until
-        options |= dict.fromkeys(_ROOT_HEURISTICS, bool(cutoff == np.inf and self.integer.sum() > FEW_INTEGERS))
+        options |= dict.fromkeys(
+            _ROOT_HEURISTICS, bool((cutoff == np.inf or work > MUCH_WORK) and self.integer.sum() > FEW_INTEGERS)
+        )
         self._highs.clearSolver()
         answer, info = self._run(lower, upper, self.integer, options)
         iterations, nodes = max(info.simplex_iteration_count, 0), max(info.mip_node_count, 0)
         self._charge(SET_UP + iterations + NODE * nodes)
-        if nodes >= 100:
+        if nodes >= 30:
             self.meter.node_iterations = iterations / nodes
         if answer.status == "infeasible":
             answer.bound = cutoff
