@@ -18,9 +18,11 @@ from dcsolve.heuristics.structured.subsets import best_subset
 from dcsolve.heuristics.structured.supports import has_rival_supports, shaken
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Length
-from dcsolve.inner.composite.objective import Composite, Unsupported
+from dcsolve.inner.composite.objective import Composite, Expansion, Unsupported
 
 MOST_STEPS = 600
+MOST_OF_A_CURVE = 20
+"""Parameters. With so few, the general solvers are quick however many the observations."""
 MOST_UNCOUNTED, MOST_COUNTED = 50, 300
 """Beyond these sizes of a support, its exchanges would cost more than the general search."""
 
@@ -51,14 +53,26 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
     if factors := factors_of(composite, is_open):
         return _finished("factors", Descent(composite, factor_start(composite, factors, origin, budget), budget))
     descent = Descent(composite, origin, budget)
-    at = descent.at
-    if any(isinstance(one, Length) and (at.adjoints[call] < 0).any() for call, one in at.envelopes.items()):
-        return None  # fitted distances fold, and only the general search unfolds them
+    if _needs_wide_search(descent.at):
+        return None
     if not descent.has_failed and is_saddle(descent.at, is_open):
         return _finished("draws", best_draw(descent.at, is_open, random, budget))
     if random and descent.run(MOST_STEPS).is_converged and has_rival_supports(descent):
         descent = shaken(descent, random)
     return _finished("plain", descent)
+
+
+def _needs_wide_search(at: Expansion) -> bool:
+    """Fitted distances fold, curves have minima at every frequency, and a nonconvex box has them at its corners."""
+    composite, statement = at.composite, at.composite.statement
+    subtracted = [call for call in composite.calls if (at.adjoints[call] < 0).any()]
+    if any(composite.envelopes.get(call) is Length for call in subtracted):
+        return True
+    if composite.is_nested and not composite.envelopes and statement.size <= MOST_OF_A_CURVE:
+        return True
+    has_products = any(len(call.arguments) > 1 for call in composite.calls)
+    is_boxed = np.isfinite(statement.upper - statement.lower) & (statement.lower < statement.upper)
+    return bool((subtracted or has_products) and is_boxed.any() and not (composite.input_kinks or composite.envelopes))
 
 
 def _finished(structure: str, descent: Descent) -> Found | None:

@@ -33,6 +33,8 @@ RESOLVES = 4
 """How often a step is solved again, with the inputs that it took past zero or a bound held there."""
 LINEAR, LONGEST = 0.75, 100.0
 """A step that gains this share of what its slope promises is lengthened, up to this multiple."""
+PATIENCE = 30
+"""Steps that may pass with no gain in the last digits. Degenerate ties can make them cycle."""
 DIVERGENCE = 1e12
 """A growth of the objective's terms."""
 
@@ -59,10 +61,14 @@ class Descent:
         self._first_size, self._metric = self.at.size, np.zeros(0)
         self._progress, self._worth = np.inf, 0.0
         self._next_exact = self._stalls = 0
+        self._record = np.inf, 0
+        """The least progress of the last digits, and the step that made it."""
 
     def run(self, steps: int) -> "Descent":
         for _ in range(steps):
             if self.is_converged or self.has_failed or self.budget.limit():
+                break
+            if self._record[0] <= CLOSE and self.steps > self._record[1] + PATIENCE:
                 break
             self._iterate()
         return self
@@ -123,6 +129,8 @@ class Descent:
             self._update(at, step if length == 1 else None, worth / reference)
         self._stalls = self._stalls + 1 if 0.3 * self._progress < progress < NOISY else 0
         self._progress = progress
+        if progress > CLOSE or progress < 0.3 * self._record[0]:
+            self._record = progress, self.steps
         # Without multipliers, the step just taken has at least halved the digits that were missing.
         self.is_converged = progress <= (SETTLED if at.smoothings else 1e-2 * NOISY) or self._stalls >= 2
 

@@ -37,7 +37,7 @@ class Systems:
         # Both factors enter each entry of a product, and each such entry is copied a few times.
         entries = sum(8 * product.size * product.inner for product in products)
         entries += sum(step.entry_count(node.size) for node, step in composite.matrices if step.count > 1)
-        is_sparse = not composite.is_nested and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
+        is_sparse = not products and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
         self._most_free = 0 if entries > MOST_ENTRIES else np.inf if is_sparse else DENSE_ORDER
         """With more free inputs, no matrix is formed."""
         self._prefers_iterations = entries > 0
