@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -28,16 +27,21 @@ def unless_stopped(call: Callable[[], Value]) -> Value | None:
     """
     if must_stop():
         return None
-    future: Future[Value] = Future()
+    values: list[Value] = []
+    errors: list[Exception] = []
 
     def work() -> None:
         try:
-            future.set_result(call())
+            values.append(call())
         except Exception as error:
-            future.set_exception(error)
+            errors.append(error)
 
-    threading.Thread(target=work, daemon=True).start()
-    while not wait([future], POLL).done:
+    thread = threading.Thread(target=work, daemon=True)  # an executor's thread would be waited for at exit
+    thread.start()
+    while thread.is_alive():
         if must_stop():
             return None
-    return future.result()
+        thread.join(POLL)
+    if errors:
+        raise errors[0]
+    return values[0]
