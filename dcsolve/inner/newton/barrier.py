@@ -16,13 +16,20 @@ from dcsolve.inner.newton.elastic import Elastic, Evaluated
 from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
 
 DAMPING, LIFTED_DAMPING = 1e-5, 1e-2
-"""A gap's linear cost, as a share of mu. Without it the barrier drives an unused unknown away for ever."""
+"""A gap's linear cost, as a fraction of mu. Without it the barrier drives an unused unknown away for ever."""
 CENTRAL = 1e10
 """A dual is kept within this factor of mu over its gap."""
 COLD = 0.1
 """From this mu on, nothing is known of which bounds are active, and all duals start alike."""
 CLEAR = 1e3
 """A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
+THETA_MIN, THETA_MAX, GAMMA_THETA, GAMMA_PHI = 1e-4, 1e4, 1e-5, 1e-8
+ETA_PHI, S_THETA, S_PHI, TAU_MIN = 1e-8, 1.1, 2.3, 0.99
+"""Wächter and Biegler's symbols, with Ipopt's values, for the filter and the fraction to the boundary."""
+FIRST_SHIFT, LEAST_SHIFT, DECAY, GROWTH = 1e-4, 1e-12, 3, (30, 6)
+"""Of the inertia correction, after theirs. It grows faster while no earlier step has shown what size it needs."""
+TINY_STEP, IDLE_STEP = 1e-9, 1e-13
+"""Of the point's size. Rounding hides the gain of the first from the filter, and the second from the point itself."""
 MANY_GAPS = 2000
 """With fewer bounds and inequalities, few steps are cut short by a single one, and correctors gain nothing."""
 CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
@@ -38,7 +45,7 @@ class Iterate:
     point: Floats
     gaps: Floats
     """To the finite lower bounds, to the finite upper ones, then the slacks s. Apart from the point, for accuracy."""
-    give: Floats
+    elastic: Floats
     """The r of each row."""
     evaluation: Evaluated
     residual: Floats
@@ -49,7 +56,7 @@ class Iterate:
 class Step:
     point: Floats
     gaps: Floats
-    give: Floats
+    elastic: Floats
     multipliers: Floats
     duals: Floats
     targets: Floats | float
@@ -71,7 +78,7 @@ class Barrier:
         self.damping = DAMPING / self.units
         self.damping[self.edge :][self.slacked >= problem.rows] = LIFTED_DAMPING
         self.rho, self.centre = np.ones(len(problem.equality)), np.zeros(len(problem.equality))
-        self.correction = self.restraint = self._shift = 0.0
+        self.correction = self.proximal_weight = self._shift = 0.0
         self.idle = 0
         """How many steps in a row were lost in rounding."""
 
@@ -101,41 +108,43 @@ class Barrier:
             self.duals[self.edge :], multipliers[self.slacked]
         )
         self._settle(self._iterate(inside, gaps, np.zeros(len(multipliers)), evaluation))
-        self.ceiling = 1e4 * max(1.0, float(np.abs(self.now.residual).sum()))
+        self.ceiling = THETA_MAX * max(1.0, float(np.abs(self.now.residual).sum()))
         self.filter: list[tuple[float, float]] = []
         return True
 
     def adopt(self, problem: Elastic) -> None:
-        """Go on with another branch or merit of the same shape."""
+        """Go on with another majorant or merit of the same shape."""
         self.problem, now = problem, self.now
-        self._settle(self._iterate(now.point, now.gaps.copy(), now.give, problem.evaluate(now.point)))
+        self._settle(self._iterate(now.point, now.gaps.copy(), now.elastic, problem.evaluate(now.point)))
 
     def aim(self, mu: float, rho: Floats, centre: Floats) -> None:
         """Change the subproblem."""
         self.mu, self.rho, self.centre, self.filter, self.idle = mu, rho, centre, [], 0
-        now, give = self.now, (self.multipliers - centre) / rho
-        now.residual, now.give = now.residual + now.give - give, give
+        now, elastic = self.now, (self.multipliers - centre) / rho
+        now.residual, now.elastic = now.residual + now.elastic - elastic, elastic
 
-    def _iterate(self, point: Floats, gaps: Floats, give: Floats, evaluation: Evaluated) -> Iterate:
-        residual = evaluation.values[1:] - give
+    def _iterate(self, point: Floats, gaps: Floats, elastic: Floats, evaluation: Evaluated) -> Iterate:
+        residual = evaluation.values[1:] - elastic
         if len(self.slacked):
             # A slack that can take up its row's curvature does so.
             wanted, slacks = -residual[self.slacked], gaps[self.edge :]
             np.copyto(slacks, wanted, where=wanted > 0.5 * slacks)
             residual[self.slacked] += slacks
-        return Iterate(point, gaps, give, evaluation, residual)
+        return Iterate(point, gaps, elastic, evaluation, residual)
 
     def _settle(self, iterate: Iterate) -> None:
         self.now, whole = iterate, iterate.evaluation.jacobian
         self.budget.products += 1
         if isinstance(whole, Sparse):
             first = slice(0, whole.pattern.starts[1])
-            self.slope = np.zeros(whole.shape[1])
-            self.slope[whole.columns[first]] = whole.values[first]
+            self.objective_gradient = np.zeros(whole.shape[1])
+            self.objective_gradient[whole.columns[first]] = whole.values[first]
             self.jacobian: Matrix = whole.window(1, whole.shape[0])
         else:
-            self.slope, self.jacobian = whole[0], whole[1:]
-        self.gradient = self.slope + self.multipliers @ self.jacobian if len(self.rho) else self.slope
+            self.objective_gradient, self.jacobian = whole[0], whole[1:]
+        self.gradient = (
+            self.objective_gradient + self.multipliers @ self.jacobian if len(self.rho) else self.objective_gradient
+        )
 
     def _gather(self, values: Floats) -> Floats:
         return scatter(self.bounded, values, len(self.free))
@@ -147,7 +156,7 @@ class Barrier:
         divisor = max(1.0, sizes / (len(self.multipliers) + len(duals) + 1) / 10)
         slopes = ((self.gradient - self._gather(self.signs * duals[:edge])) * self.problem.scale)[self.free]
         dual = np.concatenate([slopes, self.multipliers[self.slacked] - duals[edge:], now.gaps * duals - self.mu])
-        rows = now.residual + now.give - (self.multipliers - self.centre) / self.rho
+        rows = now.residual + now.elastic - (self.multipliers - self.centre) / self.rho
         return max(largest(dual) / divisor, largest(rows))
 
     def advance(self) -> bool:
@@ -188,7 +197,7 @@ class Barrier:
 
     def _direction(self, mu: float) -> Step | None:
         now, edge = self.now, self.edge
-        self._stiffness, self._drag = self.duals / now.gaps, mu * self.damping
+        self._stiffness, self._gap_costs = self.duals / now.gaps, mu * self.damping
         dual = 1 / self.rho
         dual[self.slacked] += 1 / self._stiffness[edge:]
         hessian = now.evaluation.hessian(np.concatenate([[1.0], self.multipliers]))
@@ -202,61 +211,65 @@ class Barrier:
         assert self.system is not None
         last, shift = self.correction, 0.0
         if last > 1e-3:
-            shift = last / 3  # a large correction does not vanish at once
+            shift = last / DECAY  # a large correction does not vanish at once
         for _ in range(40):
             if self.budget.is_over():
                 break
             self.budget.factorisations += 1
-            if self.system.factor(primal + (shift + self.restraint + 1e-12) * metric) and (
+            if self.system.factor(primal + (shift + self.proximal_weight + LEAST_SHIFT) * metric) and (
                 step := self._step(self.now.residual, mu)
             ):
-                self.correction, self._shift = shift or last / 3, shift
+                self.correction, self._shift = shift or last / DECAY, shift
                 return step
-            shift = (max(last / 3, 1e-12) if last else 1e-4) if not shift else shift * (6 if last else 30)
+            shift = shift * GROWTH[bool(last)] if shift else max(last / DECAY, LEAST_SHIFT) if last else FIRST_SHIFT
         return None
 
     def _step(self, residual: Floats, targets: Floats | float) -> Step | None:
         assert self.system is not None
-        edge, give = self.edge, (self.multipliers - self.centre) / self.rho - self.now.give
-        push = targets / self.now.gaps - self._drag
+        edge, elastic = self.edge, (self.multipliers - self.centre) / self.rho - self.now.elastic
+        push = targets / self.now.gaps - self._gap_costs
         top = self._gather(self.signs * push[:edge]) - self.gradient
-        pull = push[edge:] - self.multipliers[self.slacked]
-        bottom = give - residual
-        bottom[self.slacked] -= pull / self._stiffness[edge:]
+        slack_side = push[edge:] - self.multipliers[self.slacked]
+        bottom = elastic - residual
+        bottom[self.slacked] -= slack_side / self._stiffness[edge:]
         if (solution := self.system.solve(top, bottom)) is None:
             return None
         point, multipliers = solution
-        slacks = (pull - multipliers[self.slacked]) / self._stiffness[edge:]
+        slacks = (slack_side - multipliers[self.slacked]) / self._stiffness[edge:]
         gaps = np.concatenate([self.signs * point[self.bounded], slacks])
         duals = targets / self.now.gaps - self.duals - self._stiffness * gaps
-        return Step(point, gaps, give + multipliers / self.rho, multipliers, duals, targets)
+        return Step(point, gaps, elastic + multipliers / self.rho, multipliers, duals, targets)
 
     def _measures(self, iterate: Iterate) -> tuple[float, float]:
         """Infeasibility, and the barrier function."""
-        value = iterate.evaluation.values[0] + iterate.give @ (self.centre + 0.5 * self.rho * iterate.give)
+        value = iterate.evaluation.values[0] + iterate.elastic @ (self.centre + 0.5 * self.rho * iterate.elastic)
         value += self.mu * (self.damping @ iterate.gaps - np.log(iterate.gaps).sum())
         return float(np.abs(iterate.residual).sum()), float(value)
 
     def _longest(self, values: Floats, changes: Floats) -> float:
         worst = -float((changes / values).min(initial=0.0))
-        return min(1.0, max(0.99, 1 - self.mu) / worst) if worst > 0 else 1.0
+        return min(1.0, max(TAU_MIN, 1 - self.mu) / worst) if worst > 0 else 1.0
 
     def _trial(self, step: Step, length: float) -> Iterate:
         now, problem = self.now, self.problem
         point = np.minimum(np.maximum(now.point + length * step.point, problem.lower), problem.upper)
         self.budget.products += 1
         return self._iterate(
-            point, now.gaps + length * step.gaps, now.give + length * step.give, problem.evaluate(point)
+            point, now.gaps + length * step.gaps, now.elastic + length * step.elastic, problem.evaluate(point)
         )
 
     def _search(self, step: Step, trials: float = np.inf) -> bool:
-        now, push = self.now, self.mu / self.now.gaps - self._drag
+        now, push = self.now, self.mu / self.now.gaps - self._gap_costs
         infeasibility, value = self._measures(now)
-        slope = float(self.slope @ step.point + (self.centre + self.rho * now.give) @ step.give - push @ step.gaps)
-        noise = 10 * EPSILON * (abs(value) + float(np.abs(self.slope) @ np.abs(now.point)))
+        slope = float(
+            self.objective_gradient @ step.point
+            + (self.centre + self.rho * now.elastic) @ step.elastic
+            - push @ step.gaps
+        )
+        noise = 10 * EPSILON * (abs(value) + float(np.abs(self.objective_gradient) @ np.abs(now.point)))
         first = length = self._longest(now.gaps, step.gaps)
         size = largest(step.point / (self.problem.scale + np.abs(now.point)))
-        is_tiny, self.idle = size < 1e-9, self.idle + 1 if size < 1e-13 else 0
+        is_tiny, self.idle = size < TINY_STEP, self.idle + 1 if size < IDLE_STEP else 0
 
         def accepts(trial: Iterate) -> bool:
             gap, level = self._measures(trial)
@@ -266,27 +279,31 @@ class Barrier:
                 return True
             if any(gap >= old_gap and level >= old_level for old_gap, old_level in self.filter):
                 return False
-            if slope < 0 and infeasibility <= 1e-8 * self.ceiling and length * (-slope) ** 2.3 > infeasibility**1.1:
-                return level <= value + 1e-8 * length * slope + noise
-            if gap <= (1 - 1e-5) * infeasibility or level <= value - 1e-8 * infeasibility + noise:
-                self.filter.append(((1 - 1e-5) * infeasibility, value - 1e-8 * infeasibility + noise))
+            is_near = infeasibility <= THETA_MIN / THETA_MAX * self.ceiling
+            if slope < 0 and is_near and length * (-slope) ** S_PHI > infeasibility**S_THETA:
+                return level <= value + ETA_PHI * length * slope + noise
+            if gap <= (1 - GAMMA_THETA) * infeasibility or level <= value - GAMMA_PHI * infeasibility + noise:
+                self.filter.append(((1 - GAMMA_THETA) * infeasibility, value - GAMMA_PHI * infeasibility + noise))
                 return True
             return False
 
         slope = max(slope, -1e100)
-        while length > 1e-9 * first and (trials := trials - 1) >= 0:
+        while length > TINY_STEP * first and (trials := trials - 1) >= 0:
             trial = self._trial(step, length)
             if accepts(trial):
-                self._restrain(length / first)
+                self._adapt_proximal_weight(length / first)
                 if length == 1 and self._shift and not len(self.rho):
                     return self._move(self._extended(trial, step), step, length)
                 return self._move(trial, step, length)
             # A second-order correction, for curved rows.
-            is_bent = length == first and 0 < np.abs(trial.residual).sum() >= infeasibility
-            if is_bent and (bent := self._step(length * now.residual + trial.residual, step.targets)) is not None:
-                reach = self._longest(now.gaps, bent.gaps)
-                if accepts(trial := self._trial(bent, reach)):
-                    return self._move(trial, bent, reach)
+            is_curved = length == first and 0 < np.abs(trial.residual).sum() >= infeasibility
+            if (
+                is_curved
+                and (corrected := self._step(length * now.residual + trial.residual, step.targets)) is not None
+            ):
+                longest = self._longest(now.gaps, corrected.gaps)
+                if accepts(trial := self._trial(corrected, longest)):
+                    return self._move(trial, corrected, longest)
             length /= 2 if length > first / 8 else 4
         return False
 
@@ -300,12 +317,12 @@ class Barrier:
             trial, level, length = further, lower, 2 * length
         return trial
 
-    def _restrain(self, share: float) -> None:
+    def _adapt_proximal_weight(self, fraction: float) -> None:
         """Where curved rows cut steps short, shorten the next ones in the flat directions only."""
-        if share < 0.2:
-            self.restraint = max(10 * self.restraint, self.mu, self.correction)
-        elif share == 1:
-            self.restraint /= 10
+        if fraction < 0.2:
+            self.proximal_weight = max(10 * self.proximal_weight, self.mu, self.correction)
+        elif fraction == 1:
+            self.proximal_weight /= 10
 
     def _move(self, trial: Iterate, step: Step, length: float) -> bool:
         duals, central = self.duals + self._longest(self.duals, step.duals) * step.duals, self.mu / trial.gaps
@@ -317,13 +334,13 @@ class Barrier:
     def restore(self) -> None:
         """Let the rows give way until they hold, with the multipliers that this implies."""
         now, slacked = self.now, self.slacked
-        force = (self.centre + self.rho * now.evaluation.values[1:])[slacked]
-        root = np.sqrt(force**2 + 4 * self.rho[slacked] * self.mu)
-        pressed = np.where(force > 0, (force + root) / 2, 2 * self.rho[slacked] * self.mu / (root - force))
-        gaps, give = np.concatenate([now.gaps[: self.edge], self.mu / pressed]), now.evaluation.values[1:].copy()
-        give[slacked] += gaps[self.edge :]
-        self.multipliers = self.centre + self.rho * give
-        self.multipliers[slacked] = self.duals[self.edge :] = pressed
+        estimate = (self.centre + self.rho * now.evaluation.values[1:])[slacked]
+        root = np.sqrt(estimate**2 + 4 * self.rho[slacked] * self.mu)
+        duals = np.where(estimate > 0, (estimate + root) / 2, 2 * self.rho[slacked] * self.mu / (root - estimate))
+        gaps, elastic = np.concatenate([now.gaps[: self.edge], self.mu / duals]), now.evaluation.values[1:].copy()
+        elastic[slacked] += gaps[self.edge :]
+        self.multipliers = self.centre + self.rho * elastic
+        self.multipliers[slacked] = self.duals[self.edge :] = duals
         self.duals[: self.edge] = np.maximum(self.duals[: self.edge], self.mu / gaps[: self.edge])
         self.filter = []
-        self._settle(Iterate(now.point, gaps, give, now.evaluation, np.zeros(len(give))))
+        self._settle(Iterate(now.point, gaps, elastic, now.evaluation, np.zeros(len(elastic))))

@@ -16,11 +16,12 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 TINY = 24
 """Up to this order NumPy is enough, and SciPy is not imported."""
 STIFF = 1e-8
-"""A row with a smaller dual entry, for its reach, is not eliminated: its square would swamp the Hessian."""
+"""Eliminating a row with gradient a and diagonal entry d adds aa'/d to the Hessian. Below this d / |a|^2, that would
+round the rest away, and the row is kept."""
 DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
-"""The sparse factorisation does not pivot, so it keeps pivots above these shares of their units, and refines."""
+"""The sparse factorisation does not pivot, so it keeps pivots above these fractions of their units, and refines."""
 REFINED = 1e-9
 """The relative residual at which refinement ends."""
 
@@ -57,10 +58,10 @@ class DenseSystem:
             upper, sizes = upper[self._free][:, self._free], sizes[self._free]
             jacobian = take_columns(jacobian, self._free)
         squares = jacobian.with_values(jacobian.values**2) if isinstance(jacobian, Sparse) else jacobian**2
-        give = dual / (squares @ sizes**2 + 1)
-        self._jacobian, self._stiff, self._softness = jacobian, (give < STIFF).nonzero()[0], 1 / dual
+        relative_dual = dual / (squares @ sizes**2 + 1)
+        self._jacobian, self._stiff, self._softness = jacobian, (relative_dual < STIFF).nonzero()[0], 1 / dual
         if len(self._stiff) > (most := 3 * len(upper) + 100):  # so many are mostly dependent
-            self._stiff = np.argpartition(give, most)[:most]
+            self._stiff = np.argpartition(relative_dual, most)[:most]
         self._softness[self._stiff] = 0.0
         if len(self._stiff) < len(dual):
             upper = upper + dense(jacobian.T @ scale_rows(self._softness, jacobian))
@@ -156,8 +157,8 @@ class SparseSystem:
 
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         hessian, jacobian = patterned(hessian), patterned(jacobian)
-        reach = jacobian.with_values(jacobian.values**2) @ (sizes**2 * self._free) + 1
-        self._floors = np.concatenate([PRIMAL_FLOOR / sizes**2, np.minimum(dual - DUAL_FLOOR * reach, 0.0)])
+        squared_norms = jacobian.with_values(jacobian.values**2) @ (sizes**2 * self._free) + 1
+        self._floors = np.concatenate([PRIMAL_FLOOR / sizes**2, np.minimum(dual - DUAL_FLOOR * squared_norms, 0.0)])
         if self._patterns is None or not all(map(_same, self._patterns, (hessian.pattern, jacobian.pattern))):
             self._analyse(hessian.pattern, jacobian.pattern)
         data = self._values

@@ -105,7 +105,7 @@ class Newton(InnerSolver):
                 if (failures := failures + 1) > 3 or not len(barrier.rho):
                     return "stalled"
                 barrier.restore()
-            if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.give[rows]) > runaway:
+            if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.elastic[rows]) > runaway:
                 return "diverged"
         return "unfinished"
 
