@@ -4,16 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Flag, auto
 
-import numpy as np
-
 from dcsolve.driver import proofs, restoration
 from dcsolve.driver.rescaling import is_suspect, rescaled
 from dcsolve.methods.certified import certified, verdict_of, with_certificate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-
-NEAR_START = (1e-5, 1e-9)
-"""First accuracies that keep a solve near its start: a barrier then pushes it off the bounds by no more than these."""
 
 
 @dataclass(frozen=True)
@@ -75,26 +70,20 @@ def _rescale(state: RunState) -> RunState:
     return replace(state, solver=solver, best=best)
 
 
-def _infeasible_with(has: Callable[[LocalSolver], object]) -> Callable[[RunState], bool]:
-    return lambda state: _is_infeasible(state) and bool(has(state.solver))
+def _is_infeasible_at_kinks(state: RunState) -> bool:
+    return _is_infeasible(state) and bool(state.solver.model.maxima)
 
 
-def _solving_again(again: Callable[[LocalSolver, Outcome], Outcome]) -> Callable[[RunState], RunState]:
-    return lambda state: replace(state, best=again(state.solver, state.best))
+def _switch_pieces(state: RunState) -> RunState:
+    return replace(state, best=restoration.with_other_pieces(state.solver, state.best))
+
+
+def _start_further_off(state: RunState) -> RunState:
+    return replace(state, best=restoration.from_further_off(state.solver, state.best))
 
 
 def _is_worse_than_start(state: RunState) -> bool:
     return state.start is not None and state.start.is_feasible and state.start.improves_on(state.best)
-
-
-def _stay_near_start(state: RunState) -> RunState:
-    start = state.start
-    assert start is not None
-    for accuracy in NEAR_START:
-        if _is_worse_than_start(state) and not state.solver.budget.limit():
-            found = state.solver.descend(start.point, near=replace(start, rho=np.inf), accuracy=accuracy)
-            state = replace(state, best=found) if found.improves_on(state.best) else state
-    return state
 
 
 def _keep_start(state: RunState) -> RunState:
@@ -111,26 +100,8 @@ RULES = (
     Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start),
     Rule("prove-infeasible", After.FIRST_SOLVE | After.SEARCH, _may_conflict, _prove_infeasible, moves_point=False),
     Rule("rescale", After.FIRST_SOLVE, _is_badly_scaled, _rescale),
-    Rule(
-        "switch-pieces",
-        After.FIRST_SOLVE,
-        _infeasible_with(lambda s: s.model.maxima),
-        _solving_again(restoration.with_other_pieces),
-    ),
-    Rule(
-        "thin-support",
-        After.FIRST_SOLVE,
-        _infeasible_with(lambda s: s.model.program.counted),
-        _solving_again(restoration.thinned),
-    ),
-    Rule(
-        "nearest-tuples",
-        After.FIRST_SOLVE,
-        _infeasible_with(lambda s: s.model.maxima),
-        _solving_again(restoration.on_nearest_tuples),
-    ),
-    Rule("start-further-off", After.FIRST_SOLVE, _is_infeasible, _solving_again(restoration.from_further_off)),
-    Rule("stay-near-start", After.FIRST_SOLVE, _is_worse_than_start, _stay_near_start),
+    Rule("switch-pieces", After.FIRST_SOLVE, _is_infeasible_at_kinks, _switch_pieces),
+    Rule("start-further-off", After.FIRST_SOLVE, _is_infeasible, _start_further_off),
 )
 """In the order in which they are tried. Each sees the state that the one before has left."""
 

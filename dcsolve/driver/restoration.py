@@ -1,22 +1,19 @@
 """Ways on from a stationary point of the penalty that is infeasible. Each gives the least infeasible end it finds."""
 
-from collections.abc import Iterable
-from itertools import islice
-
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
-from dcsolve.heuristics.supports import Groups, Supports
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.model.selection import Selection, changed, nearby_changes, nearly_active, select_pieces
+from dcsolve.model.selection import changed, nearby_changes, select_pieces
 
-OTHER_TUPLES, SWITCHES = 3, 8
+SWITCHES = 8
+"""Each costs a solve, and mends all the violated rows that one change of piece can."""
 RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
 """Of random moves, in units of each variable's size: near ones first, as they keep most of what the solve has found."""
 PROGRESS = 1e-3
 """A violation that falls by a smaller fraction is the same one, solved more accurately."""
 ANY_SHORTFALL = 1e300
+"""An epsilon that admits every piece with a finite value."""
 
 
 def with_other_pieces(solver: LocalSolver, outcome: Outcome) -> Outcome:
@@ -39,34 +36,14 @@ def with_other_pieces(solver: LocalSolver, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def thinned(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """Meet the rows of `card` by backward elimination."""
-    groups = Groups.of(solver.model)
-    found = groups and Supports(solver, groups).thinned(outcome.point)
-    return found if found and found.is_feasible else outcome
-
-
-def on_nearest_tuples(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    model, evaluation = solver.model, solver.model.evaluate(outcome.point)
-    tuples = islice(nearly_active(model, evaluation, select_pieces(model, evaluation), ANY_SHORTFALL), OTHER_TUPLES)
-    return _first_feasible(
-        solver, outcome, ((outcome.point, each) for each in tuples if np.isfinite(outcome.violation))
-    )
-
-
 def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Solve from random points, ever further away. Those of a simulation come back to the same place, slowly."""
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    radii = RADII[:1] if model.is_simulation else RADII
-    moves = ((outcome.point + radius * sizes * random.uniform(-1, 1, model.size), None) for radius in radii)
-    return _first_feasible(solver, outcome, moves)
-
-
-def _first_feasible(solver: LocalSolver, best: Outcome, attempts: Iterable[tuple[Floats, Selection | None]]) -> Outcome:
-    for start, selection in attempts:
+    best = outcome
+    for radius in RADII[:1] if model.is_simulation else RADII:
         if best.is_feasible or solver.budget.limit():
             break
-        found = solver.descend(start, selection=selection)
+        found = solver.descend(outcome.point + radius * sizes * random.uniform(-1, 1, model.size))
         best = found if found.improves_on(best, PROGRESS) else best
     return best

@@ -6,10 +6,8 @@ from dcsolve.heuristics.base import Heuristic
 from dcsolve.heuristics.moves.batched_multistart import BatchedMultistart
 from dcsolve.heuristics.moves.continuation import Continuation
 from dcsolve.heuristics.moves.counted_expressions import CountedExpressions
-from dcsolve.heuristics.moves.drop_entries import DropEntries
 from dcsolve.heuristics.moves.exchange_binaries import ExchangeBinaries
 from dcsolve.heuristics.moves.exchange_zeros import ExchangeZeros
-from dcsolve.heuristics.moves.other_bound import OtherBound
 from dcsolve.heuristics.moves.other_pieces import OtherPieces
 from dcsolve.heuristics.moves.perturb_all import PerturbAll
 from dcsolve.heuristics.moves.quadratic_walks import QuadraticWalks
@@ -35,11 +33,9 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     ReroutePath,
     RelocateRows,
     OtherPieces,
-    DropEntries,
     Restart,
     RedrawSome,
     PerturbAll,
-    OtherBound,
     ReweightRows,
 )
 """The more special a heuristic, the earlier it stands. Openings run in this order."""

@@ -11,7 +11,6 @@ from dcsolve.components.kinks import SumLargest
 from dcsolve.heuristics.binaries import Binaries
 from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.heuristics.draws import Draws
-from dcsolve.heuristics.forcing import snapped
 from dcsolve.heuristics.quadratic import quadratic_of
 from dcsolve.heuristics.supports import Groups, Supports
 from dcsolve.heuristics.walks import Walks
@@ -19,7 +18,6 @@ from dcsolve.inner.base import Estimate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.majorant import lift_of
-from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection
 
@@ -37,8 +35,6 @@ class Departure:
     accuracy: float | None = None
     """The first one: the finer, the nearer to the point the solve stays."""
     selection: Selection | None = None
-    within: Model | None = None
-    """Bounds to solve within first, so that the solver cannot turn straight back."""
 
 
 class Search:
@@ -100,9 +96,6 @@ class Search:
 
     def solve_from(self, departure: Departure, random: Generator) -> Outcome:
         model, point, accuracy, selection = self.model, departure.point, departure.accuracy, departure.selection
-        if departure.within:
-            with self.budget.roughly():
-                point, accuracy = self.solver.descend(point, within=departure.within).point, 1e-3
         found = None
         if selection and not len(lift_of(model, is_direct=True).equality):
             # With no rows, Newton's method alone minimises over these pieces. Gradient steps would leave them at once.
@@ -116,18 +109,10 @@ class Search:
         """From a perturbed solution. The first accuracy is drawn, as no one value suits all models."""
         return Departure(self.draws.defined(point, solution), (None, 1e-2, 1e-3)[random.integers(3)])
 
-    def holding(self, point: Floats, which: Indices) -> Departure:
-        """From a point, with some unknowns held there at first."""
-        lower, upper = self.model.lower.copy(), self.model.upper.copy()
-        lower[which] = upper[which] = point[which]
-        return Departure(point, within=self.model.within(lower, upper))
-
     def rounded(self, relaxed: Outcome, random: Generator) -> Outcome:
         """A point that may be returned, from a solution with the binaries relaxed."""
         return self.finished(self.binaries.rounded(relaxed, random) if self.binaries else relaxed)
 
     def finished(self, outcome: Outcome) -> Outcome:
-        """A point that may be returned: polished if it can be, and no flip improves it."""
-        if self.binaries:
-            return self.binaries.flipped_down(outcome)
-        return outcome if self.solver.settings.preset else snapped(self.solver, outcome, self.model)
+        """A point that may be returned: no flip of a binary improves it."""
+        return self.binaries.flipped_down(outcome) if self.binaries else outcome
