@@ -9,13 +9,14 @@ from itertools import chain, islice
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest, norm
-from dcsolve.inner.base import FAR, Estimate
+from dcsolve.budget import Budget
+from dcsolve.inner.base import FAR, Estimate, InnerSolver
 from dcsolve.inner.convex.conic import Conic
 from dcsolve.inner.convex.osqp import Osqp
 from dcsolve.inner.gradient.published import PublishedStep
 from dcsolve.inner.newton.solver import Newton
 from dcsolve.inner.registry import Candidate, inner_solvers
-from dcsolve.methods.base import FINEST, Parameters
+from dcsolve.methods.base import FINEST, Method, Parameters
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.loop import Iterate, Run
 from dcsolve.methods.other_tuples import MOST_TUPLES
@@ -37,8 +38,12 @@ STALLS = 8
 
 class PublishedRun(Run):
     most_iterations = 200
-    tol: float
-    _stalls = 0
+
+    def __init__(
+        self, model: Model, method: Method, parameters: Parameters, inner: InnerSolver, budget: Budget, tol: float
+    ) -> None:
+        super().__init__(model, method, parameters, inner, budget)
+        self.tol, self._stalls = tol, 0
 
     def minimise(self, merit: Merit, x: Floats, eta: float, selection: Selection | None) -> Iterate:
         model, inner = self.model, self.inner
@@ -112,6 +117,6 @@ class PublishedSolver(LocalSolver):
         self, model: Model, start: Floats, selection: Selection | None, near: Outcome | None, accuracy: float | None
     ) -> Outcome:
         parameters = self.method.suited(PARAMETERS).overridden(self.settings)
-        run = PublishedRun(model, self.method, parameters, self._restarted(self.candidates[0].kind, model), self.budget)
-        run.tol = self.settings.tol
+        inner = self._restarted(self.candidates[0].kind, model)
+        run = PublishedRun(model, self.method, parameters, inner, self.budget, self.settings.tol)
         return run.solve(start, selection, np.zeros(model.rows))
