@@ -6,6 +6,8 @@ from dcsolve.checker.evaluation import ROUNDING, Evaluation
 
 CLOSED = 1e-4
 """The gap within which a point counts as optimal."""
+SLACK = 1e-5
+"""A feasible point that betters an engine's bound by this fraction of its terms shows that the engine has erred."""
 
 
 def gap_between(objective: float, value: float, size: float) -> float | None:

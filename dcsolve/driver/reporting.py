@@ -12,7 +12,7 @@ from dcsolve.checker.accurate import accurate_objective
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
-from dcsolve.checker.gap import CLOSED, bound_key
+from dcsolve.checker.gap import CLOSED, SLACK, bound_key
 from dcsolve.checker.graph import reported
 from dcsolve.driver.flat_tail import running_off
 from dcsolve.expression.problem import Problem
@@ -87,7 +87,8 @@ class Report:
         statement = self.problem.statement
         objective = result.objective if result.status in ("solved", "feasible") else None
         value = statement.user_objective(least)
-        if value is not None:
+        is_refuted = objective is not None and least > at_point.values[0] + SLACK * at_point.sizes[0]
+        if value is not None and not is_refuted:
             if objective is not None:  # the engine's tolerances may have put it past the point
                 value = max(value, objective) if statement.maximize else min(value, objective)
             result.bound = bound_key(at_point, objective, value)

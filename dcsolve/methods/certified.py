@@ -55,8 +55,8 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
         return with_certificate(solver, outcome)
     model, fruitless = solver.model, 0
     if model.program.discrete.any():
-        fixed = model.program.discrete
-        model = model.within(np.where(fixed, outcome.point, model.lower), np.where(fixed, outcome.point, model.upper))
+        domains, point = model.program.problem.statement.domains, outcome.point
+        model = model.within(*np.where(domains.held(point), point, domains.bounds_at(point, model.lower, model.upper)))
     level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
     for _ in range(ROUNDS):
         outcome = with_certificate(solver, outcome)

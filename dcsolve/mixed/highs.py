@@ -21,6 +21,9 @@ _STATUSES: dict[str, Status] = {
     "kUnbounded": "unbounded",
     "kUnboundedOrInfeasible": "unbounded",
 }
+_WITH_BOUND = ("kOptimal", "kSolutionLimit", "kTimeLimit", "kInterrupt")
+SEARCHING = 0.9
+"""The fraction of the time left that a mixed-integer solve may take. The rest is for polishing what it finds."""
 _OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_improving_solution_save": True}
 _ROOT_HEURISTICS = tuple(
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
@@ -167,7 +170,7 @@ class Engine:
             self.meter.node_iterations = iterations / nodes
         if answer.status == "infeasible":
             answer.bound = cutoff
-        elif answer.status != "unbounded" and info.valid:
+        elif info.valid and self._highs.getModelStatus().name in _WITH_BOUND:
             answer.bound = min(info.mip_dual_bound / self._weight, cutoff)
         if (solution := self._highs.getSolution()).value_valid and info.objective_function_value < np.inf:
             earlier = [
@@ -192,7 +195,8 @@ class Engine:
         highs.changeColsBounds(count, self._columns, lower / self.units, upper / self.units)
         highs.changeColsIntegrality(count, self._columns, integer.astype(np.uint8))
         # A linear solve counts its time from the first run of this program, and a mixed-integer one from its own start.
-        seconds = max(self.budget.seconds_left, 1e-3) + (0.0 if integer.any() else highs.getRunTime())
+        left = max(self.budget.seconds_left, 1e-3)
+        seconds = SEARCHING * left if integer.any() else left + highs.getRunTime()
         for name, value in (options | {"time_limit": seconds}).items():
             highs.setOptionValue(name, value)
         highs.run()

@@ -68,7 +68,8 @@ class Master:
             term.relax(self)
         self.curved = [term for term in form.terms if term.convex_sides(self).any()]
         self.loose = [term for term in form.terms if term.loose_sides(self).any()]
-        if self.is_linear:  # the rows imply these bounds, and should get the multipliers
+        if len(milp.lower) == statement.size and not any(constraint.bodies() for constraint in form.discrete):
+            # Plain rows imply the tighter bounds, and should get the multipliers.
             milp.lower[: statement.size], milp.upper[: statement.size] = (bound[: statement.size] for bound in declared)
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.checker.gap import gap_between
+from dcsolve.checker.gap import SLACK, gap_between
 from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
@@ -12,8 +12,6 @@ from dcsolve.methods.outcome import Outcome
 
 GAIN = 1e-9
 """A point is better by this fraction of the value, or it is the same point."""
-SLACK = 1e-5
-"""A certified point that betters the bound by this fraction of its terms shows that the engine has erred."""
 RESOLVED = 1e-9
 """The engine cannot tell apart values that differ by less than this fraction of their terms."""
 

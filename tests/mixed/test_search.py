@@ -107,3 +107,23 @@ def test_pyomo_sets_keep_their_order(tmp_path):
     m.gain = pyo.Objective(expr=5 * m.x[0] + 4 * m.x[1] + m.x[2] + m.y[0] + 2 * m.y[1], sense=pyo.maximize)
     m.write(str(tmp_path / "sets.nl"))
     assert dcsolve.solve(tmp_path / "sets.nl").objective == pytest.approx(6 + 6)
+
+
+def test_a_bound_that_only_implications_give_is_kept():
+    problem = {
+        "variables": {"b": {"binary": True}, "x": {"lower": 0}},
+        "maximize": "x - b",
+        "subject_to": ["implies(b, x <= 7)", "implies(1 - b, x <= 2)"],
+    }
+    result = dcsolve.solve(problem)
+    assert (result.objective, result.bound["value"]) == pytest.approx((6, 6), rel=1e-5)
+
+
+def test_card_of_an_expression_beside_an_integer():
+    """One jump and whole levels: 1, 1, 4, 4 leave 0.04 + 0.09 + 0.16 + 0.01."""
+    problem = {
+        "variables": {"x": {"shape": 4, "integer": True}},
+        "minimize": "sum_squares(x - [0.8, 1.3, 4.4, 3.9])",
+        "subject_to": ["card(x[1:] - x[:-1]) <= 1"],
+    }
+    assert dcsolve.solve(problem).objective == pytest.approx(0.3)
