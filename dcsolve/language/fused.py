@@ -6,6 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.checker.functions.kinks import Abs
+from dcsolve.checker.functions.quadratic import Multiply
 from dcsolve.checker.functions.smooth import Entr, Exp, Log, Logistic, LogSumExp, Power, SignedPower
 from dcsolve.checker.functions.special import Cosh, LogNormcdf, Normcdf, Sigmoid
 from dcsolve.checker.graph import Call, Formula
@@ -72,6 +73,31 @@ def _logs_of_sums(x: Value) -> Iterator[Rewritten]:
 def _log_sum_exp(rows: Value) -> Value:
     size, width = rows.shape
     return affine.flatten(rows) if width == 1 else call(LogSumExp(size, width), [rows], (size,))
+
+
+def quotients(top: Value, bottom: Value) -> list[Rewritten]:
+    """The entries of `top / bottom` whose divisor is a sum of exponentials, as in a logistic curve or a softmax."""
+    if not (logs := list(_logs_of_sums(bottom))):
+        return []
+    shape = affine.common_shape([top.shape, bottom.shape])
+    is_fused = ~np.isin(affine.positions(bottom.shape), others(logs, bottom.size))
+    entries = np.flatnonzero(np.broadcast_to(is_fused, shape))
+    top, exponents = (
+        affine.take(affine.broadcast_to(x, shape), entries) for x in (top, affine.interleave(logs, bottom.shape))
+    )
+    parts: list[Rewritten] = []
+    for found in multiples(top, Exp):
+        found = found.where(found.constants == 0)
+        a = affine.subtract(found.argument, affine.take(exponents, found.entries))
+        parts.append((found.entries, affine.scale(found.weights, call(Exp(a.size), [a], a.shape))))
+    rest = others(parts, len(entries))
+    factors = affine.take(top, rest), call(Exp(len(rest)), [affine.negative(affine.take(exponents, rest))], rest.shape)
+    plain = (
+        call(Multiply(len(rest)), factors, rest.shape)
+        if isinstance(factors[0], Formula)
+        else affine.scale(factors[0], factors[1])
+    )
+    return [(entries[at], value) for at, value in (*parts, (rest, plain)) if len(at)]
 
 
 def products(left: Value, right: Value) -> list[Rewritten]:

@@ -14,6 +14,9 @@ from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.language import affine
 from dcsolve.language.affine import Value
 
+MOST_STEPS = 200
+"""The affine steps that are looked through. Without a limit, a long recurrence would be walked at each of its links."""
+
 Kinds = tuple[type[Function], ...]
 Rewritten = tuple[Indices, Value]
 """Some entries of a result, and their values."""
@@ -39,15 +42,14 @@ class Multiples:
 
 
 def adds_calls(x: Value, kinds: Kinds) -> bool:
-    """Whether a call of one of these kinds is among the terms. No coefficient is worked out."""
-    pending, seen = [x.node] if isinstance(x, Formula) else [], set[Node]()
-    while pending:
-        if isinstance(node := pending.pop(), Call) and isinstance(node.function, kinds):
-            return True
+    """Whether a call of one of these kinds is among the terms of a short sum. No coefficient is worked out."""
+    pending, seen, is_found = [x.node] if isinstance(x, Formula) else [], set[Node](), False
+    while pending and len(seen) <= MOST_STEPS:
+        is_found |= isinstance(node := pending.pop(), Call) and isinstance(node.function, kinds)
         if isinstance(node, Linear) and not node.is_affine and node not in seen:
             seen.add(node)
             pending += node.arguments
-    return False
+    return is_found and not pending
 
 
 def multiples(x: Value, *kinds: type[Function]) -> Iterator[Multiples]:

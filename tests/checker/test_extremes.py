@@ -45,6 +45,8 @@ def test_solver_and_checker_agree_near_and_far(function):
         ("log(sum(exp([t, t])))", 900, 900 + np.log(2), 1),
         ("log(exp(t) + 3 * exp(t - 1))", -900, -900 + np.log(1 + 3 / np.e), 1),
         ("log(1 + exp(t))", 900, 900, 1),
+        ("3 / (1 + exp(-t))", -900, 0, 0),
+        ("exp(t) / sum(exp([t, t + log(3)]))", 900, 0.25, 0),
         ("log(sigmoid(t))", -900, -900, 1),
         ("log(cosh(t))", -900, 900 - np.log(2), -1),
         ("t * abs(t)^0.852", 0, 0, 0),

@@ -35,7 +35,7 @@ log(sum(exp(X), axis=0)); log(2 + 3 * exp(x)); log(exp(x) + exp(y) + p); log(exp
 log(2 * normcdf(x)); log(1 - normcdf(x)); log(1 - sigmoid(x)); log(1 + sigmoid(x)); log(cosh(x)); (x^2 + y^2)^0.3
 a * (x + 3) * log(x + 3); (x + 3) * (1 - log(2 * x + 6)); (x + 3) @ log(x + 3); (x + p + 3) * log(x + 3); x * abs(x)
 a * x * abs(x)^0.852; (2 * abs(x - y))^0.5 * (y - x); x * abs(x[::-1])^0.5; (x + 3) * sqrt(x + 3); x * abs(x + p)
-real(x); imag(x); conj(X)
+exp(X) / sum(exp(X), axis=0); y / (2 + exp(x)); a / (exp(x) + p - 0.01); real(x); imag(x); conj(X)
 std(A); std(A, axis=0); lstsq(A.T, a); p // 2; (p - 1) % 3; (a > 0) * x; 2^-1^2; -2^2; 2^3^2; 1 - 2 - 3; 8 / 2 / 2
 """
 TABLE = [text.strip() for text in re.split("[;\n]", CALLS) if text.strip()]

@@ -1,5 +1,7 @@
 """The smooth functions, with powers and quotients."""
 
+from math import prod
+
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
@@ -15,6 +17,7 @@ from dcsolve.language.affine import Axis, Value, as_value
 from dcsolve.language.builder import call
 from dcsolve.language.functions.kinked import norm2
 from dcsolve.language.functions.table import Array, function
+from dcsolve.language.patterns import others
 
 
 def elementwise(name: str, x: Value) -> Value:
@@ -97,6 +100,11 @@ def log_sum_exp(x: Value, *, axis: Axis = None) -> Value:
 
 
 def divide(top: Value, bottom: Value) -> Value:
+    if parts := fused.quotients(top, bottom):
+        shape = affine.common_shape([top.shape, bottom.shape])
+        rest = others(parts, prod(shape))
+        top, bottom = (affine.take(affine.broadcast_to(x, shape), rest) for x in (top, bottom))
+        return affine.interleave([*parts, (rest, products.multiply(top, power(bottom, np.array(-1.0))))], shape)
     if isinstance(bottom, Formula):
         return products.multiply(top, power(bottom, np.array(-1.0)))
     if not bottom.all():
