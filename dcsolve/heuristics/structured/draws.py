@@ -1,4 +1,4 @@
-"""Where zero is a saddle, as with hidden units: draws scaled by the data, of which the best few are followed."""
+"""Where zero is a saddle, as with hidden units: draws scaled by the data, and perturbations of the best."""
 
 import numpy as np
 from numpy.random import Generator
@@ -11,10 +11,15 @@ from dcsolve.inner.composite.descent import Descent, smoothed
 from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.objective import Composite, Expansion
 
-HEATS = ((6, 10), (3, 10))
+HEATS = ((3, 10), (2, 4))
 """In each round, how many draws are followed, and for how many steps."""
 MOST_INPUTS = 500
 """A larger model gets one draw: its minima are more alike, and each costs more."""
+PERTURBATIONS, PERTURBATION, PERTURBED_STEPS = 4, 0.2, 14
+"""How often the best is then moved, by which share of each variable's size, and for how many steps it is followed.
+This revives dead units, and gains more than as many further draws."""
+AGREEMENT = 1e-4
+"""If the draws end this close to each other, there are no perturbations."""
 CHANGE = 0.4
 """A draw is scaled to change the objective by about this share of its terms."""
 
@@ -31,6 +36,7 @@ def is_saddle(at: Expansion, is_open: Mask) -> bool:
 
 def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Budget) -> Descent:
     """With no `random`, there is one draw."""
+    statement = at.composite.statement
     units, source = _units(at.composite) * is_open, random or np.random.default_rng(0)
     units *= _length(at, units * source.normal(size=len(units)))
     runs = [
@@ -39,8 +45,19 @@ def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Bu
         if not budget.is_over()
     ] or [Descent(at.composite, at.point, budget)]
     for count, steps in HEATS:
-        runs = sorted((run.run(steps) for run in runs[:count]), key=lambda run: (run.has_failed, run.value))
-    return runs[0]
+        runs = sorted((run.run(steps) for run in runs[:count]), key=_rank)
+    best = runs[0]
+    is_agreed = runs[-1].value - best.value <= AGREEMENT * abs(best.value)
+    for _ in range(0 if is_agreed else PERTURBATIONS):
+        point = best.at.point
+        sizes = np.concatenate([np.full(len(own), np.sqrt(np.mean(own**2))) for own in statement.split(point).values()])
+        trial = Descent(at.composite, point + PERTURBATION * sizes * is_open * source.normal(size=len(point)), budget)
+        best = min(best, trial.run(PERTURBED_STEPS), key=_rank)
+    return best
+
+
+def _rank(run: Descent) -> tuple[bool, float]:
+    return run.has_failed, run.value
 
 
 def _units(composite: Composite) -> Floats:
