@@ -163,6 +163,8 @@ def checked_certificate(at_x: Evaluation, verdict: Any, witness: dict[str, Any],
         return Certificate(verdict, at_x)
     evaluation = _displaced(at_x, displacement, tol)
     require(not evaluation.fault, f"the point violates {evaluation.fault}")
+    if verdict == "undecided" and "weights" not in witness:  # it claims feasibility alone
+        return Certificate(verdict, evaluation)
     if "weights" in witness:
         evaluation = read_subgradients(evaluation, witness)
     local = Linearisation(evaluation, shifted=read_arguments(evaluation, witness.get("arguments", [])))

@@ -118,3 +118,16 @@ def test_zeros_are_reached_exactly_and_left_when_that_pays(objective, wanted):
     )
     assert result.status == "solved"
     np.testing.assert_allclose(result["x"], wanted, rtol=1e-6, atol=0)
+
+
+def test_a_stored_result_that_gave_up_at_a_cusp_is_still_accepted():
+    model = {"variables": {"x": {"lower": 0}}, "minimize": "sqrt(x)"}
+    keys = dcsolve.certify(model, {"x": 0.0}).to_dict() | {
+        "status": "feasible",
+        "multipliers": None,
+        "bound_multipliers": None,
+    }
+    keys["certificate"] |= {"verdict": "undecided", "common_multipliers": None}
+    keys["certificate"]["kkt"] |= {"stationarity": None, "complementarity": None}
+    keys["certificate"]["witness"] = {"version": 1, "kind": "estimate", "displacement": {}}
+    assert dcsolve.verify(model, keys).accepted
