@@ -29,7 +29,7 @@ _ROOT_HEURISTICS = tuple(
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 )
 FEW_INTEGERS, MUCH_WORK = 40, 20_000
-"""With so few, or with a point in hand and less work, the engine's own heuristics cost more than its whole tree."""
+"""With so few, or in a passing master with less work, the engine's own heuristics cost more than its whole tree."""
 CUT_TOLERANCE = 1e-7
 """A master of many tangents needs this, since it may miss each of them by the tolerance."""
 WIDEST_BIG_M = 1e9
@@ -77,7 +77,7 @@ class Engine:
 
         self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
         self.lower, self.upper, rows = milp.lower, milp.upper, milp.rows
-        self._node_iterations = NODE_ITERATIONS[is_linear]
+        self._is_linear = is_linear
         guess = np.append(guess, np.ones(len(self.lower) - len(guess)))
         self.units = column_units(
             Forms.stack([rows, milp.objective * 1.0 - milp.objective.constants]),
@@ -149,7 +149,9 @@ class Engine:
             return self.solve_linear(lower, upper)
         nodes = int(
             min(
-                1 + max(work, 0) / (self._cost * ((self.meter.node_iterations or self._node_iterations) + NODE)),
+                1
+                + max(work, 0)
+                / (self._cost * ((self.meter.node_iterations or NODE_ITERATIONS[self._is_linear]) + NODE)),
                 MOST_NODES,
             )
         )
@@ -159,9 +161,8 @@ class Engine:
             "mip_max_nodes": MOST_NODES if until > time.monotonic() else nodes,
         }
         self._stop[:] = nodes, until
-        options |= dict.fromkeys(
-            _ROOT_HEURISTICS, bool((cutoff == np.inf or work > MUCH_WORK) and self.integer.sum() > FEW_INTEGERS)
-        )
+        is_worth = work > MUCH_WORK or (cutoff == np.inf and self._is_linear)
+        options |= dict.fromkeys(_ROOT_HEURISTICS, bool(is_worth and self.integer.sum() > FEW_INTEGERS))
         self._highs.clearSolver()
         answer, info = self._run(lower, upper, self.integer, options)
         iterations, nodes = max(info.simplex_iteration_count, 0), max(info.mip_node_count, 0)
