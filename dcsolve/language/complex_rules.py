@@ -23,9 +23,8 @@ _LINEAR = {"sum", "mean", "diff", "cumsum", "reshape", "diag", "trace"}
 _BILINEAR = {"outer", "kron", "convolve"}
 _OF_MODULUS = {"norm1", "norm_inf", "norm", "card", "capped_l1", "mcp", "scad", "huber"}
 _OF_DATA = {"log", "log2", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"}
-_OF_SPECTRUM = {"lambda_max": 1.0, "lambda_min": 1.0, "sigma_max": 1.0}
-_OF_SPECTRUM |= dict.fromkeys(("lambda_sum_largest", "sigma_sum_largest", "norm_nuc", "log_det", "rank"), 0.5)
-"""The real form of a matrix has each eigenvalue and singular value twice, and these factors undo that."""
+_OF_SPECTRUM = {"lambda_sum_largest", "sigma_sum_largest", "norm_nuc", "log_det", "rank"}
+"""The real form of a matrix has each eigenvalue and singular value twice, so these are half of what it gives."""
 
 
 def _number(value: float) -> Operand:
@@ -136,10 +135,14 @@ def call(function: Function, arguments: list[Operand], keywords: dict[str, Opera
         return calls.call(function, [modulus(z)], rest)
     if name in _OF_SPECTRUM:
         doubled = {key: operators.multiply(_number(2.0), operand) for key, operand in rest.items()}
-        return operators.multiply(_number(_OF_SPECTRUM[name]), calls.call(function, [real_form(z)], doubled))
+        return operators.multiply(_number(0.5), calls.call(function, [real_form(z)], doubled))
     if name in _OF_DATA and _is_data(z):
         return _by_numpy(getattr(np, name), z)
     match name:
+        case "lambda_max" | "sigma_max":  # as the mean of a pair, which is no tie
+            return _apply(name.replace("max", "sum_largest"), z, _number(1.0))
+        case "lambda_min":
+            return operators.negative(_apply("lambda_max", operators.negative(z)))
         case "real" | "imag":
             return part(z, name)
         case "conj":

@@ -8,6 +8,7 @@ pytest.importorskip("dcsolve.cvxpy")
 
 B = np.random.default_rng(0).normal(size=(3, 3))
 C = B + B.T
+H = C + 1j * (B - B.T)
 MODELS = {
     "cone": ({"symmetric": True}, lambda X: (cp.trace(C @ X), [X >> 0, cp.diag(X) == 1])),
     "attribute": ({"PSD": True}, lambda X: (cp.sum_squares(X - C), [])),
@@ -16,6 +17,8 @@ MODELS = {
     "hidden symmetry": ({"PSD": True}, lambda X: (cp.lambda_max(B.T @ X @ B) + cp.sum_squares(X - C), [])),
     "least": ({"symmetric": True}, lambda X: (cp.sum_squares(X - C) - 9 * cp.lambda_min(X), [])),
     "sums": ({"symmetric": True}, lambda X: (cp.sum_squares(X - C) + 4 * cp.lambda_sum_largest(X, 2), [])),
+    "hermitian": ({"hermitian": True}, lambda X: (cp.real(cp.trace(H @ X)), [X >> 0, cp.diag(X) == 1])),
+    "complex": ({"complex": True}, lambda X: (cp.normNuc(X) + cp.sum_squares(X - H - B), [])),
     "norms": ({}, lambda X: (cp.normNuc(X - B) + 2 * cp.norm(X, 2), [])),
     "volume": ({"PSD": True}, lambda X: (cp.trace(B @ B.T @ X) - cp.log_det(X), [X << np.eye(3)])),
     "inverses": ({"symmetric": True}, lambda X: (cp.tr_inv(X) + cp.matrix_frac(B[0], X) + cp.trace(X), [])),

@@ -79,6 +79,15 @@ def test_proofs(objective, rows, status):
     assert dcsolve.verify(problem, result).accepted
 
 
+def test_the_largest_eigenvalue_of_a_complex_matrix_is_no_tie():
+    H = C + 1j * (M[:4] - M[:4].T)
+    objective = "lambda_max(x * H) + lambda_min(x * H) / 9 + sigma_max(x * H)"
+    result = dcsolve.solve({"data": {"H": H}, "variables": {"x": {"lower": 1, "upper": 2}}, "maximize": objective})
+    values = eigenvalues(H)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(2 * (values[0] + values[-1] / 9 + np.abs(values).max()))
+
+
 def test_a_domain_that_cannot_be_entered_is_named():
     result = dcsolve.solve({"variables": {"X": SYMMETRIC | {"upper": -1}}, "maximize": "log_det(X)"}, search=0)
     assert result.status == "unknown"

@@ -9,6 +9,7 @@ from dcsolve.algebra.arrays import EPSILON, Floats, largest, norm
 from dcsolve.budget import Budget
 from dcsolve.inner.base import FAR
 from dcsolve.inner.spectral.lagrangian import Lagrangian, Step, Task, Trial
+from dcsolve.inner.spectral.newton_system import MOST_PRODUCTS
 
 GROWTH, LAST_RHO = 4.0, 1e9
 SLOW, FAST = 0.3, 0.05
@@ -58,6 +59,7 @@ class State:
 class MethodOfMultipliers:
     def __init__(self, task: Task, budget: Budget) -> None:
         self.lagrangian, self.budget, self._damping = Lagrangian(task), budget, 1.0
+        self._is_hard = False
 
     def states(self, x: Floats, first: Weights) -> Iterator[State]:
         """They end only where a function has no value, or the iterates run off."""
@@ -87,13 +89,13 @@ class MethodOfMultipliers:
                 yield State(moved, np.inf, np.inf, rho, trial)
                 return
             x, error = moved, max(primal, dual, min(move**2, move))  # the update is exact to first order in the move
-            yield State(x, error, primal, rho, trial)
-            if is_stale := primal > max((FAST if primal < SETTLED else SLOW) * last, 0.1 * error, 100 * EPSILON):
-                rho = min(GROWTH * rho, LAST_RHO)
-            elif is_stale := not move and dual > max(100 * primal, 1e3 * EPSILON * rho):
-                rho = max(rho / GROWTH, 1.0)  # a stiff penalty keeps the steps along a curved valley short
-            size = max(_size_of(x / scale), size * (SHRINKAGE if primal < SLOW else 1.0))
-            last, pull = primal, min(SHRINKAGE * pull, error)
+            yield (state := State(x, error, primal, rho, trial))
+            known, size = size, max(_size_of(x / scale), size * (SHRINKAGE if primal < SLOW else 1.0))
+            if error > SETTLED and size < known / 2:  # errors in the old size say nothing of the penalty
+                following, last = max(rho / GROWTH, 1.0), np.inf
+            else:
+                following, last = _next_rho(state, last, is_finished=move > 0), primal
+            is_stale, rho, pull = following != rho, following, min(SHRINKAGE * pull, error)
 
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
         """Newton steps until they are small beside the change of the multipliers, which are then updated.
@@ -108,7 +110,9 @@ class MethodOfMultipliers:
             damping = self._damping * min(slope, 1.0) + EPSILON
             wanted = max(FAST * lagrangian.primal_error(trial), 0.1 * EPSILON) / slope
             accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), FINE))
-            move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self.budget)
+            spent = self.budget.products
+            move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self._is_hard, self.budget)
+            self._is_hard |= self.budget.products - spent >= MOST_PRODUCTS
             length = largest(move / lagrangian.sizes)
             is_small = length <= progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
             is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding
@@ -142,6 +146,15 @@ class MethodOfMultipliers:
                 float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.2, 0.5)) if rise < np.inf else 0.5
             )
         return None
+
+
+def _next_rho(state: State, last_primal_error: float, is_finished: bool) -> float:
+    primal, rho = state.primal_error, state.rho
+    if primal > max((FAST if primal < SETTLED else SLOW) * last_primal_error, 0.1 * state.error, 100 * EPSILON):
+        return min(GROWTH * rho, LAST_RHO)
+    if not is_finished and state.error > max(100 * primal, 1e3 * EPSILON * rho):
+        return max(rho / GROWTH, 1.0)  # a stiff penalty keeps the steps along a curved valley short
+    return rho
 
 
 def _size_of(x: Floats) -> float:

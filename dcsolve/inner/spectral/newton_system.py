@@ -9,9 +9,11 @@ from dcsolve.algebra.arrays import EPSILON, Floats, norm
 from dcsolve.algebra.matrix import Matrix, dense
 from dcsolve.budget import Budget
 
-DENSE_ORDER, DENSE_CELLS = 350, 3e6
-"""Up to this many unknowns, and cells in the Jacobians of all arguments, forming the Hessian beats iterating."""
-MOST_PRODUCTS = 500
+SMALL_ORDER = 350
+"""Up to this many unknowns, forming the Hessian beats iterating."""
+DENSE_ORDER, DENSE_CELLS = 1500, 1e7
+"""Up to this many, and cells in the Jacobians of all arguments, it does once conjugate gradients have run out."""
+MOST_PRODUCTS = 400
 
 
 @dataclass
@@ -33,10 +35,11 @@ class NewtonSystem:
         )
         self.diagonal = np.abs(sum(parts, own))
 
-    def solve(self, gradient: Floats, damping: float, accuracy: float, budget: Budget) -> Floats:
+    def solve(self, gradient: Floats, damping: float, accuracy: float, is_hard: bool, budget: Budget) -> Floats:
         """A direction of descent: Newton's, with `damping / sizes^2` added to the diagonal."""
         order, ridge = len(gradient), damping / self.sizes**2
-        if order <= DENSE_ORDER and order * sum(one.jacobian.shape[0] for one in self.curvatures) <= DENSE_CELLS:
+        cells = order * sum(one.jacobian.shape[0] for one in self.curvatures)
+        if order <= (DENSE_ORDER if is_hard else SMALL_ORDER) and cells <= DENSE_CELLS:
             budget.factorisations += 1
             return self._by_factors(gradient, ridge)
         return self._by_conjugate_gradients(gradient, ridge, accuracy, budget)

@@ -29,12 +29,19 @@ def well_scaled(program: Program, start: Floats) -> Program:
     """The program in other variables, or itself. `start` holds NaN where none is given."""
     is_movable = _movable(program)
     has_zero_bound = (program.lower == 0) | (program.upper == 0)
-    if is_ordinary(program, start) and orthogonalising(program, None, is_movable & _is_free(program)) is None:
+    # The solver of matrix functions ties eigenvalues to rounding only if its units are nearly right.
+    is_delicate = program.tape.has_matrix_functions
+    if (
+        not is_delicate
+        and is_ordinary(program, start)
+        and orthogonalising(program, None, is_movable & _is_free(program)) is None
+    ):
         return program
     counts = program.problem.cardinalities
     scaled = plain = uncounted(program) if counts else program
     sizes = estimated_sizes(plain, start)
-    is_off = has_steep_argument(program) or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
+    is_off = is_delicate or has_steep_argument(program)
+    is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
     is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
