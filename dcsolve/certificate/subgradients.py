@@ -20,9 +20,12 @@ def with_estimated(evaluation: Evaluation, estimates: Mapping[Site, Floats]) -> 
     chosen = {}
     for node, function, argument, allowances in spectral_calls(evaluation):
         if np.isfinite(evaluation.value_of(node)).all():
-            given = estimates.get(node.site)
-            is_true = given is not None and function.misfit(argument, allowances, given) <= ROOM
-            chosen[node] = given if given is not None and is_true else function.subgradient(argument)
+            # The solver names a call that is spelt in two ways only once.
+            given = [estimates[node.site]] if node.site in estimates else estimates.values()
+            true = (
+                one for one in given if len(one) == len(argument) and function.misfit(argument, allowances, one) <= ROOM
+            )
+            chosen[node] = function.subgradient(argument) if (found := next(true, None)) is None else found
     return with_subgradients(evaluation, chosen)
 
 

@@ -18,6 +18,7 @@ MODELS = {
     "nearest semidefinite": (SYMMETRIC, "sum_squares(X - C)", ["X >> 0"], (np.minimum(VALUES, 0) ** 2).sum()),
     "Ky Fan": (SYMMETRIC, "-sum(C * X)", ["0 << X << eye(4)", "trace(X) == 2"], -VALUES[:2].sum()),
     "Lovasz": ({"shape": [5, 5], "symmetric": True}, "lambda_max(1 - ring + ring * X)", [], 5**0.5),
+    "two spellings": (SYMMETRIC, "lambda_max(X) + lambda_max(2 * X / 2)", ["trace(X) == 4"], 2.0),
     "likelihood": (SYMMETRIC, "sum(S * X) - log_det(X)", [], 4 + np.linalg.slogdet(S)[1]),
     "square root": (SYMMETRIC, "trace(X) + matrix_frac(M.T, X)", [], 2 * SIZES.sum()),
     "shrinkage": (TALL, "sum_squares(X - M) + 3 * norm_nuc(X)", [], (SIZES**2 - np.maximum(SIZES - 1.5, 0) ** 2).sum()),
