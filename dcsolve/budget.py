@@ -9,6 +9,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from dcsolve.algebra.interruption import MUST_STOP
+
 DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
 """That of the run in progress, for libraries that take a time limit and cannot be interrupted."""
 
@@ -51,6 +55,30 @@ class Budget:
     def report(self, event: str, **figures: Any) -> None:
         if self.watch and self.watch({"event": event, "seconds": time.monotonic() - self.began, **figures}):
             self.signal = self.signal or 0
+
+
+class SideBudget(Budget):
+    """For an auxiliary solve, which is neither counted nor reported, but ends with the run."""
+
+    def __init__(self, run: Budget) -> None:
+        super().__init__(deadline=run.deadline)
+        self._run = run
+
+    def is_over(self) -> bool:
+        self.signal = self._run.signal
+        return super().is_over()
+
+
+@contextmanager
+def running(budget: Budget) -> Iterator[None]:
+    """Long computations obey this budget. Values outside a domain are NaN, and no cause for a warning."""
+    deadline, test = DEADLINE.set(budget.deadline), MUST_STOP.set(budget.is_over)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        DEADLINE.reset(deadline)
+        MUST_STOP.reset(test)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.budget import Budget, signals_noted
+from dcsolve.budget import Budget, running, signals_noted
 from dcsolve.expression.problem import Problem
 from dcsolve.heuristics.budget import COUNTS, SearchBudget
 from dcsolve.heuristics.registry import heuristics_for, new_start
@@ -81,7 +81,7 @@ def run_start(setup: Setup, item: tuple[int, float]) -> tuple[Outcome, list[int]
     """Its solvers are new, so that nothing is carried over from the starts that this process ran before."""
     number, seconds = item
     run = setup.run or Budget(deadline=time.monotonic() + seconds)
-    with np.errstate(all="ignore"), signals_noted(run) if setup.run is None else nullcontext():
+    with running(run), signals_noted(run) if setup.run is None else nullcontext():
         if setup.model is None:
             program = reduce(Program.substituted, setup.substitutions, Program.of(setup.problem))
             setup.model = Model(replace(program, scale=setup.scale), setup.scaled_at)

@@ -1,13 +1,12 @@
 """Looking for a proof that the problem is unbounded or infeasible, from where a solve has failed."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.budget import Budget
+from dcsolve.budget import Budget, SideBudget
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -47,7 +46,7 @@ def _minimise(budget: Budget, auxiliary: Program, start: Floats) -> tuple[Floats
     start = np.clip(start, auxiliary.lower, auxiliary.upper)
     auxiliary = well_scaled(auxiliary, np.full(auxiliary.size, np.nan))
     start = auxiliary.from_original(start)
-    own = replace(budget, watch=None, max_outer=np.inf)
+    own = SideBudget(budget)
     found = LocalSolver(Model(auxiliary, start), Settings(), own).descend(start)
     estimate = found.multiplier_estimate or MultiplierEstimate(np.eye(1, auxiliary.outputs)[0])
     return auxiliary.to_original(found.point), estimate

@@ -1,16 +1,14 @@
 """One run: the start, the local solve, proofs of infeasibility and unboundedness, the search, limits and signals."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.algebra.interruption import MUST_STOP
-from dcsolve.budget import DEADLINE, Budget, signals_noted
+from dcsolve.budget import Budget, running, signals_noted
 from dcsolve.checker.subgradients import spectral_calls
 from dcsolve.driver.choices import searched_choices, starts_with_choices
 from dcsolve.driver.explore import explore
@@ -51,7 +49,7 @@ def solve(
         return watch and watch(event)
 
     budget = _budget(problem, settings, record if keep_trace else watch)
-    with _running(budget), signals_noted(budget):
+    with running(budget), signals_noted(budget):
         begun = structured_fit(problem, settings, budget, start)
         result = begun if isinstance(begun, Result) else _solve(Program.of(problem), settings, budget, begun, scheduler)
     result.trace, result.signal = events if keep_trace else None, budget.signal or None
@@ -65,7 +63,7 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
     from dcsolve.certificate import nearby
 
     budget = _budget(problem, settings, None)
-    with _running(budget):
+    with running(budget):
         statement = problem.statement
         point = nearby.snap(statement, point, settings.tol) if snap else point
         certificate = nearby.certify_nearby(
@@ -146,15 +144,3 @@ def _budget(problem: Problem, settings: Settings, watch: Watch | None) -> Budget
     if settings.max_iterations is not None:
         budget.max_outer = settings.max_iterations
     return budget
-
-
-@contextmanager
-def _running(budget: Budget) -> Iterator[None]:
-    """Values outside a domain are NaN, and no cause for a warning."""
-    token, test = DEADLINE.set(budget.deadline), MUST_STOP.set(budget.is_over)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        DEADLINE.reset(token)
-        MUST_STOP.reset(test)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import row_maxima
-from dcsolve.budget import Budget
+from dcsolve.budget import Budget, SideBudget
 from dcsolve.expression.graph import Expression
 from dcsolve.expression.problem import Problem
 from dcsolve.inner.spectral.domain import inside_definite
@@ -101,7 +101,7 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
             auxiliary = program.with_problem(
                 replace(program.problem, objective=None, constraints=domains, cardinalities=[])
             )
-            solver = LocalSolver(Model(auxiliary, point), Settings(), Budget(deadline=budget.deadline))
+            solver = LocalSolver(Model(auxiliary, point), Settings(), SideBudget(budget))
             point = solver.descend(point).point
         if not _is_defined(program, point):
             noise = np.random.default_rng(0).uniform(0.5, 1, program.size) * margin * program.scale

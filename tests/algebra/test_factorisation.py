@@ -14,6 +14,7 @@ from dcsolve.algebra.interruption import MUST_STOP, unless_stopped
 from dcsolve.algebra.panels import PanelFactor
 from dcsolve.algebra.schur import SchurLdl
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.budget import Budget, SideBudget, running
 
 
 @pytest.fixture(autouse=True)
@@ -138,3 +139,12 @@ def test_a_long_call_is_abandoned_and_its_errors_are_passed_on():
     release.set()
     with pytest.raises(ZeroDivisionError):
         unless_stopped(lambda: 1 / 0)
+
+
+def test_a_signal_reaches_factorisations_and_auxiliary_solves():
+    budget = Budget()
+    side = SideBudget(budget)
+    with running(budget):
+        assert PanelFactor.of_dense(np.eye(40), 0) is not None and side.limit() is None
+        budget.signal = 15
+        assert PanelFactor.of_dense(np.eye(40), 0) is None and side.limit() == "interrupted"
