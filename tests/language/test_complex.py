@@ -1,6 +1,7 @@
 """Complex data and variables, against NumPy's own complex arithmetic."""
 
 import json
+from importlib.resources import files
 
 import h5py
 import numpy as np
@@ -80,6 +81,18 @@ def test_an_equality_binds_both_parts_and_has_both_multipliers():
     np.testing.assert_allclose(result["z"], 1j * c / np.vdot(c, c))
     assert result.multipliers["c1"] == pytest.approx({"real": 0, "imag": -2 / np.vdot(c, c).real})
     assert result.certificate["optimality"] == "global" and dcsolve.verify(model, result).accepted
+
+
+def test_a_result_starts_the_next_solve_and_both_fit_their_schemas():
+    jsonschema = pytest.importorskip("jsonschema")
+    model = {"variables": {"z": {"complex": True}}, "minimize": "abs(z^2 - 2j)^2"}
+    result = dcsolve.solve(model, start={"z": -2 - 1j}, search=0)
+    model["variables"]["z"]["start"] = result.variables["z"]
+    assert dcsolve.solve(model, search=0)["z"] == pytest.approx(-1 - 1j)
+    for kind, keys in (("problem", model), ("result", result.to_dict())):
+        jsonschema.validate(
+            keys, json.loads((files("dcsolve.formats") / "schemas" / f"{kind}.schema.json").read_text())
+        )
 
 
 def _save_matlab_7_3(path, C):
