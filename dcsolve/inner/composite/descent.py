@@ -1,4 +1,4 @@
-"""The method of multipliers on the kinks, with damped semismooth Newton steps on a working set of inputs."""
+"""Damped Newton steps on a working set: along the path of the barriers, then with multipliers on envelopes."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,7 +19,8 @@ BARRIER_SHRINKING, LAST_BARRIER, HANDOVER = 0.1, 1e-10, 1e-2
 """The same for barriers: the factor, the last share, and that of the envelopes which follow."""
 CENTRED = 0.3
 """A barrier is lowered once Newton's decrement is below this share of its duality gap."""
-FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-13
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-13, 1e12
+"""The multiple of the metric that is added to the Hessian."""
 INEXACTNESS = 0.3
 """Multipliers are updated once Newton's decrement is below this share of what the update is worth."""
 CLOSE = 1e-10
@@ -27,6 +28,7 @@ CLOSE = 1e-10
 SETTLED, NOISY = 1e-28, 1e-21
 """Shares of the objective's terms. Progress below the first is rounding, and below the second if it stops falling."""
 ROUNDING = 1e-14
+"""Of the objective's terms. A line search cannot see a smaller rise."""
 METRIC_AGE, EXACT_PAUSE = 4, 4
 """Steps for which the metric is kept, and for which the exact Hessian is not tried after it was indefinite."""
 RESOLVES = 4
@@ -95,7 +97,8 @@ class Descent:
         at = self.at
         self.steps += 1
         self.budget.subproblems += 1
-        if not np.isfinite(at.gradient).all() or at.size > DIVERGENCE * self._first_size > 0 or self.damping > 1e12:
+        has_diverged = at.size > DIVERGENCE * self._first_size > 0
+        if has_diverged or self.damping > MOST_DAMPING or not np.isfinite(at.gradient).all():
             self.has_failed = True
             return
         if not len(self._metric) or (self.composite.is_nested and self.steps % METRIC_AGE == 0):
@@ -106,7 +109,8 @@ class Descent:
         if (step := self._step()) is None:
             self.damping *= 100
             return
-        decrement, reference = -float(step.within.slopes @ step.direction), at.size + 1e-6 * self._first_size or 1.0
+        decrement = -float(step.within.slopes @ step.direction)
+        reference = at.size + 1e-6 * self._first_size or 1.0  # the terms of an exact fit vanish, but not their rounding
         length = self._search(step, decrement, ROUNDING * reference)
         self.damping = max(self.damping * (0.1 if length >= 1 else 1 if length > 0.2 else 5), LEAST_DAMPING)
         if any(not one.scale for one in at.smoothings.values()):
@@ -116,7 +120,11 @@ class Descent:
                 return
         if any(one.is_barrier for one in at.smoothings.values()):
             self._follow_path(at, step, decrement)
-            return
+        else:
+            self._settle(at, step if length == 1 else None, decrement, reference)
+
+    def _settle(self, at: Expansion, full_step: Step | None, decrement: float, reference: float) -> None:
+        """After a step from `at` on the envelopes: update their multipliers if it is time, and test for the end."""
         worth = sum(
             one.smoothing.radius
             * float(np.abs(at.adjoints[call]).repeat(one.width) @ (one.gradient - one.smoothing.multipliers) ** 2)
@@ -125,8 +133,8 @@ class Descent:
         progress = (abs(decrement) + worth) / reference
         if not at.smoothings:
             self._report()
-        elif decrement <= INEXACTNESS * worth or progress < (CLOSE if length == 1 else NOISY):
-            self._update(at, step if length == 1 else None, worth / reference)
+        elif decrement <= INEXACTNESS * worth or progress < (CLOSE if full_step else NOISY):
+            self._update(at, full_step, worth / reference)
         self._stalls = self._stalls + 1 if 0.3 * self._progress < progress < NOISY else 0
         self._progress = progress
         if progress > CLOSE or progress < 0.3 * self._record[0]:
