@@ -28,7 +28,7 @@ _OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "mip_abs_gap": 0.
 _ROOT_HEURISTICS = tuple(
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 )
-FEW_INTEGERS, MUCH_WORK = 40, 20_000
+FEW_INTEGERS, MUCH_WORK = 25, 20_000
 """With so few, or in a passing master with less work, the engine's own heuristics cost more than its whole tree."""
 CUT_TOLERANCE = 1e-7
 """A master of many tangents needs this, since it may miss each of them by the tolerance."""
@@ -98,11 +98,14 @@ class Engine:
             self._highs.setOptionValue("mip_pscost_minreliable", TRIAL_BRANCHINGS)
         stop = self._stop = [0.0, 0.0]
         """A number of nodes and a time. Once both are passed, a solve ends."""
-        self._highs.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt(
-                budget.is_over() or (0 < stop[1] < time.monotonic() and event.data_out.mip_node_count > stop[0])
+
+        def poll(_kind: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
+            reply.user_interrupt = budget.is_over() or (
+                0 < stop[1] < time.monotonic() and progress.mip_node_count > stop[0]
             )
-        )
+
+        self._highs.setCallback(poll, None)  # Python's signal handlers run here
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
         self._highs.addVars(len(guess), self.lower / self.units, self.upper / self.units)
         self.minimise(milp.objective)
         self.add_rows(rows, milp.equality)

@@ -4,11 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.algebra.forms import Forms
+from dcsolve.heuristics.binaries import Binaries
 from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
@@ -68,7 +70,7 @@ class ChoiceSearch:
         self._guide: Floats | None = None
         """The latest point of the whole master."""
         self._tried: Counter[bytes] = Counter()
-        self._spent = dict.fromkeys(("master", "dc-step", "neighbourhood"), 0.0)
+        self._spent = dict.fromkeys(("master", "dc-step", "neighbourhood", "flips"), 0.0)
 
     @property
     def work(self) -> float:
@@ -91,7 +93,7 @@ class ChoiceSearch:
             steps[name]()
             self._count_step()
             is_gain = standing.value < value - GAP * abs(standing.value)
-            is_idle = name != "master" and len(self._tried) == tried
+            is_idle = name in ("dc-step", "neighbourhood") and len(self._tried) == tried
             self._spent[name] += (self.work - before) * (GAINFUL if is_gain else IDLE if is_idle else 1.0)
             gained = self.work if is_gain else gained
         self.budget.pay()
@@ -124,7 +126,26 @@ class ChoiceSearch:
             steps["dc-step"] = lambda: self._solve_near("dc-step")
         if (self._is_loose or self._is_hard) and self.standing.best and self.form.discrete:
             steps["neighbourhood"] = lambda: self._solve_near("neighbourhood")
+        if self._is_loose and self.standing.best and self._binaries:
+            steps["flips"] = self._flip
         return steps
+
+    @cached_property
+    def _binaries(self) -> Binaries | None:
+        """If all choices are binary."""
+        program = self.solver.model.program
+        binaries = Binaries(self.solver, self.budget) if program.binary.any() else None
+        return binaries if binaries and len(binaries.free) and (program.binary == program.discrete).all() else None
+
+    def _flip(self) -> None:
+        """Exchange a few binaries, and go on by single flips. Where masters are very loose, this finds more."""
+        binaries, best = self._binaries, self.standing.best
+        assert binaries and best
+        with self.budget.at_most(POLISH_WORK):
+            found = binaries.exchanged(best, self.random)
+            found = binaries.flipped_down(found) if found.is_feasible else found
+        self.meter.work += BUILD_WORK
+        self.standing.offer(found, "flips")
 
     def _count_step(self) -> None:
         self.budget.outer += 1
