@@ -99,7 +99,7 @@ class Engine:
         stop = self._stop = [0.0, 0.0]
         """A number of nodes and a time. Once both are passed, a solve ends."""
 
-        def poll(_kind: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
+        def poll(_kind: Any, _message: str, progress: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = budget.is_over() or (
                 0 < stop[1] < time.monotonic() and progress.mip_node_count > stop[0]
             )
