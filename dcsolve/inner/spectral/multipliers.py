@@ -12,7 +12,7 @@ from dcsolve.inner.spectral.lagrangian import Lagrangian, Step, Task, Trial
 from dcsolve.inner.spectral.newton_system import MOST_PRODUCTS
 
 GROWTH, LAST_RHO = 4.0, 1e9
-SLOW, FAST = 0.3, 0.05
+SLOW, FAST = 0.3, 0.1
 """The penalty grows unless an update cuts the primal error to the first share, or to the second once settled. Until
 then the pieces still change, and Newton's method finds them in fewer steps under a mild penalty."""
 SETTLED = 1e-5
@@ -25,9 +25,11 @@ STEEP = 1e2
 """So is one that ends unfinished with this dual error, as at a pole that only a row keeps away."""
 LINEAR = 1e-5
 """A last step shorter than this needs no line search, and the multipliers follow it to first order."""
+SMALL_STEP = 10.0
+"""Times the primal error. The next update of the multipliers will move the point about as far."""
 NEWTON_STEPS = 25
 """The most between two updates."""
-CRUDE, FINE = 0.05, 1e-3
+CRUDE, FINE = 0.2, 1e-3
 """The share of the gradient that conjugate gradients may leave, far from a solution and near one."""
 SUFFICIENT, HALVINGS = 1e-4, 50
 LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e3
@@ -109,12 +111,12 @@ class MethodOfMultipliers:
             slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.force, EPSILON**2)
             damping = self._damping * min(slope, 1.0) + EPSILON
             wanted = max(FAST * lagrangian.primal_error(trial), 0.1 * EPSILON) / slope
-            accuracy = min(0.1, max(wanted, min(CRUDE, 10 * np.sqrt(slope)), FINE))
+            accuracy = min(CRUDE, max(wanted, 10 * np.sqrt(slope), FINE))
             spent = self.budget.products
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self._is_hard, self.budget)
             self._is_hard |= self.budget.products - spent >= MOST_PRODUCTS
             length = largest(move / lagrangian.sizes)
-            is_small = length <= progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
+            is_small = length <= SMALL_STEP * progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
             is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding
             if is_small and length < LINEAR:
                 lagrangian.update(step, move)
