@@ -22,6 +22,7 @@ from dcsolve.algebra.matrix import (
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.hessians import Hessians, gradients
+from dcsolve.certificate.subgradients import with_estimated
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.checker.functions.smooth import Power
@@ -65,6 +66,7 @@ def refined(
             if expired():
                 return None
             near = Evaluation(statement, point, reach if zeros_within is None else zeros_within)
+            near = with_estimated(near, known.subgradients if known else {})
             face = Face(near, limits * (point != 0) if holds_zeros else limits)
             if (found := face.step(known, damping, holds_zeros)) is None:
                 return None
