@@ -33,6 +33,8 @@ LOCAL_WORK, BUILD_WORK = 3.0, 200
 """What a unit of the local solver's work costs in the engine's units, and what building a master does."""
 POLISH_WORK = 1_500
 """A local solve that takes more has almost always no feasible point to find."""
+ROUNDING_WORK = 20_000
+"""In the local solver's units."""
 ROOT_ROUNDS, HELD_ROUNDS = 40, 4
 GAINFUL, IDLE = 0.3, 3.0
 """The kind of step that has spent least goes next. Work counts so much if it gained, or if it found no new choice."""
@@ -70,7 +72,7 @@ class ChoiceSearch:
         self._guide: Floats | None = None
         """The latest point of the whole master."""
         self._tried: Counter[bytes] = Counter()
-        self._spent = dict.fromkeys(("master", "dc-step", "neighbourhood", "flips"), 0.0)
+        self._spent = dict.fromkeys(("master", "rounding", "dc-step", "neighbourhood", "flips"), 0.0)
 
     @property
     def work(self) -> float:
@@ -83,6 +85,9 @@ class ChoiceSearch:
     def run(self, work: float, patience: float, seconds: float = 0.0) -> None:
         """Until the gap is closed, or both the work and the seconds are spent. Patience is work without a gain."""
         standing, gained = self.standing, self.work
+        if self.form.terms and self._binaries:
+            master = Master(self.form, self._guess, Scope())
+            self._is_loose = not master.is_empty and bool(master.loose)
         self._end, self._until = self.work + work, time.monotonic() + seconds
         while not (self.is_closed or self.budget.limit()) and (steps := self._steps()):
             is_patient = standing.best is None or self.work - gained <= patience
@@ -126,8 +131,10 @@ class ChoiceSearch:
             steps["dc-step"] = lambda: self._solve_near("dc-step")
         if (self._is_loose or self._is_hard) and self.standing.best and self.form.discrete:
             steps["neighbourhood"] = lambda: self._solve_near("neighbourhood")
-        if self._is_loose and self.standing.best and self._binaries:
+        if (self._is_loose or self._is_hard) and self.standing.best and self._binaries:
             steps["flips"] = self._flip
+        if (self._is_loose or self._is_hard) and not self._spent["rounding"] and self._binaries:
+            steps = {"rounding": self._round} | steps  # it wins a tie
         return steps
 
     @cached_property
@@ -136,6 +143,17 @@ class ChoiceSearch:
         program = self.solver.model.program
         binaries = Binaries(self.solver, self.budget) if program.binary.any() else None
         return binaries if binaries and len(binaries.free) and (program.binary == program.discrete).all() else None
+
+    def _round(self) -> None:
+        """Where masters are loose or hard: round the nonlinear relaxation's binaries, dive if need be, and flip."""
+        assert self._binaries
+        model = self.solver.model
+        with self.budget.at_most(ROUNDING_WORK):
+            relaxed = self.solver.descend(np.zeros(model.size) if model.near is None else model.near)
+            found = self._binaries.flipped_down(self._binaries.rounded(relaxed, self.random))
+        self.meter.work += BUILD_WORK
+        self.standing.offer(found, "rounding")
+        self.nearest = self.nearest if found.is_feasible else relaxed
 
     def _flip(self) -> None:
         """Exchange a few binaries, and go on by single flips. Where masters are very loose, this finds more."""
