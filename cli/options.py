@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import fields
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import click
 from click.shell_completion import CompletionItem
 
 from dcsolve.formats.errors import InputError, did_you_mean, nearest
 from dcsolve.formats.limits import Limits
-from dcsolve.settings import SETTINGS, Setting, Settings
+from dcsolve.settings import GLOBAL_GAP, SETTINGS, Setting, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,10 +54,20 @@ def setting_options(*names: str, without: Collection[str] = ()) -> Callable[[Fun
             setting, default = SETTINGS[name], getattr(Settings, name)
             metavar = "|".join(setting.choices) or setting.metavar
             help = setting.help if default is None else f"{setting.help} Default: {default}."
+            command = _with_global_flag(command) if name == "gap" else command
             command = click.option(setting.flag, type=_SettingType(setting), metavar=metavar, help=help)(command)
         return command
 
     return decorate
+
+
+def _with_global_flag(command: Function) -> Function:
+    @wraps(command)
+    def with_gap(*, is_global: bool, gap: float | None, **others: Any) -> Any:
+        return command(gap=GLOBAL_GAP if is_global and gap is None else gap, **others)
+
+    help = f"Find the global optimum, and prove it. Short for --gap {GLOBAL_GAP:g}."
+    return click.option("--global", "is_global", is_flag=True, help=help)(cast(Function, with_gap))
 
 
 def parse_value(text: str, what: str) -> Any:

@@ -1,5 +1,7 @@
 """`dcsolve verify`."""
 
+from typing import Any
+
 import click
 
 from dcsolve.cli.errors import NOT_SOLVED, complain
@@ -15,14 +17,19 @@ from dcsolve.settings import Settings
 @click.argument("path", metavar="PROBLEM", type=FILE)
 @click.argument("result", type=FILE)
 @setting_options("tol")
+@click.option(
+    "--absolute-gap", metavar="A", default="0", help="Accept a global optimum whose bound is within A. Default: 0."
+)
 @format_option
 @limit_option
 @click.option("-q", "--quiet", is_flag=True, help="Print nothing: the exit code tells.")
-def command(path: str, result: str, tol: float | None, format: str | None, limits: Limits, quiet: bool) -> int:
+def command(
+    path: str, result: str, tol: float | None, absolute_gap: Any, format: str | None, limits: Limits, quiet: bool
+) -> int:
     """Recheck a result's objective, status and certificate.
 
     RESULT is a .json or .h5 file, or `-` for stdin. The problem is loaded with the --set and --relax that the result
-    records, but the tolerance is always this command's own.
+    records, but the tolerance and the absolute gap are always this command's own.
 
     Prints JSON with `accepted`, the `reason` for a rejection, and what was `checked`. Exits 0 if all claims hold,
     and 3 if one does not.
@@ -31,7 +38,7 @@ def command(path: str, result: str, tol: float | None, format: str | None, limit
     with silenced():
         from dcsolve.api import verify_stored
 
-        found = verify_stored(path, result, tol or Settings.tol, format, limits)
+        found = verify_stored(path, result, tol or Settings.tol, format, limits, absolute_gap)
     if not quiet:
         emit(dumps({"accepted": bool(found.accepted), "reason": found.reason, "checked": list(found.checked)}))
         if not found.accepted:

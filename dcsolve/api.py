@@ -100,25 +100,32 @@ def certify(problem: Source, point: Point, *, snap: bool = False, **options: Any
 
 
 def verify(
-    problem: Source, result: Result | Mapping[str, Any] | str | os.PathLike[str], *, tol: float = 1e-6
+    problem: Source,
+    result: Result | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    tol: float = 1e-6,
+    absolute_gap: float = 0.0,
 ) -> "Verification":
     """Recheck every claim of a result, with no solver. A file or a dict is loaded as the result says it was."""
-    return verify_stored(problem, result, tol, None, Limits())
+    return verify_stored(problem, result, tol, None, Limits(), absolute_gap)
 
 
-def verify_stored(problem: Source, result: Any, tol: float, format: str | None, limits: Limits) -> "Verification":
+def verify_stored(
+    problem: Source, result: Any, tol: float, format: str | None, limits: Limits, absolute_gap: float = 0.0
+) -> "Verification":
     """`verify`, with the format and the limits under which files are read."""
     from dcsolve.checker.verify import verify as recheck
     from dcsolve.formats.results import read_result
 
     tol, place = SETTINGS["tol"].check(tol), None
+    absolute_gap = SETTINGS["absolute_gap"].check(absolute_gap)
     if isinstance(result, str | os.PathLike):
         place, result = Place(display_name(os.fspath(result))), read_result(os.fspath(result), limits)
     with faults_in(place):
         claims = (result if isinstance(result, Result) else Result.from_dict(result)).to_dict()
         if not isinstance(problem, Problem):
             problem = _loaded_again(problem, claims["problem"], format, limits)
-        return recheck(problem.statement, problem.sha256, claims, tol, _migrated)
+        return recheck(problem.statement, problem.sha256, claims, tol, _migrated, absolute_gap)
 
 
 def _migrated(*arguments: Any) -> Result:

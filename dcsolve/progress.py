@@ -43,7 +43,8 @@ def figure(value: float | None, style: str) -> str:
 
 
 def bound_figures(event: Event) -> str:
-    return f"bound {figure(event.get('bound'), '.8g')}, gap {figure(event.get('gap'), '.3%')}"
+    nodes = f", {event['nodes']} nodes" if "nodes" in event else ""
+    return f"bound {figure(event.get('bound'), '.8g')}, gap {figure(event.get('gap'), '.3%')}{nodes}"
 
 
 def to_stderr(text: str) -> None:

@@ -35,6 +35,8 @@ class Settings:
     seed: int = 0
     jobs: int = 1
     search: float | None = None
+    gap: float | None = None
+    absolute_gap: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as strict JSON values, which `resolve` reads back."""
@@ -131,11 +133,22 @@ _TABLE = (
     Setting("seed", "The seed of further starts and of the search.", "N", whole=True),
     Setting("jobs", "Use N processes. The answer does not depend on it.", "N", whole=True, least=1),
     Setting("search", "Look for better points for S seconds. Unset: a few cheap moves; 0: none.", "S"),
+    Setting("gap", "Search until the optimum is proved to within G of the objective's size.", "G"),
+    Setting("absolute_gap", "Search until the optimum is proved to within A.", "A"),
 )
+GLOBAL_GAP = 1e-4
+"""The gap within which a point counts as optimal, and for which `--global` is short."""
 SETTINGS = {setting.name: setting for setting in _TABLE}
 
 # Names from other solvers, which no spelling distance would connect.
-_MEANT = {"tolerance": "tol", "solver": "inner", "algorithm": "method", "threads": "jobs", "timeout": "time_limit"}
+_MEANT = {
+    "global": "gap",
+    "tolerance": "tol",
+    "solver": "inner",
+    "algorithm": "method",
+    "threads": "jobs",
+    "timeout": "time_limit",
+}
 
 
 def resolve(file_options: "Mapping[str, Entry]", given: Mapping[str, Any]) -> Settings:

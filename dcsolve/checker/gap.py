@@ -3,9 +3,9 @@
 from typing import Any
 
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
+from dcsolve.settings import GLOBAL_GAP
 
-CLOSED = 1e-4
-"""The gap within which a point counts as optimal."""
+CLOSED = GLOBAL_GAP
 SLACK = 1e-5
 """A feasible point that betters an engine's bound by this fraction of its terms shows that the engine has erred."""
 
@@ -21,3 +21,11 @@ def bound_key(at_x: Evaluation, objective: float | None, value: float, checked: 
     """The three figures are in the user's sense. `objective` is None unless the point is feasible."""
     gap = None if objective is None else gap_between(objective, value, float(at_x.sizes[0]))
     return {"value": value, "gap": gap, "checked": checked}
+
+
+def is_global(at_x: Evaluation, objective: float | None, checked: float | None, absolute_gap: float) -> bool:
+    """Whether a checked bound makes a point a global optimum. `objective` is None unless the point is feasible."""
+    if objective is None or checked is None:
+        return False
+    gap = gap_between(objective, checked, float(at_x.sizes[0]))
+    return (gap is not None and gap <= CLOSED) or abs(objective - checked) <= absolute_gap

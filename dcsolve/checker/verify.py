@@ -17,7 +17,7 @@ from dcsolve.checker.cusps import downhill_cusp
 from dcsolve.checker.descent import check_descent
 from dcsolve.checker.displacement import may_displace
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
-from dcsolve.checker.gap import bound_key
+from dcsolve.checker.gap import bound_key, is_global
 from dcsolve.checker.graph import reported
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import IN, OPEN, OUT, Linearisation
@@ -55,13 +55,18 @@ Migration = Callable[[Statement, Floats, Result, float], Result]
 
 
 def verify(
-    statement: Statement, sha256: str | None, result: dict[str, Any], tol: float, migration: Migration
+    statement: Statement,
+    sha256: str | None,
+    result: dict[str, Any],
+    tol: float,
+    migration: Migration,
+    absolute_gap: float = 0.0,
 ) -> Verification:
     """Raises `InputError` only for what is no result at all."""
     stored, checked = Result.from_dict(result), []
     try:
         with np.errstate(all="ignore"):
-            for claim in _checks(statement, sha256, stored, tol, migration):
+            for claim in _checks(statement, sha256, stored, tol, migration, absolute_gap):
                 checked.append(claim)
     except Rejected as fault:
         return Verification(False, str(fault), checked)
@@ -80,7 +85,7 @@ def require(holds: Any, reason: str) -> None:
 
 
 def _checks(
-    statement: Statement, sha256: str | None, result: Result, tol: float, migration: Migration
+    statement: Statement, sha256: str | None, result: Result, tol: float, migration: Migration, absolute_gap: float
 ) -> Iterator[str]:
     """Yields the name of each claim once it holds."""
     origin, section = result.problem or {}, result.certificate or {}
@@ -92,7 +97,10 @@ def _checks(
     yield "status"
     if result.variables is None:
         others = result.objective, result.defined, result.multipliers, result.bound_multipliers, result.certificate
-        require(result.status == "unknown" and all(key is None for key in others), "the result has no point")
+        require(
+            result.status == "unknown" and all(key is None for key in (*others, result.bound)),
+            "the result has no point",
+        )
         return
     at_x = Evaluation(statement, flat_point(statement.variables, result.variables, partial=False))
     yield "point"
@@ -101,8 +109,9 @@ def _checks(
     objective, rounding = statement.user_objective(value), 8 * EPSILON * (at_x.sizes[0] if is_old else size)
     require(agrees(result.objective, objective, rounding), f"the objective at the point is {objective}")
     yield "objective"
+    is_optimum = False
     if result.bound is not None:
-        _check_bound(at_x, objective, result)
+        is_optimum = _check_bound(at_x, objective, result, absolute_gap)
         yield "bound"
     _check_defined(statement, at_x.point, result)
     yield "defined"
@@ -116,6 +125,7 @@ def _checks(
         witness = section["witness"]
         require(witness["version"] == VERSION, f"only witnesses of version {VERSION} are known")
         kind = {"infeasible": "conflict", "unbounded": "ray"}.get(str(result.status)) or KINDS[str(verdict)]
+        kind = "tree" if kind == "conflict" and witness["kind"] == "tree" else kind
         require(witness["kind"] == kind, f"the verdict or status needs a witness of kind {kind}, not {witness['kind']}")
         if kind in KINDS.values():
             certificate = checked_certificate(at_x, verdict, witness, tol)
@@ -129,18 +139,37 @@ def _checks(
         yield "witness"
     elif section.get("kkt") is not None:
         derived["certificate"] = bare_certificate(at_x, None)
+    if is_optimum and section.get("optimality") == "global":
+        derived["certificate"] |= {"optimality": "global", "scope": None}
     yield from _check_derived(result, derived, at_x, slack)
 
 
-def _check_bound(at_x: Evaluation, objective: float | None, result: Result) -> None:
-    """`value` may rest on an engine's word, and so is only held against the point."""
+def _check_bound(at_x: Evaluation, objective: float | None, result: Result, absolute_gap: float) -> bool:
+    """Whether it proves the point optimal. `value` may be an engine's word, and is only held against the point."""
     claimed = result.bound or {}
-    require(claimed["checked"] is None, "the witness proves no bound")
+    if (checked := claimed["checked"]) is not None:
+        witness, sign = (result.certificate or {}).get("witness") or {}, -1 if at_x.statement.maximize else 1
+        require("tree" in witness and at_x.statement.objective, "the witness proves no bound")
+        least = _least_in_tree(at_x.statement, witness["tree"])
+        require(sign * checked <= least, f"the tree proves only the bound {sign * least}")
+        require(sign * checked <= sign * claimed["value"], "the bound's value is weaker than what is checked")
     objective = objective if result.status in ("solved", "feasible") else None
     gap = bound_key(at_x, objective, float(claimed["value"]))["gap"]
     require(agrees(claimed["gap"], gap, ROUNDING), f"the gap between the objective and the bound is {gap}")
     if objective is not None and gap != 0:
         require((claimed["value"] > objective) == at_x.statement.maximize, "the point is better than the bound")
+    return is_global(at_x, objective, checked, absolute_gap)
+
+
+def _least_in_tree(statement: Statement, tree: dict[str, Any]) -> float:
+    from dcsolve.checker.bound.columns import NoBound
+    from dcsolve.checker.bound.factorable import factorable
+    from dcsolve.checker.bound.proof import proved_bound
+
+    try:
+        return proved_bound(factorable(statement), tree)
+    except NoBound as cause:
+        raise Rejected(str(cause)) from None
 
 
 def _check_defined(statement: Statement, x: Floats, result: Result) -> None:
@@ -214,6 +243,9 @@ def _displaced(at_x: Evaluation, displacement: Floats, tol: float) -> Evaluation
 
 
 def _check_proof(at_x: Evaluation, witness: dict[str, Any], tol: float) -> None:
+    if witness["kind"] == "tree":
+        require(_least_in_tree(at_x.statement, witness["tree"]) == np.inf, "a leaf of the tree is not empty")
+        return
     if witness["kind"] == "ray":
         start = _displaced(at_x, read_vector(at_x.statement, witness.get("displacement", {})), tol)
         check_ray(start, read_vector(at_x.statement, witness["direction"]))

@@ -69,7 +69,7 @@ class Report:
         result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
         is_at_end = result.status == "feasible" and termination in ("stalled", "diverged")
         if is_at_end and len(far := running_off(solver.model, outcome)):
-            names = _listed(list(map(self.problem.statement.variable_label, far)))
+            names = listed(list(map(self.problem.statement.variable_label, far)))
             result.message = (
                 f"The point is feasible, but the objective only flattens out with {names} ever further from zero, "
                 "so there seems to be no optimum to reach; add a bound, or a term that grows there."
@@ -117,7 +117,7 @@ class Report:
                 "The objective improves without end along a feasible ray; add the bound or row that is missing."
             )
         else:
-            result.message = f"No feasible point exists: {_listed(proof.rows)} cannot be met; loosen or remove one."
+            result.message = f"No feasible point exists: {listed(proof.rows)} cannot be met; loosen or remove one."
         return result
 
     def _message(
@@ -128,13 +128,13 @@ class Report:
             scope = ", for its values of the discrete variables" if section["scope"] else ""
             return f"The point is B-stationary{proved}{scope}."
         if len(certificate.unresolved):
-            names = _listed(list(map(self.problem.statement.variable_label, certificate.unresolved)))
+            names = listed(list(map(self.problem.statement.variable_label, certificate.unresolved)))
             return (
                 "The point is feasible, but its terms cancel so far that doubles cannot tell whether it is stationary; "
                 f"centre or rescale the data that multiply {names}."
             )
         if certificate.verdict == "violated":
-            finding = f"The point violates {_listed(list(dict.fromkeys([str(certificate.fault), *(blamed or [])])))}"
+            finding = f"The point violates {listed(list(dict.fromkeys([str(certificate.fault), *(blamed or [])])))}"
         else:
             finding = _FEASIBLE[certificate.verdict]
         usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
@@ -146,10 +146,9 @@ class Report:
         return f"{finding}; {_ADVICE.get(termination or '') or _ADVICE_BY_VERDICT.get(certificate.verdict, usual)}."
 
     def _result(self, point: Floats, at_point: Evaluation | None, status: str, termination: str | None) -> Result:
-        statement, problem, budget = self.problem.statement, self.problem, self.budget
+        statement, problem = self.problem.statement, self.problem
         origin = {"path": problem.path, "set": problem.overrides, "sha256": problem.sha256}
-        counts = ("outer", "subproblems", "products", "factorisations")
-        return Result(
+        result = Result(
             name=problem.name,
             problem=origin | {"format": problem.format, "relax": problem.relaxed},
             status=status,
@@ -162,13 +161,21 @@ class Report:
             },
             labels={variable.name: variable.labels for variable in problem.variables if variable.labels is not None},
             options=self.settings.to_dict(),
-            iterations={name: getattr(budget, name) for name in counts},
-            seconds={
-                "load": problem.load_seconds,
-                "solve": max(time.monotonic() - budget.began - budget.certifying, 0.0),
-                "certify": budget.certifying,
-            },
         )
+        result.iterations, result.seconds = self.spent()
+        return result
+
+    def spent(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keys `iterations` and `seconds`."""
+        budget, counts = self.budget, ("outer", "subproblems", "products", "factorisations")
+        solving = max(time.monotonic() - budget.began - budget.certifying, 0.0)
+        seconds = {"load": self.problem.load_seconds, "solve": solving, "certify": budget.certifying}
+        return {name: getattr(budget, name) for name in counts}, seconds
+
+
+def without_standing(message: str) -> str:
+    """A message without the sentence of `_standing`, which a checked bound replaces."""
+    return message.partition(" The discrete choices are")[0].partition(" HiGHS finds")[0]
 
 
 def _standing(bound: dict[str, Any] | None) -> str:
@@ -194,6 +201,6 @@ def _worst_rows(solver: LocalSolver, outcome: Outcome) -> list[str]:
     return [original.row_label(output) for output in outputs if output < original.outputs]
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     shown = [*names[:ROWS_NAMED], *([f"{len(names) - ROWS_NAMED} more"] if len(names) > ROWS_NAMED else [])]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

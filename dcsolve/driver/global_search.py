@@ -1,0 +1,151 @@
+"""What `--gap` adds to a run: the tree, with local solves for its incumbents, and the bound that the checker finds."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.bound.columns import NoBound
+from dcsolve.checker.bound.factorable import factorable
+from dcsolve.checker.bound.proof import proved_bound
+from dcsolve.checker.claims import bare_certificate
+from dcsolve.checker.evaluation import ROUNDING, Evaluation
+from dcsolve.checker.gap import bound_key, gap_between, is_global
+from dcsolve.checker.point import flat_point
+from dcsolve.checker.witness import VERSION
+from dcsolve.driver.incumbent import GAIN
+from dcsolve.driver.reporting import Report, listed, without_standing
+from dcsolve.methods.certified import certified, verdict_of
+from dcsolve.methods.local import LocalSolver
+from dcsolve.result import Result
+from dcsolve.tree.search import Search, Tree
+
+INSIDE = 0.99
+"""The share of the gap that the search aims for, so that rounding does not put the result outside it."""
+PORTABLE = 1e-9
+"""A bound is claimed this much weaker than it was proved, since another machine's functions may round otherwise."""
+NEAR_START = 1e-3
+"""A first accuracy that keeps a local solve near the relaxation's point."""
+
+_ENDINGS = {
+    "closed": "a smaller --gap may prove more",
+    "limit": "the search was stopped, and more time narrows the gap",
+    "size": "the proof has reached its largest size, and tighter bounds on the variables would help",
+    "precision": "doubles allow no closer bound, so give an --absolute-gap if the optimum is near zero",
+}
+
+
+def with_global_search(report: Report, local: Result, new_solver: Callable[[], LocalSolver]) -> Result:
+    """The local result, or a better one, with what the tree proves."""
+    statement, budget = report.problem.statement, report.budget
+    is_settled = local.status in ("infeasible", "unbounded") or (local.certificate or {}).get("optimality") == "global"
+    if is_settled or (statement.objective is None and _is_feasible(local)):
+        return local
+    if budget.is_over():
+        return _unproved(replace(local, termination=budget.limit()), "the run ended before the search began")
+    try:
+        form = factorable(statement)
+    except NoBound as cause:
+        return _unproved(local, str(cause))
+    best = _Best(report, local, new_solver)
+    tree = Search(form, best, budget).run()
+    began = time.monotonic()
+    least = proved_bound(form, tree.witness)
+    budget.certifying += time.monotonic() - began
+    result = _concluded(best, tree, least)
+    result.iterations, result.seconds = report.spent()
+    result.iterations["nodes"] = tree.nodes
+    result.termination = (budget.limit() or "time-limit") if tree.ending == "limit" else result.termination
+    return result
+
+
+class _Best:
+    """The best result so far."""
+
+    def __init__(self, report: Report, result: Result, new_solver: Callable[[], LocalSolver]) -> None:
+        self._report, self._new_solver, self.statement = report, new_solver, report.problem.statement
+        self.settings, self.sign = report.settings, -1.0 if self.statement.maximize else 1.0
+        self.engine_bound = self.sign * result.bound["value"] if result.bound else -np.inf
+        self._hold(result)
+
+    def _hold(self, result: Result) -> None:
+        self.result, self.value, self.cutoff = result, np.inf, np.inf
+        self.at_point = Evaluation(
+            self.statement, flat_point(self.statement.variables, result.variables or {}, partial=False)
+        )
+        if _is_feasible(result):
+            self.value = self.sign * (result.objective or 0.0)
+            gaps = (self.settings.gap or 0.0) * abs(self.value), self.settings.absolute_gap or 0.0
+            self.cutoff = self.value - INSIDE * max(*gaps, ROUNDING * float(self.at_point.sizes[0]))
+
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        return self._new_solver()
+
+    def improve_from(self, point: Floats) -> bool:
+        solver, statement = self._solver, self.statement
+        if solver.budget.limit():
+            return False
+        model, program = solver.model, solver.model.program
+        point = statement.domains.nearest(np.clip(point, statement.lower, statement.upper))
+        start, held = model.clip(program.from_original(point)), program.discrete
+        within = model.within(np.where(held, start, model.lower), np.where(held, start, model.upper))
+        found, wanted = solver.descend(start, within=within, accuracy=NEAR_START), self.value
+        wanted -= GAIN * abs(wanted) if np.isfinite(wanted) else 0.0
+        if not (found.is_feasible and found.ray is None and found.value < wanted):
+            return False
+        found = certified(solver, found)
+        if verdict_of(found) == "violated" or not found.value < wanted:
+            return False
+        self._hold(replace(self._report.of_outcome(solver, found, [found.value]), starts=self.result.starts))
+        solver.budget.report("best", objective=self.result.objective, starts=self.settings.starts, by="tree")
+        return True
+
+    def report(self, bound: float, nodes: int) -> None:
+        gap = gap_between(self.value, bound, 0.0) if np.isfinite(self.value - bound) else None
+        self._report.budget.report("bound", bound=self.statement.user_objective(bound), gap=gap, nodes=nodes)
+
+
+def _concluded(best: _Best, tree: Tree, least: float) -> Result:
+    result, statement = best.result, best.statement
+    if least == np.inf and not _is_feasible(result):
+        witness = {"version": VERSION, "kind": "tree", "tree": tree.witness}
+        return replace(
+            result,
+            status="infeasible",
+            termination="locally-infeasible",
+            message="No feasible point exists: every part of the variables' ranges violates some row; loosen one.",
+            certificate=bare_certificate(best.at_point, "violated") | {"witness": witness},
+            bound=None,
+            multipliers=None,
+            bound_multipliers=None,
+        )
+    names = listed(list(map(statement.variable_label, tree.unbounded)))
+    cause = _ENDINGS.get(tree.ending) or f"no finite range follows from the model for {names}, so give bounds"
+    least = min(max(min(least, best.cutoff), least - PORTABLE * abs(least)), best.value)
+    if (checked := statement.user_objective(least)) is None:
+        return _unproved(result, cause)
+    objective = result.objective if _is_feasible(result) else None
+    value = best.sign * max(least, best.engine_bound if best.engine_bound <= best.value else -np.inf) + 0.0
+    best.report(least, tree.nodes)
+    section = result.certificate or {}
+    result.bound, section["witness"]["tree"] = bound_key(best.at_point, objective, value, checked), tree.witness
+    result.message = without_standing(result.message or "")
+    if is_global(best.at_point, objective, checked, best.settings.absolute_gap or 0.0):
+        section["optimality"], section["scope"] = "global", None
+        finding = "The point is B-stationary and a global optimum." if result.status == "solved" else result.message
+        result.message = f"{finding} No feasible point is better than {checked:.8g}."
+    else:
+        result.message += f" No feasible point is better than {checked:.8g}; {cause}."
+    return result
+
+
+def _is_feasible(result: Result) -> bool:
+    return result.status in ("solved", "feasible")
+
+
+def _unproved(result: Result, cause: str) -> Result:
+    return replace(result, message=f"{result.message} No bound is proved: {cause}.")

@@ -1,0 +1,110 @@
+"""Where to split a box."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, scatter
+from dcsolve.checker.bound.box import Box
+from dcsolve.checker.bound.form import Form
+from dcsolve.checker.functions.jumps import Step
+from dcsolve.checker.functions.kinks import Abs
+from dcsolve.tree.bounding import Relaxed
+
+WHOLE = 1e-6
+"""A discrete column this near to a value, as a share of the step to the next, has it."""
+NARROWEST = 1e-10
+"""A range is not split below this share of its ends, or of its first width: rounding would take the gain."""
+UNPRICED = 0.05
+"""The weight of a miss as such, beside that of what it costs the bound."""
+CUTTABLE = 1e-3
+"""The weight of a miss that a tangent would mend without any split."""
+TOWARDS_POINT = 0.5
+"""A split lies this far from the middle of the range towards the relaxation's solution."""
+
+
+class Branching:
+    def __init__(self, form: Form, root: Box) -> None:
+        self.form, widths = form, root.upper - root.lower
+        self.widths = np.where(np.isfinite(widths) & (widths > 0), widths, np.nan)
+        self.is_discrete, self.has_kink = form.is_selector.copy(), np.zeros(len(widths), bool)
+        self.is_discrete[: form.inputs] = form.domains.is_discrete
+        self.is_argument = np.zeros(len(widths), bool)
+        self.is_argument[np.append(form.products.left, form.products.right)] = True
+        for curves in form.curves:
+            self.is_argument[curves.arguments] = True
+            self.has_kink[curves.arguments] |= (
+                isinstance(curves.function, Abs | Step) or curves.function.domain == "nonzero"
+            )
+
+    def misses(self, box: Box, point: Floats) -> Floats:
+        """By how much each term's column differs from the term."""
+        products, misses = self.form.products, np.zeros(len(point))
+        misses[products.outputs] = point[products.outputs] - point[products.left] * point[products.right]
+        for curves in self.form.curves:
+            arguments = np.clip(point[curves.arguments], *box.of(curves.arguments))
+            misses[curves.outputs] = point[curves.outputs] - curves.function.value([arguments])
+        return np.nan_to_num(np.abs(misses), nan=1e100, posinf=1e100)
+
+    def fractions(self, box: Box, point: Floats) -> tuple[Floats, Floats]:
+        """For each input: how far it is from a value that it may take, at most 1/2, and the middle of that gap."""
+        x = np.clip(point, box.lower, box.upper)[: self.form.inputs]
+        below, above = self.form.domains.below(x), self.form.domains.above(x)
+        return np.nan_to_num(np.minimum(x - below, above - x) / (above - below)), (below + above) / 2
+
+    def is_nearly_feasible(self, box: Box, point: Floats) -> bool:
+        is_off = self.misses(box, point) > 100 * WHOLE * self.widths
+        return not (is_off.any() or (self.fractions(box, point)[0] > WHOLE).any())
+
+    def split(self, box: Box, relaxed: Relaxed | None) -> tuple[int, float] | None:
+        """A column and a point. None if nothing is left to split."""
+        widths, ends = box.upper - box.lower, np.maximum(np.abs(box.lower), np.abs(box.upper))
+        is_open = np.isfinite(widths) & (widths > NARROWEST * np.fmax(ends, self.widths))
+        shares = np.where(is_open, np.nan_to_num(widths / self.widths, nan=1.0), 0.0)
+        scores, point = np.zeros(len(widths)), (box.lower + box.upper) / 2
+        if relaxed is not None:
+            point = np.clip(relaxed.point, box.lower, box.upper)
+            scores = self._scores(box, relaxed, shares)
+            fractions, middles = self.fractions(box, point)
+            if (fractions > WHOLE).any():
+                own = slice(self.form.inputs)
+                stakes = _relative(scores[own]) + _relative(relaxed.prices[own] * np.where(is_open, widths, 0.0)[own])
+                column = int(np.argmax((fractions > WHOLE) * fractions * (stakes + UNPRICED)))
+                return column, float(middles[column])
+        if not scores.any():
+            scores = shares * (self.is_argument | self.is_discrete)
+        if not scores.any():
+            return None
+        column = int(scores.argmax())
+        return column, self._point(box, column, point)
+
+    def _scores(self, box: Box, relaxed: Relaxed, shares: Floats) -> Floats:
+        """Each term's miss is laid to its arguments: to a selector if it has one, else mostly to the wider."""
+        form, misses = self.form, self.misses(box, relaxed.point)
+        for curves in form.curves:
+            values = curves.function.value([np.clip(relaxed.point[curves.arguments], *box.of(curves.arguments))])
+            is_cuttable = curves.curvature(box) * (values - relaxed.point[curves.outputs]) > 0
+            misses[curves.outputs[is_cuttable]] *= CUTTABLE
+        blame = _relative(misses * relaxed.prices, box.upper[form.objective] - box.lower[form.objective])
+        blame += UNPRICED * _relative(np.where(np.isnan(self.widths), misses > 0, misses / self.widths))
+        left, right, count = form.products.left, form.products.right, len(shares)
+        claims = np.square(shares) * np.where(form.is_selector, 1 / WHOLE, 1.0)
+        each = np.nan_to_num(blame[form.products.outputs] / (claims[left] + claims[right]), posinf=0.0)
+        scores = scatter(left, each * claims[left], count) + scatter(right, each * claims[right], count)
+        for curves in form.curves:
+            scores = scores + scatter(curves.arguments, blame[curves.outputs], count)
+        return scores * (shares > 0)
+
+    def _point(self, box: Box, column: int, point: Floats) -> float:
+        low, high = box.lower[column], box.upper[column]
+        if self.has_kink[column] and min(-low, high) > NARROWEST * (high - low):
+            return 0.0
+        inner = (1 - TOWARDS_POINT) * (box.lower + box.upper) / 2 + TOWARDS_POINT * point
+        if column < self.form.inputs and self.is_discrete[column]:  # between two values, so that each half loses one
+            below = self.form.domains.below(inner[: self.form.inputs])
+            return float(below[column] + self.form.domains.above(np.nextafter(below, np.inf))[column]) / 2
+        return float(inner[column])
+
+
+def _relative(values: Floats, size: float = np.inf) -> Floats:
+    """As shares of the size, or of the largest if that is infinite."""
+    values = np.nan_to_num(values)
+    return values / ((size if np.isfinite(size) else values.max(initial=0.0)) or 1.0)

@@ -1,0 +1,100 @@
+"""The linear program of a box, on HiGHS. Each column is scaled to its range, so no unit is assumed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask, scatter
+from dcsolve.budget import within_deadline
+from dcsolve.checker.bound.box import Box, LinearRows
+from dcsolve.checker.evaluation import ROUNDING
+
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost more than a warm solve does
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+ITERATIONS = 20
+"""For each row and column, after which a solve is taken to be cycling."""
+SLACK = 8 * ROUNDING
+"""More than the checker charges a row, so that it can confirm what the engine finds infeasible."""
+
+Basis = tuple[list[Any], list[Any]]
+"""The status of each column, and of each row."""
+
+
+@dataclass
+class Solution:
+    weights: Floats
+    """Of the rows: the multipliers, or those that show the rows to conflict."""
+    point: Floats | None = None
+    """None if they conflict."""
+
+
+class LinearProgram:
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+
+    def load(self, rows: LinearRows, box: Box, free: int, basis: Basis | None) -> None:
+        """The column `free` has no bounds, so that the multipliers tell which rows hold it up."""
+        widths, count = box.upper - box.lower, len(box.lower)
+        self._origin = np.clip(0.0, box.lower, box.upper)
+        self._units = np.where(np.isfinite(widths), widths, np.maximum(np.abs(self._origin), 1.0))
+        self._units[free] = self._units[free] or 1.0
+        lower, upper = ((end - self._origin) / np.where(widths > 0, self._units, 1.0) for end in (box.lower, box.upper))
+        lower[free], upper[free] = -np.inf, np.inf
+        self._factors = np.zeros(0)
+        self._highs.clearModel()
+        self._highs.addVars(count, lower, upper)
+        self.add(rows)
+        if basis is not None:
+            start = highspy.HighsBasis()
+            start.col_status, start.row_status = basis
+            self._highs.setBasis(start)
+
+    def add(self, rows: LinearRows) -> None:
+        values, constants = rows.values * self._units[rows.columns], rows.values * self._origin[rows.columns]
+        constant, slack = (scatter(rows.rows, own, rows.count) for own in (constants, SLACK * np.abs(constants)))
+        largest = slack.copy()
+        np.maximum.at(largest, rows.rows, np.abs(values))
+        factors = np.where(largest > 1e-290, 1 / largest, 0.0)
+        upper = np.nan_to_num((slack - constant) * factors, nan=np.inf, posinf=np.inf)
+        lower = np.where(rows.equality & np.isfinite(upper), (-slack - constant) * factors, -np.inf)
+        values = np.nan_to_num(values * factors[rows.rows])
+        starts = rows.rows.searchsorted(np.arange(rows.count)).astype(np.int32)
+        self._highs.addRows(rows.count, lower, upper, len(values), starts, rows.columns.astype(np.int32), values)
+        self._factors = np.append(self._factors, factors)
+
+    def minimise(self, column: int, sign: float = 1.0) -> Solution | None:
+        """None if the engine gives no answer."""
+        highs, count = self._highs, len(self._units)
+        if highs.getNumRow() != len(self._factors) or highs.getNumCol() != count:  # it refused some number
+            return None
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), sign * (np.arange(count) == column))
+        highs.setOptionValue("time_limit", highs.getRunTime() + within_deadline(np.inf))
+        highs.setOptionValue("simplex_iteration_limit", ITERATIONS * (count + len(self._factors)))
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            found = highs.getSolution()
+            weights = -np.array(found.row_dual) * self._factors * self._units[column]
+            point = self._origin + self._units * np.array(found.col_value)
+            return Solution(weights, point) if np.isfinite(weights).all() else None
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            _, has_ray, ray = highs.getDualRay()
+            weights = -np.array(ray) * self._factors
+            return Solution(weights) if has_ray and np.isfinite(weights).all() else None
+        return None
+
+    def basis(self, kept: Mask) -> Basis:
+        """For the program with only the rows that are kept."""
+        found = self._highs.getBasis()
+        return found.col_status, [status for status, keep in zip(found.row_status, kept.tolist(), strict=True) if keep]

@@ -1,0 +1,210 @@
+"""`--gap` from end to end: what is proved is true, and a doctored proof is rejected."""
+
+import json
+import subprocess
+import sys
+from copy import deepcopy
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import dcsolve
+from dcsolve.budget import Budget
+from dcsolve.checker.bound.factorable import factorable
+from dcsolve.checker.bound.proof import proved_bound
+from dcsolve.tree import search
+from tests.tree.small_problems import small_problem
+
+# The start is a local minimum, 1. The best is 1/8, at (3.5, 2.25).
+WELLS = {
+    "variables": {"x": {"lower": -5, "upper": 5, "start": -3}, "y": {"lower": -5, "upper": 5, "start": -2}},
+    "minimize": "minimum(abs(x + 3) + abs(y + 2) + 1, 4*maximum(abs(x - 3.5), abs(y - 2.25))) + abs(abs(x - y) - 1)/2",
+}
+
+
+def spread(distance):
+    """Three points of the unit square can be at most sqrt(6) - sqrt(2) = 1.035 apart."""
+    row = f"sum_squares(p[i] - p[j]) >= {distance}^2 for i in range(3) for j in range(i)"
+    return {"variables": {"p": {"shape": [3, 2], "lower": 0, "upper": 1}}, "subject_to": [row]}
+
+
+def solved(problem, **options):
+    result = json.loads(dcsolve.solve(problem, **({"gap": 1e-4, "time_limit": 60} | options)).to_json())
+    verification = dcsolve.verify(problem, result, absolute_gap=options.get("absolute_gap", 0))
+    assert verification.accepted, verification.reason
+    return result
+
+
+class Blind:
+    """No point is ever found, so nothing but the rules holds the bound back."""
+
+    cutoff = np.inf
+
+    def improve_from(self, point):
+        return False
+
+    def report(self, bound, nodes):
+        pass
+
+
+def blind_bound(problem):
+    form = factorable(dcsolve.load(problem).statement)
+    with np.errstate(all="ignore"):
+        return proved_bound(form, search.Search(form, Blind(), Budget()).run().witness)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_no_bound_passes_the_best_of_a_grid(seed, monkeypatch):
+    monkeypatch.setattr(search, "MOST_WEIGHTS", 600)
+    problem, best = small_problem(seed)
+    assert -np.inf < blind_bound(problem) <= best
+
+
+@pytest.mark.parametrize("seed", range(20, 24))
+def test_small_problems_are_proved(seed):
+    problem, best = small_problem(seed)
+    result = solved(problem, search=0)
+    if result["status"] == "infeasible":
+        assert best == np.inf
+    else:
+        assert result["certificate"]["optimality"] == "global" and result["objective"] <= best + 1e-4 * abs(best)
+
+
+def test_the_best_support_is_proved():
+    random = np.random.default_rng(1)
+    a, b = random.normal(size=(7, 5)), random.normal(size=7)
+    best = min(np.linalg.lstsq(a[:, support], b)[1][0] for support in combinations(range(5), 2))
+    variables = {"x": {"shape": 5, "lower": -4, "upper": 4}}
+    problem = {"data": {"A": a, "b": b}, "variables": variables, "minimize": "sum_squares(A @ x - b)"}
+    result = solved(problem | {"subject_to": ["card(x) <= 2"]})
+    assert best * (1 - 1e-4) <= result["bound"]["checked"] <= best == pytest.approx(result["objective"])
+
+
+def test_a_maximum_over_integers_has_no_scope_left():
+    variables = {"n": {"shape": 2, "integer": True, "lower": 0, "upper": 9}}
+    result = solved({"variables": variables, "maximize": "n[0]*n[1]", "subject_to": ["3*n[0] + 5*n[1] <= 32"]})
+    assert result["objective"] == 16 <= result["bound"]["checked"] <= 16.0016
+    assert (result["certificate"]["optimality"], result["certificate"]["scope"]) == ("global", None)
+
+
+@pytest.fixture(scope="module")
+def proof():
+    return solved(WELLS, search=0)
+
+
+def test_the_tree_finds_what_descent_misses(proof):
+    assert dcsolve.solve(WELLS, search=0).objective == pytest.approx(1)
+    assert proof["objective"] == pytest.approx(0.125) and proof["certificate"]["optimality"] == "global"
+    assert 0.125 * (1 - 1e-4) <= proof["bound"]["checked"] <= 0.125
+
+
+def _splits(steps):
+    return [place for place, step in enumerate(steps) if isinstance(step, dict) and "split" in step]
+
+
+def drop_a_leaf(result, steps):
+    steps.remove("leaf")
+
+
+def add_a_leaf(result, steps):
+    steps.append("leaf")
+
+
+def shrink_a_box(result, steps):
+    steps[_splits(steps)[0]]["at"] = 0.01
+
+
+def split_at_no_number(result, steps):
+    steps[_splits(steps)[0]]["at"] = "nan"
+
+
+def cut_the_tree_short(result, steps):
+    steps[:] = ["propagate", "leaf"]
+
+
+def raise_the_bound(result, steps):
+    result["bound"] = {"value": 0.125, "gap": 0.0, "checked": 0.125}
+
+
+def drop_the_bound(result, steps):
+    result["bound"] = None
+
+
+def drop_the_tree(result, steps):
+    del result["certificate"]["witness"]["tree"]
+
+
+def take_a_worse_point(result, steps):
+    tree, checked = result["certificate"]["witness"]["tree"], result["bound"]["checked"]
+    result |= dcsolve.solve(WELLS, search=0).to_dict()
+    result["bound"] = {"value": checked, "gap": 1 - checked, "checked": checked}
+    result["certificate"]["witness"]["tree"] = tree
+    assert dcsolve.verify(WELLS, result).accepted
+    result["certificate"]["optimality"] = "global"
+
+
+@pytest.mark.parametrize(
+    "doctor",
+    [
+        drop_a_leaf,
+        add_a_leaf,
+        shrink_a_box,
+        split_at_no_number,
+        cut_the_tree_short,
+        raise_the_bound,
+        drop_the_bound,
+        drop_the_tree,
+        take_a_worse_point,
+    ],
+)
+def test_a_doctored_proof_is_rejected(proof, doctor):
+    result = deepcopy(proof)
+    doctor(result, result["certificate"]["witness"]["tree"]["steps"])
+    assert not dcsolve.verify(WELLS, result).accepted
+
+
+def test_empty_leaves_prove_infeasibility_of_this_problem_alone():
+    result = solved(spread(1.1), search=0)
+    assert result["status"] == "infeasible"
+    other = dcsolve.load(spread(1.03))
+    result["problem"]["sha256"] = other.sha256
+    assert dcsolve.verify(other, result).reason == "a leaf of the tree is not empty"
+
+
+def test_a_search_that_is_stopped_has_a_checked_bound(monkeypatch):
+    monkeypatch.setattr(search, "MOST_WEIGHTS", 0)
+    result = solved(WELLS, search=0)
+    assert result["bound"]["checked"] < 0.12 and result["certificate"]["optimality"] != "global"
+    assert "largest size" in result["message"]
+
+
+def test_a_loose_gap_claims_no_optimum_and_an_absolute_one_is_the_verifiers_own():
+    problem = {"variables": {"x": {"lower": -3, "upper": 2}}, "minimize": "x^4 - 3*x^2 + x"}
+    result = solved(problem, gap=0.5)
+    assert 1e-4 < result["bound"]["gap"] <= 0.5 and result["certificate"]["optimality"] != "global"
+    result = solved(problem, gap=None, absolute_gap=0.5)
+    assert result["certificate"]["optimality"] == "global"
+    assert not dcsolve.verify(problem, result).accepted
+
+
+@pytest.mark.parametrize(
+    ("variable", "goal", "named"),
+    [
+        ({}, "sin(x)", "no finite range follows from the model for x"),
+        ({"shape": [2, 2], "lower": -1, "upper": 1}, "-lambda_max(x + x.T)", "`lambda_max(x + x.T)` cannot be bounded"),
+    ],
+)
+def test_what_cannot_be_bounded_is_named(variable, goal, named):
+    problem = {"variables": {"x": variable}, "minimize": f"2*({goal}) + sum(cos(3*x))"}
+    result = solved(problem, search=0)
+    assert named in result["message"] and result["objective"] is not None
+    assert result["certificate"]["optimality"] != "global"
+
+
+def test_the_flag_and_that_nothing_is_loaded_without_it(tmp_path):
+    (path := tmp_path / "wells.json").write_text(json.dumps(WELLS))
+    command = [sys.executable, "-X", "importtime", "-m", "dcsolve", "solve", str(path), "--search", "0"]
+    plain, proved = (subprocess.run(command + flags, capture_output=True, text=True) for flags in ([], ["--global"]))
+    assert "dcsolve.tree" in proved.stderr and json.loads(proved.stdout)["options"]["gap"] == 1e-4
+    assert "dcsolve.tree" not in plain.stderr and "checker.bound" not in plain.stderr
