@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 
@@ -29,6 +30,8 @@ PORTABLE = 1e-9
 """A bound is claimed this much weaker than it was proved, since another machine's functions may round otherwise."""
 NEAR_START = 1e-3
 """A first accuracy that keeps a local solve near the relaxation's point."""
+CONFLICT_NODES = 500
+"""The largest tree that is tried without `--gap`."""
 
 _ENDINGS = {
     "closed": "a smaller --gap may prove more",
@@ -38,7 +41,9 @@ _ENDINGS = {
 }
 
 
-def with_global_search(report: Report, local: Result, new_solver: Callable[[], LocalSolver]) -> Result:
+def with_global_search(
+    report: Report, local: Result, new_solver: Callable[[], LocalSolver], most_nodes: float = np.inf
+) -> Result:
     """The local result, or a better one, with what the tree proves."""
     statement, budget = report.problem.statement, report.budget
     is_settled = local.status in ("infeasible", "unbounded") or (local.certificate or {}).get("optimality") == "global"
@@ -51,7 +56,7 @@ def with_global_search(report: Report, local: Result, new_solver: Callable[[], L
     except NoBound as cause:
         return _unproved(local, str(cause))
     best = _Best(report, local, new_solver)
-    tree = Search(form, best, budget).run()
+    tree = Search(form, best, budget, most_nodes).run()
     began = time.monotonic()
     least = proved_bound(form, tree.witness)
     budget.certifying += time.monotonic() - began
@@ -60,6 +65,12 @@ def with_global_search(report: Report, local: Result, new_solver: Callable[[], L
     result.iterations["nodes"] = tree.nodes
     result.termination = (budget.limit() or "time-limit") if tree.ending == "limit" else result.termination
     return result
+
+
+def with_conflict_tree(report: Report, local: Result, new_solver: Callable[[], LocalSolver]) -> Result:
+    """For discrete choices that led to no feasible point: what a small tree settles, or else the same result."""
+    found = with_global_search(report, deepcopy(local), new_solver, CONFLICT_NODES)
+    return local if found.status == "unknown" else found
 
 
 class _Best:

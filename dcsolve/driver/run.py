@@ -52,11 +52,13 @@ def solve(
     with running(budget), signals_noted(budget):
         begun = structured_fit(problem, settings, budget, start)
         result = begun if isinstance(begun, Result) else _solve(Program.of(problem), settings, budget, begun, scheduler)
-        if settings.gap is not None or settings.absolute_gap is not None:
-            from dcsolve.driver.global_search import with_global_search
+        has_gap = settings.gap is not None or settings.absolute_gap is not None
+        may_conflict = result.status == "unknown" and result.bound is None and problem.statement.has_choices
+        if has_gap or (may_conflict and not (settings.preset or budget.limit())):
+            from dcsolve.driver.global_search import with_conflict_tree, with_global_search
 
             report, given = Report(problem, settings, budget), given_start(problem, start)
-            result = with_global_search(
+            result = (with_global_search if has_gap else with_conflict_tree)(
                 report, result, lambda: _scaled(Program.of(problem), settings, budget, given)[0]
             )
     result.trace, result.signal = events if keep_trace else None, budget.signal or None

@@ -52,7 +52,8 @@ class Tree:
 
 
 class Search:
-    def __init__(self, form: Form, incumbents: Incumbents, budget: Budget) -> None:
+    def __init__(self, form: Form, incumbents: Incumbents, budget: Budget, most_nodes: float = np.inf) -> None:
+        self.most_nodes = most_nodes
         self.form, self.incumbents, self.budget = form, incumbents, budget
         self.bounding = Bounding(form, self._is_over)
         self.nodes, self._began = 0, time.monotonic()
@@ -101,7 +102,10 @@ class Search:
         while queue and queue[0][0] < self.incumbents.cutoff:
             if self._is_over():
                 return "limit"
-            if self.bounding.weights_written + NODE_WEIGHTS * self.nodes > MOST_WEIGHTS:
+            if (
+                self.bounding.weights_written + NODE_WEIGHTS * self.nodes > MOST_WEIGHTS
+                or self.nodes >= self.most_nodes
+            ):
                 return "size"
             if self.nodes % REPORT_EVERY == 0:
                 self.incumbents.report(queue[0][0], self.nodes)

@@ -127,3 +127,18 @@ def test_card_of_an_expression_beside_an_integer():
         "subject_to": ["card(x[1:] - x[:-1]) <= 1"],
     }
     assert dcsolve.solve(problem).objective == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("fields", "row"),
+    [
+        ({"binary": True}, "2*sum(y) == 3"),
+        ({"integer": True, "lower": 0, "upper": 3}, "2*sum(y) == 7"),
+        ({"semicontinuous": True, "lower": 2, "upper": 3}, "sum(y) == 3.5"),
+    ],
+)
+def test_choices_in_conflict_are_proved_infeasible(fields, row):
+    problem = {"variables": {"y": {"shape": 3, **fields}}, "minimize": "sum(y)", "subject_to": [row]}
+    result = dcsolve.solve(problem)
+    assert result.status == "infeasible"
+    assert dcsolve.verify(problem, result).accepted
