@@ -154,7 +154,9 @@ class Descent:
 
     def _update(self, before: Expansion, step: Step | None, worth: float) -> None:
         """After a full step the multipliers follow its linear model, so the rounding of the point does not enter."""
-        if worth > max(1e-3 * self._worth, 1e3 * SETTLED):
+        if worth < 1e-2 * NOISY:  # the rounding of a tie enters its multiplier divided by the radius
+            self.share = max(self.share, HANDOVER / 10)
+        elif worth > 1e-3 * self._worth:
             self.share = max(self.share * SHRINKING, LEAST_SHARE)
         self._worth = worth
         self._resmooth(*((before, step.direction) if step else (self.at, 0 * before.point)), is_barrier=False)
