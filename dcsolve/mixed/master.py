@@ -195,7 +195,7 @@ class Master:
 
     def loose_arguments(self) -> Indices:
         """The continuous columns whose bounds decide how loose the relaxation is."""
-        arguments = [term.arguments_of(term.loose_sides(self).any(axis=0)) for term in self.loose]
+        arguments = [term.arguments_of(np.logical_or(*term.loose_sides(self))) for term in self.loose]
         columns = np.unique(np.concatenate([np.zeros(0, np.intp), *arguments]))
         return columns[~self.is_settled(columns)]
 
