@@ -17,7 +17,7 @@ from dcsolve.settings import resolve
 @click.argument("path", metavar="PROBLEM", type=FILE)
 @click.argument("point", type=FILE)
 @click.option("--snap", is_flag=True, help="First round what is within tolerance of a zero under `card`, or of 0 or 1.")
-@setting_options("tol", "certificate_budget", "time_limit")
+@setting_options("tol", "certificate_budget", "time_limit", "gap", "absolute_gap")
 @problem_options
 @output_option
 @click.option("-q", "--quiet", is_flag=True, help="Show no summary.")
@@ -38,7 +38,7 @@ def command(
     """Judge a point from any solver, and print a result.
 
     POINT is a result, a JSON or YAML map from every variable to its value (one number fills an array), or QPLIB's
-    .sol file. The point is not moved, except by --snap.
+    .sol file. The point is not moved, except by --snap. With --global, `bound` says how far it is from the optimum.
     """
     refuse_two_from_stdin(path, point)
     check_result_target(output)

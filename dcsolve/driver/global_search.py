@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,7 @@ from dcsolve.driver.incumbent import GAIN
 from dcsolve.driver.reporting import Report, listed, without_standing
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
 from dcsolve.result import Result
 from dcsolve.tree.search import Search, Tree
 
@@ -42,9 +44,14 @@ _ENDINGS = {
 
 
 def with_global_search(
-    report: Report, local: Result, new_solver: Callable[[], LocalSolver], most_nodes: float = np.inf
+    report: Report,
+    local: Result,
+    new_solver: Callable[[], LocalSolver],
+    most_nodes: float = np.inf,
+    *,
+    keeps_point: bool = False,
 ) -> Result:
-    """The local result, or a better one, with what the tree proves."""
+    """The local result with what the tree proves. A better point takes its place, unless it `keeps_point`."""
     statement, budget = report.problem.statement, report.budget
     is_settled = local.status in ("infeasible", "unbounded") or (local.certificate or {}).get("optimality") == "global"
     if is_settled or (statement.objective is None and _is_feasible(local)):
@@ -60,6 +67,8 @@ def with_global_search(
     began = time.monotonic()
     least = proved_bound(form, tree.witness)
     budget.certifying += time.monotonic() - began
+    if keeps_point:
+        best.hold(local)
     result = _concluded(best, tree, least)
     result.iterations, result.seconds = report.spent()
     result.iterations["nodes"] = tree.nodes
@@ -80,9 +89,9 @@ class _Best:
         self._report, self._new_solver, self.statement = report, new_solver, report.problem.statement
         self.settings, self.sign = report.settings, -1.0 if self.statement.maximize else 1.0
         self.engine_bound = self.sign * result.bound["value"] if result.bound else -np.inf
-        self._hold(result)
+        self.hold(result)
 
-    def _hold(self, result: Result) -> None:
+    def hold(self, result: Result) -> None:
         self.result, self.value, self.cutoff = result, np.inf, np.inf
         self.at_point = Evaluation(
             self.statement, flat_point(self.statement.variables, result.variables or {}, partial=False)
@@ -106,12 +115,14 @@ class _Best:
         within = model.within(np.where(held, start, model.lower), np.where(held, start, model.upper))
         found, wanted = solver.descend(start, within=within, accuracy=NEAR_START), self.value
         wanted -= GAIN * abs(wanted) if np.isfinite(wanted) else 0.0
+        if (own := Outcome.at(model, start)).is_feasible and (found.ray is not None or own.improves_on(found)):
+            found = own  # a solve may leave a feasible start for a worse valley
         if not (found.is_feasible and found.ray is None and found.value < wanted):
             return False
         found = certified(solver, found)
         if verdict_of(found) == "violated" or not found.value < wanted:
             return False
-        self._hold(replace(self._report.of_outcome(solver, found, [found.value]), starts=self.result.starts))
+        self.hold(replace(self._report.of_outcome(solver, found, [found.value]), starts=self.result.starts))
         solver.budget.report("best", objective=self.result.objective, starts=self.settings.starts, by="tree")
         return True
 
@@ -134,6 +145,8 @@ def _concluded(best: _Best, tree: Tree, least: float) -> Result:
             multipliers=None,
             bound_multipliers=None,
         )
+    if statement.objective is None and tree.ending == "closed":  # a feasible point was found
+        return result
     names = listed(list(map(statement.variable_label, tree.unbounded)))
     cause = _ENDINGS.get(tree.ending) or f"no finite range follows from the model for {names}, so give bounds"
     least = min(max(min(least, best.cutoff), least - PORTABLE * abs(least)), best.value)
@@ -144,13 +157,14 @@ def _concluded(best: _Best, tree: Tree, least: float) -> Result:
     best.report(least, tree.nodes)
     section = result.certificate or {}
     result.bound, section["witness"]["tree"] = bound_key(best.at_point, objective, value, checked), tree.witness
+    shown = best.sign * float(Context(prec=8, rounding=ROUND_FLOOR).create_decimal(least)) + 0.0  # still a bound
     result.message = without_standing(result.message or "")
     if is_global(best.at_point, objective, checked, best.settings.absolute_gap or 0.0):
         section["optimality"], section["scope"] = "global", None
         finding = "The point is B-stationary and a global optimum." if result.status == "solved" else result.message
-        result.message = f"{finding} No feasible point is better than {checked:.8g}."
+        result.message = f"{finding} No feasible point is better than {shown:.8g}."
     else:
-        result.message += f" No feasible point is better than {checked:.8g}; {cause}."
+        result.message += f" No feasible point is better than {shown:.8g}; {cause}."
     return result
 
 

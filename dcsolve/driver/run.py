@@ -52,15 +52,7 @@ def solve(
     with running(budget), signals_noted(budget):
         begun = structured_fit(problem, settings, budget, start)
         result = begun if isinstance(begun, Result) else _solve(Program.of(problem), settings, budget, begun, scheduler)
-        has_gap = settings.gap is not None or settings.absolute_gap is not None
-        may_conflict = result.status == "unknown" and result.bound is None and problem.statement.has_choices
-        if has_gap or (may_conflict and not (settings.preset or budget.limit())):
-            from dcsolve.driver.global_search import with_conflict_tree, with_global_search
-
-            report, given = Report(problem, settings, budget), given_start(problem, start)
-            result = (with_global_search if has_gap else with_conflict_tree)(
-                report, result, lambda: _scaled(Program.of(problem), settings, budget, given)[0]
-            )
+        result = _with_tree(Report(problem, settings, budget), result, start)
     result.trace, result.signal = events if keep_trace else None, budget.signal or None
     if budget.signal is not None:
         result.termination = "interrupted"
@@ -83,7 +75,25 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
 
             certificate = certify_by_solving(Program.of(problem), point, certificate, settings, budget)
         budget.certifying = time.monotonic() - budget.began
-        return Report(problem, settings, budget).of_certificate(point, certificate, None)
+        report = Report(problem, settings, budget)
+        return _with_tree(report, report.of_certificate(point, certificate, None), None, keeps_point=True)
+
+
+def _with_tree(report: Report, result: Result, start: Floats | None, *, keeps_point: bool = False) -> Result:
+    """The result after the global search, if a gap is asked for or the discrete choices may conflict."""
+    problem, settings = report.problem, report.settings
+    has_gap = settings.gap is not None or settings.absolute_gap is not None
+    may_conflict = result.status == "unknown" and result.bound is None and problem.statement.has_choices
+    if not has_gap and (keeps_point or not may_conflict or settings.preset or report.budget.limit()):
+        return result
+    from dcsolve.driver.global_search import with_conflict_tree, with_global_search
+
+    def new_solver() -> LocalSolver:
+        return _scaled(Program.of(problem), settings, report.budget, given_start(problem, start))[0]
+
+    if not has_gap:
+        return with_conflict_tree(report, result, new_solver)
+    return with_global_search(report, result, new_solver, keeps_point=keeps_point)
 
 
 def _solve(program: Program, settings: Settings, budget: Budget, start: Floats | None, scheduler: str | None) -> Result:

@@ -15,7 +15,7 @@ CUT_ROUNDS = 12
 WORTHWHILE = 0.1
 """Tangents are added while they may close this share of what is left between the node's bound and the cutoff."""
 NEGLIGIBLE = 1e-6
-"""A curve that misses by this share of its range is met."""
+"""The share of its range by which a curve or an end may be missed, and still count as met."""
 
 
 @dataclass(eq=False)
@@ -85,17 +85,23 @@ class Bounding:
     def shrink(self, node: Node, columns: list[int]) -> None:
         """Minimise and maximise these columns over the relaxation."""
         form, box, basis = self.form, node.box, node.basis
+        is_reached = {sign: np.zeros(len(box.lower), bool) for sign in (1.0, -1.0)}
         for column in columns:
             for sign in (1.0, -1.0):
                 if box.is_empty or self.is_over():
                     return
+                if is_reached[sign][column]:  # by an earlier solution, so this end cannot move
+                    continue
                 rows = LinearRows.stacked([form.relaxation(box), *form.tangents(box, node.tangents)])
                 self.program.load(rows, box, column, basis)
-                if (found := self.program.minimise(column, sign)) is None:
+                if (found := self.program.minimise(column, sign, primal=True)) is None:
                     continue
                 basis = self.program.basis(np.ones(rows.count, bool))
-                end = (box.lower if sign > 0 else box.upper)[column]
-                if found.point is None or sign * (found.point[column] - end) > 0:
+                if found.point is not None:
+                    room = NEGLIGIBLE * np.nan_to_num(box.upper - box.lower, posinf=0.0)
+                    is_reached[1.0] |= found.point <= box.lower + room
+                    is_reached[-1.0] |= found.point >= box.upper - room
+                if not is_reached[sign][column]:
                     self._tighten(node, rows, node.tangents, found)
 
     def _tighten(self, node: Node, rows: LinearRows, tangents: list[Tangent], found: Solution) -> None:

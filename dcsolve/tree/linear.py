@@ -21,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+DUAL, PRIMAL = 1, 4
 ITERATIONS = 20
 """For each row and column, after which a solve is taken to be cycling."""
 SLACK = 8 * ROUNDING
@@ -43,6 +44,11 @@ class LinearProgram:
         self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+
+    @property
+    def seconds(self) -> float:
+        """Spent in all solves so far."""
+        return float(self._highs.getRunTime())
 
     def load(self, rows: LinearRows, box: Box, free: int, basis: Basis | None) -> None:
         """The column `free` has no bounds, so that the multipliers tell which rows hold it up."""
@@ -74,14 +80,15 @@ class LinearProgram:
         self._highs.addRows(rows.count, lower, upper, len(values), starts, rows.columns.astype(np.int32), values)
         self._factors = np.append(self._factors, factors)
 
-    def minimise(self, column: int, sign: float = 1.0) -> Solution | None:
-        """None if the engine gives no answer."""
+    def minimise(self, column: int, sign: float = 1.0, *, primal: bool = False) -> Solution | None:
+        """None if the engine gives no answer. The primal method suits a basis of another objective."""
         highs, count = self._highs, len(self._units)
         if highs.getNumRow() != len(self._factors) or highs.getNumCol() != count:  # it refused some number
             return None
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), sign * (np.arange(count) == column))
-        highs.setOptionValue("time_limit", highs.getRunTime() + within_deadline(np.inf))
+        highs.setOptionValue("time_limit", self.seconds + within_deadline(np.inf))
         highs.setOptionValue("simplex_iteration_limit", ITERATIONS * (count + len(self._factors)))
+        highs.setOptionValue("simplex_strategy", PRIMAL if primal else DUAL)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             found = highs.getSolution()

@@ -26,7 +26,7 @@ more than the last."""
 PATIENCE = 1.5
 """After a local solve in vain, the next waits until the tree has grown by this factor."""
 CHECK_SHARE = 0.6
-"""Of the time that the search has taken, left over for the checker to go through the tree."""
+"""Of the time that the search has taken outside the engine, left over for the checker to go through the tree."""
 REPORT_EVERY = 100
 
 
@@ -69,7 +69,8 @@ class Search:
         return Tree({"version": VERSION, "steps": list(_in_order(root.steps))}, self.nodes, ending, unbounded)
 
     def _is_over(self) -> bool:
-        return self.budget.is_over() or self.budget.seconds_left < CHECK_SHARE * (time.monotonic() - self._began)
+        own = time.monotonic() - self._began - self.bounding.program.seconds
+        return self.budget.is_over() or self.budget.seconds_left < CHECK_SHARE * own
 
     def _is_closed(self, node: Node) -> bool:
         return self.form.least(node.box) >= self.incumbents.cutoff

@@ -88,6 +88,10 @@ def test_a_maximum_over_integers_has_no_scope_left():
     assert (result["certificate"]["optimality"], result["certificate"]["scope"]) == ("global", None)
 
 
+def test_the_message_rounds_its_bound_outwards(proof):
+    assert 0 <= proof["bound"]["checked"] - float(proof["message"].split()[-1].rstrip(".")) < 1e-7
+
+
 @pytest.fixture(scope="module")
 def proof():
     return solved(WELLS, search=0)
@@ -97,6 +101,13 @@ def test_the_tree_finds_what_descent_misses(proof):
     assert dcsolve.solve(WELLS, search=0).objective == pytest.approx(1)
     assert proof["objective"] == pytest.approx(0.125) and proof["certificate"]["optimality"] == "global"
     assert 0.125 * (1 - 1e-4) <= proof["bound"]["checked"] <= 0.125
+
+
+@pytest.mark.parametrize(("x", "y", "objective", "is_best"), [(-3, -2, 1, False), (3.5, 2.25, 0.125, True)])
+def test_certify_keeps_the_point_and_bounds_the_optimum(x, y, objective, is_best):
+    result = dcsolve.certify(WELLS, {"x": x, "y": y}, gap=1e-4)
+    assert result.objective == objective and 0.1249 < result.bound["checked"] <= 0.125
+    assert (result.certificate["optimality"] == "global") == is_best and dcsolve.verify(WELLS, result).accepted
 
 
 def _splits(steps):
