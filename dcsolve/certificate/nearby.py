@@ -40,7 +40,7 @@ def certify_nearby(
     """
     best = certify_point(statement, x, tol=tol, budget=budget, estimate=estimate, expired=expired)
     at_x, seen = best.evaluation, {x.tobytes()}
-    if best.verdict == "b-stationary" or len(best.unresolved) or not np.isfinite(at_x.values).all():
+    if best.verdict == "b-stationary" or not np.isfinite(at_x.values).all():
         return best
     for point, multipliers in _candidates(at_x, statement.scale if sizes is None else sizes, tol, expired):
         point = x + (point - x) if sizes is None else point  # as the verifier will form it

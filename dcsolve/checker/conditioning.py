@@ -1,9 +1,13 @@
 """Whether doubles can decide: the allowances of a proof must not hide a real part of the objective."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Indices, scatter
-from dcsolve.checker.graph import in_order
+from dcsolve.checker.evaluation import LAST_DIGITS, ROUNDING
+from dcsolve.checker.functions.spectral import KyFan
+from dcsolve.checker.graph import Node, in_order
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
 from dcsolve.checker.subgradients import shortfalls
@@ -21,24 +25,48 @@ NULL, GREY = 2e-15, 1e-6
 """Below the first, the columns count as dependent, unless they also have a singular value between the two."""
 SWEEP_CELLS = 20_000
 """Columns are swept a few at a time, to keep the memory near that of the data."""
+SATURATED = 1e-11
+"""A slope that changes by less than this share of its terms, as its arguments move by 1, locates no minimum."""
+HUGE_STEP = 1e100
 NAMED = 5
+
+
+class Gap(NamedTuple):
+    """A duality gap, with two measures to hold it against."""
+
+    actual: float
+    of_constants: float
+    """What it would be if each inexact quantity were off by a given share of its constant."""
+    of_last_digits: float
+    """And if each were off in its last digits only."""
 
 
 def unresolved(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
     """The inputs to centre or rescale, if these weights pass only because doubles cannot tell. Else none."""
     found = _in_hidden_gap(leaves, weights, residuals)
-    return found if len(found) else nearly_dependent(leaves.local, weights, residuals)
+    found = found if len(found) else saturated(leaves.local, weights, residuals)
+    return found if len(found) else hidden_slopes(leaves.local, weights, residuals)
 
 
-def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple[float, float, Values]:
-    """How much of the weighted outputs is lost to ties and shifts that are not exact.
+def hidden_slopes(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
+    """The inputs along which a real slope may pass for rounding."""
+    found = drowned(local, weights, residuals)
+    return found if len(found) else nearly_dependent(local, weights, residuals)
 
-    Also what that would be if each were this share of its argument's constant, and the weight of each argument in it.
-    """
-    evaluation, gap, of_data, causes = local.evaluation, shortfalls(local, weights), 0.0, Values()
-    if not local.ties and not local.shifted:
-        return gap, of_data, causes
+
+def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple[Gap, Values]:
+    """How much of the weighted outputs is lost to ties and shifts that are not exact, and to which arguments."""
+    evaluation, causes = local.evaluation, Values()
+    gap = np.array([shortfalls(local, weights), 0.0, 0.0])
+    if not (local.ties or local.shifted or local.derivatives.subgradients):
+        return Gap(*gap), causes
     adjoints = reverse(local.derivatives.terms, local.seeds(weights))
+
+    def measures(node: Node) -> tuple[Floats, Floats]:
+        return share * np.abs(evaluation.constant_of(node)), LAST_DIGITS * evaluation.size_of(node)
+
+    for node in local.derivatives.subgradients:
+        gap[2] += ROUNDING * adjoints[node] @ evaluation.size_of(node)
     for node, ties in local.ties.items():
         kink, argument = kink_of(node), node.arguments[0]
         pieces = kink.pieces(evaluation.value_of(argument))[ties.segments]
@@ -47,39 +75,80 @@ def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple
         else:
             spread = np.where(ties.tied, pieces, -np.inf).max(axis=1) - np.where(ties.tied, pieces, np.inf).min(axis=1)
         own = adjoints[node][ties.segments]
-        constants = (np.abs(kink.pieces(evaluation.constant_of(argument))[ties.segments]) * ties.tied).max(axis=1)
-        gap, of_data = gap + float(own @ spread), of_data + share * float(own @ constants)
+        others = ((np.abs(kink.pieces(one)[ties.segments]) * ties.tied).max(axis=1) for one in measures(argument))
+        gap += np.array([spread, *others]) @ own
         owner = local.owner[local.spans[node].pieces] - local.spans[node].kinks.start
         causes[argument] = scatter(local.piece_entries(node)[0], (own * (spread > 0))[owner], argument.size)
     for node, arguments in local.shifted.items():
-        shifts = [np.abs(a - evaluation.value_of(one)) for a, one in zip(arguments, node.arguments, strict=True)]
-        constants = [share * np.abs(evaluation.constant_of(one)) for one in node.arguments]
+        shifts = [
+            np.column_stack([np.abs(a - evaluation.value_of(one)), *measures(one)])
+            for a, one in zip(arguments, node.arguments, strict=True)
+        ]
         for i, j, block in local.derivatives.hessian(node, adjoints[node]):
-            by_shifts, by_constants = np.zeros((2, len(shifts[i])))
-            block.absolute.add_product(by_shifts, shifts[j])
-            block.absolute.add_product(by_constants, constants[j])
-            gap, of_data = gap + float(shifts[i] @ by_shifts) / 2, of_data + float(constants[i] @ by_constants) / 2
-            causes[node.arguments[i]] = causes.get(node.arguments[i], 0.0) + by_shifts
-    return float(gap), float(of_data), causes
+            block.absolute.add_product(moved := np.zeros(shifts[i].shape), shifts[j])
+            gap += (shifts[i] * moved).sum(axis=0) / 2
+            causes[node.arguments[i]] = causes.get(node.arguments[i], 0.0) + moved[:, 0]
+    return Gap(*gap), causes
 
 
 def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
-    """The duality gap of the proof must be small beside the objective, or beside the data if that is nearly zero."""
+    """The duality gap must be small beside the objective; or beside the data, if doubles can do no better."""
     local, share = leaves.local, HIDDEN * leaves.tol
     evaluation, statement = local.evaluation, local.statement
-    gap, of_data, causes = forgiven(local, weights, share)
+    (gap, of_constants, of_last_digits), causes = forgiven(local, weights, share)
     multipliers, constants = np.abs(local.by_output(weights)), np.abs(evaluation.constant_of(statement.output))
-    multipliers[0], used = 0.0, local.outputs[1:]
+    multipliers[0], used, objective = 0.0, local.outputs[1:], abs(evaluation.values[0])
     gap += float(multipliers[used] @ np.abs(evaluation.values[used]))
-    if gap <= share * max(abs(evaluation.values[0]), constants[0]):
+    if gap <= share * max(objective, constants[0]):
         return np.zeros(0, np.intp)
     at_bounds = np.abs(residuals.slopes[0, : local.n] * evaluation.point) @ ~(local.may_rise & local.may_fall)
-    of_data += share * (multipliers[used] @ constants[used] + at_bounds)
-    if gap <= of_data or not of_data:
+    of_constants += share * (multipliers[used] @ constants[used] + at_bounds)
+    of_last_digits += LAST_DIGITS * multipliers[used] @ evaluation.sizes[used]
+    # Without constants, only an objective that is itself rounding has nothing to lose.
+    is_small = gap <= of_constants if of_constants else objective <= evaluation.floors[0]
+    if is_small and gap <= of_last_digits:
         return np.zeros(0, np.intp)
     causes[statement.output] = multipliers
     terms = statement.joined(reverse(local.derivatives.bounds, causes)) * np.abs(evaluation.point)
     return np.sort(np.argsort(-terms)[: min(NAMED, max(1, np.count_nonzero(terms >= 1e-3 * terms.max())))])
+
+
+def saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
+    """The free inputs whose slope is that of a function on its asymptote, less a line, as in a separable fit."""
+    statement, bounds, n = local.statement, local.derivatives.bounds, local.n
+    if not (calls := [node for node in statement.calls if node.function.has_asymptotes]):
+        return np.zeros(0, np.intp)
+    seeds = local.seeds(weights)
+    adjoints = reverse(bounds, seeds)
+    reads = statement.joined(
+        reverse(
+            bounds, {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
+        )
+    )
+    # Their arguments have no unit. Any other curvature holds the input in place.
+    steps = {
+        node: [np.full(one.size, 1.0 if node in calls else HUGE_STEP) for one in node.arguments]
+        for node in statement.calls
+    }
+    curvature = statement.joined(reverse(bounds, local.derivatives.gradient_changes(seeds, steps)))
+    is_held = np.bincount(local.matrix.columns[local.matrix.rows > 0], minlength=local.width)[:n] > 0
+    is_free = local.may_rise & local.may_fall & ~is_held & (reads > 0)
+    return np.flatnonzero(is_free & (curvature < SATURATED * residuals.terms[0, :n]))[:NAMED]
+
+
+def drowned(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
+    """The inputs whose real terms are lost in the rounding of a matrix's norm, which its largest entries set."""
+    derivatives, n = local.derivatives, local.n
+    if not derivatives.subgradients:
+        return np.zeros(0, np.intp)
+    real = dict(derivatives.terms)
+    for node in derivatives.subgradients:
+        if isinstance(node.function, KyFan):
+            entries = np.abs(derivatives.subgradients[node])
+            real[node] = [(node.arguments[0], node.function.linear(entries * (entries > GREY)))]
+    terms = local.statement.joined(reverse(real, local.seeds(weights)))
+    is_near = (residuals.defects >= -residuals.allowed)[:, :n].any(axis=0)
+    return np.flatnonzero(is_near & (terms > 0) & (ROUNDING * residuals.terms[0, :n] > WEAK * terms))[:NAMED]
 
 
 def nearly_dependent(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:

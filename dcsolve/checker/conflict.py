@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.checker.conditioning import forgiven, nearly_dependent
+from dcsolve.checker.conditioning import forgiven, hidden_slopes
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Rejected, check_signs
 from dcsolve.checker.evaluation import ROUNDING
@@ -45,10 +45,10 @@ def check_conflict(local: Linearisation, weights: Floats) -> Mask:
     losses = np.where(is_falling, (np.abs(residuals.allowed) - residuals.slopes)[:, :n] * room, 0.0).max(axis=0)
     used = multipliers != 0
     margin = multipliers[used] @ evaluation.values[used] - np.abs(multipliers[used]) @ evaluation.floors[used]
-    if not margin > (1 + ROUNDING) * losses.sum() + forgiven(local, weights)[0]:
+    if not margin > (1 + ROUNDING) * losses.sum() + forgiven(local, weights)[0].actual:
         raise Rejected("the weighted rows are not positive everywhere within the bounds")
     defects = residuals.defects.copy()
     defects[:, :n] = np.where(is_falling.any(axis=0) | (room == 0), -np.inf, -residuals.slopes[:, :n])
-    if len(columns := nearly_dependent(local, weights, replace(residuals, defects=defects))):
+    if len(columns := hidden_slopes(local, weights, replace(residuals, defects=defects))):
         raise Rejected(f"doubles cannot tell whether the rows conflict; centre {statement.variable_label(columns[0])}")
     return is_falling[0] | is_falling[1] | ((room == 0) & (residuals.slopes < -residuals.allowed)[:, :n]).any(axis=0)

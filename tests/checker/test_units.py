@@ -87,3 +87,53 @@ def test_a_false_one_is_rejected_with_the_reason():
     stored["status"], stored["certificate"]["verdict"] = "solved", "b-stationary"
     stored["certificate"]["witness"] |= {"kind": "cover", "trees": []}
     assert "assumed unit" in dcsolve.verify(LINE, stored).reason
+
+
+MICROSECONDS = {"T": 1.7e15}
+
+
+@pytest.mark.parametrize(
+    ("variables", "minimize", "rows", "point"),
+    [
+        ({"x": {}}, "sum_squares(x - (T + [0, 100, 200]))", [], {"x": 1.7e15}),
+        ({"x": {}}, "sum(abs(x - (T + [0, 100, 200, 250, 300])))", [], {"x": 1.7e15}),
+        ({"x": {}, "d": {}}, "d", ["abs(x - (T + [0, 600])) <= d"], {"x": 1.7e15 + 300, "d": 10}),
+    ],
+)
+def test_an_offset_excuses_no_gap(variables, minimize, rows, point):
+    problem = {"data": MICROSECONDS, "variables": variables, "minimize": minimize, "subject_to": rows}
+    assert dcsolve.certify(problem, point).status != "solved"
+
+
+def test_a_jump_counts_at_any_offset():
+    problem = {"variables": {"x": 2}, "minimize": "card(diff(x))"}
+    assert dcsolve.certify(problem, {"x": [1.7e15, 1.7e15 + 200]}).objective == 1
+
+
+@pytest.mark.parametrize(
+    ("problem", "x"),
+    [
+        (one_variable("-x", "lambda_min([[1e18, x], [x, 1e-4]]) >= 0"), 2e11),  # the optimum is 1e7
+        (one_variable("-x", "[[1e12, x], [x, 1e-2]] >> 0"), 100_090),  # 1e5
+        (one_variable("-lambda_min(diag([2e11*(1 + x), 1e-3*x]))", lower=0, upper=1), 0.5),  # 1
+        (one_variable("x", "lambda_min(diag([2e11, x - 1e-2])) >= 0", lower=0, upper=1e-3), 0),  # infeasible
+        (one_variable("-x", "diag([2e11, x - 1]) >> 0", lower=0, upper=0.999), 0.999),  # infeasible
+    ],
+)
+def test_a_large_entry_of_a_matrix_hides_no_small_one(problem, x):
+    assert dcsolve.certify(problem, {"x": x}).status != "solved"
+
+
+def test_nor_does_it_make_a_conflict():
+    problem = one_variable("x", "diag([2e11*x, 1e-3*x - 1]) >> 0", lower=0)  # x = 1000 is feasible
+    assert dcsolve.solve(problem, search=0).status != "infeasible"
+
+
+@pytest.mark.parametrize(("labels", "status"), [([0, 0, 1, 1], "feasible"), ([0, 1, 0, 1], "solved")])
+def test_a_separable_logistic_fit_has_no_minimiser(labels, status):
+    problem = {
+        "data": {"u": [1, 2, 3, 4], "y": labels},
+        "variables": {"w": {}, "b": {}},
+        "minimize": "sum(logistic(w*u + b) - y*(w*u + b))",
+    }
+    assert dcsolve.solve(problem).status == status

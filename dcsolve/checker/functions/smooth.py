@@ -89,7 +89,7 @@ class Entr(Elementwise):
 class Logistic(Elementwise):
     """`log(1 + exp(a))`."""
 
-    name = "logistic"
+    name, has_asymptotes = "logistic", True
 
     def at(self, a: Floats) -> Floats:
         return np.logaddexp(0.0, a)
@@ -293,7 +293,7 @@ class Huber(Elementwise):
 
 
 class LogSumExp(Segmented):
-    name = "log_sum_exp"
+    name, has_asymptotes = "log_sum_exp", True
 
     def value(self, arguments: Sequence[Floats]) -> Floats:
         return np.logaddexp.reduce(self.segments(arguments[0]), axis=1)

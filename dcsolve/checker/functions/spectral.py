@@ -158,13 +158,6 @@ class KyFan(Spectral):
     def convexity(self, intervals: Sequence[Interval]) -> Floats:
         return np.ones(1)
 
-
-class Excess(KyFan):
-    """The largest eigenvalue of A - B, as the row `A << B`."""
-
-    def __init__(self, order: int) -> None:
-        super().__init__(order, order, 1, False)
-
     def equilibrated(self, argument: Floats, sizes: Floats) -> float:
         """The value once each line of the matrix is measured by its own terms, so that a large one hides no other."""
         terms = _symmetric(self._matrix(sizes))

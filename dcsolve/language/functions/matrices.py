@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.spectral import Excess, KyFan, LogDet, MatrixFraction
+from dcsolve.checker.functions.spectral import KyFan, LogDet, MatrixFraction
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine
@@ -131,4 +131,8 @@ def limit_rank(x: Value, k: float) -> Value:
 def semidefinite_row(difference: Value) -> Value:
     """The row g <= 0 that says `difference << 0`."""
     order = _order(difference, "the semidefinite order")
-    return affine.reshape(difference, ()) if order == 1 else call(Excess(order), [affine.as_formula(difference)], ())
+    return (
+        affine.reshape(difference, ())
+        if order == 1
+        else call(KyFan(order, order, 1, False), [affine.as_formula(difference)], ())
+    )
