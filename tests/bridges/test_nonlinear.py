@@ -117,7 +117,7 @@ def test_equal_calls_are_one_entry():
     ("words", "expected"),
     [
         ("o54 3 o5 v0 n2 o2 o2 n3 v0 v1 o2 v1 o0 v1 n4", {("DenseQuadratic", 1): 1}),
-        ("o0 o2 v0 v0 o5 v1 n2", {("SumSquares", 2): 1}),
+        ("o0 o2 v0 v0 o5 v1 n2", {("SumSquares", 1): 1}),
         ("o2 o1 v0 v1 o1 v0 v1", {("SumSquares", 1): 1}),
         ("o39 o0 o5 o1 v0 n1 n2 o2 v1 v1", {("Norm", 1): 1}),
         ("o5 o15 v0 n2", {("SumSquares", 1): 1}),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.functions.base import ELEMENTWISE
 from dcsolve.checker.point import flat_point
 from dcsolve.checker.sweeps import reverse
 from tests.language.oracle import POINT, by_python, problem_with
@@ -82,3 +83,11 @@ def test_image_monotonicity_and_convexity_hold_on_samples(text):
                 assert not ((at_a < least - rounding) | (at_a > most + rounding)).any()
                 assert not (bent * ((at_a + at_b) / 2 - at_middle) < -rounding).any()
                 assert not (at_raised < at_a - rounding).any()
+
+
+@pytest.mark.parametrize("name", ELEMENTWISE)
+@np.errstate(all="ignore")
+def test_no_slope_underflows_to_zero(name):
+    far = np.array([-1e200, -1e3, 1e3, 1e200])
+    function = ELEMENTWISE[name](len(far))
+    assert (function.first(far) != 0)[np.isfinite(function.at(far))].all()

@@ -106,3 +106,8 @@ def test_rows_that_conflict_through_rounded_data_say_so():
     result = dcsolve.solve({"variables": {"x": 2, "y": 3}, "minimize": "sum(x)", "subject_to": rows})
     assert result.status == "unknown"
     assert "last digits" in result.message
+
+
+def test_subproblems_may_be_asked_for_in_full_accuracy():
+    problem = {"variables": {"x": 2}, "minimize": "sum(x)", "subject_to": ["sum_squares(x) <= 1"]}
+    assert dcsolve.solve(problem, delta=0).objective == pytest.approx(-(2**0.5))

@@ -85,7 +85,10 @@ class Newton(InnerSolver):
 
     def _aim(self, barrier: Barrier, merit: Merit, mu: float) -> None:
         """Lifted rows belong to no merit: they are held by multipliers of their own, ever more firmly."""
-        rho, centre = np.full(len(barrier.rho), min(max(1e2 / mu, 1e4, merit.rho), 1e11)), barrier.multipliers.copy()
+        rho, centre = (
+            np.full(len(barrier.rho), min(max(1e2 / max(mu, 1e-9), 1e4, merit.rho), 1e11)),
+            barrier.multipliers.copy(),
+        )
         if merit.power == 2:
             rho[: self.model.rows], centre[: self.model.rows] = 2 * merit.rho, 2 * merit.rho * merit.shift
         barrier.aim(mu, rho, centre)
