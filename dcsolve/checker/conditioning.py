@@ -103,7 +103,7 @@ def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Ind
         return np.zeros(0, np.intp)
     at_bounds = np.abs(residuals.slopes[0, : local.n] * evaluation.point) @ ~(local.may_rise & local.may_fall)
     of_constants += share * (multipliers[used] @ constants[used] + at_bounds)
-    of_last_digits += LAST_DIGITS * multipliers[used] @ evaluation.sizes[used]
+    of_last_digits += LAST_DIGITS * float(multipliers[used] @ evaluation.sizes[used])
     # Without constants, only an objective that is itself rounding has nothing to lose.
     is_small = gap <= of_constants if of_constants else objective <= evaluation.floors[0]
     if is_small and gap <= of_last_digits:
