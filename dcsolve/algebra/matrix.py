@@ -13,7 +13,7 @@ Matrix = Floats | Sparse
 Block = tuple[int, int, Matrix]
 """A matrix with the row and the column of its first entry in a larger one."""
 
-CHUNK = 1 << 15
+CHUNK = 1 << 14
 SPARSE_CHUNKS = 8
 
 

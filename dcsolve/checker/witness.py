@@ -139,7 +139,11 @@ class Names:
     def write_arguments(self, weights: Floats, is_pinned: bool) -> list[list[Any]]:
         """The arguments that were shifted. If pinned, also all that are rounded and enter these weights' gradient."""
         local, wanted = self.local, {}
-        adjoints = reverse(local.derivatives.bounds, local.seeds(weights)) if is_pinned else {}
+        inner = {  # the sweep need not pass through the data to the variables
+            node: [edge for edge in edges if not isinstance(edge[0], Variable)]
+            for node, edges in local.derivatives.bounds.items()
+        }
+        adjoints = reverse(inner, local.seeds(weights)) if is_pinned else {}
         for node, arguments in local.derivatives.arguments.items():
             if node.function.is_piecewise_affine or not (is_pinned or node in local.shifted):
                 continue

@@ -137,3 +137,8 @@ def test_a_separable_logistic_fit_has_no_minimiser(labels, status):
         "minimize": "sum(logistic(w*u + b) - y*(w*u + b))",
     }
     assert dcsolve.solve(problem).status == status
+
+
+def test_a_start_near_zero_is_not_taken_for_a_unit():
+    problem = {"variables": {"x": {}, "y": {}}, "minimize": "(x - 1)^2 + (y - x^2)^2"}
+    assert dcsolve.solve(problem, start={"x": 1e-44, "y": 0.5}, search=0).variables == pytest.approx({"x": 1, "y": 1})

@@ -55,6 +55,6 @@ def test_no_wrong_point_is_accepted(kind, text, monkeypatch):
     monkeypatch.setattr(kind, "vjp", lambda self, a, weights: weights @ self.jacobian(a))
     problem = dcsolve.load(model(text))
     assert dcsolve.certify(problem, wrong).status != "solved"
-    found = dcsolve.solve(problem, start=wrong, search=0, max_iterations=3)
+    found = dcsolve.solve(problem, start=wrong, search=0, max_iterations=3, time_limit=1)
     assert dcsolve.verify(problem, found).accepted
     assert found.status != "solved" or steepest_fall(text, found.variables) < 1e-4

@@ -105,7 +105,7 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     extent, is_boxed = np.maximum(low, high), np.isfinite(low + high)
     equations.add(np.full(size, ONE), 1 / extent, inputs, weight=BOUND, is_term=True)  # it may be far inside its box
     equations.add(inputs[~is_boxed], np.minimum(low, high)[~is_boxed], weight=BOUND)
-    equations.add(inputs, start, weight=START)
+    equations.add(inputs, start, weight=START, is_term=True)  # it may be all but zero
     is_known = program.discrete | (program.scale != 1)
     equations.add(inputs[is_known], np.where(program.discrete, 1.0, program.scale)[is_known], weight=1e4)
 
