@@ -140,6 +140,8 @@ class Report:
         usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
         if self.settings.preset == "paper" and termination == "converged":
             usual = "the published method has no polishing, so drop --preset paper for a certified point"
+        if self.settings.method == "sca" and self.settings.rho is not None and termination == "locally-infeasible":
+            return f"{finding}; sca keeps its penalty weight fixed, so raise --rho."
         is_narrow = (section["kkt"]["feasibility"]["scaled"] or 1) < NARROW
         if certificate.verdict == "violated" and termination in ("stalled", "locally-infeasible") and is_narrow:
             return f"{finding}, in the last digits only; write data such as 1/3 in full, or drop a redundant equality."

@@ -67,6 +67,7 @@ def promising_tuples(model: Model, at: Outcome, epsilon: float, budget: Budget) 
         return float(step @ downhill) ** 2 / (2 * curvature) if curvature > 0 else np.inf
 
     balanced = gradient(active, at.point)
-    worthwhile = WORTHWHILE * abs(evaluation.values[0])
+    objective, constant = evaluation.values[0], model.tape.output.offset[0]
+    worthwhile = WORTHWHILE * min(abs(objective), abs(objective - constant))
     tuples = ((changed(active, [change]), change.shortfalls[0] + worthwhile) for change in changes[:SCREENED])
     yield from islice((selection for selection, cost in tuples if predicted_gain(selection) > cost), FEW)

@@ -65,3 +65,14 @@ def test_a_model_cannot_be_changed():
     with pytest.raises(AttributeError, match="frozen"):
         model.lower = np.zeros(1)
     assert model.within(np.zeros(1), np.ones(1)).lower == 0 and model.lower == -np.inf
+
+
+def test_a_constant_in_the_objective_hides_no_piece():
+    objective = "1e5 + sum(x^2/2 - maximum(0, -0.999*x - 0.001))"
+    result = dcsolve.solve({"variables": {"x": {"shape": 3, "start": 1}}, "minimize": objective}, search=0)
+    assert result.objective - 1e5 == pytest.approx(3 * BEYOND_KINK)
+
+
+def test_too_small_a_fixed_penalty_is_named():
+    problem = {"variables": {"x": 2}, "minimize": "sum(x)", "subject_to": ["sum_squares(x) <= 1"]}
+    assert "raise --rho" in dcsolve.solve(problem, method="sca", rho=0.1).message
