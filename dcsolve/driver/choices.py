@@ -87,8 +87,9 @@ def _hides_choices(model: Model) -> bool:
     is_row = model.sources > 0
     for rows, span in statement.row_spans() if statement.cardinalities else ():
         is_row &= ~(rows.limits_nonzeros & (model.sources >= span.start) & (model.sources < span.stop))
-    if subtracted.any() and (model.tape.output.reads(subtracted) & is_row).any():
-        return True
+    if subtracted.any() and (count := np.count_nonzero(model.tape.output.reads(subtracted) & is_row)):
+        # A fit under a row that adds up many such kinks is like one under `card`, where masters take long for nothing.
+        return bool(np.count_nonzero(subtracted) <= TINY * count or not curved_outputs(model)[0])
     is_quadratic = all(call.function.is_quadratic for call in statement.calls)
     return is_quadratic and bool((curved_outputs(model) & model.equality).any())
 
