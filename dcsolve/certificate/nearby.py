@@ -50,6 +50,9 @@ def certify_nearby(
         found = by_estimate(statement, point, tol, multipliers)
         if found.verdict == "violated" or (sizes is None and not may_displace(x, found.evaluation, tol)):
             continue
+        # At a degenerate vertex, least squares finds worse multipliers than those that came with the point.
+        if estimate and _failures(given := by_estimate(statement, point, tol, estimate)) < _failures(found):
+            found = given
         if (found := searched(found, budget, expired)).verdict == "b-stationary":
             return found
         # A slope that vanishes within the tolerance is no refutation, so a weaker verdict nearby stands.
