@@ -1,5 +1,6 @@
 """The smooth functions that are not quadratic."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,7 +68,7 @@ class Log(Elementwise):
 class Entr(Elementwise):
     """`-a * log(a)`, which is 0 at 0."""
 
-    name, domain, extremes = "entr", "nonnegative", (-np.inf, 1 / np.e)
+    name, domain, extremes = "entr", "nonnegative", (-np.inf, 1 / math.e)
     has_cusp = True
 
     def at(self, a: Floats) -> Floats:
@@ -80,7 +81,7 @@ class Entr(Elementwise):
         return -1 / a
 
     def sign_of_first(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(1 / np.e - high, 1 / np.e - low)
+        return sign_on(1 / math.e - high, 1 / math.e - low)
 
     def sign_of_second(self, low: Floats, high: Floats) -> float:
         return -1.0
