@@ -11,10 +11,10 @@ from dcsolve.checker.functions.base import (
     TINY,
     Domain,
     Elementwise,
+    EvenConvex,
     HessianBlock,
     Interval,
     Segmented,
-    magnitudes_on,
     sign_on,
 )
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
@@ -258,7 +258,7 @@ class SignedPower(Elementwise):
         return sign_on(low, high)
 
 
-class Huber(Elementwise):
+class Huber(EvenConvex):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
 
     name = "huber"
@@ -281,16 +281,6 @@ class Huber(Elementwise):
 
     def trusted(self, argument: Floats, sizes: Floats) -> Floats:
         return sizes
-
-    def sign_of_first(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-    def sign_of_second(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
-    def image(self, intervals: Sequence[Interval]) -> Interval:
-        least, most = magnitudes_on(*intervals[0])
-        return self.at(least), self.at(most)
 
 
 class LogSumExp(Segmented):

@@ -10,10 +10,10 @@ from dcsolve.checker.functions.base import (
     LINEAR_RANGE,
     TINY,
     Elementwise,
+    EvenConvex,
     HessianBlock,
     Interval,
     Segmented,
-    magnitudes_on,
     sign_on,
 )
 from dcsolve.checker.maps import LinearMap, SegmentOuter, SegmentSums
@@ -110,7 +110,7 @@ class Sinh(Steepening):
         return np.sinh(a)
 
 
-class Cosh(Elementwise):
+class Cosh(EvenConvex):
     name = "cosh"
 
     def at(self, a: Floats) -> Floats:
@@ -121,16 +121,6 @@ class Cosh(Elementwise):
 
     def second(self, a: Floats) -> Floats:
         return np.cosh(a)
-
-    def sign_of_first(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-    def sign_of_second(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
-    def image(self, intervals: Sequence[Interval]) -> Interval:
-        least, most = magnitudes_on(*intervals[0])
-        return np.cosh(least), np.cosh(most)
 
 
 class Asin(Steepening):
