@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dcsolve.driver.incumbent import Incumbent
+from dcsolve.heuristics.moves.other_pieces import has_few_selections
 from dcsolve.heuristics.quadratic import curved_outputs, quadratic_of
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
@@ -80,14 +81,14 @@ def _search(solver: LocalSolver) -> "ChoiceSearch":
 
 
 def _hides_choices(model: Model) -> bool:
-    """Whether a row other than a limit on `card` subtracts a plain maximum, or is a quadratic equation."""
+    """Whether rows other than limits on `card` subtract more than a few plain maxima, or are quadratic equations."""
     statement, subtracted = model.program.problem.statement, np.zeros(model.tape.length, bool)
     for number, kink in model.maxima:
         subtracted[model.tape.stages[number].span] = model.uses[number].role != CONVEX_PART and kink.k == 1
     is_row = model.sources > 0
     for rows, span in statement.row_spans() if statement.cardinalities else ():
         is_row &= ~(rows.limits_nonzeros & (model.sources >= span.start) & (model.sources < span.stop))
-    if subtracted.any() and (count := np.count_nonzero(model.tape.output.reads(subtracted) & is_row)):
+    if not has_few_selections(model) and (count := np.count_nonzero(model.tape.output.reads(subtracted) & is_row)):
         # A fit under a row that adds up many such kinks is like one under `card`, where masters take long for nothing.
         return bool(np.count_nonzero(subtracted) <= TINY * count or not curved_outputs(model)[0])
     is_quadratic = all(call.function.is_quadratic for call in statement.calls)

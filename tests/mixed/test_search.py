@@ -142,3 +142,15 @@ def test_choices_in_conflict_are_proved_infeasible(fields, row):
     result = dcsolve.solve(problem)
     assert result.status == "infeasible"
     assert dcsolve.verify(problem, result).accepted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_hidden_choices_are_tried_without_masters(monkeypatch, seed):
+    """Each entry is 0 or at least 2. Of the three pieces that meet the row, (0, 2) is the nearest."""
+    monkeypatch.setattr("dcsolve.driver.choices._search", None)
+    problem = {
+        "variables": {"x": {"shape": 2, "lower": 0}},
+        "minimize": "sum_squares(x - [0.7, 0.9])",
+        "subject_to": ["minimum(x, 2 - x) <= 0", "sum(x) >= 1"],
+    }
+    assert dcsolve.solve(problem, seed=seed).objective == pytest.approx(0.49 + 1.21)

@@ -1,7 +1,10 @@
 """`other-pieces`: solve with the pieces that would be largest under noise, which crosses the nearest kinks.
 
-It runs as a step where a maximum is subtracted.
+It runs as a step where a maximum is subtracted. If there are only a few selections of pieces, each is tried at first.
 """
+
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from numpy.random import Generator
@@ -11,14 +14,35 @@ from dcsolve.heuristics.base import Perturbation
 from dcsolve.heuristics.draws import log_uniform
 from dcsolve.heuristics.search import Departure
 from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection, select_pieces
 
 ATTEMPTS = 8
 """The fraction of kinks within reach of the noise doubles each time, so by then it is all of them."""
+FEW_KINKS = 2
+"""Of two pieces each. Solving for all their selections takes less time than loading HiGHS."""
+ON_PIECES = 1e-3
+"""A coarser first accuracy would choose the pieces anew before the solve had reached the given ones."""
+
+
+def has_few_selections(model: Model) -> bool:
+    kinks = [kink for number, kink in model.maxima if model.uses[number].role != CONVEX_PART]
+    return all(kink.width == 2 for kink in kinks) and sum(kink.size for kink in kinks) <= FEW_KINKS
 
 
 class OtherPieces(Perturbation):
     name = "other-pieces"
+
+    def opening(self, first: Outcome, origin: Floats, random: Generator) -> Iterator[Outcome]:
+        maxima = dict(self.search.subtracted_maxima)
+        if not (maxima and has_few_selections(self.model)):
+            return
+        active = select_pieces(self.model, self.model.evaluate(first.point))
+        for choice in product(*(product(np.eye(2), repeat=kink.size) for kink in maxima.values())):
+            selection = Selection(active.weights | dict(zip(maxima, map(np.array, choice), strict=True)))
+            if not selection.same_as(active):
+                yield self.search.solve_from(Departure(first.point, ON_PIECES, selection), random)
 
     def promise(self, solution: Floats) -> float:
         return 4 * bool(self.search.subtracted_maxima)
