@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from functools import wraps
@@ -14,6 +15,21 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 RESULT_SCHEMA = Draft202012Validator(json.loads((files("dcsolve.formats") / "schemas/result.schema.json").read_text()))
 
 
+def thinned(value):
+    """With one float left of each list's many. The schema asks only their type, and takes 0.1 ms over each."""
+    if isinstance(value, dict):
+        return {key: thinned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        others = [thinned(item) for item in value if type(item) is not float]
+        return others + [0.5] * (len(others) < len(value))
+    return value
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries that the tests have imported."""
+    gc.freeze()
+
+
 def pytest_configure():
     """Hold every result that a test makes in this process to the published schema."""
     from dcsolve.driver import run as driver
@@ -22,7 +38,7 @@ def pytest_configure():
         @wraps(make)
         def make_and_validate(*arguments, **keywords):
             result = make(*arguments, **keywords)
-            RESULT_SCHEMA.validate(result.to_dict())
+            RESULT_SCHEMA.validate(thinned(result.to_dict()))
             return result
 
         return make_and_validate

@@ -13,7 +13,7 @@ import pytest
 
 DCSOLVE = [sys.executable, "-m", "dcsolve"]
 # For a > 1/2, the one stationary point is x = a + 1/2.
-PROBLEM = "data: {{a: {a}}}\nvariables: [x]\nminimize: square(x - a) - abs(x)\n"
+PROBLEM = "data: {{a: {a}}}\nvariables: [x]\nminimize: square(x - a) - abs(x)\noptions: {{search: 0}}\n"
 # Rosenbrock's chain is 1999 at the start, and gradient steps take very long to bring it to 0.
 SLOW = """
 variables: {x: {shape: 2000, start: 0}}

@@ -14,6 +14,7 @@ from pathlib import Path
 import h5py
 import pytest
 
+from dcsolve.cli.main import main
 from dcsolve.parallel import ordered_map
 from tests.batch.running import (
     DCSOLVE,
@@ -86,18 +87,18 @@ def test_a_cluster_gives_the_lines_of_a_local_run_even_if_a_worker_is_killed(clu
     places = {"relative": "../b.csv", "home": "~/b.csv", "absolute": "/proc/self/cwd/b.csv", "absent": "absent.csv"}
     for name, place in places.items():
         write_problem(f"p/{name}.yaml", a=f"1, b: {place}")
-    words = ["batch", "p", "--sweep=a=1:12"]
+    words = ["batch", "p", "--sweep=a=1:20"]
     local = parsed(run(*words, "--jobs=1").stdout)
-    assert [line["objective"] for line in local[-12:]] == [optimum(a) for a in range(1, 13)]
+    assert [line["objective"] for line in local[-20:]] == [optimum(a) for a in range(1, 21)]
 
     with started([*DCSOLVE, *words, "--scheduler", cluster.address, "-o", "out.jsonl"]) as batch:
         victim = cluster.workers[0]
-        wait_for(lambda: count_lines() >= 20 and descendants(victim))
+        wait_for(lambda: count_lines() >= 25 and descendants(victim))
         orphans = descendants(victim)
         victim.kill()
-        assert count_lines() < 48
+        assert count_lines() < 80
         assert batch.wait() == 3
-    assert len(lines()) == 48 and by_id(lines()) == by_id(local)
+    assert len(lines()) == 80 and by_id(lines()) == by_id(local)
     wait_for(lambda: not any(map(is_alive, orphans + descendants(cluster.workers[1]))))
 
 
@@ -149,13 +150,14 @@ def test_losing_the_scheduler_is_one_message(cluster):
     assert {line["status"] for line in lines("cut.jsonl")} == {"solved"}
 
 
-def test_an_unreachable_scheduler_is_one_message_and_costs_no_file():
+def test_an_unreachable_scheduler_is_one_message_and_costs_no_file(monkeypatch, capfd):
+    monkeypatch.setattr("dcsolve.parallel.cluster.CONNECT_SECONDS", 0.2)
     write_problem("p.yaml")
     Path("out.jsonl").write_text("precious")
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        done = run("batch", "p.yaml", "--scheduler", address, "-o", "out.jsonl", "--force")
-    assert done.returncode == 2 and len(done.stderr.splitlines()) == 2
-    assert f"cannot reach a Dask scheduler at {address}" in done.stderr
+        assert main(["batch", "p.yaml", "--scheduler", address, "-o", "out.jsonl", "--force"]) == 2
+    message = capfd.readouterr().err
+    assert len(message.splitlines()) == 2 and f"cannot reach a Dask scheduler at {address}" in message
     assert Path("out.jsonl").read_text() == "precious"

@@ -33,7 +33,7 @@ def objectives_by_sweep():
 
 def test_kills_at_random_moments_lose_and_repeat_nothing():
     write_problem("p.yaml")
-    words = ["batch", "p.yaml", "--sweep=a=1:80", "--jobs=2", "-o", "out.jsonl", "--resume"]
+    words = ["batch", "p.yaml", "--sweep=a=1:150", "--jobs=2", "-o", "out.jsonl", "--resume"]
     generator = random.Random(0)
     for _ in range(3):
         target = count_lines() + generator.randint(1, 10)
@@ -44,7 +44,7 @@ def test_kills_at_random_moments_lose_and_repeat_nothing():
         assert batch.returncode == -signal.SIGKILL
         wait_for(lambda workers=workers: not any(map(is_alive, workers)))
     assert run(*words).returncode == 0
-    assert objectives_by_sweep() == [(a, optimum(a)) for a in range(1, 81)]
+    assert objectives_by_sweep() == [(a, optimum(a)) for a in range(1, 151)]
 
 
 def test_each_kind_of_failure_costs_one_line_and_all_but_bad_input_are_resumed():
