@@ -18,6 +18,13 @@ from dcsolve.result import Result
 Point = Mapping[str, Any] | Result | str | os.PathLike[str]
 
 
+def given_start(problem: Problem, override: Floats | None) -> Floats:
+    """The problem's start, overridden where `--start` has a number. NaN where neither has one."""
+    own = [np.full(v.size, np.nan) if v.start is None else v.start for v in problem.variables]
+    start = np.concatenate(own)
+    return start if override is None else np.where(np.isnan(override), start, override)
+
+
 def load_point(problem: Problem, point: Point, *, partial: bool, limits: Limits | None = None) -> Floats:
     """The flat point in a map of variables, in a result, or in a file that holds either or is QPLIB's `.sol`."""
     from dcsolve.formats.results import point_in, read_point

@@ -1,6 +1,7 @@
 """A solver's multipliers, in the terms of the model as it was written."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call, Site
 from dcsolve.checker.linearisation import Linearisation, kink_of
-from dcsolve.tape.multipliers import MultiplierEstimate
-from dcsolve.tape.program import Program
+
+if TYPE_CHECKING:
+    from dcsolve.tape.multipliers import MultiplierEstimate
+    from dcsolve.tape.program import Program
 
 
 @dataclass
@@ -21,7 +24,7 @@ class Multipliers:
     subgradients: dict[Site, Floats] = field(default_factory=dict)
 
     @classmethod
-    def of_solver(cls, program: Program, multiplier_estimate: MultiplierEstimate) -> "Multipliers":
+    def of_solver(cls, program: "Program", multiplier_estimate: "MultiplierEstimate") -> "Multipliers":
         """The user's rows are the same on both sides. Domains and kinks are matched by name, where they agree."""
         statement = program.problem.statement
         own = 1 + sum(rows.formula.size for rows in statement.constraints)

@@ -159,7 +159,7 @@ def nearly_dependent(local: Linearisation, weights: Floats, residuals: Residuals
     if len(columns) < 2:
         return none
     matrix = term_matrix(local, weights, columns)
-    lengths = np.abs(matrix).max(axis=0, initial=0.0)
+    lengths = np.maximum(matrix.max(axis=0, initial=0.0), -matrix.min(axis=0, initial=0.0))
     is_used = (lengths > 0) & (lengths < np.inf)
     if not is_used.all():
         matrix, columns, lengths = matrix[:, is_used], columns[is_used], lengths[is_used]
@@ -210,11 +210,15 @@ def term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floa
     edges = {node: derivatives.jacobians[node] for node in needed if node in derivatives.jacobians}
     del adjoints, moves, weighted
 
-    def block(chosen: Indices) -> Floats:
+    ends = np.cumsum([0, *(len(at) for _, _, at in rows)])
+    matrix = np.empty((len(columns), ends[-1]))
+    width = max(1, SWEEP_CELLS // (local.n + sum(node.size for node in edges)))
+    for first in range(0, len(columns), width):
+        chosen = columns[first : first + width]
         directions = np.zeros((local.n, len(chosen)))
         directions[chosen, np.arange(len(chosen))] = 1.0
-        changes = forward(edges, statement.split(directions))
-        return np.concatenate([directions[:0], *(own[at, None] * changes[node][at] for node, own, at in rows)])
-
-    width = max(4, SWEEP_CELLS // (local.n + sum(node.size for node in edges)))
-    return np.hstack([block(columns[first : first + width]) for first in range(0, len(columns), width)])
+        changes = forward(edges, statement.split(directions if width > 1 else directions[:, 0]))
+        for (node, _, at), start, end in zip(rows, ends, ends[1:], strict=False):
+            matrix[first : first + width, start:end] = (changes[node] if len(at) == node.size else changes[node][at]).T
+    matrix *= np.concatenate([np.zeros(0), *(own[at] for _, own, at in rows)])
+    return matrix.T

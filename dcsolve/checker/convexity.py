@@ -13,7 +13,7 @@ from dcsolve.algebra.panels import LARGEST_ORDER, PanelFactor
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.checker.functions.base import TINY, Interval
 from dcsolve.checker.functions.kinks import Kink
-from dcsolve.checker.graph import Call, Linear, Node, Variable
+from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.maps import LinearMap, MatrixProduct, merged
 from dcsolve.checker.statement import Statement
@@ -121,6 +121,8 @@ class Convexity:
             for call, weights in quadratics
         ):
             return True
+        if len(quadratics) == 1 and _is_large_and_bilinear(quadratics[0][0]):
+            return False
         return is_semidefinite([part for call, weights in quadratics for part in self._hessians(call, weights)])
 
     def _hessians(self, call: Call, weights: Floats) -> Iterator[Matrix]:
@@ -143,6 +145,14 @@ class Convexity:
             if isinstance(source, Variable):
                 parts.append((entries[rows], columns + statement.spans[source].start, values))
         return Sparse.from_entries(*merged(parts, statement.size), (node.size, statement.size))
+
+
+def _is_large_and_bilinear(call: Call) -> bool:
+    """Whether it multiplies different variables. Its Hessian then has a zero diagonal, and need not be formed."""
+    if len(call.arguments) != 2 or call.size <= DENSE_ORDER:
+        return False
+    left, right = ({node for node in in_order([one]) if isinstance(node, Variable)} for one in call.arguments)
+    return not left & right
 
 
 def as_matrix(linear: LinearMap, height: int, width: int) -> Matrix:

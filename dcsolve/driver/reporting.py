@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.gap import CLOSED, SLACK, bound_key
 from dcsolve.checker.graph import reported
-from dcsolve.driver.flat_tail import running_off
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
-from dcsolve.methods.local import LocalSolver
-from dcsolve.methods.outcome import Outcome
 from dcsolve.result import Result
 from dcsolve.settings import Settings
+
+if TYPE_CHECKING:
+    from dcsolve.methods.local import LocalSolver
+    from dcsolve.methods.outcome import Outcome
 
 HIT = 1e-6
 """A start has reached the best value when it is within this fraction of it."""
@@ -55,8 +56,10 @@ class Report:
     budget: Budget
 
     def of_outcome(
-        self, solver: LocalSolver, outcome: Outcome, values: list[float | None], bound: float = -np.inf
+        self, solver: "LocalSolver", outcome: "Outcome", values: list[float | None], bound: float = -np.inf
     ) -> Result:
+        from dcsolve.driver.flat_tail import running_off
+
         assert outcome.certificate is not None and outcome.answer is not None
         termination = outcome.termination if outcome.ray is None else "diverged"
         if outcome.certificate.verdict == "b-stationary":
@@ -109,7 +112,7 @@ class Report:
         result.message = self._message(certificate, keys["certificate"], termination, blamed)
         return result
 
-    def of_proof(self, status: str, proof: Any, outcome: Outcome) -> Result:
+    def of_proof(self, status: str, proof: Any, outcome: "Outcome") -> Result:
         result = self._result(proof.point, None, status, "diverged" if status == "unbounded" else "locally-infeasible")
         result.certificate, result.method, result.inner = proof.certificate, self.settings.method, outcome.inner
         if status == "unbounded":
@@ -191,7 +194,7 @@ def _standing(bound: dict[str, Any] | None) -> str:
     return "HiGHS finds no better discrete choices; its word is not rechecked."
 
 
-def _worst_rows(solver: LocalSolver, outcome: Outcome) -> list[str]:
+def _worst_rows(solver: "LocalSolver", outcome: "Outcome") -> list[str]:
     """The rows that an infeasible point violates most, as scaled."""
     if outcome.is_feasible:
         return []

@@ -8,7 +8,6 @@ from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.budget import Budget, SideBudget
 from dcsolve.expression.graph import Expression
-from dcsolve.expression.problem import Problem
 from dcsolve.inner.spectral.domain import inside_definite
 from dcsolve.inner.spectral.lagrangian import Task
 from dcsolve.methods.local import LocalSolver
@@ -21,13 +20,6 @@ from dcsolve.tape.program import Program
 
 JITTER = 0.1
 WIDEST_BOX = 1e5
-
-
-def given_start(problem: Problem, override: Floats | None) -> Floats:
-    """The problem's start, overridden where `--start` has a number. NaN where neither has one."""
-    own = [np.full(v.size, np.nan) if v.start is None else v.start for v in problem.variables]
-    start = np.concatenate(own)
-    return start if override is None else np.where(np.isnan(override), start, override)
 
 
 def plain_start(program: Program, given: Floats) -> Floats:

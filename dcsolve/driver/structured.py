@@ -16,8 +16,8 @@ from dcsolve.checker.graph import Linear, Variable
 from dcsolve.checker.maps import MatrixProduct
 from dcsolve.checker.statement import Statement
 from dcsolve.driver.reporting import Report
-from dcsolve.driver.start import given_start
 from dcsolve.expression.problem import Problem
+from dcsolve.points import given_start
 from dcsolve.result import Result
 from dcsolve.settings import Settings
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,34 @@ from dcsolve.expression.problem import Cardinality, Constraint, Problem
 from dcsolve.expression.squares import separate_squares, with_squares_joined
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
+
+LARGE = 100_000
+"""Entries of a model's steps. Multiplying out more may take longer than a large fit, which needs none of it."""
+LOWERED = "objective", "constraints", "cardinalities", "defined"
+
+
+class Deferred(Problem):
+    """A problem whose expressions are made when the first of them is asked for."""
+
+    limits: Limits | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in LOWERED:
+            raise AttributeError(name)
+        lowered = lower(self.statement, self.limits)
+        vars(self).update({key: getattr(lowered, key) for key in LOWERED if key not in vars(self)})
+        return vars(self)[name]
+
+
+def lower_if_small(statement: Statement, limits: Limits | None = None) -> Problem:
+    steps = [(node, step) for node in in_order(statement.roots) if isinstance(node, Linear) for _, step in node.edges]
+    if sum(step.entry_count(node.size) for node, step in steps) < LARGE:
+        return lower(statement, limits)
+    problem = Deferred(None, statement.variables, None, statement.maximize, statement=statement)
+    problem.limits = limits
+    for name in LOWERED:
+        delattr(problem, name)
+    return problem
 
 
 def lower(statement: Statement, limits: Limits | None = None) -> Problem:

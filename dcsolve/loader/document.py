@@ -5,7 +5,7 @@ from typing import Any
 
 from dcsolve.checker.graph import Formula, Variable
 from dcsolve.checker.statement import NonzeroLimit, Rows, Statement
-from dcsolve.expression.lowering import lower
+from dcsolve.expression.lowering import lower, lower_if_small
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
@@ -53,7 +53,7 @@ def build_problem(
         _drop_integrality(variables, constraints)
     statement = Statement(variables, objective, document.maximize, constraints, cardinalities, defined)
     require_counts_as_costs(statement)
-    problem = lower(statement, limits)
+    problem = (lower if builder.has_infinite_offsets else lower_if_small)(statement, limits)
     problem.name, problem.options, problem.relaxed = document.name, dict(document.options), is_relaxed
     problem.objective_text = str(document.objective.value) if document.objective else ""
     return problem

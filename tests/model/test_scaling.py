@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dcsolve
-from dcsolve.driver.start import given_start
 from dcsolve.model.scaling.variables import well_scaled
+from dcsolve.points import given_start
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
 
