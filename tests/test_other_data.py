@@ -2,7 +2,9 @@
 
 import json
 import pickle
+import random
 import signal
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,10 @@ import pytest
 from scipy.sparse import csr_array
 
 import dcsolve
+from dcsolve.algebra.pattern import Pattern
+from dcsolve.algebra.sparse import Sparse
 from dcsolve.cli.main import main
+from dcsolve.formats.errors import Place
 from dcsolve.language import parser
 
 TEXT = """\
@@ -51,6 +56,60 @@ def test_it_is_a_fresh_load(entries):
     assert dcsolve.verify("p.yaml", result).accepted
     assert not dcsolve.verify(problem, result).accepted and not dcsolve.verify(other, before).accepted
     assert claims(problem.with_data()) == before
+
+
+def described(value, seen):
+    """Every object that a problem is made of, and which of them are one and the same."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tolist()
+    if isinstance(value, dict | list | tuple):
+        return [described(item, seen) for item in (value.items() if isinstance(value, dict) else value)]
+    if isinstance(value, Sparse | Pattern):  # without the index work that they keep
+        return described([value.shape, value.rows, value.columns, getattr(value, "values", None)], seen)
+    if not hasattr(value, "__dict__") or isinstance(value, Place):
+        return value
+    if type(value).__name__ in ("Variable", "Linear", "Call", "Atom"):
+        if value in seen:
+            return seen[value]
+        seen[value] = len(seen)
+    is_cached = {key: isinstance(getattr(type(value), key, None), cached_property) for key in vars(value)}
+    return type(value), described({key: item for key, item in vars(value).items() if not is_cached[key]}, seen)
+
+
+def graphs(problem):
+    parts = ("variables", "objective", "constraints", "cardinalities", "defined")
+    return described([getattr(each, part) for each in (problem.statement, problem) for part in parts], {})
+
+
+# With some values of the data, calls coincide, terms vanish, domains are implied, or a row is no row at all.
+ENTANGLED = {
+    "data": {"a": 1, "b": 2, "c": [1.0, 2.0], "top": 5, "twice": "2 * a"},
+    "variables": {"x": {"shape": 2, "lower": "b - 1"}, "y": 2, "S": {"shape": [2, 2], "symmetric": True}},
+    "define": {"pair": ["norm1(a * y - c)", "norm1(2 * y - c)"], "logs": "log(b * y + 1)"},
+    "minimize": "sum(pair) + sum(square(y)) + a * max(square(y)) - sum(logs + log(2 * y + 1) + sqrt(x)) + trace(S)",
+    "subject_to": {
+        "wide": "y <= top",
+        "chain": "-top <= abs(y - twice) + abs(y - 2) <= 9",
+        "each": "x[i] * y[i] <= c[i] for i in range(2)",
+        "few": "card(y) <= b",
+    },
+}
+
+
+def test_a_chain_of_changes_builds_the_graphs_of_fresh_loads():
+    choices = {"a": [0, 1, 2], "b": [0.0, 1, 2], "c": [[0, 0], np.array([1.0, 2]), [0, 3]], "top": [5, 6, "inf"]}
+    draw, problem, entries = random.Random(0), dcsolve.load(ENTANGLED), {}
+    for _ in range(16):
+        change = {name: draw.choice(choices[name]) for name in draw.sample(sorted(choices), draw.randint(1, 2))}
+        entries |= change
+        problem, fresh = problem.with_data(**change), dcsolve.load(ENTANGLED, set=entries)
+        assert (graphs(problem), problem.sha256) == (graphs(fresh), fresh.sha256), entries
+
+
+def test_what_a_change_does_not_reach_is_not_built_again():
+    problem = dcsolve.load(ENTANGLED)
+    other = problem.with_data(top=7).with_data(top=8)
+    assert other.objective is problem.objective and other.constraints[0].expression.offset.tolist() == [-8, -8]
 
 
 def test_nothing_is_read_or_parsed_again(monkeypatch):

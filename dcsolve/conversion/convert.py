@@ -12,7 +12,7 @@ from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document
 from dcsolve.formats.standard.mps_writer import write_mps
 from dcsolve.loader.bounds import kept_integers, with_ordered_bounds
-from dcsolve.loader.document import build_problem
+from dcsolve.loader.document import Memos, build_problem
 from dcsolve.loader.overrides import apply_overrides
 from dcsolve.loader.program import program_problem
 from dcsolve.loader.sources import Source, open_source
@@ -34,7 +34,7 @@ def convert(
     apply_overrides(record, set or {}, place, limits)
     if isinstance(record, Document):
         record.name = record.name or opened.stem
-        problem = build_problem(record, opened.folder, relax, limits)
+        problem = build_problem(record, opened.folder, relax, limits, {}, Memos.unrecorded())
         if kind != "mps":
             return write_document(self_contained(record, problem, opened.folder, limits), kind)
         comments = "".join(f"* {line}\n" for line in (record.description or "").splitlines())

@@ -30,7 +30,7 @@ def self_contained(document: Document, problem: Problem, folder: Path, limits: L
     with Builder(limits) as builder:
         reader = Reader(Namespace(), builder, folder)
         for name, entry in document.data.items():
-            reader.names.values[name] = operand = reader.read(entry, name)
+            reader.names.add(name, operand := reader.read(entry, name))
             if isinstance(entry.value, DataFile):
                 data[name] = Entry(to_data(operand.value), entry.place)
     variables = {}

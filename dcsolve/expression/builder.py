@@ -17,6 +17,7 @@ from dcsolve.expression.problem import Constraint
 from dcsolve.expression.signs import Signs
 from dcsolve.formats.limits import Limits
 from dcsolve.language.limits import LIMITS
+from dcsolve.language.memo import Memo
 
 _ACTIVE: ContextVar["Builder"] = ContextVar("builder")
 
@@ -46,14 +47,12 @@ class Domain:
 class Builder:
     """The context in which functions of expressions are called."""
 
-    def __init__(self, limits: Limits | None = None) -> None:
+    def __init__(self, limits: Limits | None = None, memo: Memo | None = None) -> None:
         self.limits = limits or Limits()
-        self.domains: dict[Domain, None] = {}
-        """The domains that the problem needs so far, in order."""
-        self._atoms: dict[tuple[int, int], list[Atom]] = {}
+        self.memo = memo or Memo()
+        """The atoms so far, and the domains in order. What is kept elsewhere, `with_data` would miss."""
         self.separate_squares: set[int] = set()
         """The lengths of the vectors whose squares are not joined into sums."""
-        self._known_domains: dict[int, list[Domain]] = {}
         self._signs = Signs()
         self._exits = ExitStack()
         self.site = Site("objective", 0)
@@ -70,27 +69,26 @@ class Builder:
 
     def atom(self, operation: Operation, argument: Expression, site: Site | None = None) -> Atom:
         """The one atom that applies this operation to this argument."""
-        similar = self._atoms.setdefault((operation_key(operation), expression_key(argument)), [])
+        similar = self.memo.read(key := ("atoms", operation_key(operation), expression_key(argument))) or ()
         for atom in similar:
             if same_operation(atom.operation, operation) and same_entries(atom.argument, argument):
                 return atom
         affine.require_finite(argument)
-        similar.append(Atom(operation, argument, site or self.site))
-        return similar[-1]
+        self.memo.write(key, (*similar, atom := Atom(operation, argument, site or self.site)))
+        return atom
 
     def require_nonnegative(self, argument: Expression) -> None:
         if self._signs.never_negative(argument).all():
             return
-        similar = self._known_domains.setdefault(expression_key(argument), [])
-        domain = next((known for known in similar if same_entries(known.argument, argument)), None)
-        if domain is None:
-            similar.append(domain := Domain(self.site.text, argument))
-        self.domains[domain] = None
+        similar = self.memo.read(key := ("domains", expression_key(argument))) or ()
+        if not any(same_entries(known.argument, argument) for known in similar):
+            self.memo.write(key, (*similar, domain := Domain(self.site.text, argument)))
+            self.memo.write(domain, True)
 
     def domain_constraints(self) -> list[Constraint]:
         """The implicit constraints. Calls that read alike, as in a generator, share one."""
         arguments: dict[str, list[Value]] = {}
-        for domain in self.domains:
+        for domain in (key for key in self.memo.state if isinstance(key, Domain)):
             arguments.setdefault(domain.text, []).append(domain.argument)
         constraints = []
         for text, parts in arguments.items():

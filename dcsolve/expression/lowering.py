@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from dcsolve.expression.problem import Cardinality, Constraint, Problem
 from dcsolve.expression.squares import separate_squares, with_squares_joined
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
+from dcsolve.language.memo import Memo
 
 LARGE = 100_000
 """Entries of a model's steps. Multiplying out more may take longer than a large fit, which needs none of it."""
@@ -39,10 +41,10 @@ class Deferred(Problem):
         return vars(self)[name]
 
 
-def lower_if_small(statement: Statement, limits: Limits | None = None) -> Problem:
+def lower_if_small(statement: Statement, limits: Limits | None = None, memo: Memo | None = None) -> Problem:
     steps = [(node, step) for node in in_order(statement.roots) if isinstance(node, Linear) for _, step in node.edges]
     if sum(step.entry_count(node.size) for node, step in steps) < LARGE:
-        return lower(statement, limits)
+        return lower(statement, limits, memo)
     problem = Deferred(None, statement.variables, None, statement.maximize, statement=statement)
     problem.limits = limits
     for name in LOWERED:
@@ -50,8 +52,8 @@ def lower_if_small(statement: Statement, limits: Limits | None = None) -> Proble
     return problem
 
 
-def lower(statement: Statement, limits: Limits | None = None) -> Problem:
-    with Builder(limits) as builder:
+def lower(statement: Statement, limits: Limits | None = None, memo: Memo | None = None) -> Problem:
+    with Builder(limits, memo) as builder:
         limited = [limit.entries for limit in statement.cardinalities]
         lowering = _Lowering(
             builder, [*statement.roots, *(one.node for one in (*limited, *statement.defined.values()))]
@@ -91,13 +93,12 @@ class _Lowering:
         nodes = in_order(roots)
         self._uses = Counter([*roots, *(argument for node in nodes for argument in node.arguments)])
         builder.separate_squares = separate_squares(nodes)
+        self._separate = frozenset(builder.separate_squares)
 
     def expression(self, formula: Formula) -> Expression:
-        expression = affine.as_expression(affine.reshape(with_squares_joined(self._value(formula.node)), formula.shape))
-        if not isinstance(formula.node, Variable):
-            with _faults_at(formula.node.site):
-                affine.require_finite(expression)
-        return expression
+        value = self._value(formula.node)
+        key = formula.node, formula.shape, self._separate
+        return self._builder.memo.step(key, partial(_finished, formula, value), value)
 
     def _value(self, root: Node) -> Value:
         pending = [root]
@@ -108,12 +109,15 @@ class _Lowering:
             elif missing := [argument for argument in node.arguments if argument not in self._values]:
                 pending += missing[::-1]
             else:
-                self._values[pending.pop()] = self._lowered(node, [self._used(one) for one in node.arguments])
+                self._values[pending.pop()] = self._step(node, [self._used(one) for one in node.arguments])
         return self._used(root)
 
     def _used(self, node: Node) -> Value:
         self._uses[node] -= 1
         return self._values[node] if self._uses[node] > 0 else self._values.pop(node)
+
+    def _step(self, node: Node, arguments: list[Value]) -> Value:
+        return self._builder.memo.step((node, self._separate), partial(self._lowered, node, arguments), *arguments)
 
     def _lowered(self, node: Node, arguments: list[Value]) -> Value:
         if isinstance(node, Variable):
@@ -121,6 +125,14 @@ class _Lowering:
         self._builder.site = node.site
         with _faults_at(node.site):
             return _call(node, arguments) if isinstance(node, Call) else _linear(node, arguments)
+
+
+def _finished(formula: Formula, value: Value) -> Expression:
+    expression = affine.as_expression(affine.reshape(with_squares_joined(value), formula.shape))
+    if not isinstance(formula.node, Variable):
+        with _faults_at(formula.node.site):
+            affine.require_finite(expression)
+    return expression
 
 
 def _linear(node: Linear, arguments: list[Value]) -> Value:

@@ -7,7 +7,6 @@ For example:
         objective = elementwise("log", affine.add(np.ones(()), Formula(x.shape, x)))
 """
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from contextvars import ContextVar
@@ -23,6 +22,7 @@ from dcsolve.checker.functions.base import Function
 from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site
 from dcsolve.formats.limits import Limits
 from dcsolve.language.limits import LIMITS
+from dcsolve.language.memo import Memo
 from dcsolve.language.shapes import Shape
 from dcsolve.language.syntax import Source
 
@@ -34,11 +34,10 @@ _ACTIVE: ContextVar["Builder"] = ContextVar("builder")
 class Builder:
     """The context in which functions of formulas are called."""
 
-    def __init__(self, limits: Limits | None = None) -> None:
+    def __init__(self, limits: Limits | None = None, memo: Memo | None = None) -> None:
         self.limits = limits or Limits()
-        self.has_infinite_offsets = False
-        self._nodes: dict[int, list[tuple[list[object], Node]]] = {}
-        self._parts: Counter[tuple[str, int]] = Counter()
+        self.memo = memo or Memo()
+        """All that changes while a model is built must be kept here, or `with_data` would miss it."""
         self._exits = ExitStack()
         self.locate("objective", 0, "")
 
@@ -53,31 +52,32 @@ class Builder:
 
     def locate(self, row: str, at: int, text: str, source: Source | None = None) -> None:
         """Name the call that the next nodes come from."""
-        self._location = row, at, text, source
+        self.memo.write("location", (row, at, text, source))
 
     def site(self) -> Site:
-        row, at, text, source = self._location
+        row, at, text, source = self.memo.read("location")
         tidy = " ".join(text[:LONGEST_TEXT].split()) + "..." * (len(text) > LONGEST_TEXT)
         return Site(row, at, 0, tidy, source.place if source else None, source.text if source else "")
 
     def next_site(self) -> Site:
         """That of the next call."""
         site = self.site()
-        self._parts[site.row, site.at] += 1
-        return replace(site, part=self._parts[site.row, site.at] - 1)
+        part = self.memo.read(key := ("calls", site.row, site.at)) or 0
+        self.memo.write(key, part + 1)
+        return replace(site, part=part)
 
     def node(self, parts: list[object], make: Callable[[], Node]) -> Node:
         """The one node with these parts."""
-        similar = self._nodes.setdefault(hash(tuple(map(key_of, parts))), [])
+        similar = self.memo.read(key := hash(tuple(map(key_of, parts)))) or ()
         for known, node in similar:
             if len(known) == len(parts) and all(map(is_same, known, parts)):
                 return node
-        similar.append((parts, make()))
-        return similar[-1][1]
+        self.memo.write(key, (*similar, (parts, node := make())), node.size)
+        return node
 
 
 def has_infinite_offsets() -> bool:
-    return _ACTIVE.get().has_infinite_offsets
+    return bool(_ACTIVE.get().memo.read("has infinite offsets"))
 
 
 def linear(
@@ -85,7 +85,7 @@ def linear(
 ) -> Formula:
     builder, size = _ACTIVE.get(), prod(shape)
     if offset is not None and not np.isfinite(offset).all():
-        builder.has_infinite_offsets = True
+        builder.memo.write("has infinite offsets", True)
     parts: list[object] = [size, offset, offset_terms]
     for node, step in edges:
         parts += [node, type(step), *step.parameters]

@@ -43,8 +43,11 @@ class Interpreter:
         self.source, self.row, self.names, self.builder = source, row, names, builder
 
     def evaluate(self, tree: Syntax, scope: Scope) -> Operand:
+        rule = _RULES[type(tree)]
         try:
-            return _RULES[type(tree)](self, tree, scope)
+            if scope.parent or isinstance(tree, syntax.Name | syntax.Number):
+                return rule(self, tree, scope)
+            return self.builder.memo.step((self.row, tree), lambda: rule(self, tree, scope))
         except InputError as error:
             raise self.located(error, tree.start) from None
 
@@ -104,7 +107,7 @@ class Interpreter:
     def _plain_array(self, name: str, scope: Scope) -> Variable | np.ndarray | None:
         if scope.find(name) or name not in self.names.values:
             return None
-        value = self.names.values[name].value
+        value = self.names.find(name).value
         if isinstance(value, Complex):
             return None
         return value if isinstance(value, np.ndarray) else self.names.variables.get(name)

@@ -11,6 +11,7 @@ from dcsolve.language.affine import Value
 from dcsolve.language.complex_values import Complex
 from dcsolve.language.functions import FUNCTIONS
 from dcsolve.language.functions.data import CONSTANTS
+from dcsolve.language.memo import Memo
 from dcsolve.language.operands import Operand
 
 
@@ -20,19 +21,19 @@ class Namespace:
     variables: dict[str, Variable] = field(default_factory=dict)
     sections: dict[str, str] = field(default_factory=dict)
     """Where the problem declares each name, including those that are yet to come."""
+    memo: Memo = field(default_factory=Memo)
+
+    def add(self, name: str, operand: Operand) -> None:
+        self.values[name] = operand
+        self.memo.write(("name", name), operand)
 
     def add_variable(self, variable: Variable) -> None:
         self.variables[variable.name] = variable
-        value: Value | Complex = Formula(variable.shape, variable)
-        if variable.is_complex:
-            value = Complex(*(affine.take(affine.of_node(variable), variable.entries[..., k]) for k in (0, 1)))
-        elif variable.is_symmetric:
-            value = affine.take(affine.of_node(variable), variable.entries)
-        self.values[variable.name] = Operand(value)
+        self.add(variable.name, self.memo.step(variable, lambda: _operand_of(variable)))
 
     def find(self, name: str) -> Operand:
         if name in self.values:
-            return self.values[name]
+            return self.memo.read(("name", name))
         if name in CONSTANTS:
             return Operand(np.array(CONSTANTS[name]))
         if name in self.sections:
@@ -50,3 +51,12 @@ class Namespace:
         else:
             remedy = f"Declare it under data or variables, or run over it with `for {name} in range(n)`."
         raise InputError(f"the name `{name}` is unknown", remedy)
+
+
+def _operand_of(variable: Variable) -> Operand:
+    value: Value | Complex = Formula(variable.shape, variable)
+    if variable.is_complex:
+        value = Complex(*(affine.take(affine.of_node(variable), variable.entries[..., k]) for k in (0, 1)))
+    elif variable.is_symmetric:
+        value = affine.take(affine.of_node(variable), variable.entries)
+    return Operand(value)

@@ -1,7 +1,8 @@
 """From a document in the expression language to a Problem."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dcsolve.checker.graph import Formula, Variable
 from dcsolve.checker.statement import NonzeroLimit, Rows, Statement
@@ -11,12 +12,13 @@ from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document, Entry
 from dcsolve.language import affine
-from dcsolve.language.builder import Builder
+from dcsolve.language.builder import Builder, has_infinite_offsets
 from dcsolve.language.complex_rules import side_by_side
 from dcsolve.language.complex_values import is_complex
 from dcsolve.language.constraints import interpret_constraint
 from dcsolve.language.counts import require_counts_as_costs
 from dcsolve.language.discrete import switch_entries
+from dcsolve.language.memo import Memo
 from dcsolve.language.namespace import Namespace
 from dcsolve.language.operands import Operand
 from dcsolve.language.syntax import Source
@@ -24,36 +26,52 @@ from dcsolve.loader.entries import Reader, faults_at
 from dcsolve.loader.variables import build_variable
 
 
+class Memos(NamedTuple):
+    """Of the two stages of a build."""
+
+    statement: Memo
+    lowering: Memo
+
+    @classmethod
+    def unrecorded(cls) -> "Memos":
+        return cls(Memo(), Memo())
+
+
 def build_problem(
-    document: Document, folder: Path, relax: bool, limits: Limits, tables: dict[str, Any] | None = None
+    document: Document, folder: Path, relax: bool, limits: Limits, tables: dict[str, Any], memos: Memos
 ) -> Problem:
     if not document.variables:
         raise InputError("the problem has no variables", "Declare them, as in `variables: {x: 3}`.", document.place)
-    names = Namespace(sections=_sections(document))
+    memo = memos.statement
+    names = Namespace(sections=_sections(document), memo=memo)
     defined = {}
     constraints: list[Rows] = []
     cardinalities: list[NonzeroLimit] = []
-    with Builder(limits) as builder:
-        reader = Reader(names, builder, folder, {} if tables is None else tables)
+    with Builder(limits, memo) as builder:
+        reader = Reader(names, builder, folder, tables)
         for name, entry in document.data.items():
-            names.values[name] = reader.read(entry, name)
+            names.add(name, memo.step(("data", name), partial(reader.read, entry, name), entry))
         for name, fields in document.variables.items():
-            names.add_variable(build_variable(name, fields, document.data, reader, relax))
+            build = partial(build_variable, name, fields, document.data, reader, relax)
+            labelled_by = document.data.get(str(fields["labels"].value)) if "labels" in fields else None
+            names.add_variable(memo.step(("variable", name), build, labelled_by))
         for name, entry in document.define.items():
-            names.values[name] = reader.read(entry, name)
+            names.add(name, memo.step(("define", name), partial(reader.read, entry, name)))
             defined[name] = _formula(names.values[name], entry)
         objective = _objective(reader, document.objective) if document.objective else None
         for name, entry in document.rows.items():
-            rows, nonzero_limits = interpret_constraint(Source(entry.value, entry.place), name, names, builder)
+            interpret = partial(interpret_constraint, Source(entry.value, entry.place), name, names, builder)
+            rows, nonzero_limits = memo.step(("row", name), interpret)
             constraints += rows
             cardinalities += nonzero_limits
+        lowering = lower if has_infinite_offsets() else lower_if_small
     variables = list(names.variables.values())
     is_relaxed = relax and any(variable.integer.any() for variable in variables)
     if is_relaxed:
         _drop_integrality(variables, constraints)
     statement = Statement(variables, objective, document.maximize, constraints, cardinalities, defined)
     require_counts_as_costs(statement)
-    problem = (lower if builder.has_infinite_offsets else lower_if_small)(statement, limits)
+    problem = lowering(statement, limits, memos.lowering)
     problem.name, problem.options, problem.relaxed = document.name, dict(document.options), is_relaxed
     problem.objective_text = str(document.objective.value) if document.objective else ""
     return problem

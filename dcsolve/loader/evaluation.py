@@ -26,5 +26,5 @@ def evaluate(entries: Mapping[str, Entry], limits: Limits) -> dict[str, Any]:
 
 def _in_order(entries: Mapping[str, Entry], reader: Reader) -> dict[str, Any]:
     for name, entry in entries.items():
-        reader.names.values[name] = reader.read(entry, name)
+        reader.names.add(name, reader.read(entry, name))
     return {name: to_data(reader.names.values[name].value) for name in entries}

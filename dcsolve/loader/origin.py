@@ -11,8 +11,9 @@ from dcsolve.formats.data import data_path
 from dcsolve.formats.document import align_dropped_rows
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document
+from dcsolve.language.memo import Memo
 from dcsolve.loader.digest import Hasher, combined
-from dcsolve.loader.document import build_problem
+from dcsolve.loader.document import Memos, build_problem
 from dcsolve.loader.overrides import apply_overrides, replace_entries
 
 MOST_RECORDED = 10_000
@@ -36,11 +37,13 @@ class Origin:
     """The entries that were replaced and are too large for `overrides`."""
     tables: dict[str, Any] = field(default_factory=dict)
     """What has been read from data files."""
+    memos: Memos = field(default_factory=Memos.unrecorded)
+    """Of the latest build, whose steps the next may reuse."""
 
     def with_data(self, entries: Mapping[str, Any]) -> "Origin":
         document = replace(self.document, data=dict(self.document.data))
         for name, entry in document.data.items():
-            if isinstance(entry.value, DataFile):  # which rows it drops depends on the other entries
+            if isinstance(entry.value, DataFile) and entry.value.missing == "drop":  # which rows depends on the others
                 document.data[name] = replace(entry, value=replace(entry.value))
         large = {name: value for name, value in entries.items() if getattr(value, "size", 0) > MOST_RECORDED}
         small = {name: value for name, value in entries.items() if name not in large}
@@ -59,8 +62,12 @@ class Origin:
 
     def problem(self, started: float) -> Problem:
         """`started` is when loading began, by `time.perf_counter`."""
-        problem = build_problem(self.document, self.folder, self.relax, self.limits, self.tables)
-        problem.sha256, problem.origin = self._sha256(), self
+        # Relaxing changes the variables after they are made, so these cannot be used twice.
+        memos = Memos.unrecorded() if self.relax else Memos(*map(Memo, self.memos))
+        problem = build_problem(self.document, self.folder, self.relax, self.limits, self.tables, memos)
+        for memo in memos:
+            memo.finish()
+        problem.sha256, problem.origin = self._sha256(), replace(self, memos=memos)
         problem.name, problem.path, problem.overrides = problem.name or self.stem, self.path, self.overrides
         problem.format, problem.load_seconds = self.format, time.perf_counter() - started
         return problem

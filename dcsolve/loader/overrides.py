@@ -34,7 +34,10 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
             plain[name] = _plain(given.value)
         else:
             plain[name] = _plain(_number(value) if isinstance(value, str) else value)
-        data[name] = replace(_entry(name, plain[name], where, limits), labels=labels_of(value))
+        # The entry is what the recorded value reads as, which for doubles in row-major order is known.
+        is_as_recorded = type(value) is np.ndarray and value.dtype == float and value.flags.c_contiguous
+        entry = given if is_as_recorded and value.size > 1 else _entry(name, plain[name], where, limits)
+        data[name] = replace(entry, labels=labels_of(value))
     align_dropped_rows(data)
     return plain
 
