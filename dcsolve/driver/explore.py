@@ -11,6 +11,7 @@ from dcsolve.driver.choices import improved_choices
 from dcsolve.driver.incumbent import Incumbent
 from dcsolve.driver.multistart import further_starts
 from dcsolve.heuristics.budget import SearchBudget, work_of
+from dcsolve.heuristics.effort import USUAL, Effort
 from dcsolve.heuristics.iterated import iterated_local_search
 from dcsolve.heuristics.registry import heuristics_for
 from dcsolve.heuristics.search import Search
@@ -18,8 +19,6 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
-MULTIPLE = 3.8
-"""The default moves may do this many times the work of the first solve, so that the run costs under five solves."""
 START_MULTIPLE = 8
 """Once a feasible point is in hand, a further start is given up at this multiple."""
 SWAP_WORK = 1_000
@@ -102,34 +101,48 @@ class _Exploration:
         search, budget = self.search, self.search.budget
         if search.model.tape.has_matrix_functions and search.model.size > MOST_MATRIX_ENTRIES:
             return
-        end = budget.work + MULTIPLE * self.usual_work
+        began, effort = budget.work, Effort(search.model, self.incumbent.held)
         enough = _close_fit(search.model) if search.is_unstructured else -np.inf
 
         def is_wanting() -> bool:
             return not (self.incumbent.held.is_feasible and self.incumbent.held.value <= enough)
 
+        def is_spent() -> bool:
+            """Whether less than half a solve's work is left."""
+            return budget.work - began >= min((effort.multiple - 0.5) * self.usual_work, USUAL * MOST_WORK)
+
         if is_wanting():
             for_swaps = SWAP_WORK * bool(search.model.program.counted)
-            with budget.at_most(np.inf if search.walks else (MULTIPLE + 1) * self.usual_work + for_swaps):
-                self._offer(self._openings(origin))
-        if is_wanting() and not search.walks:
-            self.iterate(end - budget.work)
+            with budget.at_most(np.inf if search.walks else (USUAL + 1) * self.usual_work + for_swaps):
+                for found in self._offered(self._openings(origin)):
+                    effort.note(found)
+        if is_wanting() and not (search.walks or is_spent() or self.incumbent.is_final()):
+            for found in self._offered(self._steps(began + effort.most * self.usual_work - budget.work)):
+                effort.note(found)
+                if is_spent():
+                    break
 
     def iterate(self, work: float, seconds: float = np.inf) -> None:
-        search, best = self.search, self.incumbent.held
-        search.budget.deadline = min(search.budget.run.deadline, time.monotonic() + seconds)
-        self._offer(iterated_local_search(search, self.heuristics, best, self.random, self.usual_work, work))
+        budget = self.search.budget
+        budget.deadline = min(budget.run.deadline, time.monotonic() + seconds)
+        for _ in self._offered(self._steps(work)):
+            pass
+
+    def _steps(self, work: float) -> Iterator[tuple[str, Outcome]]:
+        best = self.incumbent.held
+        return iterated_local_search(self.search, self.heuristics, best, self.random, self.usual_work, work)
 
     def _openings(self, origin: Floats) -> Iterator[tuple[str, Outcome]]:
         for heuristic in self.heuristics:
             for found in heuristic.opening(self.incumbent.held, origin, self.random):
                 yield heuristic.name, found
 
-    def _offer(self, ends: Iterator[tuple[str, Outcome]]) -> None:
+    def _offered(self, ends: Iterator[tuple[str, Outcome]]) -> Iterator[Outcome]:
         """Each better point is certified as it is found, so that a limit or a signal finds an answer in hand."""
         for name, found in ends:
             if self.incumbent.offer(found, name) and self.incumbent.is_final():
                 break
+            yield found
 
 
 def _is_settled_simulation(solver: LocalSolver, first: Outcome) -> bool:

@@ -35,6 +35,8 @@ STALLS, CONFLICTS = 2, 3
 """Iterations in a row that end the run: those without progress, and those in which rows conflict by very little."""
 UNFINISHED, UNFINISHED_BEFORE_SWITCH = 20, 4
 """Subproblems at their iteration limit that end the run; fewer if a first-order solver can hand over to another."""
+HELD_UNTIL = 1e-6
+"""The accuracy from which an iterate tells its active pieces reliably."""
 POLISH_STEPS, LAST_POLISH_STEPS = 8, 40
 """A right active set needs few Newton steps. More are granted once the inner solver can do little better."""
 
@@ -79,7 +81,8 @@ class AcceleratedRun(Run):
             is_gain = before - value > eta or (t == 0 and np.isfinite(value))
             if not (is_gain or (inner.is_interior and np.isfinite(value))):
                 return replace(here, estimate=replace(here.estimate, multipliers=trial.multipliers))
-            here = Iterate(trial, evaluation.values, select_pieces(model, evaluation))
+            is_held = pieces.is_held and self.delta > HELD_UNTIL
+            here = Iterate(trial, evaluation.values, pieces if is_held else select_pieces(model, evaluation))
             # Step 3: stop once the active tuple has been tried.
             if not is_gain or inner.follows_pieces or here.selection.same_as(pieces) or self.budget.is_over():
                 break

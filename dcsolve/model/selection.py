@@ -27,6 +27,8 @@ class Selection:
     """
 
     weights: dict[int, Floats]
+    is_held: bool = False
+    """Whether a solve is to keep these pieces until it is nearly done. A coarse iterate would undo a small change."""
 
     def same_as(self, other: "Selection | None") -> bool:
         if other is None or other is self:

@@ -6,6 +6,7 @@ import pytest
 import dcsolve
 from dcsolve.heuristics import registry
 from dcsolve.heuristics.base import Perturbation
+from dcsolve.heuristics.moves.restart import Restart
 from dcsolve.heuristics.search import Departure
 
 FAR_VALLEY = {"variables": {"x": {"start": 1}}, "minimize": "minimum((x - 1)^2, 100 * (x - 300)^2 - 1)"}
@@ -22,7 +23,7 @@ class Leap(Perturbation):
 
 
 def test_a_new_heuristic_runs_and_is_named(monkeypatch):
-    monkeypatch.setattr(registry, "HEURISTICS", (Leap, *registry.HEURISTICS))
+    monkeypatch.setattr(registry, "HEURISTICS", (Leap, Restart))
     result = dcsolve.solve(FAR_VALLEY, trace=True)
     assert result.status == "solved" and result.objective == pytest.approx(-1)
     assert [event["by"] for event in result.trace if event["event"] == "best"] == ["first-solve", "leap"]

@@ -22,8 +22,6 @@ ATTEMPTS = 8
 """The fraction of kinks within reach of the noise doubles each time, so by then it is all of them."""
 FEW_KINKS = 2
 """Of two pieces each. Solving for all their selections takes less time than loading HiGHS."""
-ON_PIECES = 1e-3
-"""A coarser first accuracy would choose the pieces anew before the solve had reached the given ones."""
 
 
 def has_few_selections(model: Model) -> bool:
@@ -40,9 +38,9 @@ class OtherPieces(Perturbation):
             return
         active = select_pieces(self.model, self.model.evaluate(first.point))
         for choice in product(*(product(np.eye(2), repeat=kink.size) for kink in maxima.values())):
-            selection = Selection(active.weights | dict(zip(maxima, map(np.array, choice), strict=True)))
+            selection = Selection(active.weights | dict(zip(maxima, map(np.array, choice), strict=True)), is_held=True)
             if not selection.same_as(active):
-                yield self.search.solve_from(Departure(first.point, ON_PIECES, selection), random)
+                yield self.search.solve_from(Departure(first.point, selection=selection), random)
 
     def promise(self, solution: Floats) -> float:
         return 4 * bool(self.search.subtracted_maxima)
@@ -61,4 +59,4 @@ class OtherPieces(Perturbation):
             if not selection.same_as(Selection(weights)):
                 break
             fraction = min(1.0, 2 * fraction)
-        return Departure(current.point, selection=Selection(weights))
+        return Departure(current.point, selection=Selection(weights, is_held=True))

@@ -1,0 +1,45 @@
+"""The work that the default moves get: little if all end at one solution, and more if they keep finding others."""
+
+import numpy as np
+
+from dcsolve.algebra.matrix import stored
+from dcsolve.heuristics.iterated import GAIN
+from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import Model
+
+ONE_SOLUTION, USUAL, MANY_SOLUTIONS = 2.0, 3.8, 15.0
+"""Multiples of the first solve's work. On public files they cost as much as `USUAL` for all, and reach more optima."""
+SETTLED = 0.6
+"""Once this share of the solves has ended at the best value, a better one is unlikely."""
+ZERO = 1e-12
+"""Of the scaled objective. Solutions of value zero differ by their rounding."""
+SMALL_MODEL = 50_000
+"""Coefficients. Up to so many, a solve takes a fraction of a second, and the longest search is still short."""
+
+
+class Effort:
+    def __init__(self, model: Model, first: Outcome) -> None:
+        maps = [model.tape.output, *(stage.argument for stage in model.tape.stages)]
+        parameters = sum(each.size for stage in model.tape.stages for each in stage.operation.parameters)
+        coefficients = parameters + sum(stored(term.matrix).size for affine in maps for term in affine.terms)
+        self.most = MANY_SOLUTIONS if coefficients <= SMALL_MODEL else USUAL
+        self._values: list[float] = []
+        self._factor = float(model.factors[0])
+        self.note(first)
+
+    def note(self, found: Outcome) -> None:
+        if found.is_feasible and found.is_kkt_point:
+            self._values.append(found.value * self._factor)
+
+    @property
+    def multiple(self) -> float:
+        """Of the first solve's work, given the solutions so far."""
+        if len(self._values) < 2:
+            return USUAL
+        rising = np.sort(self._values)
+        steps = np.flatnonzero(np.diff(rising) > GAIN * np.abs(rising[1:]) + ZERO)
+        if not len(steps):
+            return ONE_SOLUTION
+        has_gained = self._values[0] > rising[steps[0]]
+        is_unsettled = len(steps) > 1 and steps[0] + 1 < SETTLED * len(rising)
+        return self.most if has_gained or is_unsettled else USUAL
