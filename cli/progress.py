@@ -9,7 +9,7 @@ import click
 from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, decorated, show, show_in_place
 from dcsolve.formats.strict_json import dumps, plain
 from dcsolve.progress import Event, Table, bound_figures, figure
-from dcsolve.summary import as_text, facts
+from dcsolve.summary import as_text
 
 if TYPE_CHECKING:
     from dcsolve.result import Result
@@ -36,7 +36,7 @@ def watching(*, trace: bool, verbose: bool, quiet: bool) -> Iterator[Callable[[E
 def show_summary(result: "Result") -> None:
     status = str(result.status)
     heading = click.style(status, fg=_COLOURS[status], bold=True) if decorated() else status
-    show(as_text(heading, result, facts(result)) + "\n")
+    show(as_text(result, heading) + "\n")
 
 
 class _Line:

@@ -101,7 +101,7 @@ class Result:
         return ChainMap(self.variables or {}, self.defined or {})
 
     def __str__(self) -> str:
-        return summary.as_text(str(self.status), self, summary.facts(self) + summary.values(self))
+        return summary.as_text(self, str(self.status))
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)

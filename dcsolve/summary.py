@@ -9,19 +9,20 @@ if TYPE_CHECKING:
 MOST_VARIABLES, MOST_NUMBERS = 6, 6
 
 
-def as_text(heading: str, result: "Result", rows: list[tuple[str, str]]) -> str:
+def as_text(result: "Result", heading: str) -> str:
+    rows = _facts(result) + _values(result)
     return "\n".join([f"{heading}: {result.message}", *(f"  {name:<11} {fact}" for name, fact in rows)])
 
 
 def as_html(result: "Result") -> str:
-    rows = [(str(result.status), str(result.message)), *facts(result), *values(result)]
+    rows = [(str(result.status), str(result.message)), *_facts(result), *_values(result)]
     left = 'style="text-align: left"'
     cells = (f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(fact)}</td></tr>" for name, fact in rows)
     # Without these classes, a notebook would read a user's `$` as mathematics.
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
 
-def facts(result: "Result") -> list[tuple[str, str]]:
+def _facts(result: "Result") -> list[tuple[str, str]]:
     certificate = result.certificate or {}
     known = {
         "objective": None if result.objective is None else f"{result.objective:.10g}",
@@ -42,7 +43,7 @@ def bound_text(bound: dict[str, Any]) -> str:
     return f"{bound['value']:.10g}{gap} ({proof})"
 
 
-def values(result: "Result") -> list[tuple[str, str]]:
+def _values(result: "Result") -> list[tuple[str, str]]:
     """The first variables: their numbers if they are few, and otherwise their shape and range."""
     names = list(result.variables or {})
     rows = [(name, _array(result.array(name))) for name in names[:MOST_VARIABLES]]

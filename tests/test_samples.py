@@ -7,10 +7,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import dcsolve
 from benchmarks import sample_data
 from benchmarks.experiments import second_experiment
+from benchmarks.gallery import EXHIBITS
+from benchmarks.gallery.page import data_of
 from dcsolve.loader import data_files, read_record
 from dcsolve.loader.evaluation import data_values
 
@@ -40,6 +43,17 @@ def test_sample_has_its_name_and_one_line_of_description(name):
     record = read_record(SAMPLES[name])
     assert record.name == name
     assert 20 < len(record.description) <= 100
+
+
+@pytest.mark.parametrize("exhibit", EXHIBITS, ids=lambda exhibit: exhibit.sample)
+def test_the_gallery_shows_the_sample_and_draws_its_answer(exhibit):
+    page = (FOLDER.parent / "docs/gallery.md").read_text(encoding="utf-8")
+    assert f"```yaml\n{exhibit.model}```" in page
+    result = dcsolve.solve(exhibit.path, **exhibit.options) if exhibit.options else solved(exhibit.sample)
+    assert result.status == "solved"
+    assert result.certificate["optimality"] == "global" or "gap" not in exhibit.options
+    exhibit.draw(axes := Figure().subplots(), data_of(dcsolve.load(exhibit.path)), result)
+    assert axes.has_data()
 
 
 def test_paper_example_ends_at_zero():
