@@ -23,7 +23,7 @@ UNRESOLVED = 2e-14
 """Below this, the slope along it is rounding."""
 NULL, GREY = 2e-15, 1e-6
 """Below the first, the columns count as dependent, unless they also have a singular value between the two."""
-SWEEP_CELLS = 20_000
+SWEEP_CELLS = 100_000
 """Columns are swept a few at a time, to keep the memory near that of the data."""
 SATURATED = 1e-11
 """A slope that changes by less than this share of its terms, as its arguments move by 1, locates no minimum."""
