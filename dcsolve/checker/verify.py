@@ -112,7 +112,8 @@ def _checks(
     is_optimum = False
     if result.bound is not None:
         is_optimum = _check_bound(at_x, objective, result, absolute_gap)
-        yield "bound"
+        if result.bound["checked"] is not None:
+            yield "bound"
     _check_defined(statement, at_x.point, result)
     yield "defined"
     if is_old and (verdict is not None or result.status == "unbounded"):

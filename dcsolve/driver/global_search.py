@@ -1,6 +1,5 @@
 """What `--gap` adds to a run: the tree, with local solves for its incumbents, and the bound that the checker finds."""
 
-import time
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
@@ -12,7 +11,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.bound.columns import NoBound
 from dcsolve.checker.bound.factorable import factorable
-from dcsolve.checker.bound.proof import proved_bound
 from dcsolve.checker.claims import bare_certificate
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.gap import bound_key, gap_between, is_global
@@ -50,6 +48,7 @@ def with_global_search(
     most_nodes: float = np.inf,
     *,
     keeps_point: bool = False,
+    scheduler: str | None = None,
 ) -> Result:
     """The local result with what the tree proves. A better point takes its place, unless it `keeps_point`."""
     statement, budget = report.problem.statement, report.budget
@@ -63,13 +62,10 @@ def with_global_search(
     except NoBound as cause:
         return _unproved(local, str(cause))
     best = _Best(report, local, new_solver)
-    tree = Search(form, best, budget, most_nodes).run()
-    began = time.monotonic()
-    least = proved_bound(form, tree.witness)
-    budget.certifying += time.monotonic() - began
+    tree = Search(form, best, budget, most_nodes).run(report.settings.jobs, scheduler)
     if keeps_point:
         best.hold(local)
-    result = _concluded(best, tree, least)
+    result = _concluded(best, tree)
     result.iterations, result.seconds = report.spent()
     result.iterations["nodes"] = tree.nodes
     result.termination = (budget.limit() or "time-limit") if tree.ending == "limit" else result.termination
@@ -131,8 +127,8 @@ class _Best:
         self._report.budget.report("bound", bound=self.statement.user_objective(bound), gap=gap, nodes=nodes)
 
 
-def _concluded(best: _Best, tree: Tree, least: float) -> Result:
-    result, statement = best.result, best.statement
+def _concluded(best: _Best, tree: Tree) -> Result:
+    result, statement, least = best.result, best.statement, tree.least
     if least == np.inf and not _is_feasible(result):
         witness = {"version": VERSION, "kind": "tree", "tree": tree.witness}
         return replace(

@@ -39,7 +39,7 @@ def solve(
             from dcsolve.driver.general import solve_generally
 
             result = solve_generally(problem, settings, budget, result, scheduler)
-        result = _with_tree(Report(problem, settings, budget), result, start)
+        result = _with_tree(Report(problem, settings, budget), result, start, scheduler)
     result.trace, result.signal = events if keep_trace else None, budget.signal or None
     if budget.signal is not None:
         result.termination = "interrupted"
@@ -67,7 +67,9 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
         return _with_tree(report, report.of_certificate(point, certificate, None), None, keeps_point=True)
 
 
-def _with_tree(report: Report, result: Result, start: Floats | None, *, keeps_point: bool = False) -> Result:
+def _with_tree(
+    report: Report, result: Result, start: Floats | None, scheduler: str | None = None, *, keeps_point: bool = False
+) -> Result:
     """The result after the global search, if a gap is asked for or the discrete choices may conflict."""
     problem, settings = report.problem, report.settings
     has_gap = settings.gap is not None or settings.absolute_gap is not None
@@ -84,7 +86,7 @@ def _with_tree(report: Report, result: Result, start: Floats | None, *, keeps_po
 
     if not has_gap:
         return with_conflict_tree(report, result, new_solver)
-    return with_global_search(report, result, new_solver, keeps_point=keeps_point)
+    return with_global_search(report, result, new_solver, keeps_point=keeps_point, scheduler=scheduler)
 
 
 def _budget(problem: Problem, settings: Settings, watch: Watch | None) -> Budget:

@@ -1,7 +1,7 @@
 """The tree: the node of least bound is worked on next, until the gap closes or a limit ends the search."""
 
-import time
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
@@ -12,22 +12,25 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.budget import Budget
 from dcsolve.checker.bound.form import Form
-from dcsolve.checker.bound.proof import LEAF, VERSION, Step
-from dcsolve.tree.bounding import Bounding, Node, Relaxed
-from dcsolve.tree.branching import Branching
+from dcsolve.checker.bound.proof import VERSION, Rules, Step
+from dcsolve.tree.crew import Crew
+from dcsolve.tree.node import Finding, Node
+from dcsolve.tree.root import opened
+from dcsolve.tree.subtree import Subtree, Task
 
-MOST_WEIGHTS = 700_000
-"""A witness with so many is near 20 MB."""
-NODE_WEIGHTS = 4
-"""The room that the other steps of a node take."""
-SHRINK_ROUNDS, SHRINK_GAIN, SHRINK_ENTRIES = 4, 0.2, 2_000_000
-"""The ranges at the root are optimised again while that closes this share of the gap. Not if columns times entries is
-more than the last."""
+MOST_BYTES = 19_500_000
+"""Of the steps, so that a result stays under 20 MB."""
+MOST_MEMORY = 1e9
+"""Bytes, for the boxes of the open nodes."""
 PATIENCE = 1.5
 """After a local solve in vain, the next waits until the tree has grown by this factor."""
-CHECK_SHARE = 0.6
-"""Of the time that the search has taken outside the engine, left over for the checker to go through the tree."""
-REPORT_EVERY = 100
+MOST_TASKS, RAMP = 32, 4
+"""Tasks under way at once, and how many must end for each further one. A young tree has few, and small ones, since
+its incumbent may still be poor. Neither depends on the number of processes."""
+REPORT_GROWTH = 1.1
+"""The bound is reported each time that the tree has grown by this factor."""
+ABOVE_LATTICE = 1e-3
+"""Where the objective takes only spaced values, a bound need pass the next better one by just this share of a space."""
 
 
 class Incumbents(Protocol):
@@ -44,6 +47,8 @@ class Incumbents(Protocol):
 @dataclass
 class Tree:
     witness: dict[str, Any]
+    least: float
+    """What it proves. Each of its steps has been through the checker's rules."""
     nodes: int
     ending: str
     """`closed`, `limit`, `size`, `precision`, or `range` if some input has no finite one."""
@@ -53,99 +58,91 @@ class Tree:
 
 class Search:
     def __init__(self, form: Form, incumbents: Incumbents, budget: Budget, most_nodes: float = np.inf) -> None:
-        self.most_nodes = most_nodes
-        self.form, self.incumbents, self.budget = form, incumbents, budget
-        self.bounding = Bounding(form, self._is_over)
-        self.nodes, self._began = 0, time.monotonic()
+        self.form, self.incumbents, self.budget, self.most_nodes = form, incumbents, budget, most_nodes
+        self.nodes, self._size, self._least, self._order = 0, 0, np.inf, count()
+        self._queue: list[tuple[float, int, Node]] = []
+        self._grown: dict[Node, list[Step | Node]] = {}
         self._next_try = {False: 0.0, True: 0.0}
         """The node from which to solve locally again: from any point, and from one that is nearly feasible."""
 
-    def run(self) -> Tree:
-        root = Node(self.form.root.copy(), [])
-        self._work_on_root(root)
-        ranges = (root.box.upper - root.box.lower)[: self.form.inputs]
-        unbounded = [] if self._is_closed(root) else np.flatnonzero(np.isinf(ranges)).tolist()
-        ending = "range" if unbounded and not self._is_over() else self._branch(root)
-        return Tree({"version": VERSION, "steps": list(_in_order(root.steps))}, self.nodes, ending, unbounded)
+    def run(self, jobs: int = 1, scheduler: str | None = None) -> Tree:
+        relaxation, subtree = opened(Rules(self.form), self._cutoff, self._seek_point)
+        root = Node(self.form.root)
+        self._graft(root, subtree)
+        ranges = [(node.box.upper - node.box.lower)[: self.form.inputs] for *_, node in self._queue]
+        unbounded = np.flatnonzero(np.isinf(ranges).any(axis=0)).tolist() if self._is_open() else []
+        if unbounded and relaxation.needs_ranges and not self.budget.is_over():
+            ending = "range"
+        else:
+            with closing(Crew(relaxation, self.budget, jobs, scheduler)) as crew:
+                ending = self._branch(crew)
+        steps = list(self._in_order(root))
+        return Tree({"version": VERSION, "steps": steps}, self._least, self.nodes, ending, unbounded)
 
-    def _is_over(self) -> bool:
-        own = time.monotonic() - self._began - self.bounding.program.seconds
-        return self.budget.is_over() or self.budget.seconds_left < CHECK_SHARE * own
+    def _cutoff(self) -> float:
+        cutoff, (offset, spacing) = self.incumbents.cutoff, self.form.lattice
+        if spacing and abs(cutoff) + abs(offset) < 1e9 * spacing:
+            cutoff = min(cutoff, offset + spacing * float(np.ceil((cutoff - offset) / spacing) - 1 + ABOVE_LATTICE))
+        return cutoff
 
-    def _is_closed(self, node: Node) -> bool:
-        return self.form.least(node.box) >= self.incumbents.cutoff
+    def _is_open(self) -> bool:
+        return bool(self._queue) and self._queue[0][0] < self._cutoff()
 
-    def _work_on_root(self, root: Node) -> None:
-        self._bound(root)
-        arguments = Branching(self.form, root.box).is_argument
-        columns = np.flatnonzero(arguments & ~self.form.is_selector).tolist()
-        for _ in range(SHRINK_ROUNDS if len(columns) * len(self.form.rows.values) < SHRINK_ENTRIES else 0):
-            if self._is_closed(root) or self._is_over():
-                return
-            before = self.form.least(root.box)
-            self.bounding.shrink(root, columns)
-            self._bound(root)
-            if self.form.least(root.box) - before < SHRINK_GAIN * (root.box.upper[self.form.objective] - before):
-                return
-
-    def _bound(self, node: Node) -> Relaxed | None:
-        """Points beyond the cutoff are split off as a leaf, so that the objective's range narrows the others."""
-        objective, cutoff = self.form.objective, self.incumbents.cutoff
-        if cutoff < node.box.upper[objective]:
-            node.box.upper[objective] = cutoff
-            node.steps.append({"split": objective, "at": cutoff})
-        self.bounding.propagate(node)
-        return None if self._is_closed(node) else self.bounding.solve(node)
-
-    def _branch(self, root: Node) -> str:
-        branching, order = Branching(self.form, root.box), count(1)
-        queue = [(self.form.least(root.box), 0, root)]
-        while queue and queue[0][0] < self.incumbents.cutoff:
-            if self._is_over():
+    def _branch(self, crew: Crew) -> str:
+        tasks, next_report, largest = crew.tasks, 0.0, self._size
+        for done in count():
+            if not (tasks or self._is_open()):
+                break
+            if self.budget.is_over():
                 return "limit"
-            if (
-                self.bounding.weights_written + NODE_WEIGHTS * self.nodes > MOST_WEIGHTS
-                or self.nodes >= self.most_nodes
-            ):
+            memory = len(self._queue) * (crew.relaxation.warm_bytes + 2 * self.form.root.lower.nbytes)
+            if self._size + 2 * largest > MOST_BYTES or memory > MOST_MEMORY or self.nodes >= self.most_nodes:
                 return "size"
-            if self.nodes % REPORT_EVERY == 0:
-                self.incumbents.report(queue[0][0], self.nodes)
-            node, self.nodes = heappop(queue)[2], self.nodes + 1
-            relaxed = self._bound(node)
-            if relaxed is not None and not self._is_closed(node):
-                self._seek_point(relaxed.point, branching.is_nearly_feasible(node.box, relaxed.point))
-            if self._is_closed(node):
-                continue
-            if (split := branching.split(node.box, relaxed)) is None:
-                if relaxed is not None:
-                    self.incumbents.improve_from(relaxed.point[: self.form.inputs])
-                if not self._is_closed(node):  # it has the least bound, so work on the others would not raise that
-                    return "precision"
-                continue
-            halves = [Node(half, [], node.tangents, node.basis) for half in node.box.halves(*split)]
-            node.steps.append({"split": split[0], "at": split[1], "halves": [half.steps for half in halves]})
-            for half in halves:  # among equal bounds the newest is first, which dives
-                heappush(queue, (self.form.least(half.box), -next(order), half))
+            while self._is_open() and len(tasks) < min(MOST_TASKS, 2 + done // RAMP):
+                most = min(crew.relaxation.nodes_per_task, 1 + self.nodes // (RAMP * RAMP))
+                tasks.append(Task(heappop(self._queue)[2], self._cutoff(), most))
+            if self.nodes >= next_report:
+                next_report = REPORT_GROWTH * self.nodes
+                open_nodes = [task.node for task in tasks] + [node for *_, node in self._queue[:1]]
+                self.incumbents.report(min(self.form.least(node.box) for node in open_nodes), self.nodes)
+            node, subtree = crew.next_subtree()
+            self._graft(node, subtree)
+            largest = max(largest, subtree.size)
+            is_improved = subtree.hint is not None and self._seek_point(subtree.hint, subtree.is_stuck)
+            # A stuck node is tried again in its turn. Once it has the least bound, no other work would raise that.
+            if subtree.is_stuck and subtree.nodes == 1 and not is_improved and self._is_open():
+                return "precision"
         return "closed"
 
-    def _seek_point(self, point: Floats, is_nearly_feasible: bool) -> None:
-        is_due = self.nodes >= self._next_try[is_nearly_feasible]
-        if is_due and not self.incumbents.improve_from(point[: self.form.inputs]):
-            self._next_try[is_nearly_feasible] = (PATIENCE if is_nearly_feasible else PATIENCE**4) * self.nodes
+    def _graft(self, node: Node, subtree: Subtree) -> None:
+        self._grown[node], node.box, node.warm = subtree.steps, self.form.root, None  # which frees their memory
+        self.nodes, self._size = self.nodes + subtree.nodes, self._size + subtree.size
+        self._least = min(self._least, subtree.least)
+        for own in subtree.steps:
+            if isinstance(own, Node):  # among equal bounds the newest is first, which dives
+                heappush(self._queue, (self.form.least(own.box), -next(self._order), own))
+                self._size += len('"leaf", ') * (1 + own.owed)
 
+    def _seek_point(self, hint: Finding, is_urgent: bool = False) -> bool:
+        is_near = hint.is_nearly_feasible
+        if hint.point is None or not (is_urgent or self.nodes >= self._next_try[is_near]):
+            return False
+        if not (is_improved := self.incumbents.improve_from(hint.point)):
+            self._next_try[is_near] = (PATIENCE if is_near else PATIENCE**4) * self.nodes
+        return is_improved
 
-def _in_order(root: list[Step]) -> Iterator[Step]:
-    """The nested lists of steps as the checker reads them. A node that was not split is a leaf."""
-    pending = [root]
-    while pending:
-        for step in pending.pop():
-            if not isinstance(step, dict) or "split" not in step:
+    def _in_order(self, root: Node) -> Iterator[Step]:
+        """The steps as the checker reads them. A node that is still open is a leaf, and counts towards the bound."""
+        pending: list[Step | Node] = [root]
+        while pending:
+            step = pending.pop()
+            if not isinstance(step, Node):
+                if isinstance(step, dict) and step.get("split") == self.form.objective:
+                    beyond = self.form.root.halves(step["split"], step["at"])[1]
+                    self._least = min(self._least, self.form.least(beyond))
                 yield step
-                continue
-            yield {"split": step["split"], "at": step["at"]}
-            if "halves" in step:
-                pending += reversed(step["halves"])
-                break
-            pending.append([])  # the half beyond the cutoff
-        else:
-            yield LEAF
+            elif step in self._grown:
+                pending += reversed(self._grown[step])
+            else:
+                self._least = min(self._least, self.form.least(step.box))
+                yield from step.as_leaf()

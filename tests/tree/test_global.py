@@ -56,7 +56,7 @@ def blind_bound(problem):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_no_bound_passes_the_best_of_a_grid(seed, monkeypatch):
-    monkeypatch.setattr(search, "MOST_WEIGHTS", 600)
+    monkeypatch.setattr(search, "MOST_BYTES", 15_000)
     problem, best = small_problem(seed)
     assert -np.inf < blind_bound(problem) <= best
 
@@ -184,7 +184,7 @@ def test_empty_leaves_prove_infeasibility_of_this_problem_alone():
 
 
 def test_a_search_that_is_stopped_has_a_checked_bound(monkeypatch):
-    monkeypatch.setattr(search, "MOST_WEIGHTS", 0)
+    monkeypatch.setattr(search, "MOST_BYTES", 0)
     result = solved(WELLS, search=0)
     assert result["bound"]["checked"] < 0.12 and result["certificate"]["optimality"] != "global"
     assert "largest size" in result["message"]

@@ -1,11 +1,14 @@
 """A factorable form as it is written down. Like terms are collected in exact arithmetic, and rounded once."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
+from dcsolve.algebra.arrays import Mask
 from dcsolve.checker.bound.box import OVERFLOW, Box, LinearRows
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.terms import Curves, Maxima, Products
@@ -22,7 +25,7 @@ Kind = tuple[type[Function], tuple[float, ...]]
 UNIT, HALF = Fraction(1), Fraction(1, 2)
 SQUARE: Kind = SumSquares, (1,)
 MAGNITUDE: Kind = Abs, ()
-MOST_OPERATIONS = 500_000
+MOST_OPERATIONS = 1_000_000
 """On fractions: a few seconds. A larger model is beyond the reach of a tree."""
 SHORT_SUM = 3
 """A product of two longer sums is not multiplied out."""
@@ -41,6 +44,9 @@ class Columns:
         self.objective = self.new()
         self.rows: list[tuple[Affine, bool]] = []
         self.selectors: list[int] = []
+        self.stated_rows = 0
+        self.definitions: list[tuple[int, int]] = []
+        self.limits: list[tuple[list[int], list[int], int]] = []
         self.sums: dict[frozenset[tuple[int, Fraction]], int] = {}
         self.products: dict[tuple[int, int], int] = {}
         self.maxima: dict[tuple[int, int], int] = {}
@@ -67,7 +73,7 @@ class Columns:
             self.spend(len(part))
             exact = None if factor == 1 else Fraction(factor)
             for column, value in part.items():
-                term = value if exact is None else exact * value
+                term = value if exact is None else exact if value is UNIT else exact * value
                 total[column] = total[column] + term if column in total else term
         return {column: value for column, value in total.items() if value}
 
@@ -81,6 +87,7 @@ class Columns:
             return next(iter(expression))
         if (key := frozenset(expression.items())) not in self.sums:
             self.sums[key] = self.new()
+            self.definitions.append((len(self.rows), self.sums[key]))
             self.require([(1, expression), (-1, {self.sums[key]: UNIT})], equality=True)
         return self.sums[key]
 
@@ -104,8 +111,12 @@ class Columns:
     def product(self, left: Affine, right: Affine) -> Affine:
         if not (left and right):
             return {}
-        if len(left) > 1 and left.keys() == right.keys():
-            (first, rest), (second, other) = self._factored(left), self._factored(right)
+        if len(left) == len(right) == 1:
+            ((i, a),), ((j, b),) = left.items(), right.items()
+            return self.monomial(i, j) if a is b is UNIT else dict.fromkeys(self.monomial(i, j), a * b)
+        if left.keys() == right.keys():
+            first, rest = self._factored(left)
+            second, other = (first, rest) if left is right else self._factored(right)
             if rest == other:
                 return self.sum([(first * second, self.curve(SQUARE, rest))])
         lengths = sorted(len(factor.keys() - {self.one}) for factor in (left, right))
@@ -140,8 +151,50 @@ class Columns:
             np.array([(output, *pair) for pair, output in known.items()], np.intp).reshape(-1, 3).T
             for known in (self.products, self.maxima)
         )
-        rows, domains = self._rounded_rows(), self.statement.domains
-        return Form(self.one, root, domains, is_selector, rows, Products(*products), Maxima(*maxima), curves)
+        defining, defined = np.array(self.definitions, np.intp).reshape(-1, 2).T
+        return Form(
+            self.one,
+            root,
+            self.statement.domains,
+            is_selector,
+            self._rounded_rows(),
+            Products(*products),
+            Maxima(*maxima),
+            curves,
+            self.stated_rows,
+            (defining, defined),
+            [(np.array(selectors), np.array(inputs), most) for selectors, inputs, most in self.limits],
+            self._at_an_end(),
+            self._lattice(),
+        )
+
+    def _at_an_end(self) -> Mask:
+        """With all else held, the objective is concave in such an input, and no row cares where it is."""
+        goal, squares = self.rows[-1][0], self.curves.get(SQUARE, {})
+        terms = [*self.products.items(), *(((i, i), output) for i, output in squares.items())]
+        is_tied = np.zeros(len(self.lower), bool)
+        is_tied[[column for row, _ in self.rows[:-1] for column in row]] = True
+        is_tied[[column for kind, known in self.curves.items() if kind != SQUARE for column in known]] = True
+        is_tied[[column for pair in self.maxima for column in pair] + list(self.maxima.values())] = True
+        is_inner = is_tied.copy()
+        is_inner[[column for pair, _ in terms for column in pair]] = True
+        for (i, j), output in terms:
+            if is_inner[output] or (i == j and goal.get(output, 0) > 0):
+                is_tied[i] = is_tied[j] = True
+        widths = self.statement.upper - self.statement.lower
+        return ~is_tied[: self.one] & np.isfinite(widths) & (widths > 0) & ~self.statement.domains.has_gaps
+
+    def _lattice(self) -> tuple[float, float]:
+        whole = {*np.flatnonzero(self.statement.domains.integer).tolist(), *self.selectors}
+        whole |= {output for i, output in self.curves.get(SQUARE, {}).items() if i in whole}
+        whole |= {output for pair, output in self.products.items() if whole.issuperset(pair)}
+        goal = {column: value for column, value in self.rows[-1][0].items() if column != self.objective}
+        offset = goal.pop(self.one, 0)
+        if not (goal and whole.issuperset(goal)):
+            return 0.0, 0.0
+        numerators, denominators = zip(*(value.as_integer_ratio() for value in goal.values()), strict=True)
+        spacing = math.gcd(*numerators) / math.lcm(*denominators)
+        return float(offset), spacing if spacing > 1 / OVERFLOW else 0.0
 
     def _rounded_rows(self) -> LinearRows:
         values = np.array([float(value) for row, _ in self.rows for value in row.values()])
@@ -156,6 +209,9 @@ class Columns:
 
 
 def _curves(kind: Kind, outputs: dict[int, int]) -> Curves:
+    return Curves(partial(_sized, kind), np.array(list(outputs.values())), np.array(list(outputs)))
+
+
+def _sized(kind: Kind, size: int) -> Function:
     function, parameters = kind
-    given = parameters if kind == SQUARE else tuple(map(np.array, parameters))
-    return Curves(lambda size: function(size, *given), np.array(list(outputs.values())), np.array(list(outputs)))  # type: ignore[call-arg]
+    return function(size, *(parameters if kind == SQUARE else map(np.array, parameters)))  # type: ignore[call-arg]

@@ -10,14 +10,16 @@ import numpy as np
 from dcsolve.checker.bound.columns import SQUARE, UNIT, Affine, Columns, NoBound
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.functions.base import ELEMENTWISE, Function
-from dcsolve.checker.functions.jumps import Step
+from dcsolve.checker.functions.jumps import Nonzero, Step
 from dcsolve.checker.functions.kinks import Abs, Largest, Norm
 from dcsolve.checker.functions.quadratic import Matmul, Multiply, QuadForm, QuadraticForms, SumSquares
-from dcsolve.checker.functions.smooth import Exp, Huber, Log, LogSumExp, Power, SignedPower
+from dcsolve.checker.functions.smooth import Cos, Exp, Huber, Log, LogSumExp, Power, SignedPower, Sin
+from dcsolve.checker.functions.special import Atan2
 from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
 from dcsolve.checker.statement import NonzeroLimit, Statement
 
 Entries = list[Affine]
+HALF_TURN = float(np.nextafter(np.pi, np.inf))
 
 
 def factorable(statement: Statement) -> Form:
@@ -47,6 +49,7 @@ def _written(statement: Statement) -> Columns:
             columns.require([(1, entry)], equality=equality)
     for limit in statement.cardinalities:
         _limit_nonzeros(columns, limit, entries[limit.entries.node])
+    columns.stated_rows = len(columns.rows)
     _multiply_equalities(columns)
     columns.require([(-1 if statement.maximize else 1, goal), (-1, {columns.objective: UNIT})], equality=True)
     return columns
@@ -148,6 +151,25 @@ def _sum_largest(columns: Columns, pieces: Entries, k: int) -> Affine:
     return total
 
 
+def _angle(columns: Columns, function: Atan2, argument: Entries) -> Entries:
+    """Each pair is its radius times the sine and the cosine of its angle."""
+    angles = [{columns.new(-HALF_TURN, HALF_TURN): UNIT} for _ in range(function.size)]
+    radii = _norm(columns, Norm(function.size, 2), argument)
+    for pair, radius, angle in zip(_segments(argument, 2), radii, angles, strict=True):
+        for entry, kind in zip(pair, (Sin, Cos), strict=True):
+            columns.require(
+                [(1, columns.product(radius, columns.curve((kind, ()), angle))), (-1, entry)], equality=True
+            )
+    return angles
+
+
+def _switch(columns: Columns, selector: Affine, entry: Affine) -> Affine:
+    """Requires the entry to be zero unless the selector is 1."""
+    own = {columns.column(entry): UNIT}
+    columns.require([(1, columns.product(selector, own)), (-1, own)], equality=True)
+    return selector
+
+
 def _limit_nonzeros(columns: Columns, limit: NonzeroLimit, entries: Entries) -> None:
     """A selector is 1 for each group that holds a nonzero."""
     _, count, width = limit.entries.shape
@@ -156,8 +178,10 @@ def _limit_nonzeros(columns: Columns, limit: NonzeroLimit, entries: Entries) -> 
         columns.require([(1, selector) for selector in selectors], -most)
         for selector, group in zip(selectors, groups, strict=True):
             for entry in group:
-                own = {columns.column(entry): UNIT}
-                columns.require([(1, columns.product(selector, own)), (-1, own)], equality=True)
+                _switch(columns, selector, entry)
+        inputs = [column for group in groups for entry in group for column in entry]
+        if all(len(entry) == 1 for group in groups for entry in group) and width == 1 and max(inputs) < columns.one:
+            columns.limits.append(([column for selector in selectors for column in selector], inputs, most))
         for i, j in combinations(range(count if limit.is_adjacent else 0), 2):
             if j - i >= most:
                 columns.require([(1, selectors[i]), (1, selectors[j])], -1)
@@ -186,6 +210,8 @@ _RULES: dict[type[Function], Callable[..., Entries]] = {
     QuadraticForms: _quadratic_forms,
     QuadForm: _quad_form,
     Largest: _largest,
+    Atan2: _angle,
+    Nonzero: lambda columns, _, argument: [_switch(columns, columns.selector(), entry) for entry in argument],
     **dict.fromkeys([Power, SignedPower, Huber, Step], _curves),
 }
 

@@ -1,12 +1,12 @@
 """A model in factorable form: columns, linear rows among them, and terms that each define one column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.checker.bound.box import Box, LinearRows
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.checker.bound.box import Box, LinearRows, down, up
 from dcsolve.checker.bound.terms import Curves, Maxima, Products
 from dcsolve.checker.domains import Domains
 
@@ -23,6 +23,8 @@ Tangent = tuple[int, int, float]
 class Form:
     """Every feasible point of the model extends to a point of `root` that meets all rows and terms.
 
+    With its inputs in `is_at_an_end` moved to their better ends, it does so too, and those have no other values here.
+
     The columns are the inputs, then the constant 1, then the objective as minimised, then the auxiliary ones.
     """
 
@@ -36,6 +38,17 @@ class Form:
     products: Products
     maxima: Maxima
     curves: list[Curves]
+    stated_rows: int
+    """The rows after these follow from them, but for the last, which defines the objective."""
+    definitions: tuple[Indices, Indices]
+    """The rows that each give a sum a column, and those columns."""
+    limits: list[tuple[Indices, Indices, int]]
+    """Of each limit on nonzeros that counts plain inputs: the selectors, their inputs, and how many may be on."""
+    is_at_an_end: Mask
+    """The inputs that stand only in a quadratic objective, which is concave in each of them."""
+    lattice: tuple[float, float]
+    """The objective is the first number plus a whole multiple of the second, unless that is 0."""
+    _relaxed: tuple[bytes, LinearRows] | None = field(default=None, repr=False)
 
     @property
     def one(self) -> int:
@@ -45,9 +58,21 @@ class Form:
     def objective(self) -> int:
         return self.inputs + 1
 
+    @property
+    def is_discrete(self) -> Mask:
+        return self.domains.is_discrete | self.is_at_an_end
+
     def least(self, box: Box) -> float:
         """No feasible point in the box has a lower objective."""
-        return np.inf if box.is_empty else float(box.lower[self.objective])
+        least, (offset, spacing) = np.inf if box.is_empty else float(box.lower[self.objective]), self.lattice
+        if spacing and np.isfinite(least):
+            multiple = np.ceil(down(down(np.array(least) - up(np.array(offset))) / spacing)) * spacing
+            return max(least, float(down(down(multiple) + down(np.array(offset)))))
+        return least
+
+    def next_above(self, x: Floats) -> Floats:
+        """The least value that each input may take above these."""
+        return np.where(self.is_at_an_end, self.root.upper[: self.inputs], self.domains.above(np.nextafter(x, np.inf)))
 
     def propagate(self, box: Box) -> None:
         terms: list[Products | Curves | Maxima] = [self.products, *self.curves, self.maxima]
@@ -70,13 +95,19 @@ class Form:
             inputs = slice(self.inputs)
             box.lower[inputs] = self.domains.above(box.lower[inputs])
             box.upper[inputs] = self.domains.below(box.upper[inputs])
+        if len(ends := np.flatnonzero(self.is_at_an_end)):
+            (low, high), (first, last) = box.of(ends), self.root.of(ends)
+            box.lower[ends], box.upper[ends] = np.where(low > first, last, low), np.where(high < last, first, high)
         np.ceil(box.lower, out=box.lower, where=self.is_selector)
         np.floor(box.upper, out=box.upper, where=self.is_selector)
 
     def relaxation(self, box: Box) -> LinearRows:
         """Rows that hold within a box that is not empty. Their number and order are the same for every box."""
-        envelopes = (curves.envelope(box, self.one) for curves in self.curves)
-        return LinearRows.stacked([self.rows, self.products.envelope(box, self.one), *envelopes])
+        key = box.lower.tobytes() + box.upper.tobytes()
+        if self._relaxed is None or self._relaxed[0] != key:  # a search asks twice: for its program, and for its step
+            envelopes = (curves.envelope(box, self.one) for curves in self.curves)
+            self._relaxed = key, LinearRows.stacked([self.rows, self.products.envelope(box, self.one), *envelopes])
+        return self._relaxed[1]
 
     def tangents(self, box: Box, tangents: list[Tangent]) -> list[LinearRows]:
         """A row for each, in their order."""
@@ -86,10 +117,6 @@ class Form:
             where = np.array(entries, np.intp), np.array(points, float)
             found.append(curves.tangents(box, self.one, *where, curves.curvature(box)))
         return found
-
-    def tighten(self, box: Box, rows: LinearRows, weights: Floats) -> None:
-        """Narrow a box by a weighted sum of rows that hold in it. That bounds the objective, or may empty the box."""
-        rows.combined(weights, box, self.one).narrow(box)
 
 
 def _infinite_ends(box: Box) -> int:

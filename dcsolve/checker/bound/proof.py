@@ -3,53 +3,109 @@
 The steps name no box and no coefficient. Both are rebuilt from the model, so the leaves cover it by construction.
 """
 
+from functools import cached_property
 from operator import index
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.bound.box import Box, LinearRows
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.cover import Rejected
 
+if TYPE_CHECKING:  # these load SciPy, which a linear tree does without
+    from dcsolve.checker.bound.convex import Convex
+    from dcsolve.checker.bound.quadratic import Quadratics
+
 VERSION = 1
 """Of the numbering of columns and rows, and of propagation: steps mean something else once these change."""
-LEAF, PROPAGATE = "leaf", "propagate"
+LEAF, PROPAGATE, FIT = "leaf", "propagate", "fit"
 
 Step = Any
-"""LEAF, PROPAGATE, `{"split": column, "at": point}`, or `{"rows": [...], "weights": [...], "tangents": [...]}`."""
+"""One of the three words, `{"split": column, "at": point}`, or a map whose one key names a relaxation."""
 
 
 def proved_bound(form: Form, tree: dict[str, Any]) -> float:
     """A lower bound on the objective as minimised. It is infinite if no point is feasible."""
     if tree["version"] != VERSION:
         raise Rejected(f"only trees of version {VERSION} are known")
-    pending, least = [form.root.copy()], np.inf
+    rules, pending, least = Rules(form), [form.root.copy()], np.inf
     for step in tree["steps"]:
         if not pending:
             raise Rejected("the tree has steps after its last leaf")
         if step == LEAF:
             least = min(least, form.least(pending.pop()))
-        elif step == PROPAGATE:
-            form.propagate(pending[-1])
-        elif "split" in step:
+        elif isinstance(step, dict) and "split" in step:
             if not np.isfinite(point := float(step["at"])):
                 raise Rejected("the tree splits a box at no number")
             pending += reversed(pending.pop().halves(index(step["split"]), point))
-        elif not pending[-1].is_empty:
-            _combine(form, pending[-1], step)
+        else:
+            rules.apply(pending[-1], step)
     if pending:
         raise Rejected("the tree leaves a box without a leaf")
     return least
 
 
-def _combine(form: Form, box: Box, step: Step) -> None:
-    """`tangents` holds a group of curves, an entry, a point and a weight for each."""
-    rows, tangents = form.relaxation(box), sorted(step["tangents"])
-    weights = np.zeros(rows.count)
-    weights[np.array(step["rows"], np.intp)] = step["weights"]
-    weights = np.append(weights, [weight for *_, weight in tangents])
-    if not np.isfinite(weights).all():
-        raise Rejected("a weight of the tree is no number")
-    cuts = form.tangents(box, [(group, entry, point) for group, entry, point, _ in tangents])
-    form.tighten(box, LinearRows.stacked([rows, *cuts]), weights)
+class Rules:
+    """The steps that narrow a box. None loses a feasible point, whatever numbers it holds."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    @cached_property
+    def quadratics(self) -> "Quadratics":
+        from dcsolve.checker.bound.quadratic import Quadratics
+
+        return Quadratics(self.form)
+
+    @cached_property
+    def convex(self) -> "Convex":
+        from dcsolve.checker.bound.convex import Convex
+
+        return Convex(self.quadratics)
+
+    def apply(self, box: Box, step: Step) -> None:
+        if box.is_empty:
+            return
+        match step:
+            case "propagate":
+                self.form.propagate(box)
+            case {"linear": own}:
+                self._combine(box, own)
+            case {"semidefinite": own}:
+                from dcsolve.checker.bound.semidefinite import semidefinite_bound
+
+                self._raise(box, semidefinite_bound(self.quadratics, box, own))
+            case {"convex": own}:
+                point, weights = _scattered(own["inputs"], own["point"], self.form.inputs), self._weights(own)
+                self._raise(box, self.convex.bound_at(box, point, weights[self.convex.rows]))
+            case "fit":
+                self._raise(box, self.convex.bound_of_fits(box))
+            case _:
+                raise Rejected("the tree has a step of no known kind")
+
+    def _raise(self, box: Box, bound: float) -> None:
+        """A bound that is no number says nothing."""
+        if bound > box.lower[self.form.objective]:
+            box.lower[self.form.objective] = bound
+
+    def _weights(self, step: Step) -> Floats:
+        return _scattered(step["rows"], step["weights"], self.form.rows.count)
+
+    def _combine(self, box: Box, step: Step) -> None:
+        """Narrow the box by a weighted sum of rows. A tangent is a group of curves, an entry, a point and a weight."""
+        form, tangents = self.form, sorted(step["tangents"])
+        rows = form.relaxation(box)
+        weights = np.append(_scattered(step["rows"], step["weights"], rows.count), [own[3] for own in tangents])
+        if not np.isfinite(weights).all():
+            raise Rejected("a weight of the tree is no number")
+        if tangents:
+            rows = LinearRows.stacked([rows, *form.tangents(box, [(a, b, point) for a, b, point, _ in tangents])])
+        rows.combined(weights, box, form.one).narrow(box)
+
+
+def _scattered(places: list[int], values: list[float], size: int) -> Floats:
+    found = np.zeros(size)
+    found[np.array(places, np.intp)] = values
+    return found

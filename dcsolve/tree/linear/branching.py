@@ -1,5 +1,7 @@
 """Where to split a box."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, scatter
@@ -7,7 +9,7 @@ from dcsolve.checker.bound.box import Box
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.functions.jumps import Step
 from dcsolve.checker.functions.kinks import Abs
-from dcsolve.tree.bounding import Relaxed
+from dcsolve.tree.node import between_values
 
 WHOLE = 1e-6
 """A discrete column this near to a value, as a share of the step to the next, has it."""
@@ -21,12 +23,21 @@ TOWARDS_POINT = 0.5
 """A split lies this far from the middle of the range towards the relaxation's solution."""
 
 
+@dataclass
+class Relaxed:
+    """The solution of a node's linear program."""
+
+    point: Floats
+    prices: Floats
+    """For each column, about how much the bound would gain if it were moved by 1."""
+
+
 class Branching:
     def __init__(self, form: Form, root: Box) -> None:
         self.form, widths = form, root.upper - root.lower
         self.widths = np.where(np.isfinite(widths) & (widths > 0), widths, np.nan)
         self.is_discrete, self.has_kink = form.is_selector.copy(), np.zeros(len(widths), bool)
-        self.is_discrete[: form.inputs] = form.domains.is_discrete
+        self.is_discrete[: form.inputs] = form.is_discrete
         self.is_argument = np.zeros(len(widths), bool)
         self.is_argument[np.append(form.products.left, form.products.right)] = True
         for curves in form.curves:
@@ -98,9 +109,8 @@ class Branching:
         if self.has_kink[column] and min(-low, high) > NARROWEST * (high - low):
             return 0.0
         inner = (1 - TOWARDS_POINT) * (box.lower + box.upper) / 2 + TOWARDS_POINT * point
-        if column < self.form.inputs and self.is_discrete[column]:  # between two values, so that each half loses one
-            below = self.form.domains.below(inner[: self.form.inputs])
-            return float(below[column] + self.form.domains.above(np.nextafter(below, np.inf))[column]) / 2
+        if column < self.form.inputs and self.is_discrete[column]:
+            return between_values(self.form, box, column, inner[column])
         return float(inner[column])
 
 

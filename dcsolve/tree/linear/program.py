@@ -1,6 +1,7 @@
 """The linear program of a box, on HiGHS. Each column is scaled to its range, so no unit is assumed."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import highspy
@@ -27,8 +28,9 @@ ITERATIONS = 20
 SLACK = 8 * ROUNDING
 """More than the checker charges a row, so that it can confirm what the engine finds infeasible."""
 
-Basis = tuple[list[Any], list[Any]]
+Basis = tuple[bytes, bytes]
 """The status of each column, and of each row."""
+_STATUSES = sorted(highspy.HighsBasisStatus.__members__.values(), key=int)
 
 
 @dataclass
@@ -45,10 +47,8 @@ class LinearProgram:
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
 
-    @property
-    def seconds(self) -> float:
-        """Spent in all solves so far."""
-        return float(self._highs.getRunTime())
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return LinearProgram, ()
 
     def load(self, rows: LinearRows, box: Box, free: int, basis: Basis | None) -> None:
         """The column `free` has no bounds, so that the multipliers tell which rows hold it up."""
@@ -64,7 +64,7 @@ class LinearProgram:
         self.add(rows)
         if basis is not None:
             start = highspy.HighsBasis()
-            start.col_status, start.row_status = basis
+            start.col_status, start.row_status = ([_STATUSES[status] for status in own] for own in basis)
             self._highs.setBasis(start)
 
     def add(self, rows: LinearRows) -> None:
@@ -86,7 +86,7 @@ class LinearProgram:
         if highs.getNumRow() != len(self._factors) or highs.getNumCol() != count:  # it refused some number
             return None
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), sign * (np.arange(count) == column))
-        highs.setOptionValue("time_limit", self.seconds + within_deadline(np.inf))
+        highs.setOptionValue("time_limit", highs.getRunTime() + within_deadline(np.inf))
         highs.setOptionValue("simplex_iteration_limit", ITERATIONS * (count + len(self._factors)))
         highs.setOptionValue("simplex_strategy", PRIMAL if primal else DUAL)
         highs.run()
@@ -104,4 +104,4 @@ class LinearProgram:
     def basis(self, kept: Mask) -> Basis:
         """For the program with only the rows that are kept."""
         found = self._highs.getBasis()
-        return found.col_status, [status for status, keep in zip(found.row_status, kept.tolist(), strict=True) if keep]
+        return bytes(map(int, found.col_status)), bytes(map(int, compress(found.row_status, kept.tolist())))

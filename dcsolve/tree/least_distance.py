@@ -1,0 +1,61 @@
+"""A small dense convex quadratic program, by Lawson and Hanson's reduction to nonnegative least squares.
+
+It keeps no state, puts inputs exactly on their bounds, and gives exact multipliers, which a tree needs of it.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from dcsolve.algebra.arrays import Floats, Mask
+
+RIDGE = 1e-8
+"""Added to a Hessian with a unit diagonal, if that is singular."""
+APART = 1e-13
+"""A squared residual below this shows that the rows conflict."""
+
+
+def quadratic_program(
+    hessian: Floats, slopes: Floats, rows: Floats, sides: Floats, is_equality: Mask, lower: Floats, upper: Floats
+) -> tuple[Floats | None, Floats]:
+    """The minimiser of `x @ hessian @ x + 2 * slopes @ x` where `rows @ x <= sides`, and the rows' multipliers.
+
+    Without a point, they are weights that show the rows to conflict within the bounds.
+    """
+    from scipy.optimize import nnls
+
+    size, count = len(slopes), len(sides)
+    inverse = solve_triangular(_factor(hessian, slopes, upper - lower), np.eye(size), lower=True, check_finite=False)
+    centre = -(inverse @ slopes) @ inverse
+    # With x = centre + inverse.T @ y, the objective is the squared length of y.
+    turned = inverse @ rows.T
+    normals = np.hstack([turned, -turned, inverse, -inverse])
+    excess = rows @ centre - sides
+    excess = np.concatenate([excess, np.where(is_equality, -excess, -np.inf), centre - upper, lower - centre])
+    lengths = np.linalg.norm(normals, axis=0)
+    weights, distances = np.zeros(len(excess)), excess / lengths
+    kept = np.flatnonzero(np.isfinite(distances))
+    if (unit := distances[kept].max(initial=0.0)) > 0:
+        system, target = np.vstack([-normals[:, kept] / lengths[kept], distances[kept] / unit]), np.eye(size + 1)[-1]
+        try:
+            shares, residual = nnls(system, target, maxiter=10 * len(kept))
+        except RuntimeError:
+            return None, np.zeros(count)
+        weights[kept] = shares / lengths[kept] * (1.0 if residual**2 < APART else unit / residual**2)
+        if residual**2 < APART:
+            return None, weights[:count] - weights[count : 2 * count]
+    x = np.clip(centre - (normals @ weights) @ inverse, lower, upper)
+    at_upper, at_lower = weights[2 * count :].reshape(2, size) > 0
+    return np.where(at_upper, upper, np.where(at_lower, lower, x)), 2 * (weights[:count] - weights[count : 2 * count])
+
+
+def _factor(hessian: Floats, slopes: Floats, widths: Floats) -> Floats:
+    """An input that the objective is linear in is given a slight curvature, by its range."""
+    diagonal, widths = hessian.diagonal(), np.where(np.isfinite(widths), widths, 0.0)
+    swing = (diagonal * widths**2 + np.abs(slopes) * widths).max(initial=0.0) or 1.0
+    try:
+        factor = np.linalg.cholesky(hessian)
+        if (factor.diagonal() ** 2 > RIDGE * diagonal).all():
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    return np.linalg.cholesky(hessian + np.diag(RIDGE * np.where(diagonal > 0, diagonal, swing / widths**2)))

@@ -1,0 +1,1 @@
+"""The linear relaxation, which takes any model."""

@@ -1,0 +1,94 @@
+"""A node of the tree, and what a relaxation does with one."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.checker.bound.box import Box
+from dcsolve.checker.bound.form import Form
+from dcsolve.checker.bound.proof import LEAF, PROPAGATE, Rules, Step
+
+Split = tuple[int, float]
+"""A column and a point."""
+
+
+@dataclass(eq=False)
+class Node:
+    box: Box
+    """Only `Relaxation.take` and splits narrow it, so it is the very box that `verify` will find."""
+    warm: Any = None
+    """What the relaxation keeps from the parent."""
+    steps: list[Step] = field(default_factory=list)
+    owed: int = 0
+    """The leaves that follow its subtree: the parts that were split off beyond the cutoff."""
+    spare: Step = None
+    """The parent's bound as a step, which is taken only if the node is left open."""
+
+    def halves(self, split: Split) -> list["Node"]:
+        self.steps.append({"split": split[0], "at": split[1]})
+        lower, upper = self.box.halves(*split)
+        return [Node(lower, self.warm, spare=self.spare), Node(upper, self.warm, owed=self.owed, spare=self.spare)]
+
+    def as_leaf(self) -> list[Step]:
+        return self.steps + [LEAF] * (1 + self.owed)
+
+
+@dataclass
+class Finding:
+    """Of a node that stays open."""
+
+    split: Split | None
+    """None if nothing is left to split."""
+    point: Floats | None = None
+    """The inputs at the relaxation's optimum."""
+    is_nearly_feasible: bool = False
+    prefers_upper: bool = False
+    """Which half to work on first."""
+
+
+class Relaxation(ABC):
+    """Its work on a node depends on that node and the cutoff alone, so any process may do it."""
+
+    nodes_per_task: int
+    """Enough to outweigh the cost of sending them to another process."""
+    warm_bytes: int
+    """About what a node keeps besides its box."""
+    needs_ranges = True
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, self.form = rules, rules.form
+
+    @abstractmethod
+    def work_on(self, node: Node, cutoff: float) -> Finding | None:
+        """None if the node is closed: no point in it has an objective below the cutoff."""
+
+    def take(self, node: Node, step: Step) -> None:
+        node.steps.append(step)
+        self.rules.apply(node.box, step)
+
+    def is_closed(self, node: Node, cutoff: float) -> bool:
+        return bool(node.box.lower[self.form.objective] >= cutoff) or node.box.is_empty
+
+    def propagate(self, node: Node, cutoff: float) -> None:
+        """Points beyond the cutoff are split off as a leaf, so that the objective's range narrows the others."""
+        if cutoff < node.box.upper[self.form.objective]:
+            node.steps.append({"split": self.form.objective, "at": cutoff})
+            node.box.upper[self.form.objective], node.owed = cutoff, node.owed + 1
+        self.take(node, PROPAGATE)
+
+
+def rounded(values: Floats, digits: int) -> list[float]:
+    """To so many significant digits, which keeps a witness short."""
+    return values.tolist() if digits > 15 else [float(f"{value:.{digits}g}") for value in values.tolist()]
+
+
+def between_values(form: Form, box: Box, column: int, near: float) -> float:
+    """A point to split a discrete input at, so that each half loses a value."""
+    x = box.lower[: form.inputs].copy()
+    if not form.is_at_an_end[column]:
+        x[column] = np.clip(near, x[column], np.nextafter(box.upper[column], -np.inf))
+        x = form.domains.below(x)
+    return float(x[column] + form.next_above(x)[column]) / 2

@@ -1,0 +1,1 @@
+"""The semidefinite relaxation, for quadratic models."""

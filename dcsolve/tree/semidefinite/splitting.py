@@ -1,0 +1,123 @@
+"""Douglas-Rachford splitting (ADMM) for a linear cost on semidefinite matrices within a polyhedron.
+
+It works in single precision. Only its multipliers are used, and any multipliers give a bound.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+
+SINGLE = np.float32
+RELAXATION = 1.6
+SWEEPS = 4
+"""Accelerated gradient steps on the multipliers, for each projection on the polyhedron. They start from the last."""
+DAMPING, RHO_RANGE, RHO_CHANGE = 0.3, (0.05, 3.0), 1.5
+LOW_RANK = 0.15
+"""Below this share of the order, it is quicker to find only the positive eigenvalues."""
+
+
+@cache
+def _layout(order: int) -> tuple[Indices, Indices, Floats]:
+    rows, columns = np.triu_indices(order)
+    places = np.zeros((order, order), np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows * order + columns, places, np.where(rows == columns, 1.0, np.sqrt(2)).astype(SINGLE)
+
+
+class Packing:
+    """Symmetric matrices as vectors with the same inner product."""
+
+    def __init__(self, order: int) -> None:
+        self._upper, self.places, self.weights = _layout(order)
+
+    def packed(self, matrix: Floats) -> Floats:
+        return matrix.ravel().take(self._upper) * self.weights
+
+    def unpacked(self, vector: Floats) -> Floats:
+        return (vector / self.weights).take(self.places)
+
+
+@dataclass
+class Rows:
+    """`matrix @ y <= sides`, or equal. The matrix is dense or sparse."""
+
+    matrix: Any
+    sides: Floats
+    is_equality: Mask
+
+
+class Splitting:
+    """With a `basis` of orthonormal columns, the matrices are those with their range in its span."""
+
+    def __init__(self, cost: Floats, lower: Floats, upper: Floats, basis: Floats | None) -> None:
+        self.packing, self.rank = Packing(len(cost)), len(cost)
+        self.cost, self.lower, self.upper = (self.packing.packed(own).astype(SINGLE) for own in (cost, lower, upper))
+        self.basis = None if basis is None else basis.astype(SINGLE)
+        self.primal, self.dual, self.normals = np.zeros((3, len(self.cost)), SINGLE)
+        """`normals` are the multipliers of the bounds."""
+        self.rho, self.offset = 1 / len(cost if basis is None else basis.T), 0.0
+
+    def constrain(self, rows: Rows, multipliers: Floats) -> None:
+        self.rows, self.multipliers = rows, multipliers.astype(SINGLE)
+        self._matrix, self._sides = rows.matrix.astype(SINGLE), rows.sides.astype(SINGLE)
+        self._transposed = self._matrix.T
+        self._floors = np.where(rows.is_equality, -np.inf, 0.0).astype(SINGLE)
+        if isinstance(self._matrix, np.ndarray):
+            sums = np.abs(self._matrix @ self._transposed).sum(axis=1)
+        else:
+            magnitudes = abs(self._matrix)
+            sums = magnitudes @ (magnitudes.T @ np.ones(len(rows.sides), SINGLE))
+        self._steps = (1 / np.maximum(sums, 1e-6)).astype(SINGLE)
+
+    def iterate(self, count: int) -> None:
+        rho, x = SINGLE(self.rho), self.primal
+        z, cost, multipliers = x - self.dual / rho, self.cost / rho, self.multipliers / rho
+        for _ in range(count):
+            free, multipliers = self._on_rows(2 * x - z - cost, multipliers)
+            y = np.minimum(np.maximum(free, self.lower), self.upper)
+            z = z + SINGLE(RELAXATION) * (y - x)
+            x, before = self._on_cone(z), x
+        self.primal, self.dual, self.multipliers, self.normals = x, rho * (x - z), rho * multipliers, rho * (free - y)
+        self.offset = -float(self.multipliers @ self.rows.sides + self.normals @ y.astype(float))
+        self._rebalance(float(np.linalg.norm(x - y) / (np.linalg.norm(x - before) + 1e-30)))
+
+    def _rebalance(self, ratio: float) -> None:
+        """Towards equal primal and dual residuals. Their ratio is noisy, so rho stays near that of the two matrices."""
+        usual = np.linalg.norm(self.dual) / (np.linalg.norm(self.primal) + 1)
+        wish = np.clip(self.rho * ratio**DAMPING, RHO_RANGE[0] * usual, RHO_RANGE[1] * usual)
+        self.rho = float(np.clip(wish, self.rho / RHO_CHANGE, self.rho * RHO_CHANGE))
+
+    def lagrangian(self) -> Floats:
+        """With `offset`, it is at most the cost on the polyhedron."""
+        return self.packing.unpacked(self.cost + self.multipliers.astype(float) @ self.rows.matrix + self.normals)
+
+    def _on_rows(self, point: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+        """The projection on the polyhedron, but for its last clipping to the bounds."""
+        if not len(multipliers):
+            return point, multipliers
+        ahead = multipliers
+        for sweep in range(SWEEPS):
+            y = np.minimum(np.maximum(point - self._transposed @ ahead, self.lower), self.upper)
+            moved = np.maximum(ahead + self._steps * (self._matrix @ y - self._sides), self._floors)
+            ahead, multipliers = moved + SINGLE(sweep / (sweep + 3)) * (moved - multipliers), moved
+        return point - self._transposed @ multipliers, multipliers
+
+    def _on_cone(self, point: Floats) -> Floats:
+        matrix = self.packing.unpacked(point)
+        if self.basis is not None:
+            matrix = self.basis.T @ matrix @ self.basis
+        if self.rank < LOW_RANK * len(matrix):
+            values, vectors, found, *_ = lapack.ssyevr(matrix.T, range="V", vl=0.0, vu=1e30, overwrite_a=True)
+            values, vectors = values[:found], vectors[:, :found]
+        else:
+            values, vectors, _ = lapack.ssyevd(matrix.T, overwrite_a=True)
+            values, vectors = values[values > 0], vectors[:, values > 0]
+        self.rank, roots = len(values), vectors * np.sqrt(values)
+        if self.basis is not None:
+            roots = self.basis @ roots
+        return self.packing.packed(roots @ roots.T)
