@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.cholesky import Cholesky
@@ -19,6 +19,9 @@ from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
 from dcsolve.tape.multipliers import MultiplierEstimate
+
+if TYPE_CHECKING:
+    from dcsolve.inner.newton.kkt import SparseSystem
 
 Ending = Literal["converged", "unfinished", "stalled", "diverged"]
 
@@ -69,6 +72,8 @@ class Estimate:
     """The multipliers of lifted rows, as `Lift.by_piece` gives them."""
     curvature: tuple[Floats, Cholesky] | None = None
     """A definite Hessian of the Lagrangian and its factor, if the solver has one that is nearly this point's."""
+    system: "SparseSystem | None" = None
+    """The solver's sparse equations, whose ordering the polish can use for its own."""
     is_final: bool = False
     """Whether the solver has met the rows by multipliers of its own, so that no other merit would take it further."""
     multiplier_estimate: MultiplierEstimate | None = None

@@ -116,7 +116,9 @@ class LocalSolver:
         for selection in promising_tuples(model, at, EPSILON, self.budget):
             self.budget.report("step", rule="other-tuple")
             assert at.multipliers is not None
-            estimate = Estimate(at.point, at.multipliers, pieces=equations.lifted_multipliers())
+            estimate = Estimate(
+                at.point, at.multipliers, pieces=equations.lifted_multipliers(), system=equations.system
+            )
             found, its_equations = polished(model, selection, estimate, self.budget, POLISH_STEPS)
             if found and found.improves_on(at):
                 found = replace(found, rho=at.rho, inner=at.inner)

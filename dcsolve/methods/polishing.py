@@ -6,7 +6,8 @@ import numpy as np
 
 from dcsolve.budget import Budget
 from dcsolve.inner.base import Estimate
-from dcsolve.inner.polish.active_set import ActiveSet, polish
+from dcsolve.inner.polish.active_set import ActiveSet
+from dcsolve.inner.polish.solve import polish
 from dcsolve.methods.outcome import Outcome, size_of
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection, select_pieces
@@ -38,5 +39,6 @@ def polished(
         if not selection.weights or gap <= TOUCHING * (weights @ np.abs(majorant) + size_of(model, here.point)):
             return replace(outcome, is_kkt_point=True), found.solver
         selection = select_pieces(model, evaluation)
-        estimate = Estimate(found.point, found.multipliers, pieces=found.solver.lifted_multipliers())
+        pieces = found.solver.lifted_multipliers()
+        estimate = Estimate(found.point, found.multipliers, pieces=pieces, system=found.solver.system)
     return outcome, None

@@ -170,7 +170,11 @@ class Model:
         # A curved row that is reached only far away, as that of a huge ball, will be much steeper there.
         if (is_far := np.abs(evaluation.values[1:]) > FAR_ROW * slopes[1:]).any():
             is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not each.as_kink()))[1:]
-            slopes[1:][is_far] = np.sqrt(slopes * np.abs(evaluation.values))[1:][is_far]
+            # An exponential is then as steep as it is large, however flat it is here.
+            steep = stages_reading(program.tape, lambda each: each.has_unitless_argument)
+            distances = np.abs(evaluation.values)
+            there = np.where(_reading(program.tape, steep), distances, np.sqrt(slopes * distances))
+            slopes[1:][is_far] = there[1:][is_far]
         return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
 
 

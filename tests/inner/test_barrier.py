@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.optimize import brentq, linprog
 
 import dcsolve
-from dcsolve.inner.newton import barrier
+from dcsolve.inner.newton import directions
 
 
 def test_correctors_save_factorisations_on_a_linear_program(monkeypatch):
@@ -14,7 +14,7 @@ def test_correctors_save_factorisations_on_a_linear_program(monkeypatch):
     A, b = rng.normal(size=(300, 20)), rng.standard_cauchy(300)
     problem = {"data": {"A": A, "b": b}, "variables": {"x": 20}, "minimize": "norm1(A @ x - b)"}
     plain = dcsolve.solve(problem, inner="newton", search=0)
-    monkeypatch.setattr(barrier, "MANY_GAPS", 100)
+    monkeypatch.setattr(directions, "MANY_GAPS", 100)
     centred = dcsolve.solve(problem, inner="newton", search=0)
     assert centred.status == "solved"
     assert centred.objective == pytest.approx(-linprog(b, A_eq=A.T, b_eq=np.zeros(20), bounds=(-1, 1)).fun)

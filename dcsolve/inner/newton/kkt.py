@@ -22,6 +22,10 @@ DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
 """The sparse factorisation does not pivot, so it keeps pivots above these fractions of their units, and refines."""
+FIRMER = 1e3
+"""Those floors may leave signs to rounding. A dual floor so many times higher does not, but refines slowly."""
+SLOW = 1e-6
+"""A relative residual that shows this."""
 REFINED = 1e-9
 """The relative residual at which refinement ends."""
 
@@ -130,6 +134,9 @@ class SparseSystem:
     def __init__(self, free: Mask) -> None:
         self._free, self._all_free = free, bool(free.all())
         self._patterns: tuple[Pattern, Pattern] | None = None
+        self._is_firm = False
+        self.error = 0.0
+        """The relative residual of the last solution."""
 
     @property
     def is_long(self) -> bool:
@@ -139,6 +146,12 @@ class SparseSystem:
     def is_iterative(self) -> bool:
         """Whether a further solve costs as much as the first."""
         return self._ldl.accuracy > 0
+
+    def fits(self, hessian: Sparse, jacobian: Sparse, free: Mask) -> bool:
+        """Whether its analysis holds for these matrices, with these unknowns free."""
+        if self._patterns is None or len(free) != len(self._free) or (free & ~self._free).any():
+            return False
+        return all(map(_same, self._patterns, (hessian.pattern, jacobian.pattern)))
 
     def _analyse(self, hessian: Pattern, jacobian: Pattern) -> None:
         n, order = len(self._free), len(self._free) + jacobian.shape[0]
@@ -158,8 +171,9 @@ class SparseSystem:
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         hessian, jacobian = patterned(hessian), patterned(jacobian)
         squared_norms = jacobian.with_values(jacobian.values**2) @ (sizes**2 * self._free) + 1
-        self._floors = np.concatenate([PRIMAL_FLOOR / sizes**2, np.minimum(dual - DUAL_FLOOR * squared_norms, 0.0)])
-        if self._patterns is None or not all(map(_same, self._patterns, (hessian.pattern, jacobian.pattern))):
+        self._primal_floors, self._dual_floors = PRIMAL_FLOOR / sizes**2, DUAL_FLOOR * squared_norms
+        self._may_firm = True
+        if not self.fits(hessian, jacobian, self._free):
             self._analyse(hessian.pattern, jacobian.pattern)
         data = self._values
         data[self._diagonal] = 0.0
@@ -170,10 +184,22 @@ class SparseSystem:
         upper = (
             self._own_diagonal + primal if self._all_free else np.where(self._free, self._own_diagonal + primal, 1.0)
         )
-        diagonal, values = np.concatenate([upper, -self._dual]), self._values.copy()
-        values[self._diagonal] = diagonal + self._floors
+        diagonal = np.concatenate([upper, -self._dual])
         self._values[self._diagonal] = diagonal / 2  # the two triangles then add up to the matrix
         self._matrix.data = self._transposed.data = self._values
+        if self._factor_above_floors(diagonal):
+            return True
+        # A higher dual floor cannot hide negative curvature. If it mends the inertia, rounding was to blame.
+        if self._is_firm or not self._may_firm or not (self._dual < FIRMER * self._dual_floors).any():
+            return False
+        self._is_firm, self._may_firm = True, False
+        self._is_firm = self._factor_above_floors(diagonal)
+        return self._is_firm
+
+    def _factor_above_floors(self, diagonal: Floats) -> bool:
+        lowest, values = self._dual_floors * (FIRMER if self._is_firm else 1.0), self._values.copy()
+        self._floors = np.concatenate([self._primal_floors, np.minimum(self._dual - lowest, 0.0)])
+        values[self._diagonal] = diagonal + self._floors
         return self._ldl.factor(Sparse(self._lower, values))
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
@@ -190,6 +216,8 @@ class SparseSystem:
             solution = refined
             if error <= max(REFINED, self._ldl.accuracy) * size or error > 0.5 * last:
                 break
+        self.error = error / (size or 1.0)
+        self._is_firm &= self.error <= SLOW
         if not error <= 1e-3 * size + 2 * largest(self._floors * solution):
             return None
         return solution[: len(top)], solution[len(top) :]
@@ -197,5 +225,7 @@ class SparseSystem:
 
 def _same(first: Pattern, second: Pattern) -> bool:
     return first is second or (
-        np.array_equal(first.rows, second.rows) and np.array_equal(first.columns, second.columns)
+        first.shape == second.shape
+        and np.array_equal(first.rows, second.rows)
+        and np.array_equal(first.columns, second.columns)
     )

@@ -6,7 +6,10 @@ from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
 from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, is_too_large_to_factor
 from dcsolve.inner.newton.barrier import COLD, Barrier
+from dcsolve.inner.newton.directions import Directions
 from dcsolve.inner.newton.elastic import Elastic
+from dcsolve.inner.newton.kkt import SparseSystem
+from dcsolve.inner.newton.line_search import advance
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import MANY_EQUALITIES, Model
@@ -43,6 +46,7 @@ class Newton(InnerSolver):
         # The more rows and bounds, the likelier an early guess at the active ones is wrong somewhere.
         self.identifying_accuracy = 2e-4 if self.lift.size + len(self.lift.equality) <= 200 else 2e-6
         self._barrier: Barrier | None = None
+        self._directions: Directions
         self._last: Estimate | None = None
 
     def restart(self, model: Model) -> None:
@@ -76,7 +80,8 @@ class Newton(InnerSolver):
         else:
             multipliers[: model.rows], mu = 2 * merit.rho * merit.shift, accuracy
         is_alike = barrier is not None and np.array_equal(barrier.free, problem.lower < problem.upper)
-        self._barrier = Barrier(problem, self.budget, barrier.system if barrier and is_alike else None)
+        self._barrier = Barrier(problem, self.budget)
+        self._directions = Directions(self._barrier, self._directions.system if is_alike else None)
         return (
             self._barrier
             if self._barrier.begin(start, multipliers, mu, 0.1 if mu >= COLD else min(1e-2, 10 * mu))
@@ -104,7 +109,7 @@ class Newton(InnerSolver):
                 self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
             if self.budget.is_over():
                 break
-            if not barrier.advance():
+            if not advance(barrier, self._directions):
                 if (failures := failures + 1) > 3 or not len(barrier.rho):
                     return "stalled"
                 barrier.restore()
@@ -113,7 +118,7 @@ class Newton(InnerSolver):
         return "unfinished"
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
-        system = self._barrier.system if self._barrier else None
+        system = self._directions.system if self._barrier else None
         is_early = accuracy > SURE_ACCURACY and system is not None and system.is_long
         return not is_early and super().has_active_set(accuracy, violation)
 
@@ -122,7 +127,7 @@ class Newton(InnerSolver):
         if barrier is None or estimate is not self._last:
             return estimate
         problem, point = barrier.problem, barrier.now.point.copy()
-        is_active = barrier.vanishing()
+        is_active = self._directions.vanishing()
         below, above = is_active[: len(barrier.below)], is_active[len(barrier.below) : barrier.edge]
         limits = np.concatenate([problem.lower[barrier.below[below]], problem.upper[barrier.above[above]]])
         order = np.argsort(-barrier.now.gaps[: barrier.edge][is_active[: barrier.edge]])  # the nearer bound wins
@@ -130,7 +135,9 @@ class Newton(InnerSolver):
         multipliers = barrier.multipliers.copy()
         multipliers[barrier.slacked] = (barrier.duals * is_active)[barrier.edge :]
         size, rows = self.model.size, self.model.rows
-        return Estimate(point[:size], multipliers[:rows], estimate.ending, self.lift.by_piece(multipliers))
+        system = self._directions.system if isinstance(self._directions.system, SparseSystem) else None
+        pieces = self.lift.by_piece(multipliers)
+        return Estimate(point[:size], multipliers[:rows], estimate.ending, pieces, system=system)
 
 
 def _next_mu(mu: float, accuracy: float) -> float:

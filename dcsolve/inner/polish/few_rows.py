@@ -16,6 +16,7 @@ from dcsolve.algebra.matrix import (
     times_absolute,
 )
 from dcsolve.budget import Budget
+from dcsolve.inner.polish.embedded import Embedded
 from dcsolve.inner.polish.equations import Equations
 from dcsolve.tape.evaluation import TapeEvaluation
 
@@ -90,7 +91,7 @@ class Projected:
         return step, multipliers
 
 
-Solver = Condensed | Projected | Equations
+Solver = Condensed | Projected | Equations | Embedded
 
 
 def equations_at(

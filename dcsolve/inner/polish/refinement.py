@@ -5,16 +5,18 @@ not zero, and a row whose terms are all 1e-15 must still hold to thirteen digits
 """
 
 from copy import copy
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dcsolve.algebra.arrays import scatter
+from dcsolve.algebra.arrays import EPSILON, Floats, finite, largest, scatter
 from dcsolve.algebra.matrix import absolute_times, dense, take_columns, take_rows
+from dcsolve.inner.polish.active_set import SLOPE_SHARE, ActiveSet
+from dcsolve.inner.polish.steps import advance
+from dcsolve.model.presolve import MARGIN
 
-if TYPE_CHECKING:
-    from dcsolve.inner.polish.active_set import ActiveSet
-
+FINE = 2e-14
+"""Of its own terms, what a refined row or slope may keep: a fifth of what the certificate allows."""
+SMALLEST = 1e-300
 STEPS, LOGARITHMIC_STEPS = 4, 28
 """Under a logarithm a value may have hundreds of decades to fall."""
 NOISE, DEGENERATE = 1e-13, 1e-6
@@ -25,17 +27,17 @@ CANCELLED = 1e-9
 """An unknown of which a step leaves only this fraction was on its way to zero."""
 
 
-def refined(settled: "ActiveSet") -> "ActiveSet":
+def refined(settled: ActiveSet) -> ActiveSet:
     """The most accurate of a few further iterates. It is `settled` itself if that needs no more, or none is better."""
-    here = settled.with_relative_rounding()
+    here = _with_relative_rounding(settled)
     is_parked = here.held is not settled.held
     best, least = settled, (np.inf, np.inf)
     for step in range(LOGARITHMIC_STEPS if is_parked else STEPS):
-        errors = here.errors()
+        errors = _errors(here)
         is_exact = max(errors) <= 1
         for fraction in (NOISE,) if is_exact else (DEGENERATE, NOISE):
-            if (trial := here.snapped(fraction)) and trial.measure():
-                if max(found := trial.errors()) <= 1:
+            if (trial := _snapped(here, fraction)) and trial.measure():
+                if max(found := _errors(trial)) <= 1:
                     return trial
                 if fraction == NOISE and _rank(found) < _rank(least):
                     best, least = trial, found
@@ -46,7 +48,7 @@ def refined(settled: "ActiveSet") -> "ActiveSet":
         elif step and not is_parked and errors[0] <= 1:
             break
         last, here = here.point, copy(here)
-        if not ((step or here.measure()) and here.advance()):
+        if not ((step or here.measure()) and advance(here)):
             break
         is_cancelled = (np.abs(here.point) < CANCELLED * np.abs(last)) & (here.lower <= 0) & (here.upper >= 0)
         here.point = np.where(is_cancelled, 0.0, here.point)
@@ -55,7 +57,46 @@ def refined(settled: "ActiveSet") -> "ActiveSet":
     return _at_vanishing_powers(best) or best
 
 
-def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
+def _errors(here: ActiveSet) -> tuple[float, float]:
+    """The worst row and the worst slope, each as a multiple of what the rounding of its own terms explains."""
+    free, magnitudes = ~here.held, np.abs(here.point)
+    terms = absolute_times(here.jacobian, magnitudes)[1:]
+    cancelling = here.lift.tape.output.absolute(np.abs(here.evaluation.entries))[1:]
+    terms[: len(cancelling)] = np.maximum(terms[: len(cancelling)], cancelling)
+    gaps = np.where(here.active, np.abs(here.rows), np.maximum(here.rows, 0.0))
+    objective = np.eye(1, len(here.weights))[0] @ here.jacobian
+    room = (FINE * here.terms + SLOPE_SHARE * np.abs(objective))[free]
+    if here.equations is not None:
+        room += 4 * EPSILON * here.equations.terms(magnitudes[free])
+    return _worst(gaps, FINE * terms), _worst(here.gradient[free], room)
+
+
+def _with_relative_rounding(here: ActiveSet) -> ActiveSet:
+    """A copy that resolves small values relative to themselves, with no margin under logarithms."""
+    own = copy(here)
+    own.resolution = np.zeros(len(here.point))
+    if len(parked := here.logarithmic[here.point[here.logarithmic] <= here.lower[here.logarithmic]]):
+        parked = parked[here.lower[parked] < np.minimum(here.upper[parked], 2 * MARGIN * here.lift.scale[parked])]
+        own.lower, own.held, own.equations = here.lower.copy(), here.held.copy(), None
+        own.lower[parked], own.held[parked] = SMALLEST, False
+    return own
+
+
+def _snapped(here: ActiveSet, fraction: float) -> ActiveSet | None:
+    """A copy, not yet measured, with what is this near a corner, a bound or zero put on it. None if nothing is."""
+    point, reach = here.point.copy(), fraction * here.sizes
+    reach[here.logarithmic] = 0.0
+    for targets in (here.breakpoints, here.lower, here.upper):
+        is_near = np.abs(point - targets) <= np.where(targets == 0, reach, np.minimum(reach, 8 * EPSILON * here.sizes))
+        np.copyto(point, targets, where=is_near & (here.lower <= targets) & (targets <= here.upper))
+    if np.array_equal(point, here.point):
+        return None
+    own = copy(here)
+    own.point = point
+    return own
+
+
+def _at_vanishing_powers(settled: ActiveSet) -> ActiveSet | None:
     """The point at which the powers that nearly vanish do so, if it is exact.
 
     Beside other terms, the curvature of `(x - y)^4` is lost in rounding while x and y still differ by 1e-8.
@@ -64,7 +105,7 @@ def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
     powers = [number for number, operation in stages if operation.is_polynomial]
     if not (powers and 0 < len(free) <= MOST_FREE):
         return None
-    here, evaluation = settled.with_relative_rounding(), settled.evaluation
+    here, evaluation = _with_relative_rounding(settled), settled.evaluation
     rows = {}
     for k in powers:
         rows[k] = np.flatnonzero(
@@ -87,9 +128,13 @@ def _at_vanishing_powers(settled: "ActiveSet") -> "ActiveSet | None":
         here.point = np.clip(here.point + step, here.lower, here.upper)
         if not here.measure():
             return None
-    return here if max(here.errors()) <= 1 else None
+    return here if max(_errors(here)) <= 1 else None
 
 
 def _rank(errors: tuple[float, float]) -> tuple[float, float]:
     """Rows come first: the certificate can mend multipliers, but not feasibility."""
     return max(errors[0], 1.0), errors[1]
+
+
+def _worst(errors: Floats, room: Floats) -> float:
+    return largest(errors / np.maximum(finite(room), SMALLEST))

@@ -44,6 +44,8 @@ def well_scaled(program: Program, start: Floats) -> Program:
     is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
+    # Along curved equalities, a barrier method creeps over distances of many units.
+    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > SOME_SIZE[1]).mean() > FEW)
     is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
     if 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)

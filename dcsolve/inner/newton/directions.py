@@ -1,0 +1,107 @@
+"""Newton's steps for the barrier subproblem, with inertia correction and centrality correctors."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.inner.newton.barrier import Barrier, Step
+from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
+
+FIRST_SHIFT, LEAST_SHIFT, DECAY, GROWTH = 1e-4, 1e-12, 3, (30, 6)
+"""Of the inertia correction, after Ipopt's. It grows faster while no earlier step has shown what size it needs."""
+MANY_GAPS = 2000
+"""With fewer bounds and inequalities, few steps are cut short by a single one, and correctors gain nothing."""
+CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
+"""At most so many correctors are tried, for a step shorter than this, while each lengthens it by this factor."""
+AMBITION, BAND = 0.2, 10.0
+"""Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
+CLEAR = 1e3
+"""A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
+
+
+class Directions:
+    def __init__(self, barrier: Barrier, system: DenseSystem | SparseSystem | None) -> None:
+        self.barrier, self.system = barrier, system
+        self.shift = 0.0
+        """What the last step needed on the diagonal."""
+        self._correction = self._proximal_weight = 0.0
+
+    def newton(self, mu: float) -> Step | None:
+        """The Newton step, with as much added to the diagonal as makes it a step towards a minimum."""
+        barrier, now = self.barrier, self.barrier.now
+        self._stiffness, self._gap_costs = barrier.duals / now.gaps, mu * barrier.damping
+        dual = 1 / barrier.rho
+        dual[barrier.slacked] += 1 / self._stiffness[barrier.edge :]
+        hessian = now.evaluation.hessian(np.concatenate([[1.0], barrier.multipliers]))
+        system = self.system = self.system or system_for(hessian, barrier.jacobian, barrier.free)
+        sizes = barrier.problem.scale + np.abs(now.point)
+        system.load(hessian, barrier.jacobian, dual, sizes)
+        primal, metric, last = barrier.gather(self._stiffness[: barrier.edge]), 1 / sizes**2, self._correction
+        shift = last / DECAY if last > 1e-3 else 0.0  # a large correction does not vanish at once
+        for _ in range(40):
+            if barrier.budget.is_over():
+                break
+            barrier.budget.factorisations += 1
+            is_minimum = system.factor(primal + (shift + self._proximal_weight + LEAST_SHIFT) * metric)
+            if is_minimum and (step := self.step(now.residual, mu)):
+                self._correction, self.shift = shift or last / DECAY, shift
+                return step
+            shift = shift * GROWTH[bool(last)] if shift else max(last / DECAY, LEAST_SHIFT) if last else FIRST_SHIFT
+        return None
+
+    def step(self, residual: Floats, targets: Floats | float) -> Step | None:
+        """From the factors of the last Newton step."""
+        assert self.system is not None
+        barrier, now, edge = self.barrier, self.barrier.now, self.barrier.edge
+        elastic, pull = (barrier.multipliers - barrier.centre) / barrier.rho - now.elastic, targets / now.gaps
+        push, stiffness = pull - self._gap_costs, self._stiffness[edge:]
+        top = barrier.gather(barrier.signs * push[:edge]) - barrier.gradient
+        slack_side = push[edge:] - barrier.multipliers[barrier.slacked]
+        bottom = elastic - residual
+        bottom[barrier.slacked] -= slack_side / stiffness
+        if (solution := self.system.solve(top, bottom)) is None:
+            return None
+        point, multipliers = solution
+        slacks = (slack_side - multipliers[barrier.slacked]) / stiffness
+        gaps = np.concatenate([barrier.signs * point[barrier.bounded], slacks])
+        duals = pull - barrier.duals - self._stiffness * gaps
+        return Step(point, gaps, elastic + multipliers / barrier.rho, multipliers, duals, targets)
+
+    def centred(self, step: Step) -> Step:
+        """A longer step from the same factors, by Gondzio's centrality correctors (1996), or the step itself."""
+        assert self.system is not None
+        barrier, gaps, duals = self.barrier, self.barrier.now.gaps, self.barrier.duals
+        if len(gaps) < MANY_GAPS or self._correction > barrier.mu or self.system.is_iterative:
+            return step
+        lengths = np.array([barrier.longest(gaps, step.gaps), barrier.longest(duals, step.duals)])
+        for _ in range(CORRECTORS):
+            if lengths.min() >= LONG_STEP:
+                break
+            primal, dual = np.minimum(1.5 * lengths + AMBITION, 1.0)
+            products = (gaps + primal * step.gaps) * (duals + dual * step.duals)
+            middle = max(float(products.mean()), barrier.mu)
+            changes = np.maximum(np.clip(products, middle / BAND, middle * BAND) - products, -middle * BAND)
+            if (trial := self.step(barrier.now.residual, step.targets + changes)) is None:
+                break
+            longer = np.array([barrier.longest(gaps, trial.gaps), barrier.longest(duals, trial.duals)])
+            if longer.prod() < LEAST_GAIN * lengths.prod():
+                break
+            step, lengths = trial, longer
+        return step
+
+    def adapt(self, fraction: float) -> None:
+        """Where curved rows cut a step to this fraction, shorten the next ones in the flat directions only."""
+        if fraction < 0.2:
+            self._proximal_weight = max(10 * self._proximal_weight, self.barrier.mu, self._correction)
+        elif fraction == 1:
+            self._proximal_weight /= 10
+
+    def vanishing(self) -> Mask:
+        """The gaps that close faster than their duals as mu falls: Tapia's indicator, which has no units."""
+        barrier = self.barrier
+        gaps, duals = barrier.now.gaps / barrier.units, barrier.duals * barrier.units
+        is_clear = (gaps > CLEAR * duals) | (CLEAR * gaps < duals)
+        if barrier.earlier_ratios is not None:
+            return np.where(is_clear, gaps < duals, barrier.now.gaps / barrier.duals < barrier.earlier_ratios)
+        if is_clear.all() or (step := self.newton(0.0)) is None:
+            return gaps < duals
+        return np.where(is_clear, gaps < duals, step.gaps < -0.5 * barrier.now.gaps)

@@ -1,0 +1,139 @@
+"""One Newton step on an active set, up to the first bound, corner, row or multiplier that blocks it."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite, largest
+from dcsolve.algebra.matrix import (
+    patterned,
+    row_maxima,
+    take_columns,
+    take_rows,
+)
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.inner.polish.active_set import ROW_ROUNDING, STILL, ActiveSet
+from dcsolve.inner.polish.embedded import Embedded
+from dcsolve.inner.polish.few_rows import Solver, equations_at
+from dcsolve.model.model import Model
+
+STEEPEST_FALL = 30.0
+"""Of a logarithm in one step. Any more, and the step would cancel the value."""
+LARGE, CHORD, CONTRACTION = 2000, 1e-2, 0.03
+"""With so many unknowns, equations are kept after a step up to this share that is this much shorter than the last."""
+DAMPING = 1e-2
+"""Of the residual. More would slow the steps along the slight curvatures of long chains of equations."""
+
+
+def advance(here: ActiveSet) -> bool:
+    free = ~here.held
+    if here.equations is None or (here.moved > STILL and not _is_contracting(here)):
+        here.equations = _form_equations(here)
+    step, changes = np.zeros(len(free)), np.zeros(len(here.rows))
+    # To mend the last bits of dependent rows would only scatter their multipliers.
+    gaps = np.where(np.abs(here.rows) <= here.floors * (2 * EPSILON / ROW_ROUNDING), 0.0, here.rows)
+    step[free], changes[here.active] = here.equations.solve(-here.gradient[free], -gaps[here.active])
+    if not np.isfinite(step.sum() + changes.sum()):
+        if not isinstance(here.equations, Embedded):
+            return False
+        here.system = here.equations = None
+        return advance(here)
+    # Under a logarithm Newton's step is one in the exponent, and a tiny step may be a large share.
+    sizes, own = here.point[here.logarithmic], step[here.logarithmic]
+    grown = np.minimum(
+        sizes * np.expm1(np.maximum(own / sizes, -STEEPEST_FALL)),
+        np.maximum(own, 1e-6 * here.sizes[here.logarithmic]),
+    )
+    step[here.logarithmic] = grown
+    step = _extrapolated(here, step).copy()
+    step[here.logarithmic] = grown  # a longer step would leave the domain
+    active, held, here.moved_before = here.active, here.held, here.moved
+    length = _take(here, step, changes)
+    here.moved = max(here.moved, largest(own / sizes))
+    if length:
+        here.tried.clear()
+        return True
+    is_new = (state := active.tobytes() + held.tobytes()) not in here.tried
+    here.tried.add(state)
+    return is_new
+
+
+def _form_equations(here: ActiveSet) -> Solver:
+    free, damping = ~here.held, None
+    if here.lift.has_curved_rows or not _is_quadratic(here.model):
+        # Where the solutions form a curved surface, a full step along it would leave it (Levenberg-Marquardt).
+        residual = max(largest(here.gradient[free]), largest(here.rows[here.active]))
+        damping = DAMPING * min(residual, 1e-3) / here.sizes**2
+    if here.system and isinstance(here.jacobian, Sparse):
+        hessian, rows = patterned(here.evaluation.hessian(here.weights)), here.jacobian.window(1, len(here.weights))
+        ridge = np.zeros(len(free)) if damping is None else damping
+        here.budget.factorisations += 1
+        if embedded := Embedded.of(here.system, hessian, rows, free, here.active, ridge, here.sizes):
+            return embedded
+    here.system, columns = None, np.flatnonzero(free)
+    jacobian = take_columns(take_rows(here.jacobian, np.flatnonzero(here.active) + 1), columns)
+    ridge = None if damping is None else damping[free]
+    return equations_at(here.evaluation, here.weights, columns, jacobian, ridge, here.budget)
+
+
+def _is_contracting(here: ActiveSet) -> bool:
+    """Whether large equations still give steps that shrink fast, so that new ones would not repay their cost."""
+    return len(here.point) >= LARGE and here.moved <= min(CHORD, CONTRACTION * here.moved_before)
+
+
+def _extrapolated(here: ActiveSet, step: Floats) -> Floats:
+    """At a degenerate minimum, as of x^4, Newton's steps shrink by a constant ratio: go to their limit."""
+    last, here.last_step = here.last_step, step
+    ratio = float(step @ last) / (float(last @ last) or 1.0)
+    if 0.45 < ratio < 1.001 and largest(step - ratio * last) <= 1e-3 * largest(step):
+        here.last_step = np.zeros(len(step))
+        return step / max(1 - ratio, 1e-3)  # steps that repeat are creeping down a flat face
+    return step
+
+
+def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
+    """The length of a step a little beyond the first thing that blocks. All that is passed changes its status."""
+    is_firm = here.strengths > 0
+    lower = np.where(is_firm & (here.sides > 0), np.maximum(here.lower, here.breakpoints), here.lower)
+    upper = np.where(is_firm & (here.sides < 0), np.minimum(here.upper, here.breakpoints), here.upper)
+    climbs = np.where(here.active, 0.0, finite(here.jacobian @ step, HUGE)[1:])
+    is_signed = here.active & ~here.lift.equality
+    noise = 1e-14 * max(1.0, largest(here.multipliers))
+    grain = 1e-15 * (np.abs(here.point) + here.resolution)
+    ratios = (
+        _ratios(np.where(step > 0, upper - here.point, here.point - lower), np.abs(step), grain),
+        _ratios(np.maximum(-here.rows, 0.0), climbs, here.floors),
+        _ratios(np.where(is_signed, here.multipliers, np.inf), -changes, noise),
+    )
+    first = min(float(ratio.min(initial=np.inf)) for ratio in ratios)
+    here.moved = largest(step / here.sizes)
+    length = min(1.0, 10 * first, 1 / max(here.moved, 1e-300))
+    stopped, entering, leaving = (ratio <= length for ratio in ratios)
+    here.point = np.minimum(np.maximum(here.point + length * step, lower), upper)
+    here.point[stopped] = np.where(step > 0, upper, lower)[stopped]
+    # A row that leaves a coordinate no room takes it to its corner, but for the row's own rounding.
+    if (landed := is_firm & ~stopped & (np.abs(here.point - here.breakpoints) < 1e-6 * np.abs(step))).any():
+        here.point[landed] = np.clip(here.breakpoints, lower, upper)[landed]
+        stopped, first = stopped | landed, min(first, length)
+    here.multipliers = here.multipliers + length * changes
+    here.multipliers[leaving | (is_signed & (here.multipliers < 0))] = 0.0
+    steepest = row_maxima(here.jacobian)[1:]
+    here.multipliers[(np.abs(here.multipliers) * steepest < noise / 10) & ~here.is_flat()] = 0.0
+    here.sides = np.where(
+        stopped | (here.point != here.breakpoints), np.sign(here.point - here.breakpoints), here.sides
+    )
+    if first <= length:
+        here.held, here.active = here.held | stopped, (here.active | entering) & ~leaving
+        here.equations, here.moved, here.last_step = None, np.inf, np.zeros(len(step))
+    return length
+
+
+def _is_quadratic(model: Model) -> bool:
+    stages = model.tape.stages
+    return all(
+        each.operation.as_kink() or (each.operation.as_quadratic() and each.argument.reads_only_inputs)
+        for each in stages
+    )
+
+
+def _ratios(room: Floats, rates: Floats, noise: Floats | float) -> Floats:
+    """The step lengths at which each room is used up; infinite where a full step overshoots by no more than noise."""
+    return np.where(rates > room + noise, room / rates, np.inf)
