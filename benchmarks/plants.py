@@ -120,7 +120,9 @@ def hot_plate(random: Generator, size: float) -> pyo.ConcreteModel:
     model.rows, waves = pyo.ConstraintList(), random.uniform(2, 6, 2) / side
     for i, j in cells:
         beside = [cell for cell in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)) if cell in heat]
-        gain = conduction * sum(heat[cell] - heat[i, j] for cell in beside) + (power[i, j] if i % 3 == j % 3 == 1 else 0)
+        gain = conduction * sum(heat[cell] - heat[i, j] for cell in beside) + (
+            power[i, j] if i % 3 == j % 3 == 1 else 0
+        )
         model.rows.add(gain == 0.8 * 5.67e-8 * (heat[i, j] ** 4 - 300.0**4))
     misses = ((heat[i, j] - 850 - 60 * np.sin(waves[0] * i) * np.cos(waves[1] * j)) ** 2 for i, j in cells)
     model.cost = pyo.Objective(expr=sum(misses) + 1e-3 * sum(power.values()))
