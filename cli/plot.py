@@ -13,7 +13,7 @@ from dcsolve.cli.output import check_writable, refuse_overwriting
 from dcsolve.formats.errors import InputError, Place, faults_in
 
 if TYPE_CHECKING:
-    from dcsolve.cli.plot_panels import Picture
+    from dcsolve.cli.pictures.panels import Picture
 
 # Without a date, the same result gives the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -80,8 +80,8 @@ def _read(path: str) -> list[dict[str, Any]]:
 def _picture(
     files: dict[str, list[dict[str, Any]]], kind: str | None, names: tuple[str, ...], against: str | None
 ) -> "Picture":
-    from dcsolve.cli.plot_batches import batch_picture
-    from dcsolve.cli.plot_result import result_picture
+    from dcsolve.cli.pictures.batches import batch_picture
+    from dcsolve.cli.pictures.result import result_picture
 
     results = [result for results in files.values() for result in results]
     if against and kind not in (None, "sweep", "path"):

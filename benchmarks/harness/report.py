@@ -58,7 +58,7 @@ class Report:
 
     def profile(self, name: str, runs: Mapping[str, Records], succeeded: Callable[[Record], bool], goal: str) -> None:
         """A performance profile over the instances that every solver with records has run."""
-        from dcsolve.cli.plot_batches import draw_profile
+        from dcsolve.cli.pictures.profile import draw_profile
 
         runs = {solver: records for solver, records in runs.items() if records}
         names = sorted(set.intersection(*map(set, runs.values()))) if len(runs) > 1 else []

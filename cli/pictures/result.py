@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.cli.errors import complain
-from dcsolve.cli.plot_panels import (
+from dcsolve.cli.pictures.panels import (
     Axes,
     Panel,
     Picture,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from dcsolve.cli.plot_panels import Axes, literal, named_values, number
+from dcsolve.cli.pictures.panels import Axes, literal, named_values, number
 from dcsolve.formats.records import Floats
 
 MOST_NAMED, MOST_DRAWN = 10, 2000

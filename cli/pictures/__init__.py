@@ -1,0 +1,1 @@
+"""What `dcsolve plot` draws. It needs Matplotlib."""
