@@ -12,7 +12,7 @@ from dcsolve.loader import load
 from dcsolve.points import Point, load_point
 from dcsolve.progress import Watch, to_stderr, watcher
 from dcsolve.result import Result
-from dcsolve.settings import SETTINGS, resolve
+from dcsolve.settings import SETTINGS, Settings, resolve
 from dcsolve.warm_start import still_fitting
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError("`callback` is not a function", "Give one that takes the state, and returns true to stop.")
     loaded = _loaded(problem)
-    settings = resolve(loaded.options, options)
+    settings = _settings(loaded, options)
     point = None if start is None else load_point(loaded, start, partial=True)
     watch = watcher(verbose, callback)
     result = driver.solve(loaded, settings, start=point, watch=watch, keep_trace=trace, scheduler=scheduler)
@@ -95,7 +95,7 @@ def certify(problem: Source, point: Point, *, snap: bool = False, **options: Any
     from dcsolve.driver import run as driver
 
     loaded = _loaded(problem)
-    settings = resolve(loaded.options, options)
+    settings = _settings(loaded, options)
     return driver.certify(loaded, load_point(loaded, point, partial=False), settings, snap=snap)
 
 
@@ -136,6 +136,15 @@ def _migrated(*arguments: Any) -> Result:
 
 def _loaded(problem: Source) -> Problem:
     return problem if isinstance(problem, Problem) else load(problem)
+
+
+def _settings(problem: Problem, options: Mapping[str, Any]) -> Settings:
+    for name in options.keys() - SETTINGS.keys():
+        if name in ("set", "format", "relax"):
+            raise InputError(f"`{name}` is no setting", f"It is a keyword of load: solve(load(source, {name}=...)).")
+        if problem.origin and name in problem.origin.document.data:
+            raise InputError(f"`{name}` is a data entry, not a setting", f"Solve problem.with_data({name}=...).")
+    return resolve(problem.options, options)
 
 
 def _loaded_again(source: Any, origin: Any, format: str | None, limits: Limits) -> Problem:

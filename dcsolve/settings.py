@@ -148,6 +148,8 @@ _MEANT = {
     "algorithm": "method",
     "threads": "jobs",
     "timeout": "time_limit",
+    "max_cpu_time": "time_limit",
+    "max_wall_time": "time_limit",
 }
 
 

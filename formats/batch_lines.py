@@ -35,6 +35,9 @@ def parse_lines(raw_lines: Iterable[bytes], path: str, torn: Callable[[Place], N
         text = raw.removeprefix(codecs.BOM_UTF8).strip()
         if not text:
             continue
+        if not found and text.startswith(b"["):
+            remedy = "Give each result a line of its own, as `jq -c '.[]'` does."
+            raise InputError("this is a JSON array, not a result on each line", remedy, Place(path, number))
         if broken:
             raise _damaged(broken) if found or _parsed(text) else _foreign(broken)
         result = _parsed(text)
@@ -42,7 +45,8 @@ def parse_lines(raw_lines: Iterable[bytes], path: str, torn: Callable[[Place], N
         if result is None and (found or text.startswith((b"{", b"\0"))):
             broken = Place(path, number)
             if _runs_on(text):
-                raise InputError("more follows the result on this line", "Give each result a line of its own.", broken)
+                remedy = "End lines with LF or CRLF, not CR." if b"\r" in text else "Give each result its own line."
+                raise InputError("more follows the result on this line", remedy, broken)
         elif isinstance(result, dict) and isinstance(result.get("status"), str):
             found = True
             yield Line(result, start, end)

@@ -96,8 +96,13 @@ def _reader(request: Request) -> Reader:
     reader = READERS.get(extension(request.place.path), table.read)
     with request.open() as stream:
         head = stream.read(16)
-    if head.startswith(b"\xd0\xcf\x11\xe0") or (reader is table.read and head.startswith(b"PK\x03\x04")):
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise request.error(*_WORKBOOK)
+    if reader is table.read and head.startswith(b"PK\x03\x04"):
+        remedy = "End a workbook's name in .xlsx, or save it as CSV. Unpack an archive."
+        raise request.error("the file is a workbook or a zip archive, not text", remedy)
+    if head.startswith(b"PAR1\x15"):  # pandas's manual names such a file .parquet.gzip
+        return parquet.read
     if head.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")) and reader is not matlab.read:
         raise request.error(*_PICKLE)
     # As tables, these would be misread: a banner is a comment, and MATLAB's arrays are transposed.
@@ -108,6 +113,10 @@ def _reader(request: Request) -> Reader:
 
 def _not_found(path: Path, place: Place) -> InputError:
     remedy = "Paths are relative to the folder of the problem file."
+    if os.path.isdir(path):
+        return InputError(
+            f"{path} is a folder, not a regular file", "Name one file; join the parts of a table first.", place
+        )
     if os.path.exists(path):
         return InputError(f"the data file {path} is not a regular file", remedy, place)
     if re.search("[\x00-\x1f]", str(path)):

@@ -8,7 +8,8 @@ from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.plain_yaml import parse_plain_yaml
 from dcsolve.formats.source import HDF5_MAGIC, display_name, extension, read_bytes
-from dcsolve.formats.text import decode
+from dcsolve.formats.strict_json import syntax_error
+from dcsolve.formats.text import decode, without_fence
 
 _GIVE_A_RESULT = "Give the whole of what `dcsolve solve` wrote."
 _GIVE_A_POINT = 'Write a value for each name, as in {"x": [1, 2], "t": 0.5}, or give a result.'
@@ -17,7 +18,7 @@ _GIVE_A_POINT = 'Write a value for each name, as in {"x": [1, 2], "t": 0.5}, or 
 def read_result(path: str, limits: Limits) -> dict[str, Any]:
     """The keys of a stored result. What they claim is not looked at."""
     raw, place = read_bytes(path, limits), Place(display_name(path))
-    keys = _hdf5(raw, place, limits) if raw.startswith(HDF5_MAGIC) else parse_result(decode(raw, place), place)
+    keys = _hdf5(raw, place, limits) if raw.startswith(HDF5_MAGIC) else parse_result(_text(raw, place), place)
     if not isinstance(keys, dict):
         raise InputError("this is not a result of dcsolve", _GIVE_A_RESULT, place)
     return keys
@@ -28,7 +29,7 @@ def read_point(path: str, limits: Limits) -> Mapping[str, Any]:
     raw, place = read_bytes(path, limits), Place(display_name(path))
     if raw.startswith(HDF5_MAGIC):
         return point_in(_hdf5(raw, place, limits), place)
-    text = decode(raw, place)
+    text = _text(raw, place)
     try:
         return point_in(parse_result(text, place, _GIVE_A_POINT), place)
     except InputError:
@@ -67,14 +68,18 @@ def parse_result(text: str, place: Place, remedy: str = _GIVE_A_RESULT) -> Any:
     except json.JSONDecodeError as error:
         if not text.strip():
             raise InputError("the file is empty", remedy, place) from None
+        fault = syntax_error(error, place.path)
         if text[error.pos :].startswith("{") and error.msg == "Extra data":
-            remedy = "Of a batch file, give one line."
-        cause = f"this is not valid JSON: {error.msg.lower().removesuffix(' at')}"
-        raise InputError(cause, remedy, Place(place.path, error.lineno)) from None
+            fault.remedy = "Of a batch file, give one line."
+        raise fault from None
     except InputError:
         raise
     except (ValueError, RecursionError):
         raise InputError("the JSON nests too deeply, or has a number of too many digits", remedy, place) from None
+
+
+def _text(raw: bytes, place: Place) -> str:
+    return without_fence(decode(raw, place))
 
 
 def _hdf5(raw: bytes, place: Place, limits: Limits) -> Any:

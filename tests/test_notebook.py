@@ -63,3 +63,11 @@ def test_a_callback_sees_each_iteration_and_may_stop_the_run():
 def test_an_error_in_a_callback_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         dcsolve.solve(CIRCLE, callback=lambda _: 1 / 0)
+
+
+def test_a_problem_shows_its_size_and_keywords_that_belong_elsewhere_say_where():
+    model = {"name": "p", "data": {"lam": 1}, "variables": {"x": [2, 3]}, "subject_to": "0 <= x[0] <= lam"}
+    assert repr(dcsolve.load(model)) == "Problem(name='p', variables=6, rows=6)"
+    for keyword, remedy in (("lam", "with_data"), ("relax", "load")):
+        with pytest.raises(dcsolve.InputError, match=remedy):
+            dcsolve.solve(model, **{keyword: 1})

@@ -67,7 +67,7 @@ def _array(name: str, value: Any, shape: tuple[int, ...], place: Place | None) -
     except (TypeError, ValueError, OverflowError):
         numbers = None
     if numbers is None:
-        remedy = "Give one number, or a list of numbers whose rows have equal lengths."
+        remedy = "Give one number, or a list of numbers whose rows have equal lengths. Numbers take no quotes."
         raise InputError(f"the value of `{name}` is not an array of real numbers", remedy, place)
     if not np.isfinite(numbers).all():
         raise InputError(f"the value of `{name}` is empty, NaN or infinite", "Give finite numbers.", place)

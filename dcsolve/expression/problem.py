@@ -42,7 +42,7 @@ class Cardinality:
     limits: Indices
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Problem:
     """A loaded problem."""
 
@@ -62,12 +62,16 @@ class Problem:
     overrides: dict[str, Any] = field(default_factory=dict)
     relaxed: bool = False
     """Whether integer variables were made continuous."""
-    origin: "Origin | None" = field(default=None, repr=False)
+    origin: "Origin | None" = None
     """None for a standard file, which has no data entries."""
     sha256: str | None = None
     load_seconds: float = 0.0
     statement: Statement = field(kw_only=True)
     """The model as it was written, which is all that the checker reads."""
+
+    def __repr__(self) -> str:
+        rows = sum(each.formula.size for each in self.statement.constraints)
+        return f"Problem(name={self.name!r}, variables={self.statement.size}, rows={rows})"
 
     def with_data(self, /, **entries: Any) -> "Problem":
         """The same model on other data, as `load` would give it with `set=entries`. This problem stays as it is."""

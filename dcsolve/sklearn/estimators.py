@@ -18,14 +18,16 @@ from dcsolve.api import Source, solve
 from dcsolve.formats.data_files.frames import is_pandas
 from dcsolve.formats.errors import InputError
 from dcsolve.result import Result
-from dcsolve.sklearn.model import Predictor, numbers_of, read_model
+from dcsolve.settings import SETTINGS
+from dcsolve.sklearn.model import Predictor, check_linear_prediction, numbers_of, read_model
 
+_LINEAR = "X @ w"
 _ARRAYS: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
 
 
 class _Estimator(BaseEstimator):
     def __init__(
-        self, problem: Source, predict: str = "X @ w", *, options: Mapping[str, Any] | None = None, **data: Any
+        self, problem: Source, predict: str = _LINEAR, *, options: Mapping[str, Any] | None = None, **data: Any
     ) -> None:
         self._given = {"problem": problem, "predict": predict, "options": options, **data}
 
@@ -67,8 +69,13 @@ class _Estimator(BaseEstimator):
         source, predict, options = data.pop("problem"), data.pop("predict"), data.pop("options")
         if not data.keys().isdisjoint("Xy"):
             raise InputError("`X` and `y` are no parameters of an estimator", "Give them to `fit`.")
+        model = read_model(source)
+        for name in data.keys() & (SETTINGS.keys() - model.document.data.keys()):
+            raise InputError(f"`{name}` is a setting, not a data entry", f'Write options={{"{name}": ...}}.')
+        if predict == _LINEAR:
+            check_linear_prediction(model)
         labelled = type(given_X)(X, columns=given_X.columns) if is_pandas(given_X) and not issparse(X) else X
-        model = read_model(source).with_data(data | {"X": labelled})
+        model = model.with_data(data | {"X": labelled})
         results, predictors = [], []
         for target in targets:
             origin = model.with_data({"y": target})

@@ -1,6 +1,7 @@
 """A user's model on training data, and its prediction for other rows."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.api import Source
 from dcsolve.expression.problem import Problem
-from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.errors import InputError, InputWarning, Place
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Entry, is_sparse
 from dcsolve.loader.evaluation import data_values, evaluate
@@ -20,6 +21,7 @@ from dcsolve.loader.sources import open_source
 from dcsolve.result import Result
 
 _NAME = re.compile(r"[^\W\d]\w*")
+_BESIDE_PRODUCT = re.compile(r"\bX *@ *w *[-+] *(\w+)|(\w+) *[-+] *X *@ *w\b")
 _PLACE = Place("predict")
 
 
@@ -42,6 +44,21 @@ def numbers_of(origin: Origin) -> dict[str, Any]:
     """The data entries that are plain numbers."""
     entries = ((name, entry.value) for name, entry in origin.document.data.items() if name not in ("X", "y"))
     return {name: value for name, value in entries if isinstance(value, int | float)}
+
+
+def check_linear_prediction(origin: Origin) -> None:
+    """The default prediction is `X @ w`, which would silently leave out an intercept."""
+    document = origin.document
+    if "w" not in document.variables.keys() | document.define.keys():
+        raise InputError("the model has no variable `w`", 'Say what it predicts, as in predict="X @ beta + b".')
+    entries = filter(None, [document.objective, *document.define.values(), *document.rows.values()])
+    terms = {after or before for entry in entries for after, before in _BESIDE_PRODUCT.findall(str(entry.value))}
+    for name in sorted(terms & {name for name, fields in document.variables.items() if "shape" not in fields}):
+        warnings.warn(
+            f'predictions leave out `{name}`. If it is an intercept, give predict="X @ w + {name}".',
+            InputWarning,
+            stacklevel=4,
+        )
 
 
 @dataclass

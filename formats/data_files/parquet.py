@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
+from dcsolve.formats.data_files.request import OLD_INDEX, Contents, Request, damaged_as_input_error
 
 
 def read(request: Request) -> Contents:
@@ -34,7 +34,9 @@ def read(request: Request) -> Contents:
         header=schema.names,
         faults=faults,
         is_boolean=np.array([types.is_boolean(field.type) for field in schema]),
-        index_columns=[index for index, name in enumerate(schema.names) if name in labelling],
+        index_columns=[
+            index for index, name in enumerate(schema.names) if name in labelling or OLD_INDEX.fullmatch(name)
+        ],
     )
 
 

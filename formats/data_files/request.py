@@ -1,6 +1,7 @@
 """What every reader of data files takes and returns."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +11,9 @@ from typing import Any, BinaryIO
 
 from dcsolve.formats.errors import InputError, Place, did_you_mean, gist, nearest
 from dcsolve.formats.limits import Limits
+
+OLD_INDEX = re.compile(r"Unnamed: 0(?:\.[0-9]+)*(?:_[xy])?|\.\.\.1|__index_level_[0-9]+__")
+"""What pandas, readr and Arrow call an index that was read back as a column, and pandas after a merge."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.data_files.cells import MISSING, holds_booleans, is_number, is_text, number, proven_mark
-from dcsolve.formats.data_files.request import Contents, Request
+from dcsolve.formats.data_files.request import OLD_INDEX, Contents, Request
 from dcsolve.formats.data_files.table_layout import (
     SAY_HEADER,
     SPACES,
@@ -27,8 +27,6 @@ from dcsolve.formats.text import decode, without_fence
 
 _SAY_DECIMAL = 'Name the decimal mark, as in {file: ..., decimal: ","} or {file: ..., decimal: "."}.'
 _INDEX_NAMES = ("", "Unnamed: 0")
-# What pandas and readr call an index that they read back as a column, and pandas after a merge.
-_OLD_INDEX = re.compile(r"Unnamed: 0(?:\.[0-9]+)*(?:_[xy])?|\.\.\.1")
 _UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 _PLAIN = {mark: re.compile(f"[-+0-9eE{mark}]*") for mark in ".,"}
@@ -130,7 +128,7 @@ def _any_table(lines: list[str], layout: Layout, request: Request) -> Contents:
 
 
 def _is_index_name(name: str) -> bool:
-    return bool(_OLD_INDEX.fullmatch(name) or _UNNAMED.fullmatch(name))
+    return bool(OLD_INDEX.fullmatch(name) or _UNNAMED.fullmatch(name))
 
 
 def _old_indices(header: list[str], columns: list[Sequence[str]]) -> list[int]:
@@ -138,7 +136,7 @@ def _old_indices(header: list[str], columns: list[Sequence[str]]) -> list[int]:
     found: list[int] = []
     for index, name in enumerate(header):
         could_label = len(found) == index and _UNNAMED.fullmatch(name) and not _holds_fractions(columns[index])
-        if could_label or _OLD_INDEX.fullmatch(name):
+        if could_label or OLD_INDEX.fullmatch(name):
             found.append(index)
     return found if len(found) < len(header) else []
 

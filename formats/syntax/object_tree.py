@@ -11,6 +11,7 @@ import numpy as np
 from dcsolve.formats.data_files.frames import is_pandas
 from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
+from dcsolve.formats.strict_json import syntax_error
 from dcsolve.formats.syntax.nodes import Node, Pairs
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
@@ -26,13 +27,7 @@ def parse_json(text: str, path: str, limits: Limits) -> Node:
     try:
         value = json.loads(text, object_pairs_hook=_JsonObject, strict=False)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"this is not valid JSON: {error.msg[0].lower()}{error.msg[1:].removesuffix(' at')}",
-            "JSON needs double quotes, and allows neither comments nor a comma before a closing bracket.",
-            Place(path, error.lineno),
-            text.split("\n")[error.lineno - 1],
-            error.colno - 1,
-        ) from None
+        raise syntax_error(error, path) from None
     except ValueError:
         raise InputError("a number has too many digits", "Write it with an exponent.", Place(path)) from None
     return _Converter(path, limits, _lines_of_strings(text), 1).node(value, 1)

@@ -97,3 +97,12 @@ def test_what_is_not_solved_is_said():
         Regressor(LASSO, AFFINE, options={"max_iterations": 0}).fit(X, y)
     with pytest.raises(dcsolve.InputError, match="infeasible"):
         Regressor(RIDGE | {"subject_to": ["b >= 1", "b <= 0"]}, AFFINE).fit(X, y)
+
+
+def test_slips_of_the_caller_are_named():
+    with pytest.warns(UserWarning, match=r"X @ w \+ b"):
+        Regressor(RIDGE).fit(X, y)
+    with pytest.raises(dcsolve.InputError, match="options="):
+        Regressor(RIDGE, AFFINE, search=0).fit(X, y)
+    with pytest.raises(dcsolve.InputError, match="predict="):
+        Regressor({"variables": {"v": 5}, "minimize": "sum_squares(X @ v - y)"}).fit(X, y)

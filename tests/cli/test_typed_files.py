@@ -55,3 +55,11 @@ def test_a_file_means_what_its_author_meant(run, files, objective):
 def test_a_mistake_is_named_with_its_place(run, files, words):
     assert solved(run, files).refuses(*words)
     assert not Path("made").exists()
+
+
+def test_points_and_batch_files_as_they_are_pasted(run):
+    assert run("certify", "nearest.yaml", "-", stdin="```yaml\nx: [3, -1, 0]\n```\n").json["objective"] == 0.25
+    Path("x.json").write_text('{"x": [3, -1, 0],\n}')
+    assert run("certify", "nearest.yaml", "x.json").refuses("x.json, line", "comma")
+    Path("all.json").write_text('[\n{"status": "solved"}\n]')
+    assert run("report", "all.json").refuses("JSON array")

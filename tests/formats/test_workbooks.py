@@ -112,3 +112,8 @@ def test_a_cut_file_and_a_missing_library(read, monkeypatch, name, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=f"pip install {library}"):
         read(name)
+
+
+def test_parquet_under_another_name_and_with_an_old_index(read):
+    save(FRAME.reset_index(names="Unnamed: 0"), "t.parquet.gzip", compression="gzip")
+    assert read("t.parquet.gzip").values.tolist() == VALUES
