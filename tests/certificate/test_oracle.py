@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,6 +16,11 @@ CASES = int(os.environ.get("DCSOLVE_ORACLE_CASES", "80"))
 
 def certificate(case):
     return certified(load(case.document()), case.placed(case.point))["certificate"]
+
+
+@cache
+def as_drawn(seed):
+    return certificate(random_case(seed))
 
 
 def assert_can_be_followed(case, witness):
@@ -32,7 +38,7 @@ def test_verdicts_agree_with_one_linear_program_for_each_cone():
     counts = Counter()
     for seed in range(CASES):
         case = random_case(seed)
-        found = certificate(case)
+        found = as_drawn(seed)
         counts[found["verdict"]] += 1
         assert found["verdict"] != "violated", seed
         assert (found["verdict"] != "b-stationary") == case.has_descent(), seed
@@ -46,5 +52,4 @@ def test_verdicts_agree_with_one_linear_program_for_each_cone():
 @pytest.mark.parametrize("kind", ["scale", "shift", "permute", "cancel"])
 def test_verdicts_do_not_depend_on_how_a_problem_is_written(kind):
     for seed in [*range(CASES // 4), 166, 284, 412]:  # the last have curved equalities through kinks
-        case = random_case(seed)
-        assert certificate(disguised(case, kind, seed))["verdict"] == certificate(case)["verdict"], seed
+        assert certificate(disguised(random_case(seed), kind, seed))["verdict"] == as_drawn(seed)["verdict"], seed

@@ -18,7 +18,8 @@ def _a_call_of_each_class():
     found = {}
     for text in sorted(TABLE, key=lambda text: len(atoms(compiled(text)))):
         for atom in atoms(compiled(text)):
-            found.setdefault(type(atom.operation), text)
+            # The pull would not keep atan2 from its jump, where no point is stationary, right or wrong.
+            found.setdefault(type(atom.operation), text.replace("atan2(X, y)", "atan2(X, y + 3)"))
     return [pytest.param(kind, text, id=kind.__name__) for kind, text in found.items()]
 
 
