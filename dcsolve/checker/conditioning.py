@@ -10,7 +10,7 @@ from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Node, in_order
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
-from dcsolve.checker.subgradients import shortfalls
+from dcsolve.checker.subgradients import lost_in_norm, shortfalls
 from dcsolve.checker.sweeps import Values, forward, reverse
 
 HIDDEN = 10.0
@@ -57,7 +57,7 @@ def hidden_slopes(local: Linearisation, weights: Floats, residuals: Residuals) -
 def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple[Gap, Values]:
     """How much of the weighted outputs is lost to ties and shifts that are not exact, and to which arguments."""
     evaluation, causes = local.evaluation, Values()
-    gap = np.array([shortfalls(local, weights), 0.0, 0.0])
+    gap = np.zeros(3)
     if not (local.ties or local.shifted or local.derivatives.subgradients):
         return Gap(*gap), causes
     adjoints = reverse(local.derivatives.terms, local.seeds(weights))
@@ -98,7 +98,9 @@ def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Ind
     (gap, of_constants, of_last_digits), causes = forgiven(local, weights, share)
     multipliers, constants = np.abs(local.by_output(weights)), np.abs(evaluation.constant_of(statement.output))
     multipliers[0], used, objective = 0.0, local.outputs[1:], abs(evaluation.values[0])
-    gap += float(multipliers[used] @ np.abs(evaluation.values[used]))
+    slacks = -shortfalls(local)
+    slacks[1 : local.rows] += evaluation.values[used]
+    gap += float(np.abs(weights) @ np.abs(slacks)) + lost_in_norm(local, weights)
     if gap <= share * max(objective, constants[0]):
         return np.zeros(0, np.intp)
     at_bounds = np.abs(residuals.slopes[0, : local.n] * evaluation.point) @ ~(local.may_rise & local.may_fall)
@@ -144,8 +146,9 @@ def drowned(local: Linearisation, weights: Floats, residuals: Residuals) -> Indi
     real = dict(derivatives.terms)
     for node in derivatives.subgradients:
         if isinstance(node.function, KyFan):
-            entries = np.abs(derivatives.subgradients[node])
-            real[node] = [(node.arguments[0], node.function.linear(entries * (entries > GREY)))]
+            entries, (scale,) = np.abs(derivatives.subgradients[node]), derivatives.terms[node]
+            scale[1].add_transposed(sizes := np.zeros(len(entries)), np.ones(1))
+            real[node] = [(node.arguments[0], node.function.linear(entries * (entries > GREY * sizes)))]
     terms = local.statement.joined(reverse(real, local.seeds(weights)))
     is_near = (residuals.defects >= -residuals.allowed)[:, :n].any(axis=0)
     return np.flatnonzero(is_near & (terms > 0) & (ROUNDING * residuals.terms[0, :n] > WEAK * terms))[:NAMED]

@@ -12,6 +12,7 @@ from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
+from dcsolve.checker.subgradients import shortfalls
 
 
 def without_objective(statement: Statement) -> Statement:
@@ -45,6 +46,7 @@ def check_conflict(local: Linearisation, weights: Floats) -> Mask:
     losses = np.where(is_falling, (np.abs(residuals.allowed) - residuals.slopes)[:, :n] * room, 0.0).max(axis=0)
     used = multipliers != 0
     margin = multipliers[used] @ evaluation.values[used] - np.abs(multipliers[used]) @ evaluation.floors[used]
+    margin -= np.abs(weights) @ np.abs(shortfalls(local))
     if not margin > (1 + ROUNDING) * losses.sum() + forgiven(local, weights)[0].actual:
         raise Rejected("the weighted rows are not positive everywhere within the bounds")
     defects = residuals.defects.copy()

@@ -63,12 +63,12 @@ class Derivatives:
             terms = bounds = function.jacobian_terms(arguments, jacobians)
         for graph, maps in ((self.jacobians, jacobians), (self.terms, terms), (self.bounds, bounds)):
             graph[node] = list(zip(node.arguments, maps, strict=True))
-        if node in self.subgradients:
-            self.take_subgradient(node, self.subgradients[node])
 
-    def take_subgradient(self, node: Call, subgradient: Floats) -> None:
+    def take_subgradient(self, node: Call, subgradient: Floats, terms: Floats | None) -> None:
         self.subgradients[node] = subgradient
         self.jacobians[node] = [(node.arguments[0], SegmentSums(len(subgradient), subgradient[None]))]
+        if terms is not None:
+            self.terms[node] = [(node.arguments[0], SegmentSums(len(terms), terms[None]))]
 
     def hessian(self, node: Call, weights: Floats) -> list[HessianBlock]:
         """That of the weighted outputs of a call, but for its tied segments."""

@@ -61,7 +61,8 @@ class Linearisation:
         self.may_fall = (evaluation.point - evaluation.lower > evaluation.bound_allowances) & ~evaluation.held
         self.derivatives: Derivatives = evaluation.derivatives.copy() if shifted else evaluation.derivatives
         for node, arguments in self.shifted.items():
-            self.derivatives.add_call(node, arguments, self.ties.get(node))
+            if node not in self.derivatives.subgradients:
+                self.derivatives.add_call(node, arguments, self.ties.get(node))
         self._number_kinks()
         self.matrix = self._linearise()
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.algebra.arrays import Floats, Mask, norm
 from dcsolve.checker.cover import Cover, Rejected
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
-from dcsolve.checker.functions.spectral import Spectral
+from dcsolve.checker.functions.spectral import KyFan, Spectral
 from dcsolve.checker.graph import Call, Site, in_order
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import OPEN, Linearisation
-from dcsolve.checker.sweeps import Values, applied, forward
+from dcsolve.checker.sweeps import Values, applied, forward, reverse
 
 
 def spectral_calls(evaluation: Evaluation) -> Iterator[tuple[Call, Spectral, Floats, Floats]]:
@@ -38,8 +38,9 @@ def with_subgradients(evaluation: Evaluation, subgradients: Mapping[Call, Floats
         return evaluation
     twin = copy(evaluation)
     twin.derivatives = evaluation.derivatives.copy()
-    for node, subgradient in subgradients.items():
-        twin.derivatives.take_subgradient(node, subgradient)
+    for node, function, _, allowances in spectral_calls(evaluation):
+        if (subgradient := subgradients.get(node)) is not None:
+            twin.derivatives.take_subgradient(node, subgradient, function.slope_terms(allowances, subgradient))
     return twin
 
 
@@ -62,12 +63,12 @@ def read_subgradients(evaluation: Evaluation, witness: dict[str, Any]) -> Evalua
     return with_subgradients(evaluation, stated)
 
 
-def rises(local: Linearisation, node: Call) -> Floats:
-    """How each row of the local model's matrix changes when one call rises above its plane."""
-    changes: Values = {node: np.ones(1)}
+def rises(local: Linearisation, amounts: Values) -> Floats:
+    """How each row of the local model's matrix changes when calls rise above their planes by these amounts."""
+    changes = dict(amounts)
     for step, edges in local.derivatives.jacobians.items():
-        if step is not node and (change := applied(edges, changes, step.size)) is not None:
-            changes[step] = change
+        if (change := applied(edges, changes, step.size)) is not None:
+            changes[step] = change + amounts.get(step, 0.0)
     found = np.append(changes[local.statement.output][local.outputs], np.zeros(len(local.owner)))
     for kink, span in local.spans.items():
         if kink.arguments[0] in changes:
@@ -83,7 +84,7 @@ def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
     """
     local, found = leaves.local, []
     for node in tied_calls(local.evaluation):
-        column = rises(local, node)
+        column = rises(local, {node: np.ones(1)})
         weight = cover.shared @ column
         weight += sum(min(leaf.weights @ column[leaf.rows] for leaf in tree) for tree in cover.leaves)
         has_weight = leaves.takes_weight[local.rows :] & (local.given == OPEN) & ~leaves.is_constant[local.owner]
@@ -118,11 +119,21 @@ def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]
     return exact, is_rough
 
 
-def shortfalls(local: Linearisation, weights: Floats) -> float:
-    """How much of the weighted outputs is lost to ties that are not exact."""
-    stated = local.derivatives.subgradients
-    return sum(
-        abs(float(weights @ rises(local, node))) * function.shortfall(argument, stated[node])
-        for node, function, argument, _ in spectral_calls(local.evaluation)
-        if node in stated
-    )
+def shortfalls(local: Linearisation) -> Floats:
+    """How far each row of the local model's matrix lies above its value on the planes, as ties are not exact."""
+    evaluation, stated = local.evaluation, local.derivatives.subgradients
+    amounts: Values = {
+        node: evaluation.value_of(node) - stated[node] @ argument
+        for node, function, argument, _ in spectral_calls(evaluation)
+        if node in stated and isinstance(function, KyFan)
+    }
+    return rises(local, amounts) if amounts else np.zeros(local.matrix.shape[0])
+
+
+def lost_in_norm(local: Linearisation, weights: Floats) -> float:
+    """The weighted rounding of the rows whose matrices are judged in norm, where large entries hide small ones."""
+    calls = [call for call in spectral_calls(local.evaluation) if isinstance(call[1], KyFan)]
+    if not (calls := [call for call in calls if not call[1].is_largest_eigenvalue]):
+        return 0.0
+    adjoints = reverse(local.derivatives.terms, local.seeds(weights * (np.arange(len(weights)) > 0)))
+    return sum(float(adjoints[node][0] * norm(allowances)) for node, _, _, allowances in calls if node in adjoints)

@@ -48,6 +48,32 @@ def on_capped_simplices(z: Floats, k: int) -> Projection:
     return Projection(point.ravel(), derivative, (is_free - shares).ravel())
 
 
+def on_semidefinite_cones(z: Floats, barrier: float) -> tuple[Projection, Floats]:
+    """The symmetric part of each matrix of a stack on the positive semidefinite ones, and the eigenvalues there.
+
+    With a barrier, the Y that minimises `|Y - Z|^2 / 2 - barrier * log_det(Y)`, which is smooth in Z.
+    """
+    values, basis = np.linalg.eigh(_symmetric(z))
+    roots = np.sqrt(values**2 + 4 * barrier)
+    weights = np.divide(2 * barrier, roots - values, out=(values + roots) / 2, where=values < 0)
+    sums = roots[:, :, None] + roots[:, None]
+    divided = np.divide(weights[:, :, None] + weights[:, None], sums, out=np.zeros(z.shape), where=sums > 0)
+    # Only the lines of eigenvalues that have a weight move.
+    first, squares = int((weights == 0).sum(axis=1).min()), basis**2
+    used, lines = basis[:, :, first:], divided[:, first:] * np.where(np.arange(z.shape[1]) < first, 2.0, 1.0)
+
+    def derivative(changes: Floats) -> Floats:
+        inner = used.swapaxes(1, 2) @ _symmetric(changes.reshape(-1, *z.shape)) @ basis
+        return _symmetric(used @ (inner * lines @ basis.swapaxes(1, 2))).reshape(changes.shape)
+
+    point = _symmetric(used * weights[:, None, first:] @ used.swapaxes(1, 2))
+    return Projection(point.ravel(), derivative, (squares @ divided @ squares.swapaxes(1, 2)).ravel()), weights
+
+
+def _symmetric(matrices: Floats) -> Floats:
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
+
+
 def capped_simplex(z: Floats, k: int) -> tuple[Floats, Mask]:
     """The projection of each row, `clip(z - level, 0, 1)`, and where it is strictly between 0 and 1."""
     # Measured from the k-th largest, the level lies between -1 and 1, and entries far from it cost no digits.

@@ -19,6 +19,7 @@ class MatrixFunction(Operation):
     width: int
     needs_definite = False
     """Whether it has a value only where that matrix is positive definite."""
+    is_largest_eigenvalue = False
 
     def as_matrix_function(self) -> "MatrixFunction":
         return self
@@ -57,6 +58,7 @@ class KyFan(MatrixFunction):
 
     def __init__(self, height: int, width: int, k: int, is_singular: bool) -> None:
         self.height, self.width, self.k, self.is_singular, self.arity = height, width, k, is_singular, height * width
+        self.is_largest_eigenvalue = k == 1 and not is_singular
 
     @property
     def kind(self) -> Hashable:

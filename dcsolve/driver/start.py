@@ -69,9 +69,7 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
     """A point near the start at which every function has a value, if one can be found."""
     if all(stage.operation.as_quadratic() or stage.operation.as_kink() for stage in program.tape.stages):
         return start
-    point = inside_definite(
-        Task(program.tape, program.equality, program.lower, program.upper, program.scale), start, budget
-    )
+    point = inside_definite(Task.of(program), start, budget)
     for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):
         if _is_defined(program, point):
             return point

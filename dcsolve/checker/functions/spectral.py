@@ -9,6 +9,9 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.base import Function, HessianBlock, Interval
 from dcsolve.checker.maps import LinearMap, MatrixProduct, SegmentSums
 
+ALIKE_LINES = 1e4
+"""Lines of a matrix whose diagonal entries differ by less than this factor count as being in one unit."""
+
 
 class Spectral(Function):
     """A convex or concave function of the eigenvalues or singular values of one matrix.
@@ -20,6 +23,7 @@ class Spectral(Function):
     size = 1
     height: int
     width: int
+    is_largest_eigenvalue = False
 
     @abstractmethod
     def subgradient(self, argument: Floats) -> Floats: ...
@@ -40,9 +44,9 @@ class Spectral(Function):
         """The subgradient that gives the derivative along a change of the argument."""
         return self.subgradient(argument)
 
-    def shortfall(self, argument: Floats, subgradient: Floats) -> float:
-        """How far the plane of a subgradient misses the value, as it does where a tie is not exact."""
-        return 0.0
+    def slope_terms(self, allowances: Floats, subgradient: Floats) -> Floats | None:
+        """The sizes of the entries of a stated subgradient, if they are less than `jacobian_terms` says of all."""
+        return None
 
     def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
         return [self.linear(self.subgradient(arguments[0]))]
@@ -65,6 +69,7 @@ class KyFan(Spectral):
 
     def __init__(self, height: int, width: int, k: int, is_singular: bool) -> None:
         self.height, self.width, self.k, self.is_singular = height, width, k, is_singular
+        self.is_largest_eigenvalue = k == 1 and not is_singular
 
     @property
     def parameters(self) -> tuple[object, ...]:
@@ -107,7 +112,22 @@ class KyFan(Spectral):
         left, values, right = self._decomposed(self._matrix(moved))
         count = len(values)
         projection = (left[:, :count] * self._weights(values)) @ right[:, :count].T
-        return _length(projection.ravel() - subgradient) / rounding
+        misfit = _length(projection.ravel() - subgradient) / rounding
+        if misfit <= 1 and (terms := self.slope_terms(allowances, subgradient)) is not None:
+            # It must be semidefinite in the units of its lines, too.
+            scaled = self._matrix(np.divide(subgradient, terms, out=1.0 * (subgradient != 0), where=terms > 0))
+            skew, least = _length(scaled - scaled.T), np.linalg.eigvalsh(_symmetric(scaled))[0]
+            return np.inf if subgradient[terms == 0].any() else max(misfit, max(skew, -least) / rounding)
+        return misfit
+
+    def slope_terms(self, allowances: Floats, subgradient: Floats) -> Floats | None:
+        # No G_ii exceeds the sum of G_kk s_k over s_i, whatever the sizes s of the lines are.
+        if not self.is_largest_eigenvalue:
+            return None
+        sizes = self._matrix(allowances).diagonal()
+        level = ALIKE_LINES * float(np.abs(self._matrix(subgradient).diagonal()) @ sizes)
+        lines = np.sqrt(np.divide(level, sizes, out=np.ones(len(sizes)), where=sizes > level))
+        return np.outer(lines, lines).ravel()
 
     def _weights(self, values: Floats) -> Floats:
         """The nearest numbers between 0 and 1 that add up to k, or to at most k."""
@@ -148,9 +168,6 @@ class KyFan(Spectral):
         edges = np.array([first, end] if is_zero or end > self.k else [end])
         gaps = -np.diff(np.concatenate([[np.inf], values, [0.0 if self.is_singular and not is_zero else -np.inf]]))
         return np.full(len(argument), _length(allowances) / gaps[edges].min())  # Davis and Kahan
-
-    def shortfall(self, argument: Floats, subgradient: Floats) -> float:
-        return abs(float(self.value([argument])[0] - subgradient @ argument))
 
     def image(self, intervals: Sequence[Interval]) -> Interval:
         return np.array([0.0 if self.is_singular else -np.inf]), np.array([np.inf])

@@ -1,5 +1,6 @@
 """Entering the domain of the functions that need a positive definite matrix."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 MARGINS = (1.0, 1e-2, 1e-5)
-"""The least eigenvalue to aim at, as a share of how far the matrix moves when the inputs move by their scale."""
+"""The least eigenvalue to aim at, with each line measured by how far it moves when the inputs move by their scale."""
 UPDATES, RHO = 6, 1e3
 
 
@@ -44,9 +45,9 @@ def _are_definite(tape: Tape, point: Floats) -> bool:
 
 
 def _least_eigenvalues(task: Task, margin: float) -> Task:
-    """No objective, and for each such stage the row `margin * size + lambda_max(-matrix) <= 0`."""
+    """No objective, and for each such stage the row `margin * sizes << matrix`."""
     tape, stages, numbers = task.tape, list(task.tape.stages), _definite_stages(task.tape)
-    spans, levels = lay_out(tape.inputs, [stage.operation.size for stage in stages]), [0.0]
+    spans = lay_out(tape.inputs, [stage.operation.size for stage in stages])
     reach = np.append(task.scale, np.ones(tape.length - tape.inputs))
     for number in numbers:
         stage, function = stages[number], stages[number].operation.as_matrix_function()
@@ -58,9 +59,8 @@ def _least_eigenvalues(task: Task, margin: float) -> Task:
             Term(source, 0, column, negated.take_columns(np.arange(row, row + matrix.shape[0])) @ matrix)
             for source, row, column, matrix in argument.terms
         ]
-        stages[number] = Stage(KyFan(order, order, 1, False), Affine(terms, -argument.offset[own], spans), stage.span)
-        levels.append(margin * float(function.matrix(argument.absolute(reach)).diagonal().max() or 1.0))
-    output = Affine(
-        [Term(number, 1 + k, 0, np.ones((1, 1))) for k, number in enumerate(numbers)], np.array(levels), spans
-    )
-    return Task(Tape(tape.inputs, stages, output), np.zeros(len(levels), bool), task.lower, task.upper, task.scale)
+        offset = margin * np.diag(function.matrix(argument.absolute(reach)).diagonal()).ravel() - argument.offset[own]
+        stages[number] = Stage(KyFan(order, order, 1, False), Affine(terms, offset, spans), stage.span)
+    rows = [Term(number, 1 + k, 0, np.ones((1, 1))) for k, number in enumerate(numbers)]
+    output = Affine(rows, np.zeros(1 + len(rows)), spans)
+    return replace(task, tape=Tape(tape.inputs, stages, output), equality=np.zeros(output.size, bool))

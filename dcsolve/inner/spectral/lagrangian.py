@@ -1,16 +1,19 @@
 """The augmented Lagrangian of a tape, with a multiplier for each row, each bound and each kink."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, largest, norm
 from dcsolve.algebra.matrix import Matrix, diagonal_of, take_rows
 from dcsolve.components.segments import segment_sums
+from dcsolve.inner.spectral.cones import ConeEnvelope, Cones, with_cones
 from dcsolve.inner.spectral.envelopes import Envelope, Plane, Unsmoothed, envelope_of
 from dcsolve.inner.spectral.newton_system import Curvature, NewtonSystem, squared
+from dcsolve.model.model import Model
 from dcsolve.tape.evaluation import TapeEvaluation, evaluate
+from dcsolve.tape.program import Program
 from dcsolve.tape.tape import Tape
 
 FAR_FLATTER = 30.0
@@ -28,6 +31,13 @@ class Task:
     lower: Floats
     upper: Floats
     scale: Floats
+    variables: list[slice]
+    """The inputs of each."""
+
+    @classmethod
+    def of(cls, problem: Model | Program) -> "Task":
+        spans = [span for _, span in (problem.program if isinstance(problem, Model) else problem).variable_spans()]
+        return cls(problem.tape, problem.equality, problem.lower, problem.upper, problem.scale, spans)
 
 
 @dataclass
@@ -45,8 +55,13 @@ class Lagrangian:
     """Its envelopes hold the projections of the last trial, so only that one may be differentiated."""
 
     def __init__(self, task: Task) -> None:
-        self.task, stages = task, task.tape.stages
+        self.conic = with_cones(task.tape, task.equality)
+        self.task, stages = replace(task, tape=self.conic.tape), self.conic.tape.stages
+        self.cones = {
+            k: ConeEnvelope(one.operation) for k, one in enumerate(stages) if isinstance(one.operation, Cones)
+        }
         self.envelopes = {k: one for k, stage in enumerate(stages) if (one := envelope_of(stage.operation))}
+        self.envelopes |= self.cones
         self.operations = [self.envelopes.get(k, stage.operation) for k, stage in enumerate(stages)]
         self._planes = [Plane(one) if isinstance(one, Envelope) else one for one in self.operations]
         self.multipliers, self.bound_multipliers = np.zeros(len(task.equality) - 1), np.zeros(len(task.scale))
@@ -104,8 +119,8 @@ class Lagrangian:
         self.multipliers = np.where(self.task.equality[1:], self.multipliers, np.maximum(self.multipliers, 0.0))
         self.bound_multipliers = trial.bound_multipliers + self._bound_penalties * move * (trial.bound_multipliers != 0)
         for number, envelope in self.envelopes.items():
-            change = (_argument_jacobian(trial.evaluation, number) @ move) / envelope.mu
-            envelope.centre = envelope.projection.point + envelope.projection.derivative(change[None])[0]
+            change = envelope.projection.derivative((_argument_jacobian(trial.evaluation, number) @ move)[None])[0]
+            envelope.centre = envelope.projection.point + change / envelope.mu
 
     def primal_error(self, trial: Trial) -> float:
         """How far rows, bounds and ties are from what their multipliers assume, as a share of their sizes."""
@@ -126,7 +141,7 @@ class Lagrangian:
             gradient += self.proximity * (trial.evaluation.point - self.anchor)
         return largest(gradient * self.sizes) / self.force
 
-    def measure(self, trial: Trial, size: float) -> None:
+    def measure(self, trial: Trial, size: Floats) -> None:
         """Find the sizes by which penalties and errors are judged, for inputs of about `size` times their scale."""
         evaluation, stages = trial.evaluation, self.task.tape.stages
         slopes, curvatures = self._objective_terms(evaluation)
@@ -144,11 +159,16 @@ class Lagrangian:
             last, self.force = self.force, norm(own) / np.sqrt(np.count_nonzero(own))
             if (share := self.force / last) < 1 / FAR_FLATTER:
                 self.multipliers, self.bound_multipliers = share * self.multipliers, share * self.bound_multipliers
+                for cone in self.cones.values():
+                    cone.scale_down(share)
         reach = np.append(self.sizes, np.zeros(len(evaluation.entries) - len(self.sizes)))
         for number, (stage, a) in enumerate(zip(stages, evaluation.arguments, strict=True)):
             own, envelope = stage.argument.absolute(reach), self.envelopes.get(number)
             if envelope is None or isinstance(envelope, Unsmoothed):
                 reach[stage.span] = np.sqrt(squared(self.operations[number].jacobian(a)) @ own**2)
+                continue
+            if number in self.cones:
+                self._argument_sizes[number] = self.cones[number].entry_sizes(own, stage.argument.offset)
                 continue
             typical = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
             self._argument_sizes[number] = typical.repeat(envelope.width)
@@ -159,16 +179,13 @@ class Lagrangian:
 
     def _objective_terms(self, evaluation: TapeEvaluation) -> tuple[Floats, Floats]:
         """For each input, the size of the terms of the objective's slope, and its smooth curvature."""
-        tape, objective, terms = (
-            self.task.tape,
-            np.eye(1, len(self.task.equality))[0],
-            0 * np.nan_to_num(evaluation.entries),
-        )
+        tape, objective = self.task.tape, np.eye(1, len(self.task.equality))[0]
+        terms = np.zeros(tape.length)
         tape.output.absolute_vjp(objective, terms)
         curvatures = _smooth_curvatures(evaluation, objective)
         for number, (stage, a) in reversed(list(enumerate(zip(tape.stages, evaluation.arguments, strict=True)))):
             envelope = self.envelopes.get(number)
-            if not (weights := terms[stage.span]).any():
+            if number in self.cones or not (weights := terms[stage.span]).any():
                 continue
             if envelope is None or isinstance(envelope, Unsmoothed):
                 curvatures += [] if envelope is None else [_curvature(evaluation, number, envelope, weights)]
@@ -203,7 +220,11 @@ class Lagrangian:
         self.task.tape.output.absolute_vjp(weights, terms)
         for number in reversed(range(len(stages))):
             stage, own = stages[number], terms[stages[number].span]
-            if number in self._argument_sizes:
+            if number in self.cones:
+                cone, sizes = self.cones[number], self._argument_sizes[number]
+                cone.set_penalty(sizes, self.force, rho)
+                pulled = np.maximum(np.abs(cone.centre), self.force / sizes)
+            elif number in self._argument_sizes:
                 envelope, sizes = self.envelopes[number], self._argument_sizes[number]
                 pulled = own.repeat(envelope.width)
                 envelope.mu = np.where(pulled > 0, pulled * sizes / self.force, 1.0) * sizes / rho

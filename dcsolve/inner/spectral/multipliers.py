@@ -32,6 +32,12 @@ NEWTON_STEPS = 25
 CRUDE, FINE = 0.2, 1e-3
 """The share of the gradient that conjugate gradients may leave, far from a solution and near one."""
 SUFFICIENT, HALVINGS = 1e-4, 50
+FIRST_BARRIER, BARRIER_CUT, LAST_BARRIER = 1e-2, 0.1, 1e-9
+"""Newton's steps are short along the curved edge of a cone. Once they run out, a barrier rounds it for a while."""
+BARRIER_PULL = 30.0
+"""Times the barrier, which would else drive the iterates far out along a face that has no end."""
+NOISE_PULL, MOST_NOISE_PULL = 1e-8, 1e-4
+"""Times the penalty. With a weaker proximal term, the gradient's rounding makes long steps along a flat face."""
 LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e3
 """Multiples of the gradient's length."""
 
@@ -66,14 +72,17 @@ class MethodOfMultipliers:
     def states(self, x: Floats, first: Weights) -> Iterator[State]:
         """They end only where a function has no value, or the iterates run off."""
         lagrangian, scale = self.lagrangian, self.lagrangian.task.scale
-        size, last, error = max(_size_of(x / scale), 1.0), np.inf, np.inf
+        size, last = np.maximum(self._sizes_of(x), 1.0), np.inf
         trial, is_stale, start, rho, pull = lagrangian.at(x), True, x, first.rho, first.pull
+        is_unsettled, barrier, may_smooth = True, 0.0, bool(lagrangian.cones)
         while np.isfinite(trial.value):
-            if error > SETTLED and not (first.is_anchored and x is not start):
+            if is_unsettled and not (first.is_anchored and x is not start):
                 lagrangian.measure(trial, size)
             lagrangian.anchor, weight = (start, first.pull) if first.is_anchored else (x, pull)
             lagrangian.proximity = weight * lagrangian.force / lagrangian.sizes**2
-            if is_stale or error > SETTLED:
+            for cone in lagrangian.cones.values():
+                cone.barrier = barrier * lagrangian.force
+            if is_stale or is_unsettled:
                 lagrangian.set_penalties(trial, rho)
                 trial = lagrangian.at(x)
             else:
@@ -90,14 +99,32 @@ class MethodOfMultipliers:
             if largest(moved / scale) > FAR:
                 yield State(moved, np.inf, np.inf, rho, trial)
                 return
-            x, error = moved, max(primal, dual, min(move**2, move))  # the update is exact to first order in the move
+            x, error = (
+                moved,
+                max(primal, dual, min(move**2, move), barrier),
+            )  # the update is exact to first order in the move
             yield (state := State(x, error, primal, rho, trial))
-            known, size = size, max(_size_of(x / scale), size * (SHRINKAGE if primal < SLOW else 1.0))
-            if error > SETTLED and size < known / 2:  # errors in the old size say nothing of the penalty
+            known, size = size, np.maximum(self._sizes_of(x), size * (SHRINKAGE if primal < SLOW else 1.0))
+            has_shrunk = size < known / 2
+            is_unsettled = error > SETTLED or bool((has_shrunk & (size > 1)).any())
+            if is_unsettled and has_shrunk.mean() > 0.5:  # errors in the old size say nothing of the penalty
                 following, last = max(rho / GROWTH, 1.0), np.inf
             else:
                 following, last = _next_rho(state, last, is_finished=move > 0), primal
-            is_stale, rho, pull = following != rho, following, min(SHRINKAGE * pull, error)
+            is_stale, rho, pull = following != rho or barrier > 0, following, min(SHRINKAGE * pull, error)
+            if may_smooth and not move:
+                barrier, may_smooth, is_stale = min(error, FIRST_BARRIER), False, True
+            elif move or dual < 10 * barrier:
+                barrier *= BARRIER_CUT * (barrier > LAST_BARRIER)
+            pull = max(pull, BARRIER_PULL * barrier, min(NOISE_PULL * rho, MOST_NOISE_PULL))
+
+    def _sizes_of(self, x: Floats) -> Floats:
+        """In units of the scale. One variable may outgrow the others, but none falls behind: its solution may be 0."""
+        task = self.lagrangian.task
+        sizes = np.full(len(x), min(_size_of(x := x / task.scale), 1.0))
+        for span in task.variables:
+            sizes[span] = np.maximum(sizes[span], _size_of(x[span]))
+        return sizes
 
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
         """Newton steps until they are small beside the change of the multipliers, which are then updated.
@@ -114,7 +141,7 @@ class MethodOfMultipliers:
             accuracy = min(CRUDE, max(wanted, 10 * np.sqrt(slope), FINE))
             spent = self.budget.products
             move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self._is_hard, self.budget)
-            self._is_hard |= self.budget.products - spent >= MOST_PRODUCTS
+            self._is_hard |= self.budget.products - spent >= min(MOST_PRODUCTS, len(x) / 2)
             length = largest(move / lagrangian.sizes)
             is_small = length <= SMALL_STEP * progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
             is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding

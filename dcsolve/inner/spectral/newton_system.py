@@ -9,7 +9,7 @@ from dcsolve.algebra.arrays import EPSILON, Floats, norm
 from dcsolve.algebra.matrix import Matrix, dense
 from dcsolve.budget import Budget
 
-SMALL_ORDER = 350
+SMALL_ORDER = 120
 """Up to this many unknowns, forming the Hessian beats iterating."""
 DENSE_ORDER, DENSE_CELLS = 1500, 1e7
 """Up to this many, and cells in the Jacobians of all arguments, it does once conjugate gradients have run out."""

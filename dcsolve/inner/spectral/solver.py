@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.checker.graph import Site
 from dcsolve.inner.base import Estimate, Fit, InnerSolver
 from dcsolve.inner.spectral.domain import inside_definite
@@ -24,35 +24,41 @@ PATIENCE = 12
 """Updates in a row that may fail to halve the least error."""
 NOISE = 1e-14
 """An input below this share of its size is zero, as a kink of one input needs it to be."""
+SAME_POINT = 1e-6
+"""The certificate moves a point by less than this share of its size."""
 NEAR, KEEPS_START = Weights(rho=1e2, pull=1.0), 1e-4
 """The first weights of a solve that is to stay near its start, and the accuracy that asks for one."""
 
 
 class Spectral(InnerSolver):
     name, follows_pieces, takes_matrix_functions = "spectral", True, True
+    _last_solution: Floats | None = None
 
     @classmethod
     def fit(cls, model: Model) -> Fit:
         return Fit.FAR_BEST if model.tape.has_matrix_functions else Fit.NONE
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
-        return self.near(start) if accuracy < KEEPS_START else self._solved(self._task, start, Weights())
+        task, last = Task.of(self.model), self._last_solution
+        if last is not None and largest((start - last) / (task.scale + np.abs(last))) <= SAME_POINT:
+            # It is asked to better its own answer, so some entries are far finer than their scale.
+            own = np.where(last != 0, np.abs(last), np.abs(last / task.scale)[last != 0].min(initial=1.0) * task.scale)
+            estimate = self._solved(replace(task, scale=own), last, NEAR)
+        else:
+            estimate = self._solved(task, start, NEAR if accuracy < KEEPS_START else Weights())
+        self._last_solution = estimate.point if estimate.ending == "converged" else None
+        return estimate
 
     def near(self, start: Floats) -> Estimate:
-        return self._solved(self._task, start, NEAR)
+        return self._solved(Task.of(self.model), start, NEAR)
 
     def proximal_point(self, centre: Floats, pull: float, margin: float) -> Estimate:
         """The solution with a fixed proximal term, and with curved inequalities tightened by a margin."""
         model, tape = self.model, self.model.tape
         output = copy(tape.output)
         output.offset = output.offset + np.append(0.0, margin * (model.is_curved & ~model.equality)[1:])
-        task = replace(self._task, tape=replace(tape, output=output))
+        task = replace(Task.of(self.model), tape=replace(tape, output=output))
         return self._solved(task, centre, Weights(NEAR.rho * pull, pull, is_anchored=True))
-
-    @property
-    def _task(self) -> Task:
-        model = self.model
-        return Task(model.tape, model.equality, model.lower, model.upper, model.scale)
 
     def _solved(self, task: Task, start: Floats, weights: Weights) -> Estimate:
         model, start = self.model, inside_definite(task, start, self.budget)
@@ -81,15 +87,21 @@ class Spectral(InnerSolver):
         point = np.where(np.abs(state.point) <= noise, 0.0, state.point)
         for end in (model.lower, model.upper):
             point = np.where(np.abs(state.point - end) <= noise, end, point)
-        estimate = Estimate(model.clip(point), lagrangian.multipliers, "stalled", is_final=True)
+        estimate = Estimate(model.clip(point), lagrangian.multipliers.copy(), "stalled", is_final=True)
         if state.error > CONVERGED:
             return estimate
         adjoints, pieces, subgradients = lagrangian.adjoints(state.trial), {}, dict[Site, Floats]()
-        for number, envelope in lagrangian.envelopes.items():
-            weights = adjoints[stages[number].span]
+        for own, number in enumerate(lagrangian.conic.origins):
+            if (envelope := lagrangian.envelopes.get(own)) is None:
+                continue
             if not envelope.operation.as_matrix_function():
-                pieces[number] = weights[:, None] * envelope.pieces()
+                pieces[number] = adjoints[lagrangian.task.tape.stages[own].span, None] * envelope.pieces()
             elif model.uses[number].needed.any() or not model.uses[number].is_kinked:
                 subgradients |= {site: envelope.centre for site, _ in stages[number].sites}
+        for own, cone in lagrangian.cones.items():
+            for (number, row), dual in zip(lagrangian.conic.members[own].items(), cone.duals(NOISE), strict=True):
+                if (trace := dual.trace()) > 0:
+                    estimate.multipliers[row.output - 1] = trace / row.factor
+                    subgradients |= {site: dual.ravel() / trace for site, _ in stages[number].sites}
         found = model.multiplier_estimate(estimate.point, estimate.multipliers, pieces, -pushes)
         return replace(estimate, ending="converged", multiplier_estimate=replace(found, subgradients=subgradients))

@@ -13,8 +13,10 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatter
 from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.spectral import MatrixFunction
 from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
+from dcsolve.tape.semidefinite import semidefinite_rows
 from dcsolve.tape.tape import Stage, lay_out
 
 ORDINARY = 1e3
@@ -97,9 +99,13 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     offset, rows = tape.output.offset[1:], np.arange(firsts[-2] + 1, firsts[-1])
     is_demand = program.equality[1:] | (offset > 0)
     equations.add(rows, offset, weight=np.where(is_demand, DEMAND, 1.0), is_term=True)
-    for stage, first in zip(tape.stages, firsts, strict=False):
+    semidefinite = semidefinite_rows(tape, program.equality) if tape.has_matrix_functions else {}
+    for number, (stage, first) in enumerate(zip(tape.stages, firsts, strict=False)):
         equations.add(first + np.arange(stage.argument.size), stage.argument.offset, is_term=True)
-        _add_operation(equations, stage, int(first))
+        if (function := stage.operation.as_matrix_function()) and (function.needs_definite or number in semidefinite):
+            _add_lines(equations, stage, function, int(first))
+        else:
+            _add_operation(equations, stage, int(first))
 
     inputs, low, high = np.arange(size), np.abs(program.lower), np.abs(program.upper)
     extent, is_boxed = np.maximum(low, high), np.isfinite(low + high)
@@ -145,6 +151,19 @@ def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
         equations.add(arguments, operation.argument_sizes)
 
 
+def _add_lines(equations: "Equations", stage: Stage, function: MatrixFunction, first: int) -> None:
+    """Each line of a definite matrix has a unit of its own, so an entry is about the mean of two on the diagonal."""
+    arguments, output = first + np.arange(function.arity), np.array([stage.span.start])
+    entries = function.matrix(arguments)
+    diagonal, (i, j) = entries.diagonal(), np.nonzero(~np.eye(len(entries), dtype=bool))
+    equations.add(entries[i, j], 1.0, diagonal[i], 0.5, other=diagonal[j], other_power=0.5)
+    if len(sides := arguments[: -entries.size]):  # of a matrix fraction
+        lines = diagonal.repeat(len(sides) // len(entries))
+        equations.add(output.repeat(len(sides)), 1.0, sides, 2.0, other=lines, other_power=-1.0, is_term=True)
+    elif function.needs_definite:
+        equations.add(output, 1.0, weight=3.0)
+
+
 def _sampled(matrix: Matrix) -> tuple[Indices, Indices, Floats]:
     """The rows, columns and values of the entries that stand for a block."""
     height, width = matrix.shape
@@ -177,7 +196,7 @@ def _decays(matrix: Floats) -> bool:
 
 
 class Equations:
-    """Each says `size[whole] = abs(coefficient) * size[part] ** power * size[other]`."""
+    """Each says `size[whole] = abs(coefficient) * size[part] ** power * size[other] ** other_power`."""
 
     def __init__(self, unknowns: int) -> None:
         self.unknowns = unknowns
@@ -191,22 +210,23 @@ class Equations:
         power: Floats | float = 1.0,
         *,
         other: Indices | int = ONE,
+        other_power: float = 1.0,
         weight: Floats | float = 1.0,
         is_term: bool = False,
     ) -> None:
         """`is_term` says that the right side is one of several terms, and so may well be far smaller."""
-        self._parts.append((whole, part, other, power, coefficient, weight, is_term))
+        self._parts.append((whole, part, other, power, coefficient, weight, is_term, other_power))
 
     def solve(self) -> Floats:
         """The logarithms of the sizes, by iteratively reweighted least squares."""
-        table, first = np.empty((7, sum(len(part[0]) for part in self._parts))), 0
+        table, first = np.empty((8, sum(len(part[0]) for part in self._parts))), 0
         for part in self._parts:
             for row, values in zip(table[:, first : first + len(part[0])], part, strict=True):
                 row[:] = values
             first += len(part[0])
         table = table[:, np.isfinite(table[4]) & (table[4] != 0)]
         nodes = table[:3].astype(np.intp) % self.unknowns
-        signs = np.array([np.ones(nodes.shape[1]), -table[3], -np.ones(nodes.shape[1])]) * (nodes < self.unknowns - 1)
+        signs = np.array([np.ones(nodes.shape[1]), -table[3], -table[7]]) * (nodes < self.unknowns - 1)
         targets, weights, logarithms = np.log(np.abs(table[4])), table[5], np.zeros(self.unknowns)
         is_term: Mask = table[6] > 0
         for _ in range(REWEIGHTINGS):

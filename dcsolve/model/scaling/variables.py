@@ -47,7 +47,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
     # Along curved equalities, a barrier method creeps over distances of many units.
     is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > SOME_SIZE[1]).mean() > FEW)
     is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
-    if 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
+    if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
     scaled = _in_units(plain, sizes)
     for _ in range(ROUNDS):

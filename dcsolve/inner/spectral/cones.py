@@ -1,0 +1,144 @@
+"""Semidefinite rows in the augmented Lagrangian: each has a matrix of multipliers, and a unit for each line."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.matrix import scale_rows, sparse, take_rows
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.projections import Projection, on_semidefinite_cones
+from dcsolve.inner.spectral.envelopes import Envelope
+from dcsolve.tape.affine import INPUTS, Affine, Term
+from dcsolve.tape.linear import Derived
+from dcsolve.tape.semidefinite import SemidefiniteRow, semidefinite_rows
+from dcsolve.tape.tape import Stage, Tape, lay_out
+
+
+class Cones(Derived):
+    """For each of a stack of matrices, 0 if it is negative semidefinite, else infinity. Only its envelope is used."""
+
+    def __init__(self, count: int, order: int) -> None:
+        self.size, self.order, self.arity = count, order, count * order**2
+
+    def value(self, a: Floats) -> Floats:
+        raise NotImplementedError
+
+    def jacobian(self, a: Floats) -> Floats:
+        raise NotImplementedError
+
+
+class ConeEnvelope(Envelope):
+    """Its subgradients at zero are the positive semidefinite matrices.
+
+    Scaling line i and column i alike keeps that cone, so `mu` may differ by entry as long as it is an outer product.
+    """
+
+    def __init__(self, cones: Cones) -> None:
+        super().__init__(cones, self._in_units)
+        self.shape = cones.size, cones.order, cones.order
+        self._softness = np.full(self.shape[:2], np.inf)
+        self.barrier = 0.0
+        """The weight of `log_det` of the multipliers, which rounds the cone's edges."""
+
+    def value(self, a: Floats) -> Floats:
+        values = super().value(a)
+        return values + self.barrier * np.log(self._eigenvalues).sum(axis=1) if self.barrier else values
+
+    def _in_units(self, z: Floats) -> Projection:
+        units = np.sqrt(self.mu)
+        plain, self._eigenvalues = on_semidefinite_cones((z * units).reshape(self.shape), self.barrier)
+        return Projection(
+            plain.point / units, lambda changes: plain.derivative(changes / units) * units, plain.diagonal
+        )
+
+    def entry_sizes(self, moves: Floats, constants: Floats) -> Floats:
+        """An outer product for each matrix, from how far its entries move and from their constant terms."""
+        moves, constants = moves.reshape(self.shape), np.abs(constants).reshape(self.shape)
+        terms = (moves + constants + (moves + constants).swapaxes(1, 2)) / 2
+        lines = np.sqrt(terms.diagonal(axis1=1, axis2=2))
+        across = np.divide(terms, lines[:, None], out=np.zeros(self.shape), where=lines[:, None] > 0).max(axis=2)
+        lines = np.where(lines > 0, lines, np.where(across > 0, across, 1.0))
+        outer = lines[:, :, None] * lines[:, None]
+        typical = np.sqrt(((moves / outer) ** 2).mean(axis=(1, 2), keepdims=True))
+        return (outer * np.where(typical > 0, typical, 1.0)).ravel()
+
+    def set_penalty(self, sizes: Floats, force: float, rho: float) -> None:
+        """No line softens as the iterates grow, or they would run off along it."""
+        self._softness = np.minimum(self._softness, sizes.reshape(self.shape).diagonal(axis1=1, axis2=2) / force**0.5)
+        self.mu = (self._softness[:, :, None] * self._softness[:, None]).ravel() / rho
+
+    def scale_down(self, share: float) -> None:
+        """With an objective that has become so much flatter."""
+        self.centre, self._softness = share * self.centre, self._softness / share**0.5
+
+    def duals(self, noise: float) -> Floats:
+        """The multipliers, without the lines that hold nothing beyond this share of their matrix."""
+        scaled = np.abs(self.centre * np.sqrt(self.mu)).reshape(self.shape).max(axis=2)
+        is_real = scaled > noise * scaled.max(axis=1, keepdims=True)
+        return self.centre.reshape(self.shape) * is_real[:, :, None] * is_real[:, None]
+
+
+@dataclass
+class ConicTape:
+    """A tape whose semidefinite rows have become terms of the objective, one last stage for all of one order."""
+
+    tape: Tape
+    origins: list[int]
+    """The numbers that its other stages had."""
+    members: dict[int, dict[int, SemidefiniteRow]]
+    """For each new stage, the rows that it holds by the numbers that their stages had."""
+
+
+def with_cones(tape: Tape, equality: np.ndarray) -> ConicTape:
+    rows = semidefinite_rows(tape, equality)
+    origins = [number for number in range(len(tape.stages)) if number not in rows]
+    if not rows:
+        return ConicTape(tape, origins, {})
+    by_order: dict[int, dict[int, SemidefiniteRow]] = defaultdict(dict)
+    for number, row in rows.items():
+        by_order[round(tape.stages[number].operation.arity ** 0.5)][number] = row
+    operations = [tape.stages[number].operation for number in origins]
+    operations += [Cones(len(own), order) for order, own in by_order.items()]
+    spans = lay_out(tape.inputs, [operation.size for operation in operations])
+    numbers = {INPUTS: INPUTS} | {old: new for new, old in enumerate(origins)}
+
+    def renumbered(terms: list[Term]) -> list[Term]:
+        return [term._replace(source=numbers[term.source]) for term in terms if term.source in numbers]
+
+    kept = [tape.stages[number].argument for number in origins]
+    arguments = [Affine(renumbered(one.terms), one.offset, spans) for one in kept]
+    rest = Affine(renumbered(tape.output.terms), tape.output.offset, spans)
+    for order, own in by_order.items():
+        terms, offsets = [], []
+        for place, (number, row) in enumerate(own.items()):
+            matrix, first = tape.stages[number].argument, place * order**2
+            terms += [term._replace(row=first + term.row) for term in renumbered(matrix.terms)]
+            terms += _on_diagonal(rest, row, order, first)
+            offsets.append(matrix.offset + rest.offset[row.output] / row.factor * np.eye(order).ravel())
+        arguments.append(Affine(terms, np.concatenate(offsets), spans))
+    members = dict(enumerate(by_order.values(), len(origins)))
+    terms, offset = _without(rest, np.array([row.output for row in rows.values()]))
+    terms += [Term(number, 0, 0, np.ones((1, len(own)))) for number, own in members.items()]
+    stages = [Stage(*parts, spans[number]) for number, parts in enumerate(zip(operations, arguments, strict=True))]
+    return ConicTape(replace(tape, stages=stages, output=Affine(terms, offset, spans)), origins, members)
+
+
+def _on_diagonal(outputs: Affine, row: SemidefiniteRow, order: int, first: int) -> list[Term]:
+    """The terms of one output, over its factor, on each diagonal entry of a matrix that begins at `first`."""
+    spread = Sparse.from_dense(np.eye(order).reshape(-1, 1) / row.factor)
+    own = (term for term in outputs.terms if 0 <= row.output - term.row < term.matrix.shape[0])
+    lines = ((term, sparse(take_rows(term.matrix, np.array([row.output - term.row]))).pruned()) for term in own)
+    return [Term(term.source, first, term.column, spread @ line) for term, line in lines if len(line.values)]
+
+
+def _without(outputs: Affine, rows: Indices) -> tuple[list[Term], Floats]:
+    """The terms and the offset with these outputs at -1, where they ask for nothing."""
+    is_kept = np.ones(outputs.size)
+    is_kept[rows] = 0.0
+    terms = [
+        term._replace(matrix=scale_rows(is_kept[term.row :][: term.matrix.shape[0]], term.matrix))
+        for term in outputs.terms
+    ]
+    return terms, np.where(is_kept > 0, outputs.offset, -1.0)
