@@ -24,8 +24,8 @@ from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.hessians import Hessians, gradients
 from dcsolve.certificate.subgradients import with_estimated
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.functions.quadratic import SumSquares
-from dcsolve.checker.functions.smooth import Power
 from dcsolve.checker.graph import Variable
 from dcsolve.checker.linearisation import Linearisation, kink_of
 

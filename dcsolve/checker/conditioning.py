@@ -12,6 +12,7 @@ from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
 from dcsolve.checker.subgradients import lost_in_norm, shortfalls
 from dcsolve.checker.sweeps import Values, forward, reverse
+from dcsolve.checker.tails import on_tails
 
 HIDDEN = 10.0
 """Times `tol`: the share of the objective that may be lost in what is forgiven."""
@@ -25,9 +26,6 @@ NULL, GREY = 2e-15, 1e-6
 """Below the first, the columns count as dependent, unless they also have a singular value between the two."""
 SWEEP_CELLS = 100_000
 """Columns are swept a few at a time, to keep the memory near that of the data."""
-SATURATED = 1e-11
-"""A slope that changes by less than this share of its terms, as its arguments move by 1, locates no minimum."""
-HUGE_STEP = 1e100
 NAMED = 5
 
 
@@ -44,7 +42,7 @@ class Gap(NamedTuple):
 def unresolved(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
     """The inputs to centre or rescale, if these weights pass only because doubles cannot tell. Else none."""
     found = _in_hidden_gap(leaves, weights, residuals)
-    found = found if len(found) else saturated(leaves.local, weights, residuals)
+    found = found if len(found) else on_tails(leaves.local, weights, residuals)[:NAMED]
     return found if len(found) else hidden_slopes(leaves.local, weights, residuals)
 
 
@@ -113,29 +111,6 @@ def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Ind
     causes[statement.output] = multipliers
     terms = statement.joined(reverse(local.derivatives.bounds, causes)) * np.abs(evaluation.point)
     return np.sort(np.argsort(-terms)[: min(NAMED, max(1, np.count_nonzero(terms >= 1e-3 * terms.max())))])
-
-
-def saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
-    """The free inputs whose slope is that of a function on its asymptote, less a line, as in a separable fit."""
-    statement, bounds, n = local.statement, local.derivatives.bounds, local.n
-    if not (calls := [node for node in statement.calls if node.function.has_asymptotes]):
-        return np.zeros(0, np.intp)
-    seeds = local.seeds(weights)
-    adjoints = reverse(bounds, seeds)
-    reads = statement.joined(
-        reverse(
-            bounds, {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
-        )
-    )
-    # Their arguments have no unit. Any other curvature holds the input in place.
-    steps = {
-        node: [np.full(one.size, 1.0 if node in calls else HUGE_STEP) for one in node.arguments]
-        for node in statement.calls
-    }
-    curvature = statement.joined(reverse(bounds, local.derivatives.gradient_changes(seeds, steps)))
-    is_held = np.bincount(local.matrix.columns[local.matrix.rows > 0], minlength=local.width)[:n] > 0
-    is_free = local.may_rise & local.may_fall & ~is_held & (reads > 0)
-    return np.flatnonzero(is_free & (curvature < SATURATED * residuals.terms[0, :n]))[:NAMED]
 
 
 def drowned(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:

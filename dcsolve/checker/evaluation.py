@@ -12,11 +12,11 @@ from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite
 from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.functions.base import TINY
 from dcsolve.checker.functions.kinks import Kink, Ties
-from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Call, Linear, Node
+from dcsolve.checker.lines import hidden_by_large_lines
 from dcsolve.checker.maps import Diagonal
 from dcsolve.checker.statement import Statement
-from dcsolve.checker.sweeps import applied, forward
+from dcsolve.checker.sweeps import applied
 
 ROUNDING = 1e-13
 """The backward error of every claim."""
@@ -24,8 +24,6 @@ DATA_ROUNDING = 5e-15
 """Constants that cancel to this share of their magnitudes may be meant to cancel, as in 0.1 + 0.2 - 0.3."""
 LAST_DIGITS = 16 * EPSILON
 """The share of its terms by which a sum is off at a point that doubles cannot better."""
-SMALL_LINES = 1e-7
-"""What a row on an eigenvalue may miss by, once each line of the matrix is measured by its own terms."""
 REAL_PART = 1e-3
 """A row may miss by this share of its own constant only if doubles can do no better."""
 
@@ -160,31 +158,14 @@ class Evaluation:
             excess[0] = min(excess[0], np.nextafter(1, 2))  # a row that explains why the objective has no value first
             if excess.max() > 1:
                 return statement.row_label(int(excess.argmax()))
-        for node in statement.calls:
-            if (row := self._hidden_by_large_lines(node)) is not None:
-                return statement.row_label(row)
+        if (row := hidden_by_large_lines(self)) is not None:
+            return statement.row_label(row)
         for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
             nonzero = ((inputs >= 0) & (point[inputs] != 0)).any(axis=2)
             if limit.is_adjacent:  # the zeros between nonzeros count too
                 nonzero = nonzero.cumsum(axis=1) * nonzero[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
             if (nonzero.sum(axis=1) > limit.limits).any():
                 return limit.name
-        return None
-
-    def _hidden_by_large_lines(self, node: Call) -> int | None:
-        """A row that limits a largest eigenvalue, and holds in norm but not for the matrix's small lines."""
-        function, statement = node.function, self.statement
-        if not isinstance(function, KyFan) or function.is_singular or function.k > 1:
-            return None
-        steps = {step: edges for step, edges in self.derivatives.jacobians.items() if step is not node}
-        slopes = forward(steps, {node: np.ones(1)}).get(statement.output, np.zeros(statement.outputs))
-        matrix, sizes = self.value_of(node.arguments[0]), self.size_of(node.arguments[0])
-        identity = np.eye(function.height).ravel()
-        for row in np.flatnonzero(((slopes > 0) & (self.values >= -self.floors))[1:]) + 1:
-            limit = self.value_of(node)[0] - self.values[row] / slopes[row]
-            terms = max(self.sizes[row] / slopes[row] - self.size_of(node)[0], 0.0) + abs(limit)
-            if function.equilibrated(matrix - limit * identity, sizes + terms * identity) > SMALL_LINES:
-                return int(row)
         return None
 
     def _rule(self, index: int) -> str:

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask, norm
+from dcsolve.algebra.arrays import Floats, Mask, norm, scatter
 from dcsolve.checker.cover import Cover, Rejected
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.spectral import KyFan, Spectral
-from dcsolve.checker.graph import Call, Site, in_order
+from dcsolve.checker.graph import Call, Node, Site, in_order
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import OPEN, Linearisation
-from dcsolve.checker.sweeps import Values, applied, forward, reverse
+from dcsolve.checker.maps import Entries
+from dcsolve.checker.sweeps import Values, forward, reverse, reverse_rows, selection
 
 
 def spectral_calls(evaluation: Evaluation) -> Iterator[tuple[Call, Spectral, Floats, Floats]]:
@@ -63,18 +64,17 @@ def read_subgradients(evaluation: Evaluation, witness: dict[str, Any]) -> Evalua
     return with_subgradients(evaluation, stated)
 
 
-def rises(local: Linearisation, amounts: Values) -> Floats:
-    """How each row of the local model's matrix changes when calls rise above their planes by these amounts."""
-    changes = dict(amounts)
-    for step, edges in local.derivatives.jacobians.items():
-        if (change := applied(edges, changes, step.size)) is not None:
-            changes[step] = change + amounts.get(step, 0.0)
-    found = np.append(changes[local.statement.output][local.outputs], np.zeros(len(local.owner)))
+def rises(local: Linearisation, calls: list[Call]) -> dict[Call, Floats]:
+    """How each row of the local model's matrix changes when one of these calls rises above its plane."""
+    if not calls:
+        return {}
+    seeds: dict[Node, list[Entries]] = {local.statement.output: [selection(local.outputs)]}
     for kink, span in local.spans.items():
-        if kink.arguments[0] in changes:
-            entries, signs = local.piece_entries(kink)
-            found[local.rows :][span.pieces] = signs * changes[kink.arguments[0]][entries]
-    return found
+        rows = np.arange(span.pieces.start, span.pieces.stop) + local.rows
+        seeds.setdefault(kink.arguments[0], []).append((rows, *local.piece_entries(kink)))
+    edges = local.derivatives.jacobians
+    found, none = reverse_rows(lambda node: edges.get(node, ()), seeds, calls), selection(np.zeros(0, np.intp))
+    return {node: scatter(*found.get(node, none)[::2], local.matrix.shape[0]) for node in calls}
 
 
 def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
@@ -83,8 +83,7 @@ def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
     So are those that a tied piece reads which has no weight of its own to answer for it.
     """
     local, found = leaves.local, []
-    for node in tied_calls(local.evaluation):
-        column = rises(local, {node: np.ones(1)})
+    for node, column in rises(local, tied_calls(local.evaluation)).items():
         weight = cover.shared @ column
         weight += sum(min(leaf.weights @ column[leaf.rows] for leaf in tree) for tree in cover.leaves)
         has_weight = leaves.takes_weight[local.rows :] & (local.given == OPEN) & ~leaves.is_constant[local.owner]
@@ -122,12 +121,10 @@ def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]
 def shortfalls(local: Linearisation) -> Floats:
     """How far each row of the local model's matrix lies above its value on the planes, as ties are not exact."""
     evaluation, stated = local.evaluation, local.derivatives.subgradients
-    amounts: Values = {
-        node: evaluation.value_of(node) - stated[node] @ argument
-        for node, function, argument, _ in spectral_calls(evaluation)
-        if node in stated and isinstance(function, KyFan)
-    }
-    return rises(local, amounts) if amounts else np.zeros(local.matrix.shape[0])
+    total = np.zeros(local.matrix.shape[0])
+    for node, column in rises(local, [node for node in stated if isinstance(node.function, KyFan)]).items():
+        total += column * (evaluation.value_of(node) - stated[node] @ evaluation.value_of(node.arguments[0]))
+    return total
 
 
 def lost_in_norm(local: Linearisation, weights: Floats) -> float:

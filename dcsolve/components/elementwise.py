@@ -1,4 +1,4 @@
-"""The base of smooth functions of one number."""
+"""The base of smooth functions of one number, and the shapes that several share."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, finite
 from dcsolve.algebra.matrix import Matrix, diagonal
-from dcsolve.components.base import Operation
+from dcsolve.components.base import Interval, Operation, sign_on
 
 
 class Elementwise(Operation):
@@ -60,3 +60,41 @@ class Elementwise(Operation):
 def _weighted(weights: Floats, derivative: Floats) -> Floats:
     """The product, in which an unused output's infinite derivative counts for nothing."""
     return np.where(weights == 0, 0.0, weights * derivative)
+
+
+class Increasing(Elementwise):
+    """A function that never falls."""
+
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        return self.value(low), self.value(high)
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
+
+
+class Inflected(Increasing):
+    """It rises, and above 0 has the convexity `BEND`; below 0 it has the other."""
+
+    BEND: float
+
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        return super().interval_bounds(np.clip(low, *self.ends), np.clip(high, *self.ends))
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return self.BEND * sign_on(np.clip(low, *self.ends), np.clip(high, *self.ends))
+
+
+class Valley(Elementwise):
+    """A convex function that is least at `BOTTOM`."""
+
+    BOTTOM: float
+
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        low, high = np.clip([low, high], *self.domain_ends)
+        return self.value(np.clip(self.BOTTOM, low, high)), np.maximum(self.value(low), self.value(high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low - self.BOTTOM, high - self.BOTTOM)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.smooth import Increasing
+from dcsolve.components.elementwise import Increasing
 
 
 class Step(Increasing):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Indices, scatter
+from dcsolve.checker.tails import on_tails
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
@@ -16,6 +17,10 @@ SINGLES = 8
 
 def running_off(model: Model, at: Outcome) -> Indices:
     """The user's unknowns that have left for where the objective no longer changes. At most points there are none."""
+    if (proof := at.certificate) and proof.leaves and len(proof.unresolved):
+        (decisions, weights), leaves = proof.first, proof.leaves
+        if len(found := on_tails(leaves.local, weights, leaves.residuals(decisions, weights))):
+            return found
     distances = np.abs(at.point) / model.scale * np.isinf(np.where(at.point > 0, model.upper, model.lower))
     far = np.argsort(-distances)[: np.count_nonzero(distances >= FAR_OUT)]
     groups = [far, *far[:SINGLES, None]] if len(far) else []

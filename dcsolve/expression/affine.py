@@ -82,9 +82,7 @@ def broadcast_to(value: Value, shape: Shape) -> Value:
     if value.size == prod(shape):
         return reshape(value, shape)
     reserve_shape(shape)
-    if isinstance(value, Expression):
-        return take(value, np.broadcast_to(positions(value.shape), shape))
-    return np.broadcast_to(value, shape).copy()
+    return take(value, np.broadcast_to(positions(value.shape), shape))
 
 
 def negative(value: Value) -> Value:

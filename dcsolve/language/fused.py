@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.checker.functions.hyperbolic import Cosh
 from dcsolve.checker.functions.kinks import Abs
+from dcsolve.checker.functions.powers import Power, SignedPower
 from dcsolve.checker.functions.quadratic import Multiply
-from dcsolve.checker.functions.smooth import Entr, Exp, Log, Logistic, LogSumExp, Power, SignedPower
-from dcsolve.checker.functions.special import Cosh, LogNormcdf, Normcdf, Sigmoid
+from dcsolve.checker.functions.smooth import Entr, Exp, Log, Logistic, LogSumExp, Sigmoid
+from dcsolve.checker.functions.special import LogNormcdf, Normcdf
 from dcsolve.checker.graph import Call, Formula
 from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.language import affine

@@ -8,7 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.forms import Forms
 from dcsolve.checker.functions.base import Elementwise
-from dcsolve.checker.functions.smooth import Power
+from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.graph import Call, Formula, Node, Variable, in_order
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.sweeps import coefficients, constant_terms

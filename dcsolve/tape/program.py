@@ -172,7 +172,4 @@ class Program:
     @cached_property
     def is_counted(self) -> Mask:
         """The inputs under a `card`."""
-        mask = np.zeros(self.size, bool)
-        for inputs in self.counted:
-            mask[inputs[inputs >= 0]] = True
-        return mask
+        return np.isin(np.arange(self.size), np.concatenate([[-1], *(inputs.ravel() for inputs in self.counted)]))

@@ -8,7 +8,7 @@ import dcsolve
 from dcsolve.checker.claims import defined_values
 from dcsolve.checker.convexity import as_matrix
 from dcsolve.checker.functions.base import Elementwise
-from dcsolve.checker.functions.special import Atan2
+from dcsolve.checker.functions.circular import Atan2
 from dcsolve.checker.graph import Call, in_order
 from dcsolve.components import COMPONENTS
 from tests.language.oracle import POINT, compiled, jacobian, problem_with, value

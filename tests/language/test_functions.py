@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dcsolve.algebra.matrix import dense
-from dcsolve.components import smooth
+from dcsolve.components import circular, powers, smooth
 from dcsolve.components.elementwise import Elementwise
 from dcsolve.language.functions import FUNCTIONS, matrices
 from tests.language.oracle import POINT, assert_agrees, atoms, by_python, compiled, jacobian
@@ -140,15 +140,15 @@ def test_the_domain_is_where_the_value_is_finite(operation):
 @pytest.mark.parametrize(
     ("operation", "low", "high", "image", "monotonicity", "convexity"),
     [
-        (smooth.Power(1, np.array([3.0])), -2, -1, (-8, -1), 1, -1),
-        (smooth.Power(1, np.array([4.0])), -2, 1, (0, 16), 0, 1),
-        (smooth.Power(1, np.array([-1.0])), 0, 2, (0.5, np.inf), -1, 1),
-        (smooth.Power(1, np.array([0.5])), -1, 4, (0, 2), 1, -1),
+        (powers.Power(1, np.array([3.0])), -2, -1, (-8, -1), 1, -1),
+        (powers.Power(1, np.array([4.0])), -2, 1, (0, 16), 0, 1),
+        (powers.Power(1, np.array([-1.0])), 0, 2, (0.5, np.inf), -1, 1),
+        (powers.Power(1, np.array([0.5])), -1, 4, (0, 2), 1, -1),
         (smooth.Log(1), -1, 1, (-np.inf, 0), 1, -1),
         (smooth.Entr(1), 0, 1, (0, 1 / np.e), 0, -1),
-        (smooth.Sin(1), 0, 1, (0, np.sin(1)), 1, -1),
-        (smooth.Cos(1), 2, 3, (np.cos(3), np.cos(2)), -1, 1),
-        (smooth.Huber(1, np.ones(1)), -3, -2, (3, 5), -1, 1),
+        (circular.Sin(1), 0, 1, (0, np.sin(1)), 1, -1),
+        (circular.Cos(1), 2, 3, (np.cos(3), np.cos(2)), -1, 1),
+        (powers.Huber(1, np.ones(1)), -3, -2, (3, 5), -1, 1),
     ],
 )
 @np.errstate(all="ignore")

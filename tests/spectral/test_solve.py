@@ -50,6 +50,16 @@ def test_closed_forms(name):
     solved(name, *10.0 ** np.random.default_rng(len(name)).integers(-12, 13, 2))
 
 
+@pytest.mark.parametrize("name", ["nearest semidefinite", "Ky Fan", "likelihood", "square root"])
+def test_each_line_may_have_its_own_unit(name):
+    lines = 10.0 ** np.random.default_rng(len(name)).uniform(-6, 6, 4)
+    variable, objective, rows, wanted = MODELS[name]
+    problem = {"data": {"M": M, "S": S, "C": C, "U": np.outer(lines, lines)}, "variables": {"Y": variable}}
+    rows = [row.replace("X << eye(4)", "Y << U * eye(4)").replace("X >> 0", "lambda_min(Y) >= 0") for row in rows]
+    result = dcsolve.solve(problem | {"define": {"X": "Y / U"}, "minimize": objective, "subject_to": rows})
+    assert (result.status, result.objective) == ("solved", pytest.approx(wanted, rel=1e-10))
+
+
 @pytest.mark.parametrize("method", ["pm", "sca"])
 def test_every_method(method):
     assert solved("Ky Fan", method=method).inner == "spectral"

@@ -91,3 +91,24 @@ def test_a_point_near_a_repeated_eigenvalue_is_moved_onto_it():
     problem = {"data": SWAP, "variables": {"x": {}}, "minimize": "x / 2 + lambda_max(eye(2) + (x - 1) * A)"}
     assert verdict(problem, {"x": 1 + 1e-9}) == "b-stationary"
     assert verdict(problem, {"x": 1 + 1e-4}) == "not-stationary"
+
+
+@pytest.mark.parametrize("row", ["rank(X) <= 1", "norm_nuc(X) <= sigma_max(X)"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_line_hides_no_singular_value(row, seed):
+    random = np.random.default_rng(seed)
+    units = np.outer(*10.0 ** random.uniform(0, 24, (2, 3)))
+    problem, flat = (
+        {"variables": {"X": {"shape": [3, 3]}}, "subject_to": [row]},
+        np.outer(*random.uniform(1, 2, (2, 3))),
+    )
+    assert verdict(problem, {"X": units * flat}) == "b-stationary"
+    assert verdict(problem, {"X": units * (flat + 1e-3 * (units == units.min()))}) == "violated"
+
+
+@pytest.mark.parametrize("row", ["X >> 0", "rank(X) <= 1"])
+def test_a_large_multiplier_hides_no_slope_of_a_large_line(row):
+    units, nearest = np.array([[1e16, 1], [1, 1e-16]]), np.ones((2, 2))
+    problem = {"data": {"units": units, "C": [[0.5, 1.5], [1.5, 0.5]]}, "variables": {"X": {"shape": [2, 2]}}}
+    problem |= {"minimize": "sum_squares(X / units - C)", "subject_to": [row]}
+    assert verdict(problem, {"X": units * nearest * [[4, 2], [2, 1]]}) != "b-stationary"

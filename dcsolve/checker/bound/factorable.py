@@ -10,11 +10,12 @@ import numpy as np
 from dcsolve.checker.bound.columns import SQUARE, UNIT, Affine, Columns, NoBound
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.functions.base import ELEMENTWISE, Function
+from dcsolve.checker.functions.circular import Atan2, Cos, Sin
 from dcsolve.checker.functions.jumps import Nonzero, Step
 from dcsolve.checker.functions.kinks import Abs, Largest, Norm
+from dcsolve.checker.functions.powers import Huber, Power, SignedPower
 from dcsolve.checker.functions.quadratic import Matmul, Multiply, QuadForm, QuadraticForms, SumSquares
-from dcsolve.checker.functions.smooth import Cos, Exp, Huber, Log, LogSumExp, Power, SignedPower, Sin
-from dcsolve.checker.functions.special import Atan2
+from dcsolve.checker.functions.smooth import Exp, Log, LogSumExp
 from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
 from dcsolve.checker.statement import NonzeroLimit, Statement
 

@@ -169,20 +169,6 @@ class Elementwise(Function):
         return np.zeros(self.size) + self.sign_of_second(*self._in_domain(intervals))
 
 
-class EvenConvex(Elementwise):
-    """A convex function of the magnitude of its argument."""
-
-    def sign_of_first(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-    def sign_of_second(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
-    def image(self, intervals: Sequence[Interval]) -> Interval:
-        least, most = magnitudes_on(*intervals[0])
-        return self.at(least), self.at(most)
-
-
 class Segmented(Function):
     """One function of each of `size` consecutive segments of `width` entries."""
 

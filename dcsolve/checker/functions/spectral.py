@@ -175,14 +175,6 @@ class KyFan(Spectral):
     def convexity(self, intervals: Sequence[Interval]) -> Floats:
         return np.ones(1)
 
-    def equilibrated(self, argument: Floats, sizes: Floats) -> float:
-        """The value once each line of the matrix is measured by its own terms, so that a large one hides no other."""
-        terms = _symmetric(self._matrix(sizes))
-        units = np.sqrt(terms.diagonal())
-        units = np.where(units > 0, units, terms.max(axis=1) / (units.max() or 1.0))
-        units = np.where(units > 0, units, 1.0)
-        return float(self.value([argument / np.outer(units, units).ravel()])[0])
-
 
 class LogDet(Spectral):
     """The logarithm of the determinant of a positive definite matrix. Each line is measured by its diagonal entry."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.checker.functions.special import Atan2
+from dcsolve.checker.functions.circular import Atan2
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, products

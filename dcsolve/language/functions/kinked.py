@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.functions.kinks import Abs, Largest, Norm
-from dcsolve.checker.functions.smooth import Power
+from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError, InputWarning
 from dcsolve.formats.records import is_sparse

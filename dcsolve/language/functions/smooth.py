@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions import smooth
+from dcsolve.checker.functions import powers, smooth
 from dcsolve.checker.functions.base import ELEMENTWISE, Elementwise
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.checker.graph import Call, Formula
@@ -82,7 +82,7 @@ def huber(x: Value, M: Floats = 1.0) -> Value:  # type: ignore[assignment]
     x = affine.broadcast_to(x, shape)
     # A threshold of zero makes the function zero, which the operation need not know.
     flat = np.broadcast_to(np.where(thresholds > 0, thresholds, 1.0), shape).ravel()
-    return affine.scale(np.sign(thresholds), call(smooth.Huber(x.size, flat), [x], shape))
+    return affine.scale(np.sign(thresholds), call(powers.Huber(x.size, flat), [x], shape))
 
 
 @function()
@@ -144,7 +144,7 @@ def _power_of_one_kind(x: Value, exponents: Floats) -> Value:
     if isinstance(x, Formula) and is_root and (roots := _squared_entries(x)) is not None:
         lengths = norm2(roots, axis=-1)  # which, unlike the root, has directional derivatives at zero
         return power(lengths, 2 * exponents.reshape(x.shape if exponents.size > 1 else ()))
-    return call(smooth.Power(x.size, exponents), [x], x.shape)
+    return call(powers.Power(x.size, exponents), [x], x.shape)
 
 
 def _squared_entries(x: Formula) -> Value | None:

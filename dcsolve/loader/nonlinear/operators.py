@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dcsolve.checker.functions.jumps import Step
-from dcsolve.checker.functions.smooth import SignedPower
+from dcsolve.checker.functions.powers import SignedPower
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, products

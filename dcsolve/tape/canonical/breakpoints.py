@@ -9,8 +9,8 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Operation
 from dcsolve.components.kinks import Abs, SumLargest
 from dcsolve.components.piecewise import QuadraticSpline
+from dcsolve.components.powers import Huber
 from dcsolve.components.quadratic import SumSquares
-from dcsolve.components.smooth import Huber
 from dcsolve.tape.affine import Term
 from dcsolve.tape.canonical.draft import Draft, combined, first_entry, without_zeros
 from dcsolve.tape.canonical.reductions import Reduction, SingleCalls, is_weighted_sum, reductions

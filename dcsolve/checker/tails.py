@@ -1,0 +1,66 @@
+"""Flat tails on which two slopes cancel to rounding, though the objective falls for ever."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.leaf import Residuals
+from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.sweeps import reverse
+
+SATURATED = 1e-11
+"""A slope that changes by less than this share of its terms, as its arguments move by 1, locates no minimum."""
+HUGE_STEP = 1e100
+GRADUAL = 1e-4
+"""As an input is halved, the slope of a tail first shows below this share of its terms. At a corner it jumps."""
+HALVINGS = 64
+
+
+def on_tails(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
+    """The inputs that are out on one, among those that no bound, row or kink holds."""
+    is_held = np.bincount(local.matrix.columns[local.matrix.rows > 0], minlength=local.width)[: local.n] > 0
+    if not (is_free := local.may_rise & local.may_fall & ~is_held & (residuals.terms[0, : local.n] > 0)).any():
+        return np.zeros(0, np.intp)
+    found = is_free & _saturated(local, weights, residuals)
+    return np.flatnonzero(found if found.any() else _fading(local, is_free))
+
+
+def _saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> Mask:
+    """The inputs whose slope is that of a function on its asymptote, less a line, as in a separable fit."""
+    statement, bounds, n = local.statement, local.derivatives.bounds, local.n
+    if not (calls := [node for node in statement.calls if node.function.has_asymptotes]):
+        return np.zeros(n, bool)
+    seeds = local.seeds(weights)
+    adjoints = reverse(bounds, seeds)
+    pulls = {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
+    # Their arguments have no unit. Any other curvature holds the input in place.
+    steps = {
+        node: [np.full(one.size, 1.0 if node in calls else HUGE_STEP) for one in node.arguments]
+        for node in statement.calls
+    }
+    curvature = statement.joined(reverse(bounds, local.derivatives.gradient_changes(seeds, steps)))
+    return (statement.joined(reverse(bounds, pulls)) > 0) & (curvature < SATURATED * residuals.terms[0, :n])
+
+
+def _fading(local: Linearisation, is_free: Mask) -> Mask:
+    """The inputs whose slope is still rounding at twice their value, and shows gradually as they are drawn back."""
+    statement, point = local.statement, local.evaluation.point
+    is_plain = all(node.function.is_quadratic or node.function.is_piecewise_affine for node in statement.calls)
+    if is_plain or local.derivatives.subgradients:
+        return np.zeros(local.n, bool)
+
+    def slopes(moved: Mask, factor: float) -> Floats:
+        """As shares of their terms."""
+        derivatives = Evaluation(statement, np.where(moved, factor * point, point)).derivatives
+        seeds = {statement.output: np.eye(1, statement.outputs)[0]}
+        net, terms = (statement.joined(reverse(one, seeds)) for one in (derivatives.jacobians, derivatives.terms))
+        return np.abs(net) / terms
+
+    far = is_free & (point != 0) & np.isinf(np.where(point > 0, statement.upper, statement.lower))
+    with np.errstate(all="ignore"):
+        far = far & (slopes(far, 2.0) < SATURATED) if far.any() else far
+        if far.any() and not (slopes(far, 0.5**HALVINGS)[far] < SATURATED).all():  # as it is of a ratio
+            for halvings in range(1, HALVINGS):
+                if not ((shares := slopes(far, 0.5**halvings))[far] < SATURATED).all():
+                    return far & (shares >= SATURATED) & (shares < GRADUAL)
+    return np.zeros(local.n, bool)
