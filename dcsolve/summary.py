@@ -1,6 +1,5 @@
 """A result in a few lines, for a terminal or a notebook."""
 
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,6 +14,8 @@ def as_text(result: "Result", heading: str) -> str:
 
 
 def as_html(result: "Result") -> str:
+    from html import escape
+
     rows = [(str(result.status), str(result.message)), *_facts(result), *_values(result)]
     left = 'style="text-align: left"'
     cells = (f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(fact)}</td></tr>" for name, fact in rows)

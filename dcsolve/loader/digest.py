@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -76,26 +77,28 @@ def _file_digest(path: Path) -> bytes:
         raise unreadable(error, Place(str(path))) from None
 
 
-def _hashed_fields(record: Any) -> Iterator[Any]:
+@cache
+def _hashed_fields(kind: type) -> list[tuple[str, bool]]:
     """A field that a record gains counts only where it is set, so that stored results keep their hash."""
-    for field in dataclasses.fields(record):
-        value = getattr(record, field.name)
-        if field.compare and not (value is None and field.metadata.get("hashed_if_set")):
-            yield value
+    return [(field.name, "hashed_if_set" in field.metadata) for field in dataclasses.fields(kind) if field.compare]
 
 
-def _pieces(value: Any) -> Iterator[Any]:
+def _pieces(record: Any) -> list[Any]:
     """The bytes of a record that has no file, with its arrays left whole."""
-    if isinstance(value, np.ndarray) or is_sparse(value):
-        yield value
-    elif dataclasses.is_dataclass(value):
-        yield from _pieces(list(_hashed_fields(value)))
-    elif isinstance(value, dict | list | tuple):
-        yield f"list{len(value)};".encode()
-        for item in value.items() if isinstance(value, dict) else value:
-            yield from _pieces(item)
-    else:
-        yield f"{value!r};".encode()
+    pieces, pending = [], [record]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict | list | tuple):
+            pieces.append(b"list%d;" % len(value))
+            pending += reversed(value.items() if isinstance(value, dict) else value)
+        elif hasattr(value, "__dataclass_fields__"):
+            fields = _hashed_fields(type(value))  # type: ignore[arg-type]
+            pending.append(
+                [item for name, if_set in fields if (item := getattr(value, name)) is not None or not if_set]
+            )
+        else:
+            pieces.append(value if isinstance(value, np.ndarray) or is_sparse(value) else f"{value!r};".encode())
+    return pieces
 
 
 def _array_pieces(value: Any) -> Iterator[Any]:
