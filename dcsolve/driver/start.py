@@ -43,13 +43,15 @@ def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
         weights = np.random.default_rng(0).uniform(1, 2, len(model.sources))
         is_flat = model.evaluate(start).gradient(weights) == 0
         is_open &= ~is_placed | is_flat | (_has_shared_ties(model, start) & ~model.program.is_counted)
+    slopes = np.nan_to_num(model.evaluate(start).gradient(np.eye(1, len(model.sources))[0]))
     if model.kinks and (has_l1 := lift_of(model, is_direct=True).separable_l1.has_l1).any():
-        slopes = model.evaluate(start).gradient(np.eye(1, len(model.sources))[0])
         is_open = is_open & ~has_l1 if slopes[has_l1].any() else is_open
     if not is_open.any():
         return start
     below, above = np.minimum(model.scale, start - model.lower), np.minimum(model.scale, model.upper - start)
     draws = np.random.default_rng(0).uniform(-1, 1, model.size)
+    if model.rows:  # under a row such as abs(x) >= 1, the side that is taken now is never left again
+        draws = np.where(slopes != 0, -np.sign(slopes) * np.abs(draws), draws)
     moves = np.where(is_inside, np.minimum(below, above) * draws, (above - below) * np.abs(draws))
     moved = np.where(is_open, start + JITTER * moves, start)
     return moved if np.isfinite(model.evaluate(moved).values).all() else start

@@ -20,7 +20,8 @@ from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import Tape, lay_out
 
-FAR_ROW = 1e7
+FAR_ROW, FAR_VIOLATION = 1e7, 1e2
+"""Distances, by the slope, from which a curved row counts as far: one that holds, and one that the solve must reach."""
 BIG_M = 1e4
 """A binary or fixed input's slope counts for at most so many times the others in its row, which must still bind."""
 
@@ -168,7 +169,8 @@ class Model:
             if np.isfinite(slopes).all():
                 break
         # A curved row that is reached only far away, as that of a huge ball, will be much steeper there.
-        if (is_far := np.abs(evaluation.values[1:]) > FAR_ROW * slopes[1:]).any():
+        reach = np.where(program.violations(evaluation.values) > 0, FAR_VIOLATION, FAR_ROW) * slopes
+        if (is_far := (np.abs(evaluation.values) > reach)[1:]).any():
             is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not each.as_kink()))[1:]
             # An exponential is then as steep as it is large, however flat it is here.
             steep = stages_reading(program.tape, lambda each: each.has_unitless_argument)

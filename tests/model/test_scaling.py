@@ -167,3 +167,14 @@ def test_a_kink_of_a_curved_argument_has_its_own_unit(unit):
 def test_the_argument_of_exp_sets_a_unit_that_a_polynomial_would_forgive():
     problem = {"variables": {"x": {}, "y": {}}, "minimize": "exp(800*x + y) + exp(-800*x) + exp(-y)"}
     assert units_of(problem) == pytest.approx([1 / 800, 1], rel=0.1)
+
+
+@pytest.mark.parametrize("unit", [1, 30, 90, 300, 950])
+@pytest.mark.parametrize("row", ["x^2 >= u^2", "abs(x) >= u", "min(abs(x)) >= u"])
+def test_a_gap_about_zero_is_left_on_the_nearer_side_in_any_unit(row, unit):
+    """Each entry on its own goes to c, or else to the nearer end of the gap. The variable t keeps the size 1."""
+    c = unit * np.random.default_rng(unit).normal(size=20)
+    problem = {"data": {"c": c, "u": unit}, "variables": {"x": 20, "t": {}}, "subject_to": [row]}
+    result = dcsolve.solve(problem | {"minimize": "sum_squares(x - c) + (t - 1)^2"}, search=0, trace=True)
+    assert result.status == "solved" and result.objective == pytest.approx((np.maximum(unit - abs(c), 0) ** 2).sum())
+    assert "switch-solver" not in [event.get("rule") for event in result.trace]

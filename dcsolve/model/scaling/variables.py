@@ -9,7 +9,7 @@ from dcsolve.model.scaling.units import Sizes, estimated_sizes, has_steep_argume
 from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
-EVERY_SIZE, SOME_SIZE = (1e-3, 2e6), (1 / 30, 1e3)
+EVERY_SIZE, SOME_SIZE = (1e-3, 2e6), (1 / 30, 1e2)
 """A problem is well scaled if all its variables are within the first range, and they reach into the second.
 
 The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
