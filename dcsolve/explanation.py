@@ -14,6 +14,7 @@ from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, SUBTRACTED, polarise
 from dcsolve.settings import Settings
 from dcsolve.tape.canonical.description import described
+from dcsolve.tape.canonical.nonzero_limits import nonzero_limit
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
 
@@ -91,13 +92,17 @@ def _objective(program: Program, is_convex: bool) -> dict[str, Any] | None:
 
 
 def _constraint(program: Program, constraint: Constraint, convex: Mask) -> dict[str, Any]:
+    parts = _split(program, constraint.expression, np.where(constraint.equality, NONMONOTONE, CONVEX_PART))
+    is_card = any(cardinality.name == constraint.name for cardinality in program.problem.cardinalities)
+    if not is_card and (limit := nonzero_limit(program.problem.variables, constraint)):
+        parts["forms"].append(f"card: at most {limit.limits[0]} of {limit.entries.shape[1]} are not zero")
     return {
         "name": constraint.name,
         "text": " ".join(constraint.text.split()),
         "rows": constraint.expression.size,
         "equalities": int(constraint.equality.sum()),
         "convex_rows": int(convex.sum()),
-        **_split(program, constraint.expression, np.where(constraint.equality, NONMONOTONE, CONVEX_PART)),
+        **parts,
     }
 
 

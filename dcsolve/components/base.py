@@ -44,6 +44,8 @@ class Operation(ABC):
     has_breakpoints: ClassVar[bool] = False
     """Whether it is made of several linear or quadratic pieces."""
     is_polynomial: bool = False
+    is_magnitude: ClassVar[bool] = False
+    """Whether each output is positive, but for 0 where its own stretch of the arguments is zero."""
     is_dense: ClassVar[bool] = False
     """Whether each output has a dense Hessian."""
     is_logarithmic: ClassVar[bool] = False

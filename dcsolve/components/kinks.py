@@ -140,7 +140,7 @@ class Abs(SumLargest):
     """The larger of the two pieces a and -a, which share one argument."""
 
     name = "abs"
-    is_absolute_value = is_euclidean = True
+    is_absolute_value = is_euclidean = is_magnitude = True
 
     def __init__(self, size: int) -> None:
         super().__init__(size, 2)
@@ -193,6 +193,7 @@ class Norm(Kink):
     """The p-norm of each segment, for 1 < p < inf and a width of at least 2. It is smooth except at zero."""
 
     name = "norm"
+    is_magnitude = True
 
     def __init__(self, size: int, width: int, p: float = 2.0) -> None:
         self.size, self.width, self.p, self.arity = size, width, p, size * width

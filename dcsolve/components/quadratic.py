@@ -149,7 +149,7 @@ def _common_sign(groups: Indices, signs: Floats, size: int) -> Floats:
 class SumSquares(Segmented, QuadraticForm):
     """The sum of squares of each segment. Least squares stays factored."""
 
-    is_sum_of_squares = True
+    is_sum_of_squares = is_magnitude = True
 
     def triplets(self) -> Triplets:
         each = np.arange(self.arity)

@@ -16,6 +16,7 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.methods.presets import local_solver
 from dcsolve.model.model import Model
+from dcsolve.model.scaling.cardinality import with_written_limits
 from dcsolve.model.scaling.variables import well_scaled
 from dcsolve.points import given_start
 from dcsolve.result import Result
@@ -63,7 +64,7 @@ def scaled_solver(
     program: Program, settings: Settings, budget: Budget, given: Floats
 ) -> tuple[LocalSolver, Floats, Floats]:
     """The solver of the scaled problem, its start, and the part of that which was given."""
-    program = well_scaled(program, given)
+    program = well_scaled(with_written_limits(program), given)
     given = program.from_original(given)
     point = inside_domain(program, plain_start(program, given), budget)
     model = Model(program, point)

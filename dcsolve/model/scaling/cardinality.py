@@ -1,5 +1,6 @@
 """The rows of `card`, which add up magnitudes whatever their units."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,25 @@ from dcsolve.components.kinks import Abs, Norm, SumLargest
 from dcsolve.components.segments import segment_entries
 from dcsolve.expression.graph import Atom, Expression, Node, Site
 from dcsolve.expression.problem import Cardinality, Problem
+from dcsolve.tape.canonical.nonzero_limits import nonzero_limit
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
+
+
+def with_written_limits(program: Program) -> Program:
+    """The program with each row that limits the number of nonzeros in other words made a row of `card`."""
+    problem = program.problem
+    # A limit is known by the name of its rows, so that name must be theirs alone.
+    names = Counter(each.name for each in (*problem.constraints, *problem.cardinalities))
+    constraints, found = list(problem.constraints), []
+    for number, row in enumerate(problem.constraints):
+        if names[row.name] == 1 and (cardinality := nonzero_limit(problem.variables, row)):
+            excess = _excess(cardinality, row.expression.shape)
+            constraints[number] = replace(row, expression=excess, equality=np.zeros(excess.size, bool))
+            found.append(cardinality)
+    if not found:
+        return program
+    return Program.of(replace(problem, constraints=constraints, cardinalities=[*problem.cardinalities, *found]))
 
 
 def uncounted(program: Program) -> Program:
