@@ -15,6 +15,8 @@ ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
 """Up to these orders a dense Hessian is faster than a sparse one: for products, and for taking columns."""
 MOST_ENTRIES = 2e7
 """Of the Hessian, which then takes 160 MB."""
+MOST_ROW_ENTRIES = 1e6
+"""Of the rows' Hessians together, by which every step of a walk multiplies."""
 MOST_COLOURS = 16
 """With more classes, a sweep of annealing takes more NumPy calls than it saves."""
 
@@ -30,6 +32,10 @@ class QuadraticProgram:
     matrix: Sparse
     offset: Floats
     equality: Mask
+    curved: Indices
+    """Among binaries alone, a few rows may have Hessians too. Their linear parts are then `slopes`, not in `matrix`."""
+    slopes: Floats
+    curvatures: Floats
 
     def hessian_times(self, points: Floats) -> Floats:
         """The Hessian times each point. Here and below, each point is a row."""
@@ -67,8 +73,29 @@ class QuadraticProgram:
         classes = (np.flatnonzero(np.equal(colours, colour)) for colour in range(max(colours) + 1))
         return [(which, hessian[which]) for which in classes]
 
+    @cached_property
+    def groups(self) -> Indices | None:
+        """The row of each unknown, if it has just one, and every row says that its unknowns add up to 1."""
+        matrix = self.matrix
+        is_partition = (
+            np.array_equal(np.sort(matrix.columns), np.arange(len(self.linear))) and matrix.pattern.counts.all()
+        )
+        if not (is_partition and self.equality.all() and len(self.linear) <= DENSE_COLUMNS):
+            return None
+        return (
+            matrix.rows[matrix.columns.argsort()]
+            if np.allclose(matrix.values, -self.offset[matrix.rows], 1e-12, 0)
+            else None
+        )
+
     def rows(self, points: Floats) -> Floats:
-        return (self.matrix @ points.T).T + self.offset
+        values = (self.matrix @ points.T).T + self.offset
+        values[:, self.curved] += (self.curved_gradients(points / 2) * points).sum(axis=2).T
+        return values
+
+    def curved_gradients(self, points: Floats) -> Floats:
+        """By row, point and unknown."""
+        return points @ self.curvatures + self.slopes[:, None]
 
 
 def is_quadratic(model: Model) -> bool:
@@ -83,7 +110,9 @@ def curved_outputs(model: Model) -> Mask:
 @once_per_model
 def quadratic_of(model: Model) -> QuadraticProgram | None:
     """The model in this form; None if it has another, or is too large for it."""
-    if not is_quadratic(model) or curved_outputs(model)[1:].any():
+    curved = np.flatnonzero(curved_outputs(model)[1:])
+    is_pure = (model.program.binary | (model.lower == model.upper)).all()
+    if not is_quadratic(model) or len(curved) * model.size**2 > MOST_ROW_ENTRIES * is_pure:
         return None
     evaluation, objective = model.evaluate(np.zeros(model.size)), np.eye(1, model.rows + 1)[0]
     if model.size**2 > MOST_ENTRIES and any(
@@ -92,13 +121,18 @@ def quadratic_of(model: Model) -> QuadraticProgram | None:
         return None
     hessian = evaluation.hessian(objective)
     is_dense = model.size <= ALWAYS_DENSE or 10 * stored(hessian).size > model.size**2
+    rows = sparse(take_rows(evaluation.jacobian, np.arange(1, model.rows + 1)))
+    curvatures = [dense(evaluation.hessian(np.eye(1, model.rows + 1, row + 1)[0])) for row in curved.tolist()]
     return QuadraticProgram(
         dense(hessian) if is_dense else sparse(hessian).to_scipy().tocsr(),
         diagonal_of(hessian),
         evaluation.gradient(objective),
-        sparse(take_rows(evaluation.jacobian, np.arange(1, model.rows + 1))),
+        rows.kept(~np.isin(rows.rows, curved)),
         evaluation.values[1:],
         model.equality[1:],
+        curved,
+        dense(take_rows(rows, curved)),
+        np.reshape(curvatures, (len(curved), model.size, model.size)),
     )
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from dcsolve.algebra.arrays import Floats, Mask, norm
+from dcsolve.algebra.arrays import Floats, Indices, Mask, components, norm, scatter
 from dcsolve.budget import Budget
 from dcsolve.heuristics.quadratic import DENSE_COLUMNS, QuadraticProgram
 
@@ -156,6 +156,50 @@ class Walks:
                 break
         return (1 - best) / 2, lowest
 
+    def reassign(self, groups: Indices, random: Generator, count: int, steps: int) -> tuple[Floats, Floats]:
+        """Tabu search where each group picks one binary, by moves to another pick. It returns what `tabu` does."""
+        program, each, size = self.program, np.arange(count), len(groups)
+        sizes, table, half = np.bincount(groups), program.columns(np.arange(size)), program.diagonal / 2
+        picked = groups.argsort()[sizes.cumsum() - sizes + random.integers(sizes, size=(count, len(sizes)))]
+        points = (picked[:, groups] == np.arange(size)).astype(float)
+        gradients = program.gradients(points)
+        values = program.values(points, gradients)
+        best, lowest, free_from = points.copy(), values.copy(), np.zeros(points.shape, np.int32)
+        longest = 3 + (random.uniform(0.1, 0.5, count) * len(sizes)).astype(int)
+        for step in range(steps):
+            rivals = picked[:, groups]
+            changes = gradients + half - (gradients - half)[each[:, None], rivals] - table[rivals, np.arange(size)]
+            is_barred = (free_from > step) & (values[:, None] + changes >= lowest[:, None] - NOISE)
+            picks = np.where(is_barred | (points > 0), np.inf, changes + 1e-9 * random.random(points.shape)).argmin(
+                axis=1
+            )
+            left = rivals[each, picks]
+            values, gradients = values + changes[each, picks] * (left != picks), gradients + table[picks] - table[left]
+            points[each, left], points[each, picks], picked[each, groups[picks]] = 0.0, 1.0, picks
+            free_from[each, left] = step + 2 + random.integers(longest)
+            is_record = values < lowest - NOISE
+            best[is_record], lowest[is_record] = points[is_record], values[is_record]
+            self.budget.products += 2
+            if self.budget.is_over():
+                break
+        return best, lowest
+
+    def crossed(self, point: Floats, others: Floats) -> Floats:
+        """Partition crossover, for sparse problems without rows: take each part of another point that gains.
+
+        The binaries in which two points differ fall into parts that do not act on each other. So do those in which
+        they agree, which matters for a cut, since its mirror image is the same cut.
+        """
+        program, (first, second) = self.program, self.program.hessian.nonzero()
+        for other in [*others, *(1 - others)]:
+            moves = (other - point) * (self.lower < self.upper)
+            is_link = (moves[first] != 0) & (moves[second] != 0)
+            parts = components(len(point), first[is_link], second[is_link])
+            changes = scatter(parts, moves * program.gradients((point + moves / 2)[None])[0], len(point))
+            point = point + moves * (changes[parts] < -NOISE)
+        self.budget.products += len(others)
+        return point
+
     def _harms(self, rows: Floats, moves: Floats) -> Floats:
         """By how much each single move would raise the total violation."""
         entries, harms = self._by_column, np.zeros(moves.shape)
@@ -166,6 +210,11 @@ class Walks:
             )
             after -= self._excess(rows, equality)[:, entries.columns]
             harms[:, self._is_read] = np.add.reduceat(after, self._firsts, axis=1)
+        if len((program := self.program).curved):
+            before, equality = rows[:, program.curved].T[..., None], program.equality[program.curved, None, None]
+            halves = program.curvatures.diagonal(axis1=1, axis2=2)[:, None] / 2
+            after = before + moves * program.curved_gradients((1 - moves) / 2) + halves
+            harms += (self._excess(after, equality) - self._excess(before, equality)).sum(axis=0)
         return harms
 
     @staticmethod

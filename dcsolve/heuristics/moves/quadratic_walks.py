@@ -1,7 +1,8 @@
 """`quadratic-walks`: many points descend a quadratic at once, and the best is polished.
 
 It runs on a quadratic in a box, and on one of binaries alone under linear rows: once at first, as every step, and for
-further starts. Continuous points end by coordinate descent, and binary ones by tabu search.
+further starts. Continuous points end by coordinate descent, and binary ones by tabu search; on a sparse problem,
+the best then takes what is better from the others.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ WALKERS, WALKER_ENTRIES = 32, 200_000
 """So many points move at once, or fewer if they would hold more numbers than fit in a processor's cache."""
 LEAST_STEPS = 100
 """Of a walk. Larger problems get more, in proportion to their size."""
-SWEEPS, LAST_FLIPS = 400, 30
+SWEEPS, LAST_FLIPS = 600, 30
 """Of annealing, and the steps after it, which has left few flips that gain."""
 LONG = 8
 """A long walk has this many times the steps."""
@@ -54,11 +55,16 @@ class QuadraticWalks(Heuristic):
     def _from_new_points(self, random: Generator, length: int = 1) -> Outcome:
         walks, binaries, size = self.search.walks, self.search.binaries, self.model.size
         assert walks
+        if self.model.rows and (groups := walks.program.groups) is not None and (walks.lower < walks.upper).all():
+            assert binaries
+            points, values = walks.reassign(groups, random, max(1, self._count // 2), 3 * length * self._steps)
+            return binaries.fixed(points[values.argmin()])
         if self.model.rows:
             points = np.rint(random.uniform(walks.lower, walks.upper, (max(1, self._count // 2), size)))
         elif binaries and binaries.is_pure and walks.program.colours:
-            points = walks.anneal(random, max(1, self._count // 4), length * SWEEPS)
-            return self._best_end(walks.coordinate_descent(points, LAST_FLIPS)[0], random, LAST_FLIPS)
+            points = walks.anneal(random, max(1, self._count // 2), length * SWEEPS)
+            points, values = walks.tabu(walks.coordinate_descent(points, LAST_FLIPS)[0], random, LAST_FLIPS)
+            return binaries.fixed(walks.crossed(points[values.argmin()], points))
         else:
             points = walks.graduated_descent(random, self._count, length * (LEAST_STEPS + min(size // 4, 400)))
         return self._best_end(points, random, length * self._steps)
