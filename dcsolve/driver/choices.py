@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dcsolve.algebra.matrix import row_maxima, sparse
 from dcsolve.driver.incumbent import Incumbent
+from dcsolve.heuristics.budget import work_of
 from dcsolve.heuristics.moves.other_pieces import has_few_selections
 from dcsolve.heuristics.quadratic import curved_outputs, quadratic_of
 from dcsolve.methods.local import LocalSolver
@@ -15,17 +17,23 @@ from dcsolve.model.polarity import CONVEX_PART
 if TYPE_CHECKING:
     from dcsolve.mixed.search import ChoiceSearch
 
-WORK = 220_000
-"""The default effort, in the engine's units: mostly 10 to 30 seconds."""
-PATIENCE, PATIENCE_PER_CHOICE = 15_000, 3_000
-"""It ends sooner after so much work without a better point."""
+WORK = 320_000
+"""The most that the default effort does, in the engine's units: 10 to 30 seconds."""
+PATIENCE = 15_000
+"""It ends sooner after so much work without a gain, or more where gains came late."""
 PLAIN_WORK = 25_000
 """With `--search 0`."""
-SECOND_WORK = 25_000
-"""For a model that other moves have already searched."""
+SECOND_WORK, EARNED = 25_000, 1e-4
+"""For a model that other moves have already searched. The full effort follows if this gains such a fraction."""
+SECOND_MULTIPLE = 3
+"""Of the local solver's work so far, which comes to about as much time again. It mostly caps that work."""
 MOST_INPUTS, MOST_ENTRIES, MOST_PRODUCTS = 1_000, 30_000, 40
 """Beyond these sizes, a master seldom improves on those moves within that work."""
+LARGER = 10
+"""They are so many times larger where rows keep single variables out of an interval, as binaries would."""
 TINY = 20
+ROUNDING = 1e-12
+"""Of a scaled row and its slopes."""
 
 
 def starts_with_choices(model: Model) -> bool:
@@ -33,8 +41,8 @@ def starts_with_choices(model: Model) -> bool:
     program = model.program
     if not program.discrete.any():  # large models with sets alone have no moves of their own either
         return model.size > MOST_INPUTS and any(limit.is_adjacent for limit in program.problem.statement.cardinalities)
-    is_pure = bool((program.binary | (model.lower == model.upper)).all())
-    return not (is_pure and curved_outputs(model)[0] and quadratic_of(model) is not None)
+    is_pure, curved = bool((program.binary | (model.lower == model.upper)).all()), curved_outputs(model)
+    return not (is_pure and curved[0] and not curved[1:].any() and quadratic_of(model) is not None)
 
 
 def searched_choices(solver: LocalSolver, start: Outcome | None) -> tuple["ChoiceSearch", list[float | None]]:
@@ -42,11 +50,10 @@ def searched_choices(solver: LocalSolver, start: Outcome | None) -> tuple["Choic
     settings, search = solver.settings, _search(solver)
     if start is not None:
         search.start_from(start)
-    patience = PATIENCE + PATIENCE_PER_CHOICE * int(solver.model.program.discrete.sum())
-    work, patience = (PLAIN_WORK, 0) if settings.search == 0 else (WORK, patience)
+    work, patience = (PLAIN_WORK, 0) if settings.search == 0 else (WORK, PATIENCE)
     search.run(work, patience, settings.search or 0.0)
     values = [search.standing.value if search.standing.best else None]
-    while len(values) < settings.starts and not (search.is_closed or search.budget.limit()):
+    while len(values) < settings.starts and not (search.standing.is_closed or search.budget.limit()):
         values.append(search.restart())
     return search, values
 
@@ -56,18 +63,20 @@ def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch
     model, held = solver.model, incumbent.held
     if starts_with_choices(model):
         return None
-    if model.program.discrete.any() and not held.is_feasible:
-        work = WORK
-    elif model.size <= MOST_INPUTS and (_has_few_choices(model) or _hides_choices(model)) and _is_small(model):
-        work = SECOND_WORK
-    else:
+    is_needed = model.program.discrete.any() and not held.is_feasible
+    if not (is_needed or (_is_within(model, LARGER) and (_has_few_choices(model) or _hides_choices(model)))):
         return None
     search = _search(solver)
-    if held.is_feasible:
-        if not search.is_exact(MOST_PRODUCTS):
-            return None
-        search.standing.best = held
-    search.run(work, work / 2)
+    has_gaps = bool(len(search.state.form.gaps.rows))
+    if not (is_needed or ((has_gaps or _is_within(model, 1)) and search.suits(MOST_PRODUCTS, held.is_feasible))):
+        return None
+    search.standing.best = held if held.is_feasible else None
+    if not is_needed:
+        is_limited = held.is_feasible and not has_gaps
+        work = min(SECOND_WORK, SECOND_MULTIPLE * work_of(solver.budget)) if is_limited else SECOND_WORK
+        search.run(work, SECOND_WORK / 2)
+    if is_needed or (search.standing.best and search.standing.best.improves_on(held, EARNED)):
+        search.run(WORK, PATIENCE)
     if (best := search.standing.best) is not None and best is not held:
         incumbent.offer(best, "master")
     return search
@@ -81,18 +90,26 @@ def _search(solver: LocalSolver) -> "ChoiceSearch":
 
 
 def _hides_choices(model: Model) -> bool:
-    """Whether rows other than limits on `card` subtract more than a few plain maxima, or are quadratic equations."""
+    """Whether rows other than limits on `card` subtract maxima, or are parabolas, or products that must vanish."""
     statement, subtracted = model.program.problem.statement, np.zeros(model.tape.length, bool)
+    ks = {kink.k for _, kink in model.maxima}
+    has_ranks = any(k + 1 in ks for k in ks)  # `kth_largest`, as under a limit on the value at risk
     for number, kink in model.maxima:
-        subtracted[model.tape.stages[number].span] = model.uses[number].role != CONVEX_PART and kink.k == 1
+        is_choice = kink.k == 1 or has_ranks
+        subtracted[model.tape.stages[number].span] = is_choice and model.uses[number].role != CONVEX_PART
     is_row = model.sources > 0
     for rows, span in statement.row_spans() if statement.cardinalities else ():
         is_row &= ~(rows.limits_nonzeros & (model.sources >= span.start) & (model.sources < span.stop))
     if not has_few_selections(model) and (count := np.count_nonzero(model.tape.output.reads(subtracted) & is_row)):
         # A fit under a row that adds up many such kinks is like one under `card`, where masters take long for nothing.
         return bool(np.count_nonzero(subtracted) <= TINY * count or not curved_outputs(model)[0])
-    is_quadratic = all(call.function.is_quadratic for call in statement.calls)
-    return is_quadratic and bool((curved_outputs(model) & model.equality).any())
+    is_curved = curved_outputs(model) & (model.sources > 0)
+    if not (is_curved.any() and all(call.function.is_quadratic for call in statement.calls)):
+        return False
+    origin = model.evaluate(model.program.from_original(np.zeros(model.size)))
+    is_flat = np.abs(origin.values) + row_maxima(origin.jacobian) <= ROUNDING
+    counts = sparse(model.evaluate(np.random.default_rng(0).random(model.size)).jacobian).pattern.counts
+    return bool((is_curved & ((model.equality & is_flat) | (counts == 1))).any())
 
 
 def _has_few_choices(model: Model) -> bool:
@@ -103,7 +120,9 @@ def _has_few_choices(model: Model) -> bool:
     return has_sets or (statement.has_choices and model.size <= TINY and bool(is_boxed or statement.is_mixed))
 
 
-def _is_small(model: Model) -> bool:
+def _is_within(model: Model, multiple: int) -> bool:
+    if model.size > multiple * MOST_INPUTS:
+        return False
     steps = model.program.problem.statement.steps
     edges = ((node, step) for node in steps for _, step in getattr(node, "edges", ()))
-    return sum(step.entry_count(node.size) for node, step in edges) <= MOST_ENTRIES
+    return sum(step.entry_count(node.size) for node, step in edges) <= multiple * MOST_ENTRIES

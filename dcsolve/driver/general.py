@@ -31,7 +31,7 @@ def solve_generally(
     problem: Problem, settings: Settings, budget: Budget, start: Floats | None, scheduler: str | None
 ) -> Result:
     program, report, given = Program.of(problem), Report(problem, settings, budget), given_start(problem, start)
-    bound = -np.inf
+    bound, nearest = -np.inf, None
     if settings.preset and not (program.discrete & ~program.binary).any():
         state, origin = _published_solve(program, settings, budget, given)
     else:
@@ -43,8 +43,10 @@ def solve_generally(
             if best is not None:
                 state = recovered(RunState(solver, best, escape=escape), After.SEARCH)
                 return _result(report, state, values, bound)
+            nearest = search.state.candidates.nearest if budget.limit() else None
         accuracy = GIVEN_ACCURACY if own and settings.delta is None else None
-        state = RunState(solver, solver.descend(unsymmetric_start(solver.model, given, origin), accuracy=accuracy), own)
+        start = nearest.point if nearest else unsymmetric_start(solver.model, given, origin)
+        state = RunState(solver, solver.descend(start, accuracy=accuracy), own)
     state = recovered(replace(state, escape=_escape(state.best)), After.FIRST_SOLVE)
     if state.proof is not None:
         return _result(report, state, [], bound)

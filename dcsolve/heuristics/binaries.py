@@ -48,23 +48,23 @@ class Binaries:
         self._penalised: dict[float, LocalSolver] = {}
         self._solved: dict[bytes, Outcome] = {}
 
-    def rounded(self, relaxed: Outcome, random: Generator) -> Outcome:
+    def rounded(self, relaxed: Outcome, random: Generator, *, may_dive: bool = True) -> Outcome:
         """A point with exact binaries, feasible if one is found."""
         best = self.fixed(self.pushed(relaxed.point, self.model, random))
         if not best.is_feasible and self.walks and self.is_pure and len(self.free):
             points, values = self.walks.tabu(np.tile(best.point, (8, 1)), random, 200 + 4 * len(self.free))
             best = self.fixed(points[values.argmin()])
         if not best.is_feasible and relaxed.is_feasible:
-            best = self._dive_or_extreme(relaxed) or best
+            best = self._dive_or_extreme(relaxed, may_dive) or best
         return best if best.is_feasible else replace(best, termination=self.budget.limit() or "locally-infeasible")
 
-    def _dive_or_extreme(self, relaxed: Outcome) -> Outcome | None:
+    def _dive_or_extreme(self, relaxed: Outcome, may_dive: bool) -> Outcome | None:
         """Models often allow all binaries off, or all on. With such a point in hand, a long dive is not worth it."""
         with self.budget.at_most(2 * FLIP_WORK):
             extremes = (self.fixed(np.where(self.mask, end, relaxed.point)) for end in (self.lower, self.upper))
             plain = next((found for found in extremes if found.is_feasible), None)
         with self.budget.at_most(np.inf if plain is None else 10 * FLIP_WORK):
-            found = self._dive(relaxed)
+            found = self._dive(relaxed) if may_dive else None
         return found if found and found.improves_on(plain) else plain
 
     def pushed(self, point: Floats, within: Model, random: Generator) -> Floats:

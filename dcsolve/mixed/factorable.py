@@ -12,10 +12,11 @@ from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.graph import Call, Formula, Node, Variable, in_order
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.sweeps import coefficients, constant_terms
+from dcsolve.mixed.gaps import Gaps
 from dcsolve.mixed.quadratics import Monomials, convex_parts
 from dcsolve.mixed.terms.base import Term
 from dcsolve.mixed.terms.curves import Curves
-from dcsolve.mixed.terms.maxima import Maxima
+from dcsolve.mixed.terms.maxima import KthLargest, Maxima, without_differences
 from dcsolve.mixed.terms.others import Others
 from dcsolve.mixed.terms.products import Products
 from dcsolve.mixed.terms.sums import Sums
@@ -37,6 +38,9 @@ class Factorable:
         }
         self._known: dict[Any, int] = {}
         """The column of each sum and product so far."""
+        self._sums_of_largest: dict[Any, dict[int, Indices]] = {}
+        self._differences: list[tuple[Indices, Indices, Indices]] = []
+        """The columns of the sums of the k and the k - 1 largest, and of the k-th largest."""
         plain = [pair for pair in statement.row_spans() if not (pair[0].implication or pair[0].limits_nonzeros)]
         goal = self._forms_of(statement.objective) if statement.objective else Forms.constant(np.zeros(1))
         self.objective = -goal if statement.maximize else goal
@@ -45,9 +49,18 @@ class Factorable:
         rows = [self._forms_of(block.formula) for block, _ in plain]
         self.discrete = discrete_constraints(statement, self._forms_of)
         self.own_rows, self.own_equality = Forms.stack(rows), statement.equality[self.outputs]
+        self.gaps = Gaps.among(self.own_rows, self.own_equality, self.terms, self.width)
+        if len(self.gaps.rows):
+            self.discrete.append(self.gaps)
+            is_replaced = np.bincount(self.gaps.rows[~self.gaps.is_pair], minlength=len(self.outputs)) > 0
+            self.own_rows = (self.own_rows * ~is_replaced).merged()
         sums = [term.forms - Forms.of(term.columns) for term in self.terms if isinstance(term, Sums)]
         self.rows = Forms.stack([self.own_rows, *sums])
         self.equality = np.append(self.own_equality, np.ones(len(self.rows) - len(self.outputs), bool))
+
+    @property
+    def product_count(self) -> int:
+        return sum(len(term.columns) for term in self.terms if isinstance(term, Products))
 
     def completed(self, x: Floats) -> Floats:
         """All the columns at a point."""
@@ -75,14 +88,21 @@ class Factorable:
         """In columns alone. The quadratic part of each entry is taken as a whole, so its spelling does not matter."""
         forms = self._polynomial(node).merged()
         plain, (rows, left, right, weights) = self._monomials.separated(forms)
+        for columns in self._differences:
+            plain = without_differences(plain, *columns)
         if not len(rows):
             return plain
-        (rows, left, right, weights), (owners, signs, roots) = convex_parts(rows, left, right, weights)
-        bases = self._columns(roots)
+        (rows, left, right, weights), blocks = convex_parts(rows, left, right, weights)
+        bases = self._columns(Forms.stack([block.roots for block in blocks]))
+        rows = np.concatenate([rows, *(np.full(len(block.roots), block.row) for block in blocks)])
+        weights = np.concatenate([weights, *(block.sign * block.weights for block in blocks)])
         products = self._products(np.append(left, bases), np.append(right, bases))
-        return (
-            plain + Forms(np.append(rows, owners), products, np.append(weights, signs), np.zeros(len(plain)))
-        ).merged()
+        plain += Forms(rows, products, weights, np.zeros(len(plain)))
+        for block in blocks:
+            if block.rest:
+                rest = block.sign * self._added(Others(self._new(1), [block.columns], block.rest))
+                plain += rest.summed(np.array([block.row]), len(plain))
+        return plain.merged()
 
     def _call(self, node: Call) -> Forms:
         function: Any = node.function
@@ -100,11 +120,22 @@ class Factorable:
             pieces = Forms.stack([arguments[0], -arguments[0]])[np.arange(2 * node.size).reshape(2, -1).T]
             return self._added(Maxima(self._new(node.size), pieces, 2, 1, is_absolute=True))
         if function.name == "largest":
-            return self._added(Maxima(self._new(node.size), arguments[0], function.width, function.k))
+            return self._largest(arguments[0], function.width, function.k)
         columns = [self._columns(argument) for argument in arguments]
         if isinstance(function, Elementwise):
             return self._added(Curves(self._new(node.size), columns[0], function))
         return self._added(Others(self._new(node.size), columns, function))
+
+    def _largest(self, pieces: Forms, width: int, k: int) -> Forms:
+        key, count = (width, *(own.tobytes() for own in vars(pieces).values())), len(pieces) // width
+        sums = self._sums_of_largest.setdefault(key, {})
+        if k not in sums:
+            sums[k] = self._added(Maxima(self._new(count), pieces, width, k)).columns
+            for rank in (k, k + 1):
+                if rank in sums and rank - 1 in sums:
+                    own = self._added(KthLargest(self._new(count), pieces, width, rank)).columns
+                    self._differences.append((sums[rank], sums[rank - 1], own))
+        return Forms.of(sums[k])
 
     def _new(self, count: int) -> Indices:
         self.width += count
@@ -130,9 +161,11 @@ class Factorable:
         return self._found(keys, lambda columns, which: Sums(columns, forms[which]))
 
     def _products(self, left: Indices, right: Indices) -> Indices:
-        columns, squares, others = np.zeros(len(left), np.intp), left[left == right], left != right
-        pairs = left[others], right[others]
-        columns[~others] = self._found(
+        others, statement = left != right, self.statement
+        is_binary = statement.domains.integer & (statement.lower >= 0) & (statement.upper <= 1)
+        is_square = ~others & ~np.isin(left, np.flatnonzero(is_binary))  # a binary is its own square
+        columns, squares, pairs = left.copy(), left[is_square], (left[others], right[others])
+        columns[is_square] = self._found(
             squares.tolist(), lambda own, which: Curves(own, squares[which], Power(len(own), np.array(2.0)), True)
         )
         keys = [f"{a} {b}" for a, b in zip(*map(np.ndarray.tolist, pairs), strict=True)]

@@ -30,12 +30,18 @@ _ROOT_HEURISTICS = tuple(
 )
 FEW_INTEGERS, MUCH_WORK = 25, 20_000
 """With so few, or in a passing master with less work, the engine's own heuristics cost more than its whole tree."""
-CUT_TOLERANCE = 1e-7
-"""A master of many tangents needs this, since it may miss each of them by the tolerance."""
+_PASSING = {
+    "mip_feasibility_tolerance": 1e-7,  # a master of many tangents may miss each of them by the tolerance
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+}
+_BY_LENGTH: dict[bool, dict[str, Any]] = {
+    False: {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_allow_restart": False},
+    True: {"mip_pscost_minreliable": 2, "mip_pool_soft_limit": 10_000, "mip_allow_restart": True},
+}
+"""For a passing master, by whether it has much work. Cuts and trial branchings pay only in a large tree."""
 WIDEST_BIG_M = 1e9
 """Where an integer's entry so dwarfs another in its row, the engine prunes wrongly too often to give a bound."""
-TRIAL_BRANCHINGS = 2
-"""Of each integer, in a master that will soon be replaced. The usual 8 would take most of its work."""
 ORDINARY = 2.0**8
 """A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
 ENTRIES_PER_UNIT = 10_000
@@ -44,9 +50,10 @@ SET_UP = 600
 """The iterations that presolve, cuts and heuristics are worth in each mixed-integer solve."""
 NODE = 2
 """And the handling of each node."""
-NODE_ITERATIONS = {True: 20.0, False: 80.0}
-"""The guess at a node's iterations, for a linear model and for one with tangents, until they have been counted."""
-MOST_NODES = 2**31 - 1
+NODE_ITERATIONS = 25.0
+"""The guess at a node's iterations, until they have been counted."""
+LEAST_NODES, MOST_NODES = 100, 2**31 - 1
+"""Fewer nodes cost less than their root."""
 
 
 @dataclass
@@ -65,19 +72,20 @@ class Meter:
     """The engine's work, in simplex iterations on a small program. It repeats exactly, as seconds would not."""
 
     work: float = 0.0
-    node_iterations: float | None = None
+    node_iterations: float = NODE_ITERATIONS
     """What a node cost in the latest solve that branched much."""
 
 
 class Engine:
     """Holds one program, whose linear solves start from the last basis."""
 
-    def __init__(self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_linear: bool) -> None:
+    def __init__(self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_final: bool) -> None:
+        """A final master says all that the problem does, and is solved once. Any other is passing."""
         import highspy
 
         self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
         self.lower, self.upper, rows = milp.lower, milp.upper, milp.rows
-        self._is_linear = is_linear
+        self.is_final = is_final
         guess = np.append(guess, np.ones(len(self.lower) - len(guess)))
         self.units = column_units(
             Forms.stack([rows, milp.objective * 1.0 - milp.objective.constants]),
@@ -87,15 +95,11 @@ class Engine:
             guess,
         )
         spread = np.append(self.units, row_factors(rows, self.units))
-        self._is_scaled = not (is_linear and (np.maximum(spread, 1 / spread) <= ORDINARY).all())
+        self._is_scaled = not (is_final and (np.maximum(spread, 1 / spread) <= ORDINARY).all())
         self.units = self.units if self._is_scaled else np.ones(len(guess))
         self._columns, self._factors, self._entries = np.arange(len(guess), dtype=np.int32), np.zeros(0), len(guess)
-        for name, value in (_OPTIONS | {"random_seed": seed % MOST_NODES}).items():
+        for name, value in (_OPTIONS | ({} if is_final else _PASSING) | {"random_seed": seed % MOST_NODES}).items():
             self._highs.setOptionValue(name, value)
-        for name in () if is_linear else ("mip_feasibility_tolerance", "primal_feasibility_tolerance"):
-            self._highs.setOptionValue(name, CUT_TOLERANCE)
-        if not is_linear:
-            self._highs.setOptionValue("mip_pscost_minreliable", TRIAL_BRANCHINGS)
         stop = self._stop = [0.0, 0.0]
         """A number of nodes and a time. Once both are passed, a solve ends."""
 
@@ -134,6 +138,10 @@ class Engine:
         if status.name != "kError":  # without rows that are out of its range, the program is only looser
             self._factors, self._entries = np.append(self._factors, factors), self._entries + len(values)
 
+    def drop_rows(self, which: Mask) -> None:
+        self._highs.deleteRows(int(which.sum()), np.flatnonzero(which).astype(np.int32))
+        self._factors, self._entries = self._factors[~which], len(self.units) + self._highs.getNumNz()
+
     def solve_linear(self, lower: Floats, upper: Floats) -> Answer:
         answer, info = self._run(lower, upper, np.zeros_like(self.integer), {"objective_bound": np.inf})
         self._charge(10 + max(info.simplex_iteration_count, 0))
@@ -150,21 +158,16 @@ class Engine:
         """Points below the cutoff, within about so much work, or until that time. `infeasible`: there is none."""
         if not self.integer.any():
             return self.solve_linear(lower, upper)
-        nodes = int(
-            min(
-                1
-                + max(work, 0)
-                / (self._cost * ((self.meter.node_iterations or NODE_ITERATIONS[self._is_linear]) + NODE)),
-                MOST_NODES,
-            )
-        )
+        node_work = self._cost * (self.meter.node_iterations + NODE)
+        nodes = int(np.clip(work / node_work, LEAST_NODES, MOST_NODES))
         options = {
             "objective_bound": cutoff * self._weight,
             "mip_rel_gap": gap,
             "mip_max_nodes": MOST_NODES if until > time.monotonic() else nodes,
         }
         self._stop[:] = nodes, until
-        is_worth = work > MUCH_WORK or (cutoff == np.inf and self._is_linear)
+        is_worth = work > MUCH_WORK or (cutoff == np.inf and self.is_final)
+        options |= {} if self.is_final else _BY_LENGTH[work > MUCH_WORK]
         options |= dict.fromkeys(_ROOT_HEURISTICS, bool(is_worth and self.integer.sum() > FEW_INTEGERS))
         self._highs.clearSolver()
         answer, info = self._run(lower, upper, self.integer, options)

@@ -8,7 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.factorable import Factorable
-from dcsolve.mixed.partitions import Partitions, Split, two_roots, value_sets
+from dcsolve.mixed.partitions import Partitions, Split, value_sets
 from dcsolve.mixed.propagation import as_inequalities, implied_limits, propagate
 from dcsolve.mixed.terms.base import SIGNS
 from dcsolve.mixed.units import column_units
@@ -33,7 +33,11 @@ class Scope:
     breakpoints: dict[int, list[float]] = field(default_factory=dict)
     """Where the ranges of columns are split."""
     implied: tuple[Floats, Floats] | None = None
-    """Bounds on all columns that are known to follow from the rows and the cutoff."""
+    """Bounds on all columns that are known to follow from the rows and the cutoff, or are imposed."""
+    held: tuple[Floats, Mask] | None = None
+    """A point in all columns, and the maxima that keep the pieces which they have there."""
+    most_values: int = 40
+    """A column with at most so many values is split into them all, which makes its terms exact."""
 
 
 class Master:
@@ -60,12 +64,17 @@ class Master:
         for constraint in form.discrete:
             constraint.formulate(milp)
         self._switches, self._off = self._switched_columns()
-        self.steps, self.origins = self._lattices(integer)
+        self.steps, self.origins = self._lattices()
         """A column takes only its origin plus whole multiples of its step, if that is not 0."""
         self.sides = self._sides()
         self._partitions = Partitions(milp, self._intervals(integer))
+        self._seeds: list[Forms] = []
         for term in form.terms:
             term.relax(self)
+        first = len(milp.equality)
+        milp.add_rows(self.usable(Forms.stack(self._seeds)))
+        self.seeds = range(first, len(milp.equality))
+        """The rows that are first tangents."""
         self.curved = [term for term in form.terms if term.convex_sides(self).any()]
         self.loose = [term for term in form.terms if term.loose_sides(self).any()]
         if len(milp.lower) == statement.size and not any(constraint.bodies() for constraint in form.discrete):
@@ -77,16 +86,12 @@ class Master:
         """Whether its rows say all that the form does."""
         return not (self.curved or self.loose)
 
-    def _lattices(self, integer: Mask) -> tuple[Floats, Floats]:
+    def _lattices(self) -> tuple[Floats, Floats]:
         """Those of the integers, and of the columns that an equation ties to one, as `weight == 0.005*lots` does."""
-        steps, origins, rows = integer.astype(float), np.zeros(len(integer)), self.milp.rows
-        is_whole = np.append(integer, np.zeros(len(self.milp.lower) - len(integer), bool))
-        pairs = rows[
-            self.milp.equality & (rows.counts == 2) & (rows.sizes_at(is_whole.astype(float)) > np.abs(rows.constants))
-        ]
-        pairs = pairs[
-            np.bincount(pairs.rows, ~is_whole[pairs.columns] & (pairs.columns < len(integer)), len(pairs)) == 1
-        ]
+        rows, is_whole = self.milp.rows, self.milp.integer
+        steps, origins = is_whole.astype(float), np.zeros(len(is_whole))
+        has_one_integer = np.bincount(rows.rows, is_whole[rows.columns], len(rows)) == 1
+        pairs = rows[self.milp.equality & (rows.counts == 2) & has_one_integer]
         tied = ~is_whole[pairs.columns]
         steps[pairs.columns[tied]] = np.abs(pairs.values[~tied] / pairs.values[tied])
         origins[pairs.columns[tied]] = -pairs.constants / pairs.values[tied]
@@ -112,12 +117,7 @@ class Master:
             intervals[column] = np.column_stack([ends[:-1], ends[1:]])
             if integer[column]:
                 intervals[column] = np.column_stack([np.ceil(ends[:-1]), np.floor(ends[1:])])
-        columns, roots, _ = two_roots(self.form)
-        for column, (first, last) in zip(columns.tolist(), roots.tolist(), strict=True):
-            parts = intervals.get(column, np.array([[lower[column], upper[column]]]))
-            below, above = np.minimum(parts, [np.inf, first]), np.maximum(parts, [last, -np.inf])
-            intervals[column] = np.vstack([below, above])
-        for column, values in value_sets(self.form, lower, upper, integer).items():
+        for column, values in value_sets(self.form, lower, upper, integer, self.scope.most_values).items():
             room = FIXED * self.units[column]
             values = values[(values >= lower[column] - room) & (values <= upper[column] + room)]
             intervals[column] = np.column_stack([values, values])
@@ -181,7 +181,7 @@ class Master:
         return cuts[cuts.sizes_at(units) <= STEEPEST * units[own]]
 
     def add_cuts(self, cuts: Forms) -> None:
-        self.milp.add_rows(self.usable(cuts))
+        self._seeds.append(cuts)
 
     def cuts_at(self, v: Floats) -> Forms:
         """Tangents of all convex sides, near a point of the master."""

@@ -18,6 +18,8 @@ MARGIN = 1e-5
 """A bound that a linear program gives is loosened by this fraction, for the engine's tolerances."""
 LATEST = 10
 """The most polished points that a master takes tangents from at once."""
+MANY_TANGENTS = 3_000
+"""Beyond these, only those that bind in the relaxation are kept: each row slows every node."""
 REACH = 1e2
 """In units: where to look for tangents, while there are too few to keep the linear program bounded."""
 
@@ -28,6 +30,8 @@ class OuterApproximation:
         self.master, self.engine = master, engine
         self.lower, self.upper = self._within(reach**2)
         self._touched = 0
+        self.needs_tangents = False
+        """Whether the last relaxation ran out of rounds or work while its tangents still mattered."""
 
     def _within(self, reach: float) -> tuple[Floats, Floats]:
         milp, room = self.master.milp, reach * self.engine.units
@@ -51,14 +55,21 @@ class OuterApproximation:
         self.engine.add_rows(cuts)
         return bool(len(cuts))
 
-    def relaxed(self, rounds: int) -> Answer:
+    def relaxed(self, rounds: int, work: float) -> Answer:
         """The continuous relaxation, by Kelley's cutting planes."""
-        return self._cutting(self.lower, self.upper, rounds)
+        answer = self.cut(self.lower, self.upper, rounds, work=work)
+        if answer.duals is not None:
+            rows, seeds = np.arange(len(answer.duals)), self.master.seeds
+            is_tangent = (rows >= len(self.master.milp.rows)) | ((rows >= seeds.start) & (rows < seeds.stop))
+            if is_tangent.sum() > MANY_TANGENTS:
+                self.engine.drop_rows(is_tangent & (answer.duals == 0))
+                self._touched = 0
+        return answer
 
     def held(self, v: Floats, rounds: int, cutoff: float) -> Answer:
         """The same, with the integers at those of a point. It stops once the value passes the cutoff."""
         integer, whole = self.engine.integer, v.round()
-        return self._cutting(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
+        return self.cut(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
 
     def tightened(self, cutoff: float, work: float) -> tuple[Floats, Floats]:
         """The master's bounds, with those of loose terms' arguments optimised over the relaxation below the cutoff."""
@@ -79,16 +90,18 @@ class OuterApproximation:
         engine.minimise(master.milp.objective)
         return lower[:width], upper[:width]
 
-    def _cutting(self, lower: Floats, upper: Floats, rounds: int, cutoff: float = np.inf) -> Answer:
-        answer, slow = self.engine.solve_linear(lower, upper), 0
-        for _ in range(rounds):
+    def cut(self, lower: Floats, upper: Floats, rounds: int, cutoff: float = np.inf, work: float = np.inf) -> Answer:
+        """The relaxation within bounds, after rounds of tangents. These end at the cutoff, or with the work."""
+        end, answer, slow = self.engine.meter.work + work, self.engine.solve_linear(lower, upper), 0
+        for done in range(rounds + 1):
             guide, before = answer, answer.value
+            self.needs_tangents = done == rounds or (self.engine.meter.work > end and answer.status == "optimal")
             if answer.status == "unbounded" and self.master.curved:
                 low, high = self._within(REACH)
                 guide = self.engine.solve_linear(np.maximum(lower, low), np.minimum(upper, high))
             if not guide.points or slow == SLOW_ROUNDS or answer.bound > cutoff or self.engine.budget.is_over():
                 break
-            if not self.separate(guide.points[0]):
+            if self.needs_tangents or not self.separate(guide.points[0]):
                 break
             answer = self.engine.solve_linear(lower, upper)
             slow = slow + 1 if 0 < answer.value - before <= PROGRESS * abs(before) < np.inf else 0

@@ -7,11 +7,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.factorable import Factorable
-from dcsolve.mixed.terms.curves import Curves
 from dcsolve.model.milp import Milp
-
-FEW_VALUES = 40
-"""A column with at most so many values is split into them all, which makes its terms exact."""
 
 
 @dataclass
@@ -71,38 +67,14 @@ class Partitions:
                 self.milp.add_rows(sign * ((end * chosen).summed(owners, len(columns)) - Forms.of(np.array(columns))))
 
 
-def value_sets(form: Factorable, lower: Floats, upper: Floats, integer: np.ndarray) -> dict[int, Floats]:
+def value_sets(form: Factorable, lower: Floats, upper: Floats, integer: np.ndarray, most: int) -> dict[int, Floats]:
     """The columns that can take only a few values, and those values."""
-    few = np.flatnonzero(integer & (upper - lower < FEW_VALUES))
+    few = np.flatnonzero(integer & (upper - lower < most))
     known = {column: np.arange(lower[column], upper[column] + 1) for column in few.tolist()}
     for span, values in form.statement.domains.lists:
-        known |= dict.fromkeys(range(span.start, span.stop), values) if len(values) <= FEW_VALUES else {}
-    columns, roots, is_equation = two_roots(form)
-    known |= {int(column): pair for column, pair in zip(columns[is_equation], roots[is_equation], strict=True)}
+        known |= dict.fromkeys(range(span.start, span.stop), values) if len(values) <= most else {}
+    gaps = form.gaps
+    known |= dict(zip(gaps.columns[gaps.is_pair].tolist(), gaps.ends[gaps.is_pair], strict=True))
     for term in form.terms:
         term.value_sets(known)
     return known
-
-
-def two_roots(form: Factorable) -> tuple[Indices, Floats, np.ndarray]:
-    """The rows that keep one column from lying between two numbers, as `square(x) == 1` and `x*(1 - x) <= 0` do.
-
-    Returns the column, the two numbers, and whether the row is an equation.
-    """
-    bases, is_square = np.arange(form.width), np.zeros(form.width, bool)
-    for term in form.terms:
-        if isinstance(term, Curves) and term.is_square:
-            bases[term.columns], is_square[term.columns] = term.arguments, True
-    rows = form.own_rows
-    first, last = np.full(len(rows), form.width), np.full(len(rows), -1)
-    np.minimum.at(first, rows.rows, bases[rows.columns])
-    np.maximum.at(last, rows.rows, bases[rows.columns])
-    a, b = (np.bincount(rows.rows, rows.values * mask[rows.columns], len(rows)) for mask in (is_square, ~is_square))
-    discriminants = b * b - 4 * a * rows.constants
-    own = np.flatnonzero((first == last) & (discriminants > 0) & ((a < 0) | (form.own_equality & (a > 0))))
-    half = -(b + np.copysign(np.sqrt(discriminants), b))[own] / 2
-    return (
-        first[own],
-        np.sort(np.column_stack([half / a[own], rows.constants[own] / half]), axis=1) + 0.0,
-        form.own_equality[own],
-    )

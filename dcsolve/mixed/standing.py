@@ -10,6 +10,8 @@ from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
+GAP = 0.9e-4
+"""The search ends within this gap, unless it has set itself a finer one."""
 GAIN = 1e-9
 """A point is better by this fraction of the value, or it is the same point."""
 RESOLVED = 1e-9
@@ -24,7 +26,7 @@ class Standing:
         self.best: Outcome | None = None
         self.escape: Outcome | None = None
         """A point from which the problem may be unbounded."""
-        self.bound, self._is_refuted = -np.inf, False
+        self.bound, self.gap, self._is_refuted = -np.inf, GAP, False
 
     @property
     def value(self) -> float:
@@ -39,8 +41,15 @@ class Standing:
     def is_solved(self) -> bool:
         return self.best is not None and verdict_of(self.best) == "b-stationary"
 
-    def is_within(self, gap: float) -> bool:
-        return self.best is not None and self.value - self.bound <= 1.01 * gap * abs(self.value) + RESOLVED * self.size
+    @property
+    def is_closed(self) -> bool:
+        room = 1.01 * self.gap * abs(self.value) + RESOLVED * self.size
+        return self.bound == np.inf or (self.best is not None and self.value - self.bound <= room)
+
+    @property
+    def cutoff(self) -> float:
+        """A point that is not certified stationary cuts off nothing: a solved one may lie just above it."""
+        return self.value - self.gap * abs(self.value) if self.is_solved else np.inf
 
     def offer(self, found: Outcome, by: str) -> bool:
         """A better point is held, unless its verdict is weaker; so is one as good whose verdict is stronger."""

@@ -7,14 +7,15 @@ import numpy as np
 
 import dcsolve
 
-COUNT = int(os.environ.get("DCSOLVE_MIXED_MODELS", "16"))
+COUNT = int(os.environ.get("DCSOLVE_MIXED_MODELS", "18"))
 N = 4
-KINDS = ("semicontinuous", "sos1", "sos2", "card", "minimum", "implies", "complementarity")
+KINDS = ("semicontinuous", "sos1", "sos2", "card", "minimum", "parabola", "implies", "complementarity")
 
 
 def on_a_grid(random):
     """Whole, listed and semi-integer values under an indefinite quadratic, with a kink and an implication."""
     listed = np.sort(random.choice(np.arange(-9, 10), 3, replace=False)) / 4
+    listed = listed if random.random() < 0.6 else listed[0] + 0.75 * np.arange(3)
     Q, c, a = random.integers(-3, 4, (N, N)), random.integers(-6, 7, N), random.integers(-3, 4, (2, N))
     level, is_equation = int(random.integers(0, 5)), random.random() < 0.3
     problem = {
@@ -30,8 +31,8 @@ def on_a_grid(random):
         "subject_to": [f"a[0] @ x {'==' if is_equation else '<='} {level}", "implies(1 - b, a[1] @ x + k*s <= 1)"],
     }
     x = np.array(list(product(range(-2, 4), listed, (0, 2, 3, 4), (0, 1))))
-    k, v, s, b = x.T
-    holds = (x @ a[0] == level if is_equation else x @ a[0] <= level) & ((b == 1) | (x @ a[1] + k * s <= 1))
+    (k, v, s, b), (first, second) = x.T, a @ x.T
+    holds = (first == level if is_equation else first <= level) & ((b == 1) | (second + k * s <= 1))
     return problem, (((x @ Q) * x).sum(axis=1) + x @ c - abs(k - v))[holds].min(initial=np.inf)
 
 
@@ -67,6 +68,7 @@ def in_boxes(random, kind):
         special = {
             "card": "card(x) <= 2",
             "minimum": "minimum(x, u*least - x) <= 0",
+            "parabola": "x*(x - u*least) >= 0",
             "complementarity": "x[::2]*x[1::2] == 0",
         }
         rows.append(special.get(kind, f"{kind}(x)"))

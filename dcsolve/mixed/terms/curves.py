@@ -90,10 +90,11 @@ class Curves(Term):
     def cuts(self, master: "Master", v: Floats) -> Forms:
         switches, off = master.on_off(self.arguments)
         on = switches.at(v)
-        return self._touching(master, np.where(on > 1e-6, off + (v[self.arguments] - off) / on, off))
+        line = self._touching(master, np.where(on > 1e-6, off + (v[self.arguments] - off) / on, off))
+        return self._perspective(master, line, self.convex_sides(master))
 
-    def _touching(self, master: "Master", a: Floats) -> Forms:
-        """Tangents at a, or secants between its neighbours on a lattice. If it is switched, their perspective."""
+    def _touching(self, master: "Master", a: Floats) -> Floats:
+        """The slopes and intercepts of tangents at a, or of secants between its neighbours on a lattice."""
         ((low, high),) = self._range(master.lower, master.upper)
         a, margin = np.clip(a, low, high), INSIDE * np.minimum(master.units[self.arguments], high - low)
         a = np.where(np.isfinite(self._tangent(a)).all(axis=0), a, np.clip(a, low + margin, high - margin))
@@ -103,18 +104,22 @@ class Curves(Term):
         )
         secant = np.array(self._secant(below, below + steps))
         is_whole = (steps > 0) & (below >= low - 1e-6 * steps) & np.isfinite(secant).all(axis=0)
-        slopes, intercepts = np.where(is_whole, secant, self._tangent(a))
-        switches, off = master.on_off(self.arguments)
+        return np.where(is_whole, secant, self._tangent(a))
+
+    def _perspective(self, master: "Master", line: Floats, sides: Mask) -> Forms:
+        """The lines as rows, each raised to the function's value where a switch turns its argument off."""
+        (slopes, intercepts), (switches, off) = line, master.on_off(self.arguments)
         slack = np.nan_to_num(self.function.at(off) - slopes * off - intercepts, posinf=0, neginf=0)
         gaps = slopes * Forms.of(self.arguments) + intercepts + slack * (1.0 - switches) - Forms.of(self.columns)
-        sides = self.convex_sides(master)
         return Forms.stack([gaps[sides[0]], -gaps[sides[1]]])
 
     def relax(self, master: "Master") -> None:
-        if self.convex_sides(master).any():
-            low, high = master.finite_range(self.arguments)
+        if (sides := self.convex_sides(master) & (master.lower < master.upper)[self.arguments]).any():
+            (low, high), slopes = master.finite_range(self.arguments), np.full(len(self.columns), np.nan)
             for fraction in SEEDS:
-                master.add_cuts(self._touching(master, low + fraction * (high - low)))
+                line = self._touching(master, low + fraction * (high - low))
+                master.add_cuts(self._perspective(master, line, sides & (line[0] != slopes)))
+                slopes = line[0]
         sides = self._other_sides(master)
         if not len(wanted := np.flatnonzero(sides.any(axis=0))):
             return

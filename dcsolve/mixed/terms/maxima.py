@@ -7,7 +7,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.forms import Forms
-from dcsolve.mixed.terms.base import Term, mark_sides
+from dcsolve.mixed.terms.base import SIGNS, Term, mark_sides
 from dcsolve.model.milp import Milp
 
 if TYPE_CHECKING:
@@ -42,8 +42,17 @@ class Maxima(Term):
         own = sides[:, self.columns[self.pieces.rows // self.width]]
         mark_sides(sides, self.pieces.columns, own, np.sign(self.pieces.values))
 
+    def tangents(self, v: Floats) -> Forms:
+        order = self.pieces.at(v).reshape(-1, self.width).argsort(axis=1, kind="stable")
+        return self.pieces[order[:, -self.k :] + self.width * np.arange(len(order))[:, None]].totals(self.k)
+
     def relax(self, master: "Master") -> None:
-        for wanted, add in zip(master.sides[:, self.columns], (self._add_epigraph, self._add_hypograph), strict=True):
+        below, above = master.sides[:, self.columns]
+        if master.scope.held is not None:
+            reference, is_held = master.scope.held[0], above & master.scope.held[1][self.columns]
+            master.milp.add_rows((Forms.of(self.columns) - self.tangents(reference))[is_held])
+            above &= ~is_held
+        for wanted, add in ((below, self._add_epigraph), (above, self._add_hypograph)):
             if wanted.any():
                 add(master.milp, Forms.of(self.columns[wanted]), self.pieces[wanted.repeat(self.width)])
 
@@ -70,3 +79,32 @@ class Maxima(Term):
         milp.add_rows(shares - most * chosen, is_needed=True)
         milp.add_rows(shares - pieces + least * (1.0 - chosen), is_needed=True)
         milp.add_rows(t - shares.totals(self.width))
+
+
+class KthLargest(Maxima):
+    """As a difference of two sums it would be exact too, but its relaxation would say almost nothing."""
+
+    def _top(self, pieces: Floats) -> Floats:
+        return np.sort(pieces.reshape(-1, self.width), axis=1)[:, -self.k]
+
+    def relax(self, master: "Master") -> None:
+        """At most k - 1 pieces lie above it, and at most all but k below."""
+        for wanted, sign, most in zip(
+            master.sides[:, self.columns], SIGNS, (self.k - 1, self.width - self.k), strict=True
+        ):
+            beyond = master.milp.add_binaries(int(wanted.sum()) * self.width)
+            master.milp.add_rows(beyond.totals(self.width) - float(most))
+            master.milp.require_where(1.0 - beyond, sign * self.epigraph[wanted.repeat(self.width)])
+
+
+def without_differences(forms: Forms, first: Indices, second: Indices, difference: Indices) -> Forms:
+    """With each multiple of `first - second` as that of `difference`. Each is a run of consecutive columns."""
+    minuends, subtrahends = (
+        forms.kept((forms.columns >= run[0]) & (forms.columns <= run[-1])) for run in (first, second)
+    )
+    keys = [own.rows * len(first) + own.columns - run[0] for own, run in ((minuends, first), (subtrahends, second))]
+    _, left, right = np.intersect1d(*keys, return_indices=True)
+    left = left[minuends.values[left] == -subtrahends.values[right]]
+    places = minuends.columns[left] - first[0]
+    change = Forms.of(difference[places]) - Forms.of(first[places]) + Forms.of(second[places])
+    return (forms + (minuends.values[left] * change).summed(minuends.rows[left], len(forms))).merged()

@@ -42,12 +42,12 @@ class Products(Term):
     def tangents(self, v: Floats) -> Forms:
         return v[self.right] * Forms.of(self.left) + v[self.left] * Forms.of(self.right) - self.value(v)
 
-    def _vanishes(self, master: "Master") -> Mask:
+    def vanishes(self, master: "Master") -> Mask:
         """Complementarity: one of the two factors is zero."""
         return (master.lower[self.columns] == 0) & (master.upper[self.columns] == 0)
 
     def loose_sides(self, master: "Master") -> Mask:
-        is_exact = master.is_settled(self.left) | master.is_settled(self.right) | self._vanishes(master)
+        is_exact = master.is_settled(self.left) | master.is_settled(self.right) | self.vanishes(master)
         return master.sides[:, self.columns] & ~is_exact
 
     def arguments_of(self, which: Mask) -> Indices:
@@ -66,11 +66,11 @@ class Products(Term):
     def relax(self, master: "Master") -> None:
         milp, first = master.milp, self.branching_columns(master)
         second, is_exact = self.left + self.right - first, master.is_settled(first)
-        if len(either := np.flatnonzero(self._vanishes(master) & ~is_exact)):
+        if len(either := np.flatnonzero(self.vanishes(master) & ~is_exact)):
             is_first = milp.add_binaries(len(either))
             milp.vanish_unless(is_first, Forms.of(first[either]))
             milp.vanish_unless(1.0 - is_first, Forms.of(second[either]))
-        sides = master.sides[:, self.columns] & (is_exact | ~self._vanishes(master))
+        sides = master.sides[:, self.columns] & (is_exact | ~self.vanishes(master))
         if not len(wanted := np.flatnonzero(sides.any(axis=0))):
             return
         x, y, t = (Forms.of(columns[wanted]) for columns in (first, second, self.columns))

@@ -34,3 +34,7 @@ class Discrete(ABC):
     def bodies(self) -> Iterable[Forms]:
         """The forms that it may keep from being positive."""
         return ()
+
+    def links(self) -> Iterable[Forms]:
+        """Forms whose columns it ties together."""
+        return ()

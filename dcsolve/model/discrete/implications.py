@@ -36,6 +36,9 @@ class Implications(Discrete):
     def bodies(self) -> Iterable[Forms]:
         return [self.rows]
 
+    def links(self) -> Iterable[Forms]:
+        return [self.rows + self.switches]
+
     def tighten(self, lower: Floats, upper: Floats) -> None:
         """A column that is bounded with the switch on, and also with it off, lies within the looser of the two."""
         alone = np.flatnonzero((self.rows.counts == 1) & (self.switches.counts == 1))

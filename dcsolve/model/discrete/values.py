@@ -12,6 +12,9 @@ from dcsolve.checker.statement import Statement
 from dcsolve.model.discrete.base import Discrete, FormsOf
 from dcsolve.model.milp import Milp
 
+EVEN = 1e-12
+"""Listed values whose steps agree to this fraction take one integer, on which the engine branches far better."""
+
 
 @dataclass
 class Integrality(Discrete):
@@ -38,7 +41,11 @@ class ListedValues(Discrete):
         return [cls(np.arange(span.start, span.stop), values) for span, values in statement.domains.lists]
 
     def formulate(self, milp: Milp) -> None:
-        count = len(self.inputs)
+        count, steps = len(self.inputs), np.diff(self.values)
+        if len(steps) > 1 and np.ptp(steps) <= EVEN * steps[0]:
+            places = Forms.of(milp.add_columns(np.zeros(count), np.full(count, float(len(steps))), integer=True))
+            milp.add_rows(steps.mean() * places + self.values[0] - Forms.of(self.inputs), True)
+            return
         chosen, groups = milp.choose_one([len(self.values)] * count)
         milp.add_rows((np.tile(self.values, count) * chosen).summed(groups, count) - Forms.of(self.inputs), True)
 

@@ -1,0 +1,89 @@
+"""The choices that masters have proposed, and what became of them."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.forms import Forms
+from dcsolve.methods.outcome import Outcome
+from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.highs import Answer
+from dcsolve.mixed.outer_approximation import OuterApproximation
+from dcsolve.mixed.polishing import polished
+from dcsolve.mixed.standing import Standing
+
+CANDIDATES, ENOUGH_WORK = 3, 400
+"""Of one master's points, how many are polished; but no further one after so much of the local solver's work."""
+HELD_ROUNDS = 4
+"""Of tangents with the choices held, which mostly show a poor choice to be poor for less than a local solve."""
+POLISH_WORK = 1_500
+"""A local solve that takes more has almost always no feasible point to find."""
+REMEMBERED = 100
+"""The most choices that a nonconvex master is told not to repeat."""
+
+
+class Candidates:
+    """No choice is polished twice."""
+
+    def __init__(self, standing: Standing, form: Factorable) -> None:
+        self.standing, self.form, self.solver = standing, form, standing.solver
+        self.points: list[Floats] = []
+        """The polished points, in all columns."""
+        self.nearest: Outcome | None = None
+        """The latest point that is not feasible, but is the end of a local solve."""
+        self.tried: set[bytes] = set()
+
+    def columns_at(self, outcome: Outcome) -> Floats:
+        return self.form.completed(self.solver.model.program.to_original(outcome.point))
+
+    def try_points(self, loaded: OuterApproximation, answer: Answer, by: str) -> float:
+        """Cut off and polish a master's best points. Returns the best value that a new one led to."""
+        master, standing, value = loaded.master, self.standing, np.inf
+        is_priced = master.milp.objective is not self.form.objective
+        end = standing.budget.work + ENOUGH_WORK
+        for v in answer.points[:CANDIDATES]:
+            loaded.separate(v)
+            key = (v[loaded.engine.integer].round() + 0.0).tobytes()
+            if key in self.tried or standing.budget.work > end or (standing.budget.limit() and standing.best):
+                continue
+            self.tried.add(key)
+            if master.is_linear and self.form.objective.at(v)[0] >= standing.value and standing.is_solved:
+                continue
+            cutoff = np.inf if is_priced else standing.cutoff
+            held = loaded.held(v, HELD_ROUNDS, cutoff)
+            if held.bound > cutoff or (held.status == "infeasible" and master.curved and not master.loose):
+                continue
+            weights = None if master.loose or held.duals is None else self._weights(held.duals)
+            found = self.polish((held.points or [v])[0], by, weights, master.is_linear and not master.scope.held)
+            value = min(value, found.value) if found.is_feasible else value
+        return value
+
+    def _weights(self, duals: Floats) -> Floats:
+        form, weights = self.form, np.eye(1, self.solver.model.program.outputs)[0]
+        own = form.outputs < 1 + sum(rows.formula.size for rows in form.statement.constraints)
+        weights[form.outputs[own]] = duals[: len(own)][own]
+        return weights
+
+    def polish(self, v: Floats, by: str, weights: Floats | None = None, is_exact: bool = False) -> Outcome:
+        """`weights` are those of the outputs in a master's Lagrangian."""
+        model, multipliers = self.solver.model, None
+        if weights is not None:
+            multipliers = (weights[model.sources] * model.factors[0] / model.factors)[1:]
+            multipliers = np.where(model.equality[1:], multipliers, np.maximum(multipliers, 0.0))
+        with self.standing.budget.at_most(POLISH_WORK):
+            found = polished(self.solver, self.form, v, multipliers, weights if is_exact else None)
+        self.points.append(self.columns_at(found))
+        self.standing.offer(found, by)
+        self.nearest = self.nearest if found.is_feasible else found
+        return found
+
+    def no_goods(self) -> Forms:
+        """Rows against the latest choices, if all are binary."""
+        statement = self.form.statement
+        binary = statement.domains.integer & (statement.lower >= 0) & (statement.upper <= 1)
+        if not binary.any() or (statement.domains.has_gaps != binary).any() or statement.cardinalities:
+            return Forms.stack([])
+        columns = np.flatnonzero(binary)
+        ones = np.array([v[columns] for v in self.points[-REMEMBERED:]]).reshape(-1, len(columns))
+        ones = ones[(ones == ones.round()).all(axis=1)]
+        rows, places = np.indices(ones.shape).reshape(2, -1)
+        return Forms(rows, columns[places], 2 * ones.ravel() - 1, 1 - ones.sum(axis=1))

@@ -1,0 +1,37 @@
+"""How long a search over choices goes on without a gain."""
+
+import numpy as np
+
+from dcsolve.mixed.standing import GAP
+from dcsolve.mixed.state import SearchState
+
+NARROWER = 0.6
+"""A bound that leaves at most this part of the gap counts as a gain."""
+PER_GAIN, LATENESS = 4_000, 0.7
+"""The work that may pass without a gain grows with each gain, and by this part of all the work before the last."""
+NEAR, NEAR_PATIENCE = 5e-3, 3
+"""Masters that need no splitting often close so small a gap, and get so many times the patience."""
+
+
+class Patience:
+    def __init__(self, state: SearchState, least: float) -> None:
+        self.state, self.least, self._allowance, self._gains = state, least, least, 0
+        self._began = self._gained = state.work
+        self._value, self._gap = state.standing.value, np.inf
+
+    def has_gained(self) -> bool:
+        """Since it was last asked."""
+        standing, work = self.state.standing, self.state.work
+        gap = standing.value - standing.bound
+        is_gain = standing.value < self._value - GAP * abs(standing.value) or gap < NARROWER * self._gap < np.inf
+        if is_gain:
+            self._allowance = self.least + self._gains * PER_GAIN + LATENESS * (work - self._began)
+            self._gained, self._gains = work, self._gains + 1
+        self._value, self._gap = standing.value, self._gap if self._gap < np.inf and not is_gain else gap
+        return bool(is_gain)
+
+    @property
+    def is_spent(self) -> bool:
+        standing = self.state.standing
+        is_near = not self.state.is_loose and standing.value - standing.bound <= NEAR * abs(standing.value)
+        return self.state.work - self._gained >= self._allowance * (NEAR_PATIENCE if is_near else 1)

@@ -1,0 +1,82 @@
+"""What the steps of a search over discrete choices share."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.heuristics.budget import SearchBudget
+from dcsolve.methods.local import LocalSolver
+from dcsolve.mixed.candidates import Candidates
+from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.highs import ENTRIES_PER_UNIT, Engine, Meter
+from dcsolve.mixed.master import Master, Scope
+from dcsolve.mixed.outer_approximation import OuterApproximation
+from dcsolve.mixed.standing import Standing
+
+LOCAL_WORK, BUILD_WORK = 3.0, 200
+"""What a unit of the local solver's work costs in the engine's units, and what building a master does."""
+REACHES = (1e2, 1e4, 1e6)
+"""In units: the bounds that stand in, in turn, for those that a master lacks."""
+
+
+class SearchState:
+    def __init__(self, solver: LocalSolver, form: Factorable) -> None:
+        self.budget, self.form, program = SearchBudget(solver.budget), form, solver.model.program
+        self.solver = solver.on(solver.model, self.budget)
+        self.standing, self.meter = Standing(self.solver, self.budget), Meter()
+        self.candidates = Candidates(self.standing, form)
+        self.random = np.random.default_rng([solver.settings.seed, 1])
+        self.guess = program.units_in_original * program.scale
+        """The rough size of each input."""
+        self.end, self.until = np.inf, 0.0
+        """The search may go on until its work and the clock have both passed these."""
+        self.reach = REACHES[0]
+        self.is_hard = False
+        """Whether the whole master, or just its relaxation, has taken more work than it was given."""
+        self.implied: tuple[Floats, Floats] | None = None
+        """Bounds on all columns, which hold wherever the objective is no worse than the best."""
+        self.guide: Floats | None = None
+        """The latest point of the whole master, or of its relaxation."""
+
+    @property
+    def work(self) -> float:
+        size = 1 + len(self.form.rows.values) / (2 * ENTRIES_PER_UNIT)
+        return self.meter.work + LOCAL_WORK * size * self.budget.work
+
+    @cached_property
+    def root(self) -> Master:
+        """The master of the problem as it was given."""
+        return self.master(Scope())
+
+    @property
+    def is_loose(self) -> bool:
+        return not self.root.is_empty and bool(self.root.loose)
+
+    @property
+    def needs_help(self) -> bool:
+        """Whether whole masters alone are unlikely to find the best point soon."""
+        return self.is_loose or self.is_hard
+
+    def master(self, scope: Scope) -> Master:
+        self.meter.work += BUILD_WORK
+        return Master(self.form, self.guess, scope)
+
+    def loaded(self, master: Master, reach: float = np.inf, *, is_final: bool = False) -> OuterApproximation:
+        seed = self.solver.settings.seed if is_final else int(self.random.integers(1 << 30))
+        engine = Engine(master.milp, master.units, self.budget, self.meter, seed, is_final)
+        loaded = OuterApproximation(master, engine, reach)
+        loaded.touch(self.candidates.points)
+        return loaded
+
+    def boxed(self, master: Master) -> Master:
+        """Within the present reach, around the best point if there is one."""
+        size, best = self.form.statement.size, self.standing.best
+        lower, upper, room = master.lower[:size], master.upper[:size], self.reach * master.units[:size]
+        near = np.clip(np.zeros(size) if best is None or best.answer is None else best.answer, lower, upper)
+        box = (
+            np.where(np.isinf(lower), np.floor(near / room) * room - room, lower),
+            np.where(np.isinf(upper), np.ceil(near / room) * room + room, upper),
+        )
+        return self.master(replace(master.scope, box=box))

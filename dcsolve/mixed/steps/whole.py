@@ -1,0 +1,175 @@
+"""`master`: solve the master of the whole problem, which gives the bound, and refine it where it was exploited."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.mixed.master import Master, Scope
+from dcsolve.mixed.outer_approximation import OuterApproximation
+from dcsolve.mixed.state import REACHES, SearchState
+from dcsolve.mixed.steps.base import Step
+
+FINE_GAP, FEW_INTEGERS = 1e-6, 30
+"""The search ends within this gap if the master has few integers: ten times that if it is loose."""
+FEW_PRODUCTS = 200
+"""With more products and integers, the engine alone finds few good points, even if the master is exact."""
+LOOSEST_GAP = 1e-2
+"""To which a master is solved while the problem's own gap is wide."""
+FIRST_WORK, LEAST_WORK = 8_000, 2_000
+"""For a master, which gets twice as much whenever that was too little."""
+WORK_PER_SECOND = 20_000
+"""Roughly. It only sizes the last master of a timed search."""
+ROOT_ROUNDS = 40
+TIGHTENINGS, TIGHTENING_WORK, TIGHTENING = 3, 3_000, 0.15
+"""The most rounds of optimising bounds before a master, the work of one, and their greatest part of all work."""
+SPLITS = 6
+"""The most ranges that are split after one master."""
+HOPELESS = 0.2
+"""A loose master that leaves a wider gap than this will not close it."""
+
+
+class Whole(Step):
+    name = "master"
+
+    def __init__(self, state: SearchState) -> None:
+        super().__init__(state)
+        self._is_finished, self._work, self._tightening, self._last_bound = False, float(FIRST_WORK), 0.0, -np.inf
+        self._whole: OuterApproximation | None = None
+        """Unless it has to be built anew."""
+        self._built_for = np.inf
+        self._spent_for: float | None = None
+        """The end of the work, if a final master has had most of it. To begin again on the rest would gain nothing."""
+        self._breakpoints: dict[int, list[float]] = {}
+
+    def applies(self) -> bool:
+        return not self._is_finished and self._spent_for != self.state.end
+
+    def take(self) -> bool:
+        state, standing = self.state, self.state.standing
+        if self._whole and standing.value < self._built_for and (state.needs_help or self._whole.master.scope.box):
+            self._whole = None  # a better point narrows the ranges, or moves the box
+        if self._whole is None:
+            was_hard, self._built_for, self._whole = state.is_hard, standing.value, self._built()
+            if self._whole is None:
+                self._widen()
+                return True
+            state.is_hard |= bool(self._whole.master.curved) and self._whole.needs_tangents
+            if state.is_hard and not (was_hard or state.is_loose):  # cheaper steps go first
+                self._work *= 2
+                return True
+        self._solve(self._whole)
+        return not (
+            state.is_loose and standing.best and standing.value - standing.bound > HOPELESS * abs(standing.value)
+        )
+
+    @property
+    def _allowance(self) -> float:
+        timed = WORK_PER_SECOND * (self.state.until - time.monotonic())
+        return min(self._work, max(self.state.end - self.state.work, timed, LEAST_WORK))
+
+    def _built(self) -> OuterApproximation | None:
+        """None if no point is better than the best one."""
+        state, standing = self.state, self.state.standing
+        if (master := self._tightened()).is_empty:
+            standing.raise_bound(standing.cutoff)
+            return None
+        if master.milp.integer.sum() <= FEW_INTEGERS:
+            standing.gap = FINE_GAP * (10 if master.loose else 1)
+        if not master.milp.lacks_bounds:
+            whole = self._loaded(master, np.inf)
+            if master.is_linear and np.isfinite(master.milp.interval(master.milp.objective)[0][0]):
+                return whole
+            if (root := whole.relaxed(ROOT_ROUNDS, self._allowance)).status != "unbounded":
+                standing.raise_bound(min(root.bound, standing.cutoff))
+                state.guide = root.points[0] if root.points else state.guide
+                return whole
+        if (master := state.boxed(master)).is_empty:
+            return None
+        whole = self._loaded(master, state.reach)
+        whole.relaxed(ROOT_ROUNDS, self._allowance)
+        return whole
+
+    def _loaded(self, master: Master, reach: float) -> OuterApproximation:
+        products = master.form.product_count
+        is_final = master.is_linear and (not products or products + master.milp.integer.sum() <= FEW_PRODUCTS)
+        return self.state.loaded(master, reach, is_final=is_final)
+
+    def _tightened(self) -> Master:
+        state, standing = self.state, self.state.standing
+        value = standing.value + standing.gap * standing.size if standing.is_solved else np.inf
+        scope = Scope(value, None, self._breakpoints, state.implied)
+        master = state.root if value == np.inf and not (self._breakpoints or state.implied) else state.master(scope)
+        for _ in range(TIGHTENINGS):
+            if master.is_empty or not master.loose or self._tightening > TIGHTENING * state.work + TIGHTENING_WORK:
+                break
+            before, widths = state.work, master.upper - master.lower
+            state.implied = state.loaded(master).tightened(value, TIGHTENING_WORK)
+            master = state.master(replace(scope, implied=state.implied))
+            self._tightening += state.work - before
+            if not (master.upper - master.lower < 0.8 * widths).any():
+                break
+        return master
+
+    def _solve(self, whole: OuterApproximation) -> None:
+        state, standing, candidates, master = self.state, self.state.standing, self.state.candidates, whole.master
+        whole.touch(candidates.points)
+        before, left, is_final = standing.value, state.end - state.work, whole.engine.is_final
+        work, until = (left, state.until) if is_final else (self._allowance, 0.0)
+        spread = (before - standing.bound) / abs(before) if np.isfinite(before) and before else np.inf
+        gap = standing.gap if master.is_linear else max(standing.gap / 2, min(LOOSEST_GAP, spread / 10))
+        answer = whole.engine.solve(whole.lower, whole.upper, cutoff=standing.cutoff, gap=gap, work=work, until=until)
+        is_stopped = answer.status == "stopped"
+        state.is_hard = is_stopped and not is_final  # there the engine has neighbourhoods of its own
+        self._work *= 2 if is_stopped else 1
+        state.guide = answer.points[0] if answer.points else state.guide
+        tried, is_rising = (
+            len(candidates.tried),
+            answer.bound > self._last_bound + standing.gap / 10 * abs(answer.bound),
+        )
+        candidates.try_points(whole, answer, self.name)
+        is_new, self._last_bound = len(candidates.tried) > tried or (is_rising and bool(master.curved)), answer.bound
+        if master.scope.box is None:
+            standing.raise_bound(answer.bound)
+        is_split = bool(answer.points) and self._split(master, answer.points[0])
+        if is_stopped:
+            self._spent_for = state.end if is_final and state.end - state.work < left / 2 else None
+        elif (
+            answer.status != "optimal"
+            or not (is_new or is_split or gap > standing.gap)
+            or (master.scope.box and standing.best and self._is_at_edge(master))
+        ):
+            self._widen()
+        self._whole = None if is_split else self._whole
+
+    def _is_at_edge(self, master: Master) -> bool:
+        """Whether the best point has run far out towards a bound that only stands in. It is then an escape."""
+        standing, statement, program = self.state.standing, self.state.form.statement, self.state.solver.model.program
+        assert standing.best is not None and standing.best.answer is not None
+        x = standing.best.answer
+        is_open = np.isinf(np.where(x > 0, statement.upper, statement.lower))
+        if not (is_open & (np.abs(x) >= 0.5 * self.state.reach * master.units[: statement.size])).any():
+            return False
+        standing.escape = standing.escape or replace(standing.best, ray=program.direction_from_original(x * is_open))
+        return True
+
+    def _widen(self) -> None:
+        """The master is exhausted. If it was boxed, a wider box follows."""
+        state = self.state
+        wider = [reach for reach in REACHES if reach > state.reach]
+        self._is_finished = not (wider and (self._whole is None or self._whole.master.scope.box))
+        state.reach, self._whole = min(wider, default=state.reach), None
+
+    def _split(self, master: Master, v: Floats) -> bool:
+        """Split the ranges whose relaxations a point exploits most, at that point, but not too near an end."""
+        columns = master.worst_misses(v, SPLITS)
+        for column in columns:
+            points = self._breakpoints.setdefault(column, [])
+            ends = np.sort(np.clip([-np.inf, *points, np.inf], master.lower[column], master.upper[column]))
+            place = int(np.clip(ends.searchsorted(v[column]), 1, len(ends) - 1))
+            low, high = ends[place - 1 : place + 1]
+            point = float(np.clip(v[column], 0.85 * low + 0.15 * high, 0.15 * low + 0.85 * high))
+            is_whole = master.milp.integer[column]
+            points += [round(v[column]) - 0.5, round(v[column]) + 0.5] if is_whole else [point]
+        return bool(columns)
