@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, largest, scatter
+from dcsolve.algebra.arrays import Floats, Mask, largest, scatter
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.certificate.balance import balance
 from dcsolve.certificate.certify import certify_point
@@ -23,7 +23,7 @@ from dcsolve.checker.claims import bare_certificate
 from dcsolve.checker.conflict import check_conflict, without_objective
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Rejected
-from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.evaluation import LAST_DIGITS, Evaluation
 from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
@@ -86,12 +86,17 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
     if (statement.lower > statement.upper).any():
         yield origin, Multipliers(np.zeros(statement.outputs))
         return
-    yield origin, Multipliers(balance_affine_rows(origin)[1])
     start = Evaluation(statement, np.clip(np.nan_to_num(point, posinf=0, neginf=0), statement.lower, statement.upper))
     is_affine = affine_outputs(statement)
     # A narrow conflict far from the origin shows only in the differences from a point near it.
-    if is_affine[1:].any() and start.point.any():
-        yield start, Multipliers(balance_affine_rows(start)[1])
+    for base in (origin, start) if start.point.any() else (origin,):
+        if _holds(base, is_affine):
+            break
+        moved, weights = balance_affine_rows(base)
+        if weights.any():
+            yield base, Multipliers(weights)
+        elif _holds(Evaluation(statement, moved), is_affine):
+            break
     convexity = Convexity(statement)
     above, below = convexity.convex(np.arange(statement.outputs) > 0), convexity.convex(statement.equality, -1)
     if not ((above | below) & ~is_affine).any():
@@ -105,10 +110,18 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
         yield Evaluation(statement, found[:-1]), replace(own, outputs=outputs)
 
 
+def _holds(evaluation: Evaluation, rows: Mask) -> bool:
+    """Whether these rows hold to the last digits, so that no proof can come of them."""
+    violations = evaluation.statement.violations(evaluation.values)
+    return bool((violations <= LAST_DIGITS * evaluation.sizes)[1:][rows[1:]].all())
+
+
 def _refined(auxiliary: LeastViolation, point: Floats, estimate: Multipliers) -> Iterator[tuple[Floats, Multipliers]]:
     """The solver's least violation, then Newton's: along an unbounded input, a slope must be no more than rounding."""
     statement = auxiliary.statement
     point = np.clip(point, statement.lower, statement.upper)
+    if not point[-1] > 0 and _holds(Evaluation(statement, point), np.ones(statement.outputs, bool)):
+        return
     point[-1] += Evaluation(statement, point).values[1:].max()
     if not point[-1] > 0:
         return

@@ -12,6 +12,8 @@ RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
 """Of random moves, in units of each variable's size: near ones first, as they keep most of what the solve has found."""
 PROGRESS = 1e-3
 """A violation that falls by a smaller fraction is the same one, solved more accurately."""
+MANY = 100
+"""Variables. If a solve comes back to its violation after so many were moved by their whole size, others would too."""
 ANY_SHORTFALL = 1e300
 """An epsilon that admits every piece with a finite value."""
 
@@ -45,5 +47,7 @@ def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
         if best.is_feasible or solver.budget.limit():
             break
         found = solver.descend(outcome.point + radius * sizes * random.uniform(-1, 1, model.size))
+        if radius >= 1 and model.size >= MANY and abs(found.violation / outcome.violation - 1) < PROGRESS:
+            break
         best = found if found.improves_on(best, PROGRESS) else best
     return best
