@@ -173,6 +173,10 @@ class Sparse:
         cells = self.shape[0] * self.shape[1]
         if cells <= max(8 * len(self.values), 2_500):
             return self.toarray() @ other
+        if 0 < len(self.values) * other.shape[1] <= SCIPY_ENTRIES:
+            filled, product = self.pattern.counts.nonzero()[0], np.zeros((self.shape[0], other.shape[1]))
+            product[filled] = np.add.reduceat(self.values[:, None] * other[self.columns], self.pattern.starts[filled])
+            return product
         return self.to_scipy() @ other
 
     def _times_sparse(self, other: "Sparse") -> Any:

@@ -33,6 +33,8 @@ from dcsolve.checker.witness import VERSION, Names
 NOISE = (0.0, 1e-13, 1e-10)
 """Shares of the largest weighted row below which a multiplier is tried as zero."""
 REACHES = (1e-7, 1e-4)
+SAMPLED = 20
+"""If so many of the most violated curved equalities have no convex side, the others are not examined one by one."""
 NAMED = 1000
 """The most rows, and the most bounds, that a proof lists."""
 
@@ -97,8 +99,7 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
             yield base, Multipliers(weights)
         elif _holds(Evaluation(statement, moved), is_affine):
             break
-    convexity = Convexity(statement)
-    above, below = convexity.convex(np.arange(statement.outputs) > 0), convexity.convex(statement.equality, -1)
+    above, below = _convex_sides(start, is_affine)
     if not ((above | below) & ~is_affine).any():
         return
     auxiliary = LeastViolation(start, above, below)
@@ -108,6 +109,18 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
         own = Multipliers.of_weights(certificate.leaves.local, certificate.first[1]) if certificate.leaves else estimate
         outputs = scatter(auxiliary.outputs, own.outputs * auxiliary.factors, statement.outputs)
         yield Evaluation(statement, found[:-1]), replace(own, outputs=outputs)
+
+
+def _convex_sides(start: Evaluation, is_affine: Mask) -> tuple[Mask, Mask]:
+    """The rows that are convex, and the equalities that are concave."""
+    statement, convexity = start.statement, Convexity(start.statement)
+    is_row, is_curved = np.arange(statement.outputs) > 0, statement.equality & ~is_affine
+    if np.count_nonzero(is_curved) > SAMPLED:
+        is_worst, shares = np.zeros_like(is_row), np.nan_to_num(np.abs(start.values) / start.sizes)
+        is_worst[np.argsort(np.where(is_curved, shares, -1.0))[-SAMPLED:]] = True
+        if not (convexity.convex(is_worst).any() or convexity.convex(is_worst, -1).any()):
+            is_row &= ~is_curved
+    return convexity.convex(is_row), convexity.convex(is_row & statement.equality, -1)
 
 
 def _holds(evaluation: Evaluation, rows: Mask) -> bool:

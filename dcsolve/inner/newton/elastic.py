@@ -8,6 +8,7 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix, assemble, diagonal
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.inner.newton.small_quadratic import QuadraticEvaluation, SmallQuadratic
+from dcsolve.inner.small_tape import for_newton
 from dcsolve.model.majorant import Majorant
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model, once_per_model
@@ -32,7 +33,7 @@ class Elastic:
         self.equality, self.own = lift.equality, lift.size
         self.lower, self.upper = lift.bounds(model)
         self.scale = lift.scale
-        self._small = _small_quadratic(model)
+        self._model, self._small = model, _small_quadratic(model)
         self.has_excesses = merit.power != 2 and model.rows > 0
         if self.has_excesses:
             rows = np.concatenate([np.arange(model.rows), np.flatnonzero(model.equality[1:])])
@@ -46,7 +47,7 @@ class Elastic:
     def evaluate(self, point: Floats) -> "Evaluated":
         if self._small is not None and not self.has_excesses:
             return QuadraticEvaluation(self._small, point)
-        return WithExcesses(self, point) if self.has_excesses else self.majorant.evaluate(point)
+        return WithExcesses(self, point) if self.has_excesses else for_newton(self._model, self.majorant, point)
 
     def extend(self, point: Floats) -> Floats:
         """A point of the model with the further unknowns that suit it."""

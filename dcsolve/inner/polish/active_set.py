@@ -13,6 +13,7 @@ from dcsolve.algebra.matrix import (
 from dcsolve.budget import Budget
 from dcsolve.inner.base import Estimate
 from dcsolve.inner.polish.few_rows import Condensed, Solver
+from dcsolve.inner.small_tape import for_newton
 from dcsolve.model.lifted_kinks import Epigraph, Pins
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.model import Model
@@ -80,7 +81,7 @@ class ActiveSet:
     def measure(self) -> bool:
         """Evaluate the branch and the Lagrangian's slopes. False outside the domain."""
         lift = self.lift
-        self.evaluation = evaluation = lift.majorant(self.selection, self.sides).evaluate(self.point)
+        self.evaluation = evaluation = for_newton(self.model, lift.majorant(self.selection, self.sides), self.point)
         self.budget.products += 2
         if not np.isfinite(evaluation.values).all():
             return False
