@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from scipy.optimize import brentq, linprog
 
 import dcsolve
-from dcsolve.inner.newton import directions
+from dcsolve.inner.newton import directions, kkt
+from dcsolve.inner.polish import steps
 
 
 def test_correctors_save_factorisations_on_a_linear_program(monkeypatch):
@@ -56,3 +57,35 @@ def test_an_overloaded_simulation_is_soon_locally_infeasible():
     result = dcsolve.solve(heated_rod(1.5, "t^2 + sin(5 * t) / 5"))
     assert (result.status, result.termination) == ("unknown", "locally-infeasible")
     assert result.iterations["factorisations"] <= 300
+
+
+def test_a_row_of_exponentials_that_is_flat_at_the_start_is_solved_at_once():
+    """The row's slope at the start is 1e-85. Both terms are 3 at the solution."""
+    variables = {"x": {"shape": 2, "lower": -5, "upper": 400, "start": 200}}
+    result = dcsolve.solve(
+        {"variables": variables, "minimize": "sum(x)", "subject_to": ["sum(exp(-x)) <= 6"]}, search=0
+    )
+    assert result.status == "solved" and result["x"] == pytest.approx([-np.log(3)] * 2)
+    assert result.iterations["factorisations"] <= 60
+
+
+def test_steps_are_extended_down_an_exponential():
+    """Newton's own steps have the length 1."""
+    result = dcsolve.solve({"variables": {"x": {"start": 60}}, "minimize": "exp(x) - x"}, search=0, inner="newton")
+    assert result.objective == pytest.approx(1) and result.iterations["factorisations"] <= 30
+
+
+def test_the_polish_of_a_sparse_model_orders_no_matrix_of_its_own(monkeypatch):
+    monkeypatch.setattr(steps, "equations_at", None)
+    assert dcsolve.solve(heated_rod(1.2), search=0).status == "solved"
+
+
+def test_the_square_of_a_long_sum_is_never_multiplied_out(monkeypatch):
+    """By symmetry all entries are one t, which minimises (n t)^2 / n + n exp(-t)."""
+    size, orders = 3000, []
+    load = kkt.SparseSystem.load
+    monkeypatch.setattr(kkt.SparseSystem, "load", lambda *given: orders.append(given[1].shape[0]) or load(*given))
+    problem = {"variables": {"x": size}, "minimize": f"square(sum(x)) / {size} + sum(exp(-x))"}
+    result = dcsolve.solve(problem | {"subject_to": ["x[1:] - x[:-1] <= 1"]}, search=0)
+    assert result.status == "solved" and result["x"] == pytest.approx(brentq(lambda t: 2 * t - np.exp(-t), 0, 1))
+    assert set(orders) == {size + 1}

@@ -176,6 +176,11 @@ class Sequential(InnerSolver):
         bent = model.step(answer.unknowns) if answer.status in ("solved", "rough") else step
         return self._evaluate(majorant, model.evaluation.point + bent)
 
+    def has_active_set(self, accuracy: float, violation: float) -> bool:
+        """An exact model is solved to full accuracy, whatever was asked."""
+        is_exact = self._last is not None and self._last[0].is_exact
+        return super().has_active_set(min(accuracy, self.identifying_accuracy) if is_exact else accuracy, violation)
+
     def active_set(self, estimate: Estimate) -> Estimate:
         if self._last is None:
             return estimate

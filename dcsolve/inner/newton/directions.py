@@ -4,6 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.inner.newton.barrier import Barrier, Step
+from dcsolve.inner.newton.bordered import newton_matrices
 from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
 
 FIRST_SHIFT, LEAST_SHIFT, DECAY, GROWTH = 1e-4, 1e-12, 3, (30, 6)
@@ -14,6 +15,8 @@ CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
 """At most so many correctors are tried, for a step shorter than this, while each lengthens it by this factor."""
 AMBITION, BAND = 0.2, 10.0
 """Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
+TIED = 1e-30
+"""By how little the rows of a border give way."""
 CLEAR = 1e3
 """A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
 
@@ -31,11 +34,13 @@ class Directions:
         self._stiffness, self._gap_costs = barrier.duals / now.gaps, mu * barrier.damping
         dual = 1 / barrier.rho
         dual[barrier.slacked] += 1 / self._stiffness[barrier.edge :]
-        hessian = now.evaluation.hessian(np.concatenate([[1.0], barrier.multipliers]))
-        system = self.system = self.system or system_for(hessian, barrier.jacobian, barrier.free)
-        sizes = barrier.problem.scale + np.abs(now.point)
-        system.load(hessian, barrier.jacobian, dual, sizes)
-        primal, metric, last = barrier.gather(self._stiffness[: barrier.edge]), 1 / sizes**2, self._correction
+        weights, sizes = np.concatenate([[1.0], barrier.multipliers]), barrier.problem.scale + np.abs(now.point)
+        matrices = self._matrices = newton_matrices(now.evaluation, weights, barrier.jacobian, sizes)
+        hessian, jacobian, padded = matrices.hessian, matrices.jacobian, matrices.padded
+        system = self.system = self.system or system_for(hessian, jacobian, padded(barrier.free, True))
+        system.load(hessian, jacobian, padded(dual, TIED), padded(sizes, 1.0))
+        primal, metric = padded(barrier.gather(self._stiffness[: barrier.edge]), 0.0), padded(1 / sizes**2, 0.0)
+        last = self._correction
         shift = last / DECAY if last > 1e-3 else 0.0  # a large correction does not vanish at once
         for _ in range(40):
             if barrier.budget.is_over():
@@ -58,9 +63,9 @@ class Directions:
         slack_side = push[edge:] - barrier.multipliers[barrier.slacked]
         bottom = elastic - residual
         bottom[barrier.slacked] -= slack_side / stiffness
-        if (solution := self.system.solve(top, bottom)) is None:
+        if (solution := self.system.solve(self._matrices.padded(top, 0.0), self._matrices.padded(bottom, 0.0))) is None:
             return None
-        point, multipliers = solution
+        point, multipliers = solution[0][: len(top)], solution[1][: len(bottom)]
         slacks = (slack_side - multipliers[barrier.slacked]) / stiffness
         gaps = np.concatenate([barrier.signs * point[barrier.bounded], slacks])
         duals = pull - barrier.duals - self._stiffness * gaps

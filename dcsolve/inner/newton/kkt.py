@@ -7,10 +7,10 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
 from dcsolve.algebra.factorisation import ldl_for
-from dcsolve.algebra.fill import dense_seconds
-from dcsolve.algebra.interruption import SHORT
+from dcsolve.algebra.fill import BLAS_RATE, dense_seconds
+from dcsolve.algebra.interruption import SHORT, must_stop
 from dcsolve.algebra.matrix import Matrix, dense, patterned, scale_rows, take_columns, take_rows
-from dcsolve.algebra.panels import PanelFactor
+from dcsolve.algebra.panels import WIDTH, PanelFactor
 from dcsolve.algebra.sparse import Pattern, Sparse
 
 TINY = 24
@@ -61,14 +61,13 @@ class DenseSystem:
         if self._free is not None:
             upper, sizes = upper[self._free][:, self._free], sizes[self._free]
             jacobian = take_columns(jacobian, self._free)
-        squares = jacobian.with_values(jacobian.values**2) if isinstance(jacobian, Sparse) else jacobian**2
-        relative_dual = dual / (squares @ sizes**2 + 1)
+        relative_dual = dual / (_squared_norms(jacobian, sizes) + 1)
         self._jacobian, self._stiff, self._softness = jacobian, (relative_dual < STIFF).nonzero()[0], 1 / dual
         if len(self._stiff) > (most := 3 * len(upper) + 100):  # so many are mostly dependent
             self._stiff = np.argpartition(relative_dual, most)[:most]
         self._softness[self._stiff] = 0.0
         if len(self._stiff) < len(dual):
-            upper = upper + dense(jacobian.T @ scale_rows(self._softness, jacobian))
+            upper = upper + _gram(jacobian, self._softness)
         self._order = n = len(upper)
         if len(self._stiff):
             self._matrix = np.zeros((n + len(self._stiff),) * 2)
@@ -170,7 +169,7 @@ class SparseSystem:
 
     def load(self, hessian: Matrix, jacobian: Matrix, dual: Floats, sizes: Floats) -> None:
         hessian, jacobian = patterned(hessian), patterned(jacobian)
-        squared_norms = jacobian.with_values(jacobian.values**2) @ (sizes**2 * self._free) + 1
+        squared_norms = _squared_norms(jacobian, sizes * self._free) + 1
         self._primal_floors, self._dual_floors = PRIMAL_FLOOR / sizes**2, DUAL_FLOOR * squared_norms
         self._may_firm = True
         if not self.fits(hessian, jacobian, self._free):
@@ -221,6 +220,28 @@ class SparseSystem:
         if not error <= 1e-3 * size + 2 * largest(self._floors * solution):
             return None
         return solution[: len(top)], solution[len(top) :]
+
+
+def _squared_norms(jacobian: Matrix, sizes: Floats) -> Floats:
+    if isinstance(jacobian, Sparse):
+        return jacobian.with_values(jacobian.values**2) @ sizes**2
+    return (
+        jacobian**2 @ sizes**2 if jacobian.size <= DENSE_ROWS else np.einsum("ij,ij,j->i", jacobian, jacobian, sizes**2)
+    )
+
+
+def _gram(jacobian: Matrix, weights: Floats) -> Floats:
+    """`J.T @ diag(weights) @ J`. A large one is summed over runs of rows, and left unfinished if the run must stop."""
+    if isinstance(jacobian, Sparse) or jacobian.size <= DENSE_ROWS:
+        return dense(jacobian.T @ scale_rows(weights, jacobian))
+    height, width = jacobian.shape
+    gram, run = np.zeros((width, width)), max(WIDTH, int(SHORT * BLAS_RATE / 2 / width**2))
+    for first in range(0, height, run):
+        if must_stop():
+            break
+        rows = np.sqrt(weights[first : first + run, None]) * jacobian[first : first + run]
+        gram += rows.T @ rows  # of this form NumPy computes one triangle only
+    return gram
 
 
 def _same(first: Pattern, second: Pattern) -> bool:

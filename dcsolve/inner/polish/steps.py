@@ -9,10 +9,10 @@ from dcsolve.algebra.matrix import (
     take_columns,
     take_rows,
 )
-from dcsolve.algebra.sparse import Sparse
+from dcsolve.inner.newton.bordered import FEWEST_UNKNOWNS, border_of, newton_matrices
 from dcsolve.inner.polish.active_set import ROW_ROUNDING, STILL, ActiveSet
 from dcsolve.inner.polish.embedded import Embedded
-from dcsolve.inner.polish.few_rows import Solver, equations_at
+from dcsolve.inner.polish.few_rows import FEW_ROWS, Solver, equations_at
 from dcsolve.model.model import Model
 
 STEEPEST_FALL = 30.0
@@ -32,7 +32,7 @@ def advance(here: ActiveSet) -> bool:
     gaps = np.where(np.abs(here.rows) <= here.floors * (2 * EPSILON / ROW_ROUNDING), 0.0, here.rows)
     step[free], changes[here.active] = here.equations.solve(-here.gradient[free], -gaps[here.active])
     if not np.isfinite(step.sum() + changes.sum()):
-        if not isinstance(here.equations, Embedded):
+        if here.system is None:
             return False
         here.system = here.equations = None
         return advance(here)
@@ -57,21 +57,26 @@ def advance(here: ActiveSet) -> bool:
 
 
 def _form_equations(here: ActiveSet) -> Solver:
-    free, damping = ~here.held, None
-    if here.lift.has_curved_rows or not _is_quadratic(here.model):
+    free, evaluation, damping = ~here.held, here.evaluation, np.zeros(len(here.held))
+    if is_damped := here.lift.has_curved_rows or not _is_quadratic(here.model):
         # Where the solutions form a curved surface, a full step along it would leave it (Levenberg-Marquardt).
         residual = max(largest(here.gradient[free]), largest(here.rows[here.active]))
         damping = DAMPING * min(residual, 1e-3) / here.sizes**2
-    if here.system and isinstance(here.jacobian, Sparse):
-        hessian, rows = patterned(here.evaluation.hessian(here.weights)), here.jacobian.window(1, len(here.weights))
-        ridge = np.zeros(len(free)) if damping is None else damping
+    columns, rows = np.flatnonzero(free), np.flatnonzero(here.active)
+    is_large = len(columns) >= FEWEST_UNKNOWNS and len(rows) > FEW_ROWS
+    has_border = is_large and border_of(evaluation.curvatures(here.weights), len(columns)) > 0
+    if here.system or has_border:
+        jacobian = patterned(here.jacobian).window(1, len(here.weights))
+        embedded = Embedded(newton_matrices(evaluation, here.weights, jacobian, here.sizes), free, here.active)
         here.budget.factorisations += 1
-        if embedded := Embedded.of(here.system, hessian, rows, free, here.active, ridge, here.sizes):
+        if here.system and embedded.factor(here.system, damping, here.sizes):
             return embedded
-    here.system, columns = None, np.flatnonzero(free)
-    jacobian = take_columns(take_rows(here.jacobian, np.flatnonzero(here.active) + 1), columns)
-    ridge = None if damping is None else damping[free]
-    return equations_at(here.evaluation, here.weights, columns, jacobian, ridge, here.budget)
+        here.system = None
+        if has_border:
+            embedded.pivot(damping)
+            return embedded
+    reduced = take_columns(take_rows(here.jacobian, rows + 1), columns)
+    return equations_at(evaluation, here.weights, columns, reduced, damping[free] if is_damped else None, here.budget)
 
 
 def _is_contracting(here: ActiveSet) -> bool:

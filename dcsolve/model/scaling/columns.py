@@ -136,15 +136,18 @@ def _is_small(program: Program) -> bool:
 
 def _with_parallel_partners(blocks: list[Matrix]) -> Indices:
     """The long columns that are nearly parallel to another. A random projection keeps small angles small."""
-    random = np.random.default_rng(0)
-    sketch, counts = np.zeros((SKETCH, blocks[0].shape[1])), np.zeros(blocks[0].shape[1])
+    random, counts = np.random.default_rng(0), np.zeros(blocks[0].shape[1])
     for block in blocks:
-        sketch += [weights @ block for weights in random.normal(size=(SKETCH, block.shape[0]))]
         if isinstance(block, Sparse):
             counts += np.bincount(block.columns, minlength=len(counts))
         else:
             counts += np.count_nonzero(block, axis=0)
-    sketch *= np.where(counts >= LONG, np.sign(sketch[0]) / np.linalg.norm(sketch, axis=0), np.nan)
+    if len(long := np.flatnonzero(counts >= LONG)) < 2:
+        return long[:0]
+    sketch = np.zeros((SKETCH, len(long)))
+    for block in blocks:
+        sketch += [(weights @ block)[long] for weights in random.normal(size=(SKETCH, block.shape[0]))]
+    sketch *= np.sign(sketch[0]) / np.linalg.norm(sketch, axis=0)
     order = np.argsort(sketch[0])
     angles = np.full(len(order), np.inf)
     for lag in range(1, NEIGHBOURS):
@@ -153,7 +156,7 @@ def _with_parallel_partners(blocks: list[Matrix]) -> Indices:
             angles[side] = np.fmin(angles[side], apart)
     most = min(MOST_COLUMNS, int(MOST_ENTRIES / sum(block.shape[0] for block in blocks)))
     nearest = np.argsort(angles)[:most]
-    return np.sort(nearest[angles[nearest] < 30 * PARALLEL])
+    return long[np.sort(nearest[angles[nearest] < 30 * PARALLEL])]
 
 
 def _has_breakpoint(stage: Stage) -> bool:

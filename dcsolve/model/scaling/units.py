@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatter
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
-from dcsolve.algebra.sparse import Sparse
+from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.spectral import MatrixFunction
 from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
@@ -229,26 +230,31 @@ class Equations:
         signs = np.array([np.ones(nodes.shape[1]), -table[3], -table[7]]) * (nodes < self.unknowns - 1)
         targets, weights, logarithms = np.log(np.abs(table[4])), table[5], np.zeros(self.unknowns)
         is_term: Mask = table[6] > 0
+        rows, terms = np.nonzero(signs.T)  # products with vectors do not mind the order of a row's entries
+        matrix = Sparse(Pattern(rows, nodes[terms, rows], (len(targets), self.unknowns)), signs[terms, rows])
         for _ in range(REWEIGHTINGS):
-            logarithms = _least_squares(nodes, signs, targets, weights, logarithms)
-            misfits = ((signs * logarithms[nodes]).sum(axis=0) - targets) / SPREAD
-            if largest(misfits) < 1:
+            if self.unknowns <= DENSE_ORDER:
+                logarithms = _by_normal_equations(nodes, signs, (weights * targets) @ matrix, weights)
+            else:
+                logarithms = _by_conjugate_gradients(matrix, targets, weights, logarithms)
+            misfits = (matrix @ logarithms - targets) / SPREAD
+            if largest(misfits) < 1 or must_stop():
                 break
             weights = table[5] / np.where(is_term & (misfits > 0), 1 + misfits**2, np.sqrt(1 + misfits**2))
         return logarithms
 
 
-def _least_squares(nodes: Indices, signs: Floats, targets: Floats, weights: Floats, guess: Floats) -> Floats:
+def _by_normal_equations(nodes: Indices, signs: Floats, side: Floats, weights: Floats) -> Floats:
     """Equation k reads the unknowns `nodes[:, k]`, with the coefficients `signs[:, k]`."""
-    order, weighted = len(guess), signs * weights
-    side = scatter(nodes.ravel(), (weighted * targets).ravel(), order)
-    if order <= DENSE_ORDER:
-        places, products = nodes[:, None] * order + nodes, weighted[:, None] * signs
-        normal = scatter(places.ravel(), products.ravel(), order**2).reshape(order, order)
-        return np.linalg.solve(normal + PRIOR * np.eye(order), side).astype(float)
-    is_read = signs != 0
-    matrix = Sparse.from_entries(is_read.nonzero()[1], nodes[is_read], signs[is_read], (len(targets), order))
-    diagonal = PRIOR + scatter(nodes.ravel(), (weighted * signs).ravel(), order)
+    order = len(side)
+    places, products = nodes[:, None] * order + nodes, (signs * weights)[:, None] * signs
+    normal = scatter(places.ravel(), products.ravel(), order**2).reshape(order, order)
+    return np.linalg.solve(normal + PRIOR * np.eye(order), side).astype(float)
+
+
+def _by_conjugate_gradients(matrix: Sparse, targets: Floats, weights: Floats, guess: Floats) -> Floats:
+    order, side = len(guess), (weights * targets) @ matrix
+    diagonal = PRIOR + weights @ matrix.with_values(matrix.values**2)
 
     def times(vector: Floats) -> Floats:
         return (weights * (matrix @ vector)) @ matrix + PRIOR * vector
@@ -256,7 +262,7 @@ def _least_squares(nodes: Indices, signs: Floats, targets: Floats, weights: Floa
     solution, residual, direction, size = guess.copy(), side - times(guess), np.zeros(order), np.inf
     for _ in range(CONJUGATE_STEPS):
         scaled = residual / diagonal
-        if largest(scaled) < CLOSE:
+        if largest(scaled) < CLOSE or must_stop():
             break
         last, size = size, float(scaled @ residual)
         direction = scaled + size / last * direction

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, largest
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.model.scaling.cardinality import counted_in_units, uncounted
 from dcsolve.model.scaling.columns import centre, orthogonalising
 from dcsolve.model.scaling.units import Sizes, estimated_sizes, has_steep_argument, is_ordinary
@@ -40,6 +41,8 @@ def well_scaled(program: Program, start: Floats) -> Program:
     counts = program.problem.cardinalities
     scaled = plain = uncounted(program) if counts else program
     sizes = estimated_sizes(plain, start)
+    if must_stop():
+        return program
     is_off = is_delicate or has_steep_argument(program)
     is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
