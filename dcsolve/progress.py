@@ -29,7 +29,8 @@ class Table:
             objective = figure(event.get("objective"), ".10g")
             self.show(f"best so far: {objective}, by {event['by']}, at {event['seconds']:.2f} s\n")
         elif event["event"] == "bound":
-            self.show(f"{bound_figures(event)}, at {event['seconds']:.2f} s\n")
+            best = f"best {figure(event['objective'], '.8g')}, " if "objective" in event else ""
+            self.show(f"{best}{bound_figures(event)}, at {event['seconds']:.2f} s\n")
         elif "rule" in event:
             self.show(f"{event['event']}: {event['rule']}\n")
         elif event["event"] == "iteration":

@@ -52,6 +52,8 @@ def _convergence(trace: Any) -> list[Panel]:
         panels += [partial(_draw_violation, column("iteration", "violation"), column("iteration", "rho"))]
     if len(best := column("best", "objective")) > 1:
         panels += [partial(_draw_best, column("best", "seconds"), best)]
+    if np.isfinite(bound := column("bound", "bound")).any():
+        panels += [partial(_draw_gap, column("bound", "seconds"), column("bound", "objective"), bound)]
     return panels
 
 
@@ -85,6 +87,14 @@ def _draw_violation(violation: Floats, rho: Floats, axes: Axes) -> None:
 def _draw_best(seconds: Floats, objective: Floats, axes: Axes) -> None:
     axes.step(seconds, objective, where="post", marker=".", color="C2")
     axes.set(title="Best objective so far", xlabel="seconds")
+
+
+def _draw_gap(seconds: Floats, objective: Floats, bound: Floats, axes: Axes) -> None:
+    axes.step(seconds, objective, where="post", marker=".", color="C2", label="best point")
+    axes.step(seconds, bound, where="post", marker=".", color="C0", label="bound")
+    axes.fill_between(seconds, objective, bound, step="post", color="C7", alpha=0.2, linewidth=0)
+    axes.set(title="The gap", xlabel="seconds")
+    axes.legend()
 
 
 def _solution(result: Mapping[str, Any], names: Sequence[str]) -> list[Panel]:

@@ -55,14 +55,12 @@ def with_global_search(
     is_settled = local.status in ("infeasible", "unbounded") or (local.certificate or {}).get("optimality") == "global"
     if is_settled or (statement.objective is None and _is_feasible(local)):
         return local
-    if budget.is_over():
-        return _unproved(replace(local, termination=budget.limit()), "the run ended before the search began")
     try:
         form = factorable(statement)
     except NoBound as cause:
-        return _unproved(local, str(cause))
+        return _unproved(replace(local, termination=budget.limit()) if budget.is_over() else local, str(cause))
     best = _Best(report, local, new_solver)
-    tree = Search(form, best, budget, most_nodes).run(report.settings.jobs, scheduler)
+    tree = Search(form, best, budget, most_nodes).run(report.settings.jobs if most_nodes == np.inf else 1, scheduler)
     if keeps_point:
         best.hold(local)
     result = _concluded(best, tree)
@@ -124,7 +122,8 @@ class _Best:
 
     def report(self, bound: float, nodes: int) -> None:
         gap = gap_between(self.value, bound, 0.0) if np.isfinite(self.value - bound) else None
-        self._report.budget.report("bound", bound=self.statement.user_objective(bound), gap=gap, nodes=nodes)
+        objective, shown = map(self.statement.user_objective, (self.value, bound))
+        self._report.budget.report("bound", objective=objective, bound=shown, gap=gap, nodes=nodes)
 
 
 def _concluded(best: _Best, tree: Tree) -> Result:

@@ -9,6 +9,7 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.bound.box import Box
 from dcsolve.checker.bound.convex import Support
 from dcsolve.checker.bound.proof import FIT, Rules, Step
+from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.tree.least_distance import quadratic_program
 from dcsolve.tree.node import Finding, Node, Relaxation, between_values, rounded
@@ -36,8 +37,6 @@ class Optimum:
 
 
 class Convex(Relaxation):
-    needs_ranges = False
-
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
         self.rule = rules.convex
@@ -96,6 +95,7 @@ class Convex(Relaxation):
                 return Optimum(FIT, float(point @ rule.matrix @ point), point[:-1], losses)
             point[free] = 0.0
         sides, is_equality = -rule.linear @ point, self.form.rows.equality[rule.rows]
+        sides[np.abs(sides) <= ROUNDING * np.abs(rule.linear) @ np.abs(point)] = 0.0
         x, weights = quadratic_program(
             hessian, slopes, rule.linear[:, free], sides, is_equality, lower[free], upper[free]
         )
@@ -103,7 +103,7 @@ class Convex(Relaxation):
         step = {"rows": rule.rows[used].tolist(), "weights": weights[used].tolist()}
         if x is None:
             self.propagate(node, cutoff)
-            self.take(node, {"linear": step | {"tangents": []}})
+            self.take(node, {"linear": {"tangents": [], "sums": [step]}})
             return None
         point[free] = x
         losses = np.square(point[:-1]) * rule.matrix.diagonal()[:-1]

@@ -24,6 +24,8 @@ def quadratic_program(
     from scipy.optimize import nnls
 
     size, count = len(slopes), len(sides)
+    if (is_void := ~rows.any(axis=1) & ((sides < 0) | (is_equality & (sides > 0)))).any():
+        return None, -np.sign(sides) * is_void
     inverse = solve_triangular(_factor(hessian, slopes, upper - lower), np.eye(size), lower=True, check_finite=False)
     centre = -(inverse @ slopes) @ inverse
     # With x = centre + inverse.T @ y, the objective is the squared length of y.

@@ -1,7 +1,7 @@
 """The work at the root, which picks the relaxation for the whole tree."""
 
 import json
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.proof import Rules
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.tree.linear.relaxation import Linear
-from dcsolve.tree.node import Finding, Node, Relaxation
+from dcsolve.tree.node import Cutoff, Node, Relaxation, Seek
 from dcsolve.tree.subtree import Subtree
 
 FEW_TERMS, MANY_TERMS = 15, 400
@@ -24,39 +24,44 @@ STRONGER = 0.25
 """The semidefinite relaxation is kept if it leaves at most this share of the gap that the linear one leaves."""
 
 
-def opened(rules: Rules, cutoff: Callable[[], float], seek: Callable[[Finding], object]) -> tuple[Relaxation, Subtree]:
-    """`seek` may lower the cutoff."""
-    form, linear, node = rules.form, Linear(rules), Node(rules.form.root.copy())
-    terms = _quadratic_terms(form)
+def opened(rules: Rules, cutoff: Cutoff, seek: Seek, is_brief: bool) -> tuple[Relaxation, Subtree]:
+    """`seek` may lower the cutoff. A brief search keeps to the work that is cheap."""
+    form, linear, node = rules.form, Linear(rules, shrinks=not is_brief), Node(rules.form.root.copy())
     linear.propagate(node, cutoff())
-    is_quadratic = (
-        (terms >= FEW_TERMS or bool(form.limits))
-        and form.inputs <= MOST_INPUTS
-        and not linear.is_closed(node, cutoff())
-    )
-    if is_quadratic and rules.quadratics.has_objective:
+    terms = _quadratic_terms(form)
+    is_quadratic = (terms >= FEW_TERMS or bool(form.limits)) and form.inputs <= MOST_INPUTS
+    if must_stop() or linear.is_closed(node, cutoff()):
+        return linear, _subtree(node)
+    if not is_brief and is_quadratic and rules.quadratics.has_objective:
         from dcsolve.tree.convex import Convex
         from dcsolve.tree.semidefinite.relaxation import Semidefinite
 
         if Convex.suits(rules, node.box):
             return Convex(rules), _subtree(node)
         if Semidefinite.suits(rules):
-            linear.find_ranges(node, cutoff())
-            is_dense = terms > max(MANY_TERMS, DENSE * form.inputs**2 / 2)
-            if not is_dense:
-                linear.work_on_root(node, cutoff, seek)
-            is_bounded = np.isfinite(node.box.upper - node.box.lower)[: form.inputs].all()
-            if is_bounded and not linear.is_closed(node, cutoff()) and not must_stop():
-                semidefinite, trial = Semidefinite(rules), Node(node.box.copy(), None, node.steps.copy(), node.owed)
-                if is_dense:
-                    return semidefinite, _subtree(node)
-                semidefinite.work_on_root(trial, cutoff, seek)
-                gaps = [min(cutoff(), node.box.upper[form.objective]) - form.least(own.box) for own in (node, trial)]
-                if gaps[1] <= STRONGER * gaps[0]:
-                    return semidefinite, _subtree(trial)
-            return linear, _subtree(node)
+            return _stronger(linear, Semidefinite(rules), node, cutoff, seek)
     linear.work_on_root(node, cutoff, seek)
     return linear, _subtree(node)
+
+
+def _stronger(linear: Linear, other: Relaxation, node: Node, cutoff: Cutoff, seek: Seek) -> tuple[Relaxation, Subtree]:
+    form = linear.form
+    linear.find_ranges(node, cutoff())
+    if _quadratic_terms(form) > max(MANY_TERMS, DENSE * form.inputs**2 / 2) and _is_bounded(form, node):
+        return other, _subtree(replace(node, warm=None))
+    linear.work_on_root(node, cutoff, seek)
+    if _is_bounded(form, node) and not linear.is_closed(node, cutoff()) and not must_stop():
+        trial = Node(node.box.copy(), None, node.steps.copy(), node.owed)
+        if (found := other.work_on(trial, cutoff())) is not None:
+            seek(found)
+        before, after = (min(cutoff(), node.box.upper[form.objective]) - form.least(own.box) for own in (node, trial))
+        if after <= STRONGER * before:
+            return other, _subtree(trial)
+    return linear, _subtree(node)
+
+
+def _is_bounded(form: Form, node: Node) -> bool:
+    return bool(np.isfinite(node.box.upper - node.box.lower)[: form.inputs].all())
 
 
 def _quadratic_terms(form: Form) -> int:
@@ -65,4 +70,4 @@ def _quadratic_terms(form: Form) -> int:
 
 
 def _subtree(node: Node) -> Subtree:
-    return Subtree([*node.steps, Node(node.box, node.warm, owed=node.owed)], size=len(json.dumps(node.steps)))
+    return Subtree([*node.steps, node.resumed()], size=len(json.dumps(node.steps)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from copy import deepcopy
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
@@ -14,7 +15,7 @@ from dcsolve.budget import Budget
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.proof import VERSION, Rules, Step
 from dcsolve.tree.crew import Crew
-from dcsolve.tree.node import Finding, Node
+from dcsolve.tree.node import Finding, Node, Pseudocosts
 from dcsolve.tree.root import opened
 from dcsolve.tree.subtree import Subtree, Task
 
@@ -22,6 +23,8 @@ MOST_BYTES = 19_500_000
 """Of the steps, so that a result stays under 20 MB."""
 MOST_MEMORY = 1e9
 """Bytes, for the boxes of the open nodes."""
+RANGE_NODES, RISE = 100, 1e-3
+"""Infinite ranges are split too. If so many nodes have not raised the bound by this share, none will."""
 PATIENCE = 1.5
 """After a local solve in vain, the next waits until the tree has grown by this factor."""
 MOST_TASKS, RAMP = 32, 4
@@ -62,22 +65,18 @@ class Search:
         self.nodes, self._size, self._least, self._order = 0, 0, np.inf, count()
         self._queue: list[tuple[float, int, Node]] = []
         self._grown: dict[Node, list[Step | Node]] = {}
+        self._pseudocosts = Pseudocosts(len(form.root.lower))
         self._next_try = {False: 0.0, True: 0.0}
         """The node from which to solve locally again: from any point, and from one that is nearly feasible."""
 
     def run(self, jobs: int = 1, scheduler: str | None = None) -> Tree:
-        relaxation, subtree = opened(Rules(self.form), self._cutoff, self._seek_point)
+        relaxation, subtree = opened(Rules(self.form), self._cutoff, self._seek_point, self.most_nodes < np.inf)
         root = Node(self.form.root)
         self._graft(root, subtree)
-        ranges = [(node.box.upper - node.box.lower)[: self.form.inputs] for *_, node in self._queue]
-        unbounded = np.flatnonzero(np.isinf(ranges).any(axis=0)).tolist() if self._is_open() else []
-        if unbounded and relaxation.needs_ranges and not self.budget.is_over():
-            ending = "range"
-        else:
-            with closing(Crew(relaxation, self.budget, jobs, scheduler)) as crew:
-                ending = self._branch(crew)
+        with closing(Crew(relaxation, self.budget, jobs, scheduler)) as crew:
+            ending = self._branch(crew)
         steps = list(self._in_order(root))
-        return Tree({"version": VERSION, "steps": steps}, self._least, self.nodes, ending, unbounded)
+        return Tree({"version": VERSION, "steps": steps}, self._least, self.nodes, ending, self._unbounded())
 
     def _cutoff(self) -> float:
         cutoff, (offset, spacing) = self.incumbents.cutoff, self.form.lattice
@@ -88,8 +87,29 @@ class Search:
     def _is_open(self) -> bool:
         return bool(self._queue) and self._queue[0][0] < self._cutoff()
 
+    def _unbounded(self) -> list[int]:
+        """The inputs with no finite range in some open node."""
+        cutoff, found = self._cutoff(), np.zeros(self.form.inputs, bool)
+        for least, _, node in self._queue:
+            found |= (least < cutoff) & np.isinf(node.box.upper - node.box.lower)[: self.form.inputs]
+        return np.flatnonzero(found).tolist()
+
+    def _lacks_ranges(self) -> bool:
+        """Whether an infinite range is left, and the last RANGE_NODES nodes have hardly raised the bound."""
+        nodes, before = self._last_look
+        if self.nodes < nodes + RANGE_NODES or not self._is_open():
+            return False
+        least = self._queue[0][0]
+        self._last_look = self.nodes, least
+        if least > before + (RISE * abs(before) if np.isfinite(before) else 0.0):
+            return False
+        if not (unbounded := self._unbounded()):
+            self._last_look = np.inf, least
+        return bool(unbounded)
+
     def _branch(self, crew: Crew) -> str:
         tasks, next_report, largest = crew.tasks, 0.0, self._size
+        self._last_look: tuple[float, float] = 0, self._queue[0][0]
         for done in count():
             if not (tasks or self._is_open()):
                 break
@@ -98,9 +118,11 @@ class Search:
             memory = len(self._queue) * (crew.relaxation.warm_bytes + 2 * self.form.root.lower.nbytes)
             if self._size + 2 * largest > MOST_BYTES or memory > MOST_MEMORY or self.nodes >= self.most_nodes:
                 return "size"
+            if self._lacks_ranges():
+                return "range"
             while self._is_open() and len(tasks) < min(MOST_TASKS, 2 + done // RAMP):
                 most = min(crew.relaxation.nodes_per_task, 1 + self.nodes // (RAMP * RAMP))
-                tasks.append(Task(heappop(self._queue)[2], self._cutoff(), most))
+                tasks.append(Task(heappop(self._queue)[2], self._cutoff(), most, deepcopy(self._pseudocosts)))
             if self.nodes >= next_report:
                 next_report = REPORT_GROWTH * self.nodes
                 open_nodes = [task.node for task in tasks] + [node for *_, node in self._queue[:1]]
@@ -111,13 +133,15 @@ class Search:
             is_improved = subtree.hint is not None and self._seek_point(subtree.hint, subtree.is_stuck)
             # A stuck node is tried again in its turn. Once it has the least bound, no other work would raise that.
             if subtree.is_stuck and subtree.nodes == 1 and not is_improved and self._is_open():
-                return "precision"
+                return "range" if self._unbounded() else "precision"
         return "closed"
 
     def _graft(self, node: Node, subtree: Subtree) -> None:
         self._grown[node], node.box, node.warm = subtree.steps, self.form.root, None  # which frees their memory
         self.nodes, self._size = self.nodes + subtree.nodes, self._size + subtree.size
         self._least = min(self._least, subtree.least)
+        for gain in subtree.gains:
+            self._pseudocosts.note(*gain)
         for own in subtree.steps:
             if isinstance(own, Node):  # among equal bounds the newest is first, which dives
                 heappush(self._queue, (self.form.least(own.box), -next(self._order), own))

@@ -2,6 +2,7 @@
 
 import json
 import time
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from dcsolve.algebra.interruption import must_stop
 from dcsolve.budget import Budget, running, signals_noted
 from dcsolve.checker.bound.proof import Step
-from dcsolve.tree.node import Finding, Node, Relaxation
+from dcsolve.tree.node import Finding, Node, Origin, Pseudocosts, Relaxation
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Task:
     node: Node
     cutoff: float
     most_nodes: int
+    pseudocosts: Pseudocosts
 
 
 @dataclass
@@ -28,6 +30,8 @@ class Subtree:
     nodes: int = 0
     size: int = 0
     """Of the steps, in bytes."""
+    gains: list[tuple[Origin, float]] = field(default_factory=list)
+    """For the pseudocosts: the bound that each node reached."""
     hint: Finding | None = None
     """Where a local solve might start."""
     is_stuck: bool = False
@@ -36,22 +40,26 @@ class Subtree:
 
 def grow(relaxation: Relaxation, task: Task) -> Subtree:
     """It ends early at a point that seems feasible, since that may lower the cutoff. The task's node is not changed."""
-    first, tree, cutoff = task.node, Subtree(), task.cutoff
-    nodes, is_over = [Node(first.box.copy(), first.warm, owed=first.owed)], False
+    tree, cutoff, relaxation.pseudocosts = Subtree(), task.cutoff, deepcopy(task.pseudocosts)
+    nodes, is_over = [task.node.resumed()], False
     order = nodes.copy()
     halves: dict[Node, list[Node]] = {}
     closed: set[Node] = set()
     while nodes and tree.nodes < task.most_nodes and not is_over and not must_stop():
         node, tree.nodes = nodes.pop(), tree.nodes + 1
-        if (found := relaxation.work_on(node, cutoff)) is None:
+        found, least = relaxation.work_on(node, cutoff), relaxation.form.least(node.box)
+        if node.origin is not None and relaxation.learns:
+            tree.gains.append((node.origin, min(least, cutoff)))
+            relaxation.pseudocosts.note(*tree.gains[-1])
+        if found is None:
             closed.add(node)
-            tree.least = min(tree.least, relaxation.form.least(node.box))
+            tree.least = min(tree.least, least)
             continue
         tree.is_stuck = found.split is None
         is_over = found.is_nearly_feasible or tree.is_stuck
         tree.hint = found if found.point is not None else tree.hint
         if found.split is not None:
-            halves[node] = node.halves(found.split)
+            halves[node] = node.halves(found, least)
             nodes += halves[node][:: 1 if found.prefers_upper else -1]
     while order:
         node = order.pop()
@@ -61,7 +69,7 @@ def grow(relaxation: Relaxation, task: Task) -> Subtree:
         if node in halves:
             order += reversed(halves[node])
         elif node not in closed:
-            tree.steps.append(Node(node.box, node.warm, owed=node.owed))
+            tree.steps.append(node.resumed())
     tree.size = len(json.dumps([step for step in tree.steps if not isinstance(step, Node)]))
     return tree
 

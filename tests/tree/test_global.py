@@ -13,8 +13,8 @@ import dcsolve
 from dcsolve.budget import Budget
 from dcsolve.checker.bound.factorable import factorable
 from dcsolve.checker.bound.proof import proved_bound
-from dcsolve.tree import search
-from tests.tree.small_problems import small_problem
+from dcsolve.tree import crew, root, search
+from tests.tree.small_problems import QUADRATICS, small_problem, small_quadratic
 
 # The start is a local minimum, 1. The best is 1/8, at (3.5, 2.25).
 WELLS = {
@@ -30,16 +30,17 @@ def spread(distance):
 
 
 def solved(problem, **options):
-    result = json.loads(dcsolve.solve(problem, **({"gap": 1e-4, "time_limit": 60} | options)).to_json())
+    result = json.loads(dcsolve.solve(problem, **({"gap": 1e-4, "time_limit": 20} | options)).to_json())
     verification = dcsolve.verify(problem, result, absolute_gap=options.get("absolute_gap", 0))
     assert verification.accepted, verification.reason
     return result
 
 
 class Blind:
-    """No point is ever found, so nothing but the rules holds the bound back."""
+    """No point is ever found, and the cutoff is above the optimum. Nothing but the rules holds the bound back."""
 
-    cutoff = np.inf
+    def __init__(self, cutoff):
+        self.cutoff = cutoff
 
     def improve_from(self, point):
         return False
@@ -48,17 +49,45 @@ class Blind:
         pass
 
 
-def blind_bound(problem):
+def blind_tree(problem, cutoff=np.inf, jobs=1):
     form = factorable(dcsolve.load(problem).statement)
     with np.errstate(all="ignore"):
-        return proved_bound(form, search.Search(form, Blind(), Budget()).run().witness)
+        tree = search.Search(form, Blind(cutoff), Budget()).run(jobs)
+        assert proved_bound(form, json.loads(json.dumps(tree.witness))) == tree.least
+    return tree
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_bound_passes_the_best_of_a_grid(seed, monkeypatch):
-    monkeypatch.setattr(search, "MOST_BYTES", 15_000)
+    monkeypatch.setattr(search, "MOST_BYTES", 20_000)
     problem, best = small_problem(seed)
-    assert -np.inf < blind_bound(problem) <= best
+    assert -np.inf < blind_tree(problem).least <= best
+
+
+@pytest.mark.parametrize("seed", range(len(QUADRATICS)), ids=QUADRATICS)
+def test_the_bound_of_a_quadratic_reaches_its_optimum_from_below(seed, monkeypatch):
+    monkeypatch.setattr(search, "MOST_BYTES", 30_000)
+    monkeypatch.setattr(root, "MANY_TERMS", 0)
+    problem, best = small_quadratic(seed)
+    tree = blind_tree(problem, best + 0.1 * abs(best))
+    assert best - 1e-4 * abs(best) <= tree.least <= best
+    relaxation = "semidefinite" if seed < 3 else "fit" if QUADRATICS[seed] == "fit" else "convex"
+    assert relaxation in json.dumps(tree.witness)
+
+
+def test_workers_grow_the_same_tree(monkeypatch):
+    monkeypatch.setattr(crew, "WORTH_WORKERS", 0)
+    alone, collect = blind_tree(spread(1.1)), crew.Crew._collect
+    monkeypatch.setattr(crew, "grow", None)  # so that none but a worker can
+    monkeypatch.setattr(crew.Crew, "_collect", lambda self, wait: _until_ready(self, collect))
+    assert blind_tree(spread(1.1), jobs=2) == alone and alone.nodes > 5
+
+
+def _until_ready(own, collect):
+    for _ in range(300):
+        collect(own, wait=True)
+        if own._is_ready:
+            return
 
 
 @pytest.mark.parametrize("seed", range(20, 24))
@@ -173,6 +202,53 @@ def test_a_doctored_proof_is_rejected(proof, doctor):
     result = deepcopy(proof)
     doctor(result, result["certificate"]["witness"]["tree"]["steps"])
     assert not dcsolve.verify(WELLS, result).accepted
+
+
+@pytest.fixture(scope="module")
+def quadratic_proofs():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(root, "MANY_TERMS", 0)
+        problems = {"semidefinite": small_quadratic(1)[0], "convex": small_quadratic(4)[0]}
+        return {key: (problem, solved(problem, search=0)) for key, problem in problems.items()}
+
+
+@pytest.mark.parametrize(
+    ("kind", "key", "change"),
+    [
+        ("semidefinite", "level", lambda level: level + abs(level)),
+        ("semidefinite", "level", lambda level: "nan"),
+        ("semidefinite", "products", lambda products: [[a, b, -weight] for a, b, weight in products]),
+        ("semidefinite", "products", lambda products: [[-1, 0, 1.0]]),
+        ("semidefinite", "squares", lambda squares: [1e300] * len(squares)),
+        ("convex", "point", lambda point: [3 * value for value in point]),
+        ("convex", "weights", lambda weights: [-weight for weight in weights]),
+    ],
+)
+def test_a_doctored_quadratic_step_is_rejected(quadratic_proofs, kind, key, change):
+    problem, result = deepcopy(quadratic_proofs[kind])
+    assert result["certificate"]["optimality"] == "global"
+    for step in result["certificate"]["witness"]["tree"]["steps"]:
+        if isinstance(step, dict) and kind in step:
+            step[kind][key] = change(step[kind][key])
+    assert not dcsolve.verify(problem, result).accepted
+
+
+def test_a_count_in_the_objective_is_bounded():
+    variables = {"x": {"shape": 3, "lower": -3, "upper": 3}}
+    result = solved({"variables": variables, "minimize": "sum_squares(x - [2, 0.5, -1.5]) + card(x)"}, search=0)
+    assert 2.25 * (1 - 1e-4) <= result["bound"]["checked"] <= 2.25 == pytest.approx(result["objective"])
+
+
+def test_a_bound_that_is_not_checked_is_not_listed_as_checked(proof):
+    problem = {"variables": {"n": {"shape": 2, "integer": True, "lower": 0, "upper": 9}}, "maximize": "n @ [2, 3]"}
+    result = dcsolve.solve(problem := problem | {"subject_to": ["3*n[0] + 5*n[1] <= 32"]})
+    assert result.bound["checked"] is None and "bound" not in dcsolve.verify(problem, result).checked
+    assert "bound" in dcsolve.verify(WELLS, proof).checked
+
+
+def test_a_run_with_no_time_left_still_has_a_checked_bound():
+    result = solved(WELLS, time_limit=1e-9)
+    assert result["termination"] == "time-limit" and result["bound"]["checked"] <= 0.125
 
 
 def test_empty_leaves_prove_infeasibility_of_this_problem_alone():

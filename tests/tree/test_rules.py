@@ -8,8 +8,11 @@ import pytest
 import dcsolve
 from dcsolve.checker.bound.box import Box, LinearRows
 from dcsolve.checker.bound.factorable import factorable
+from dcsolve.checker.bound.proof import Rules
+from dcsolve.checker.bound.quadratic import least_eigenvalue
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.functions.base import ELEMENTWISE
+from tests.tree.small_problems import QUADRATICS, small_quadratic
 
 CURVES = [f"{name}(x)" for name in sorted(ELEMENTWISE)]
 CURVES += ["x^2", "x^3", "x^4", "1/x", "x^-2", "x^0.6", "x^1.5", "x^-0.5", "abs(x)", "huber(x, 0.7)"]
@@ -63,6 +66,8 @@ def test_the_range_and_the_envelope_of_a_curve_hold_its_graph(text):
         "quad_form(x + 1, Q) + x @ (Q @ x)",
         "sum(reshape(x, [2, 2]) @ (reshape(x, [2, 2]) + Q[:2, 1:3]) * Q[2:, :2])",
         "(x[0] - x[1] + 1)*(2*x[1] - 2*x[0] - 2) + sum(x)*sum(Q @ x)",
+        "log((3 + x[0])/square(3 + x[1])*abs(x[2])) + (5/(3 + x[3]))^0.25 + exp(x[0])*log(exp(x[0]))",
+        "x[0]^2 - 2*x[0]*x[1] + x[1]^2 - 3*x[2]^2 + x[2]*x[3] - x[3]^2",
         "x[0]/(3 + x[1]) + abs(-2*x[2])*pos(x[3])",
     ],
 )
@@ -100,3 +105,36 @@ def test_any_weights_keep_every_point_that_meets_the_rows():
         assert (box.lower <= z).all() and (z <= box.upper).all()
         narrowed += (box.upper < before.upper).any()
     assert narrowed > 100
+
+
+def test_the_least_eigenvalue_is_never_too_high():
+    random = np.random.default_rng(0)
+    for power in range(-900, 900, 40):
+        factor = random.integers(-9, 10, (8, 7)).astype(float)  # so the product is exact, and singular
+        assert -1e-9 < least_eigenvalue(np.ldexp(factor @ factor.T, power)) / 2.0**power <= 0
+    assert least_eigenvalue(np.array([[1.0, np.nan], [np.nan, 1.0]])) == -np.inf
+
+
+@pytest.mark.parametrize("seed", range(len(QUADRATICS)), ids=QUADRATICS)
+def test_no_numbers_in_a_quadratic_step_pass_the_optimum(seed):
+    (problem, best), random = small_quadratic(seed), np.random.default_rng(seed)
+    rules = Rules(form := factorable(dcsolve.load(problem).statement))
+    n, count, units = form.inputs, form.rows.count, problem["data"]["u"]
+
+    def entries(width, most):
+        numbers = random.integers(most, size=(random.integers(4), width)).tolist()
+        return [[*own, best * random.normal() * 10 ** random.uniform(-2, 2)] for own in numbers]
+
+    for _ in range(25):
+        semidefinite = {
+            "rows": entries(1, count),
+            "products": entries(2, 2 * (n + count) + 1),
+            "cliques": entries(3, 2 * n + 1) + entries(4, 2 * n + 1),
+            "squares": (best * random.normal(size=n)).tolist(),
+            "level": best * random.normal(),
+        }
+        convex = {"inputs": range(n), "point": units * random.normal(size=n), "rows": range(count)}
+        convex["weights"] = best * random.normal(size=count)
+        for step in ({"semidefinite": semidefinite}, {"convex": convex}, "fit"):
+            rules.apply(box := form.root.copy(), step)
+            assert form.least(box) <= best

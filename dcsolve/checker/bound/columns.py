@@ -9,12 +9,16 @@ from functools import partial
 import numpy as np
 
 from dcsolve.algebra.arrays import Mask
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.checker.bound.box import OVERFLOW, Box, LinearRows
+from dcsolve.checker.bound.curves import Curves
 from dcsolve.checker.bound.form import Form
-from dcsolve.checker.bound.terms import Curves, Maxima, Products
+from dcsolve.checker.bound.terms import Maxima, Products
 from dcsolve.checker.functions.base import Function
 from dcsolve.checker.functions.kinks import Abs
+from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.functions.quadratic import SumSquares
+from dcsolve.checker.functions.smooth import Entr, Exp, Log
 from dcsolve.checker.statement import Statement
 
 Affine = dict[int, Fraction]
@@ -25,8 +29,11 @@ Kind = tuple[type[Function], tuple[float, ...]]
 UNIT, HALF = Fraction(1), Fraction(1, 2)
 SQUARE: Kind = SumSquares, (1,)
 MAGNITUDE: Kind = Abs, ()
+LOGARITHM: Kind = Log, ()
 MOST_OPERATIONS = 1_000_000
 """On fractions: a few seconds. A larger model is beyond the reach of a tree."""
+QUICK = 30_000
+"""So many are done even when the time is up, so that a small model always has some bound."""
 SHORT_SUM = 3
 """A product of two longer sums is not multiplied out."""
 
@@ -51,9 +58,15 @@ class Columns:
         self.products: dict[tuple[int, int], int] = {}
         self.maxima: dict[tuple[int, int], int] = {}
         self.curves: dict[Kind, dict[int, int]] = defaultdict(dict)
+        self.origins: dict[int, tuple[Kind, Affine]] = {}
+        """The function and the argument of each curve's column."""
+        self.factors: dict[frozenset[tuple[int, Fraction]], tuple[Affine, Affine]] = {}
+        """Of the products that the model writes, if it has logarithms that may be of them."""
 
     def spend(self, operations: int) -> None:
         self.operations += operations
+        if self.operations // QUICK > (self.operations - operations) // QUICK and must_stop():
+            raise NoBound("the run ended before the search began")
         if self.operations > MOST_OPERATIONS:
             raise NoBound("the model is too large for a proof")
 
@@ -77,7 +90,9 @@ class Columns:
                 total[column] = total[column] + term if column in total else term
         return {column: value for column, value in total.items() if value}
 
-    def require(self, parts: Iterable[tuple[float, Affine]], constant: float = 0.0, *, equality: bool = False) -> None:
+    def require(
+        self, parts: Iterable[tuple[float | Fraction, Affine]], constant: float = 0.0, *, equality: bool = False
+    ) -> None:
         """That the sum is at most zero, or is zero."""
         self.rows.append((self.sum(parts, constant), equality))
 
@@ -95,7 +110,49 @@ class Columns:
         column, known = self.column(argument), self.curves[kind]
         if column not in known:
             known[column] = self.new()
+            self.origins[known[column]] = kind, argument
         return {known[column]: UNIT}
+
+    def is_nonnegative(self, expression: Affine) -> bool:
+        """As far as the signs of its terms tell."""
+        return all(value > 0 and self._is_nonnegative(column) for column, value in expression.items())
+
+    def _is_nonnegative(self, column: int) -> bool:
+        if column not in self.origins:
+            return self.lower[column] >= 0
+        (function, parameters), argument = self.origins[column]
+        if function is Power:
+            return parameters[0] % 2 != 1 or all(value > 0 and self.lower[own] >= 0 for own, value in argument.items())
+        return function in (SumSquares, Abs, Exp)
+
+    def _as_power(self, expression: Affine) -> tuple[Fraction, Affine, float] | None:
+        """Its factor, base and exponent, if the expression is a power that is positive only where its base is."""
+        if len(expression) == 1:
+            ((column, factor),) = expression.items()
+            (function, parameters), base = self.origins.get(column, (SQUARE, {}))
+            if function is Power and factor > 0 and (parameters[0] % 2 != 0 or self.is_nonnegative(base)):
+                return factor, base, parameters[0]
+        return None
+
+    def logarithm(self, argument: Affine) -> Affine:
+        """That of a product or a power is taken apart, which leaves functions of simpler arguments."""
+        if argument == {self.one: UNIT}:
+            return {}
+        factors = self.factors.get(frozenset(argument.items()), ())
+        if any(map(self.is_nonnegative, factors)):
+            return self.sum((1, self.logarithm(factor)) for factor in factors)
+        if power := self._as_power(argument):
+            return self.sum([(1, self.logarithm({self.one: power[0]})), (power[2], self.logarithm(power[1]))])
+        return self.curve(LOGARITHM, argument)
+
+    def power(self, base: Affine, exponent: float) -> Affine:
+        """A root of a power is one curve, which may be convex or concave where the two are not."""
+        if exponent % 1 and (inner := self._as_power(base)):
+            factor, base_within, first = inner
+            if (joint := first * exponent) % 1 and joint == Fraction(first) * Fraction(exponent):
+                scale = {self.one: UNIT} if factor == 1 else self.curve((Power, (exponent,)), {self.one: factor})
+                return self.product(scale, self.curve((Power, (joint,)), base_within))
+        return self.curve((Power, (exponent,)), base)
 
     def _factored(self, expression: Affine) -> tuple[Fraction, Affine]:
         """Its first coefficient, and the rest. Multiples of one expression then share their column."""
@@ -130,6 +187,8 @@ class Columns:
         if i == j:
             is_binary = i < self.one and self.statement.domains.integer[i] and 0 <= self.lower[i] <= self.upper[i] <= 1
             return {i: UNIT} if is_binary else self.curve(SQUARE, {i: UNIT})
+        if self.curves.get(LOGARITHM, {}).get(min(i, j)) == max(i, j):
+            return self.sum([(-1, self.curve((Entr, ()), {min(i, j): UNIT}))])
         if (key := (min(i, j), max(i, j))) not in self.products:
             self.products[key] = self.new()
         return {self.products[key]: UNIT}
@@ -140,10 +199,29 @@ class Columns:
         self.maxima[self.column(left), self.column(right)] = column
         return {column: UNIT}
 
+    def drop_unused(self) -> None:
+        """The terms that no row depends on, as after a logarithm was taken apart."""
+        defining = {column: self.rows[row][0] for row, column in self.definitions}
+        reads: dict[int, Iterable[int]] = {output: pair for pair, output in self.products.items()} | defining
+        reads |= {output: [column] for known in self.curves.values() for column, output in known.items()}
+        is_definition = {row for row, _ in self.definitions}
+        used = {column for number, (row, _) in enumerate(self.rows) if number not in is_definition for column in row}
+        used |= {column for pair, output in self.maxima.items() for column in (*pair, output)}
+        pending = list(used)
+        while pending:
+            found = set(reads.get(pending.pop(), ())) - used
+            used |= found
+            pending += found
+        for row, column in self.definitions:
+            self.rows[row] = self.rows[row] if column in used else ({}, True)
+        self.products = {pair: output for pair, output in self.products.items() if output in used}
+        for kind, known in list(self.curves.items()):
+            self.curves[kind] = {column: output for column, output in known.items() if output in used}
+
     def form(self) -> Form:
         root, is_selector = Box(np.array(self.lower), np.array(self.upper)), np.zeros(len(self.lower), bool)
         is_selector[self.selectors] = True
-        curves = [_curves(kind, known) for kind, known in self.curves.items()]
+        curves = [_curves(kind, known) for kind, known in self.curves.items() if known]
         for own in curves:  # a point outside a function's domain is not feasible
             np.maximum.at(root.lower, own.arguments, own.function.domain_ends[0])
             np.minimum.at(root.upper, own.arguments, own.function.domain_ends[1])

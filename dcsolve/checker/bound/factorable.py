@@ -1,6 +1,5 @@
 """The factorable form of a statement: each function in terms of products, maxima and functions of one number."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from dcsolve.checker.bound.columns import SQUARE, UNIT, Affine, Columns, NoBound
 from dcsolve.checker.bound.form import Form
+from dcsolve.checker.bound.implied import add_implied_rows
 from dcsolve.checker.functions.base import ELEMENTWISE, Function
 from dcsolve.checker.functions.circular import Atan2, Cos, Sin
 from dcsolve.checker.functions.jumps import Nonzero, Step
@@ -50,9 +50,10 @@ def _written(statement: Statement) -> Columns:
             columns.require([(1, entry)], equality=equality)
     for limit in statement.cardinalities:
         _limit_nonzeros(columns, limit, entries[limit.entries.node])
-    columns.stated_rows = len(columns.rows)
-    _multiply_equalities(columns)
     columns.require([(-1 if statement.maximize else 1, goal), (-1, {columns.objective: UNIT})], equality=True)
+    if columns.origins.keys() - columns.curves.get(SQUARE, {}).values():
+        columns.drop_unused()
+    add_implied_rows(columns)
     return columns
 
 
@@ -75,6 +76,19 @@ def _curves(columns: Columns, function: Function, argument: Entries) -> Entries:
     return [
         columns.curve((type(function), tuple(own)), entry) for entry, *own in zip(argument, *parameters, strict=True)
     ]
+
+
+def _power(columns: Columns, function: Power, argument: Entries) -> Entries:
+    return list(map(columns.power, argument, np.broadcast_to(function.exponents, function.size).tolist()))
+
+
+def _multiply(columns: Columns, _: Multiply, left: Entries, right: Entries) -> Entries:
+    products = list(map(columns.product, left, right))
+    if any(isinstance(call.function, Log) for call in columns.statement.calls):
+        for product, factors in zip(products, zip(left, right, strict=True), strict=True):
+            if all(own.keys() - {columns.one} and max(own) < max(product) for own in factors if product):
+                columns.factors[frozenset(product.items())] = factors
+    return products
 
 
 def _sum_squares(columns: Columns, function: SumSquares | Norm, argument: Entries) -> Entries:
@@ -188,22 +202,11 @@ def _limit_nonzeros(columns: Columns, limit: NonzeroLimit, entries: Entries) -> 
                 columns.require([(1, selectors[i]), (1, selectors[j])], -1)
 
 
-def _multiply_equalities(columns: Columns) -> None:
-    """Each linear equality times each column whose products with most of its inputs are columns already."""
-    partners: dict[int, set[int]] = defaultdict(set)
-    for i, j in [*columns.products, *((i, i) for i in columns.curves.get(SQUARE, ()))]:
-        partners[i].add(j)
-        partners[j].add(i)
-    for row, equality in list(columns.rows):
-        if equality and len(inputs := row.keys() - {columns.one}) > 1 and max(inputs) < columns.one:
-            for factor in sorted(set().union(*(partners[column] for column in inputs))):
-                if factor < columns.one and 2 * len(inputs & partners[factor]) > len(inputs):
-                    columns.require([(1, columns.product(row, {factor: UNIT}))], equality=True)
-
-
 _RULES: dict[type[Function], Callable[..., Entries]] = {
     Abs: lambda columns, _, argument: list(map(columns.magnitude, argument)),
-    Multiply: lambda columns, _, left, right: list(map(columns.product, left, right)),
+    Multiply: _multiply,
+    Log: lambda columns, _, argument: list(map(columns.logarithm, argument)),
+    Power: _power,
     SumSquares: _sum_squares,
     Norm: _norm,
     LogSumExp: _log_sum_exp,
@@ -213,7 +216,7 @@ _RULES: dict[type[Function], Callable[..., Entries]] = {
     Largest: _largest,
     Atan2: _angle,
     Nonzero: lambda columns, _, argument: [_switch(columns, columns.selector(), entry) for entry in argument],
-    **dict.fromkeys([Power, SignedPower, Huber, Step], _curves),
+    **dict.fromkeys([SignedPower, Huber, Step], _curves),
 }
 
 

@@ -1,5 +1,6 @@
 """A model in factorable form: columns, linear rows among them, and terms that each define one column."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.checker.bound.box import Box, LinearRows, down, up
-from dcsolve.checker.bound.terms import Curves, Maxima, Products
+from dcsolve.checker.bound.curves import Curves
+from dcsolve.checker.bound.terms import Maxima, Products
 from dcsolve.checker.domains import Domains
 
 ROUNDS = 8
 """Of propagation, not counting those that make a range finite."""
-PROGRESS = 0.9
+PROGRESS = 0.8
 """Propagation goes on while some range shrinks to this share."""
 
 Tangent = tuple[int, int, float]
@@ -109,13 +111,13 @@ class Form:
             self._relaxed = key, LinearRows.stacked([self.rows, self.products.envelope(box, self.one), *envelopes])
         return self._relaxed[1]
 
-    def tangents(self, box: Box, tangents: list[Tangent]) -> list[LinearRows]:
+    def tangents(self, box: Box, tangents: Sequence[Tangent]) -> list[LinearRows]:
         """A row for each, in their order."""
         found = []
         for number, run in groupby(tangents, key=lambda tangent: tangent[0]):
             curves, (_, entries, points) = self.curves[number], zip(*run, strict=True)
             where = np.array(entries, np.intp), np.array(points, float)
-            found.append(curves.tangents(box, self.one, *where, curves.curvature(box)))
+            found.append(curves.tangents(box, self.one, *where, curves.shape(box)))
         return found
 
 

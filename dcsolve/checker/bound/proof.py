@@ -94,18 +94,18 @@ class Rules:
         return _scattered(step["rows"], step["weights"], self.form.rows.count)
 
     def _combine(self, box: Box, step: Step) -> None:
-        """Narrow the box by a weighted sum of rows. A tangent is a group of curves, an entry, a point and a weight."""
-        form, tangents = self.form, sorted(step["tangents"])
-        rows = form.relaxation(box)
-        weights = np.append(_scattered(step["rows"], step["weights"], rows.count), [own[3] for own in tangents])
-        if not np.isfinite(weights).all():
-            raise Rejected("a weight of the tree is no number")
-        if tangents:
-            rows = LinearRows.stacked([rows, *form.tangents(box, [(a, b, point) for a, b, point, _ in tangents])])
-        rows.combined(weights, box, form.one).narrow(box)
+        """Narrow the box by weighted sums of the rows of its relaxation, which are followed by the tangents listed."""
+        rows = self.form.relaxation(box)
+        if step["tangents"]:
+            rows = LinearRows.stacked([rows, *self.form.tangents(box, step["tangents"])])
+        for own in step["sums"]:
+            if not box.is_empty:
+                rows.combined(_scattered(own["rows"], own["weights"], rows.count), box, self.form.one).narrow(box)
 
 
 def _scattered(places: list[int], values: list[float], size: int) -> Floats:
     found = np.zeros(size)
     found[np.array(places, np.intp)] = values
+    if not np.isfinite(found).all():
+        raise Rejected("a weight or a point of the tree is no number")
     return found

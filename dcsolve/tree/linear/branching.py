@@ -9,7 +9,7 @@ from dcsolve.checker.bound.box import Box
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.functions.jumps import Step
 from dcsolve.checker.functions.kinks import Abs
-from dcsolve.tree.node import between_values
+from dcsolve.tree.node import Finding, between_values
 
 WHOLE = 1e-6
 """A discrete column this near to a value, as a share of the step to the next, has it."""
@@ -19,6 +19,7 @@ UNPRICED = 0.05
 """The weight of a miss as such, beside that of what it costs the bound."""
 CUTTABLE = 1e-3
 """The weight of a miss that a tangent would mend without any split."""
+STRIDE = 10
 TOWARDS_POINT = 0.5
 """A split lies this far from the middle of the range towards the relaxation's solution."""
 
@@ -55,44 +56,57 @@ class Branching:
             misses[curves.outputs] = point[curves.outputs] - curves.function.value([arguments])
         return np.nan_to_num(np.abs(misses), nan=1e100, posinf=1e100)
 
-    def fractions(self, box: Box, point: Floats) -> tuple[Floats, Floats]:
-        """For each input: how far it is from a value that it may take, at most 1/2, and the middle of that gap."""
+    def fractions(self, box: Box, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each input: the values that it may take on either side, and its share of the way between them."""
         x = np.clip(point, box.lower, box.upper)[: self.form.inputs]
         below, above = self.form.domains.below(x), self.form.domains.above(x)
-        return np.nan_to_num(np.minimum(x - below, above - x) / (above - below)), (below + above) / 2
+        return below, above, np.where(above > below, (x - below) / (above - below), 0.0)
 
     def is_nearly_feasible(self, box: Box, point: Floats) -> bool:
         is_off = self.misses(box, point) > 100 * WHOLE * self.widths
-        return not (is_off.any() or (self.fractions(box, point)[0] > WHOLE).any())
+        ups = self.fractions(box, point)[2]
+        return not (is_off.any() or (np.minimum(ups, 1 - ups) > WHOLE).any())
 
-    def split(self, box: Box, relaxed: Relaxed | None) -> tuple[int, float] | None:
-        """A column and a point. None if nothing is left to split."""
-        widths, ends = box.upper - box.lower, np.maximum(np.abs(box.lower), np.abs(box.upper))
-        is_open = np.isfinite(widths) & (widths > NARROWEST * np.fmax(ends, self.widths))
-        shares = np.where(is_open, np.nan_to_num(widths / self.widths, nan=1.0), 0.0)
-        scores, point = np.zeros(len(widths)), (box.lower + box.upper) / 2
+    def split(self, box: Box, relaxed: Relaxed | None, pseudocosts: Floats) -> Finding:
+        """A discrete input between two values goes first."""
+        shares, scores, point = self._shares(box), np.zeros(len(box.lower)), (box.lower + box.upper) / 2
         if relaxed is not None:
             point = np.clip(relaxed.point, box.lower, box.upper)
             scores = self._scores(box, relaxed, shares)
-            fractions, middles = self.fractions(box, point)
-            if (fractions > WHOLE).any():
+            below, above, ups = self.fractions(box, point)
+            if (is_between := np.minimum(ups, 1 - ups) > WHOLE).any():
                 own = slice(self.form.inputs)
-                stakes = _relative(scores[own]) + _relative(relaxed.prices[own] * np.where(is_open, widths, 0.0)[own])
-                column = int(np.argmax((fractions > WHOLE) * fractions * (stakes + UNPRICED)))
-                return column, float(middles[column])
+                stakes = _relative(scores[own]) + _relative(relaxed.prices[own] * (above - below))
+                gains = np.maximum(pseudocosts[:, own] * [ups, 1 - ups], WHOLE).prod(axis=0)
+                column = int(np.argmax(is_between * gains * np.sqrt(stakes + UNPRICED)))
+                middle, up = float(below[column] + above[column]) / 2, float(ups[column])
+                return Finding((column, middle), moves=(up, 1 - up))
+            scores *= np.sqrt(pseudocosts.prod(axis=0))
         if not scores.any():
             scores = shares * (self.is_argument | self.is_discrete)
         if not scores.any():
-            return None
+            return Finding(None)
         column = int(scores.argmax())
-        return column, self._point(box, column, point)
+        return Finding((column, self._point(box, column, point)))
+
+    def loose(self, box: Box, relaxed: Relaxed, most: int) -> list[int]:
+        """The continuous columns whose ranges cost the bound most."""
+        scores = self._scores(box, relaxed, self._shares(box)) * ~self.is_discrete
+        return [column for column in np.argsort(-scores, kind="stable")[:most].tolist() if scores[column] > 0]
+
+    def _shares(self, box: Box) -> Floats:
+        """What is left of each range; 0 if it is too narrow to split."""
+        widths, ends = box.upper - box.lower, np.maximum(np.abs(box.lower), np.abs(box.upper))
+        shares = np.where(np.isnan(self.widths), np.fmin(widths / ends, 1.0), widths / self.widths)
+        return np.where(np.isinf(widths), self.is_argument, shares * (widths > NARROWEST * np.fmax(ends, self.widths)))
 
     def _scores(self, box: Box, relaxed: Relaxed, shares: Floats) -> Floats:
         """Each term's miss is laid to its arguments: to a selector if it has one, else mostly to the wider."""
         form, misses = self.form, self.misses(box, relaxed.point)
         for curves in form.curves:
             values = curves.function.value([np.clip(relaxed.point[curves.arguments], *box.of(curves.arguments))])
-            is_cuttable = curves.curvature(box) * (values - relaxed.point[curves.outputs]) > 0
+            shape = curves.shape(box)
+            is_cuttable = (shape.left + shape.right) * (values - relaxed.point[curves.outputs]) > 0
             misses[curves.outputs[is_cuttable]] *= CUTTABLE
         blame = _relative(misses * relaxed.prices, box.upper[form.objective] - box.lower[form.objective])
         blame += UNPRICED * _relative(np.where(np.isnan(self.widths), misses > 0, misses / self.widths))
@@ -108,6 +122,9 @@ class Branching:
         low, high = box.lower[column], box.upper[column]
         if self.has_kink[column] and min(-low, high) > NARROWEST * (high - low):
             return 0.0
+        if np.isinf(high - low):  # outwards in ever longer strides
+            end, outwards = (low, 1.0) if np.isfinite(low) else (high, -1.0)
+            return 0.0 if low < 0 < high else float(np.clip(end + outwards * STRIDE * (abs(end) or 1.0), -1e300, 1e300))
         inner = (1 - TOWARDS_POINT) * (box.lower + box.upper) / 2 + TOWARDS_POINT * point
         if column < self.form.inputs and self.is_discrete[column]:
             return between_values(self.form, box, column, inner[column])

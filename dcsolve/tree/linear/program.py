@@ -50,14 +50,14 @@ class LinearProgram:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return LinearProgram, ()
 
-    def load(self, rows: LinearRows, box: Box, free: int, basis: Basis | None) -> None:
+    def load(self, rows: LinearRows, box: Box, free: int | None, basis: Basis | None) -> None:
         """The column `free` has no bounds, so that the multipliers tell which rows hold it up."""
         widths, count = box.upper - box.lower, len(box.lower)
         self._origin = np.clip(0.0, box.lower, box.upper)
         self._units = np.where(np.isfinite(widths), widths, np.maximum(np.abs(self._origin), 1.0))
-        self._units[free] = self._units[free] or 1.0
         lower, upper = ((end - self._origin) / np.where(widths > 0, self._units, 1.0) for end in (box.lower, box.upper))
-        lower[free], upper[free] = -np.inf, np.inf
+        if free is not None:
+            self._units[free], lower[free], upper[free] = self._units[free] or 1.0, -np.inf, np.inf
         self._factors = np.zeros(0)
         self._highs.clearModel()
         self._highs.addVars(count, lower, upper)

@@ -1,7 +1,9 @@
 """The work at one node: propagation, the linear program with rounds of tangents, and tightening by its multipliers."""
 
-from collections.abc import Callable
-from itertools import compress
+import math
+from collections.abc import Sequence
+from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from dcsolve.checker.bound.box import Box, LinearRows
 from dcsolve.checker.bound.form import Tangent
 from dcsolve.checker.bound.proof import Rules
 from dcsolve.tree.linear.branching import Branching, Relaxed
-from dcsolve.tree.linear.program import Basis, LinearProgram, Solution
-from dcsolve.tree.node import Finding, Node, Relaxation, rounded
+from dcsolve.tree.linear.program import Basis, LinearProgram
+from dcsolve.tree.node import Cutoff, Finding, Node, Relaxation, Seek, rounded
 
 CUT_ROUNDS = 12
 WORTHWHILE = 0.1
@@ -22,25 +24,44 @@ NEGLIGIBLE = 1e-6
 SHRINK_ROUNDS, SHRINK_GAIN, SHRINK_ENTRIES = 4, 0.2, 2_000_000
 """The ranges at the root are optimised again while that closes this share of the gap. Not if columns times entries is
 more than the last."""
-ROUNDING_LOSS = 1e-3
+WORTH_A_STEP = 0.01
+"""The share of a range that must be cut off."""
+ROUNDING_LOSS = 1e-2
 """Weights are written with so few digits as to cost this share of the distance between a bound and the cutoff."""
 
-Warm = tuple[list[Tangent], Basis | None]
+LOOSEST, SHRINK_PAYS, SHRINK_PAUSE = 10, 0.05, 4
+"""Below the root, the ranges of so many columns are optimised. If that closes less than this share of the gap, the
+next try is so many levels further down."""
+
+
+class Warm(NamedTuple):
+    tangents: tuple[Tangent, ...] = ()
+    basis: Basis | None = None
+    pause: int = 0
 
 
 class Linear(Relaxation):
-    nodes_per_task = 16
+    nodes_per_task, learns = 16, True
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, *, shrinks: bool) -> None:
+        """`shrinks` says whether ranges are optimised below the root too."""
         super().__init__(rules)
+        self.shrinks = shrinks
         self.program, self.branching = LinearProgram(), Branching(self.form, self.form.root)
         self.warm_bytes = 8 * len(self.form.root.lower)
 
     def work_on(self, node: Node, cutoff: float) -> Finding | None:
         relaxed = self._bound(node, cutoff)
+        if self.shrinks and relaxed is not None and not self.is_closed(node, cutoff):
+            before, pause = self.form.least(node.box), node.warm.pause - 1
+            if pause < 0 and (columns := self.branching.loose(node.box, relaxed, LOOSEST)):
+                self.shrink(node, columns)
+                relaxed, gap = self._bound(node, cutoff), node.box.upper[self.form.objective] - before
+                pause = SHRINK_PAUSE * (self.form.least(node.box) - before < SHRINK_PAYS * gap)
+            node.warm = node.warm._replace(pause=pause)
         return None if self.is_closed(node, cutoff) else self._finding(node.box, relaxed)
 
-    def work_on_root(self, node: Node, cutoff: Callable[[], float], seek: Callable[[Finding], object]) -> None:
+    def work_on_root(self, node: Node, cutoff: Cutoff, seek: Seek) -> None:
         form, relaxed = self.form, self._bound(node, cutoff())
         if relaxed is not None and not self.is_closed(node, cutoff()):
             seek(Finding(None, relaxed.point[: form.inputs]))
@@ -63,13 +84,12 @@ class Linear(Relaxation):
             self.propagate(node, cutoff)
 
     def _finding(self, box: Box, relaxed: Relaxed | None) -> Finding:
-        split = self.branching.split(box, relaxed)
-        if relaxed is None:
-            return Finding(split)
-        is_near = self.branching.is_nearly_feasible(box, relaxed.point)
-        return Finding(
-            split, relaxed.point[: self.form.inputs], is_near, bool(split and relaxed.point[split[0]] > split[1])
-        )
+        found = self.branching.split(box, relaxed, self.pseudocosts.means())
+        if relaxed is not None:
+            found.point = relaxed.point[: self.form.inputs]
+            found.is_nearly_feasible = self.branching.is_nearly_feasible(box, relaxed.point)
+            found.prefers_upper = bool(found.split and relaxed.point[found.split[0]] > found.split[1])
+        return found
 
     def _bound(self, node: Node, cutoff: float) -> Relaxed | None:
         self.propagate(node, cutoff)
@@ -77,26 +97,27 @@ class Linear(Relaxation):
 
     def _solve(self, node: Node) -> Relaxed | None:
         """Narrows the node's box. None if there is no point to branch from."""
-        form, box, (tangents, basis) = self.form, node.box, node.warm or ([], None)
+        form, box, (tangents, basis, pause) = self.form, node.box, node.warm or Warm()
         parts = [form.relaxation(box), *form.tangents(box, tangents)]
         self.program.load(LinearRows.stacked(parts), box, form.objective, basis)
         for rounds_left in reversed(range(CUT_ROUNDS)):
             if (found := self.program.minimise(form.objective)) is None:
-                node.warm = tangents, None
+                node.warm = Warm(tangents, None, pause)
                 return None
             rows = LinearRows.stacked(parts)
-            prices = scatter(rows.columns, np.abs(found.weights[rows.rows] * rows.values), len(box.lower))
+            prices = _prices(rows, found.weights, len(box.lower))
             if found.point is None or not rounds_left or not (cuts := self._cuts(box, found.point, prices)):
                 break
             added = form.tangents(box, cuts)
-            parts, tangents = parts + added, tangents + cuts
+            parts, tangents = parts + added, (*tangents, *cuts)
             self.program.add(LinearRows.stacked(added))
         assert found is not None
-        self._tighten(node, rows, tangents, found, self._digits(box, prices, found))
+        distance = 0.0 if found.point is None else abs(box.upper[form.objective] - found.point[form.objective])
+        self._tighten(node, rows, tangents, [(found.weights, _digits(box, prices, distance))])
         if found.point is None or box.is_empty:
             return None
         kept = (found.weights != 0) | (np.arange(rows.count) < parts[0].count)
-        node.warm = list(compress(tangents, kept[parts[0].count :].tolist())), self.program.basis(kept)
+        node.warm = Warm(tuple(compress(tangents, kept[parts[0].count :].tolist())), self.program.basis(kept), pause)
         return Relaxed(found.point, prices)
 
     def _cuts(self, box: Box, point: Floats, prices: Floats) -> list[Tangent]:
@@ -104,7 +125,7 @@ class Linear(Relaxation):
         cuts, gain, objective = [], 0.0, self.form.objective
         for number, curves in enumerate(self.form.curves):
             arguments, (low, high) = np.clip(point[curves.arguments], *box.of(curves.arguments)), box.of(curves.outputs)
-            misses = curves.curvature(box) * (curves.function.value([arguments]) - point[curves.outputs])
+            misses = curves.shape(box).at(arguments) * (curves.function.value([arguments]) - point[curves.outputs])
             entries = np.flatnonzero(np.isfinite(misses) & (misses > NEGLIGIBLE * np.nan_to_num(high - low, posinf=0)))
             gain += float(misses[entries] @ prices[curves.outputs[entries]])
             cuts += [(number, entry, float(arguments[entry])) for entry in entries.tolist()]
@@ -113,39 +134,47 @@ class Linear(Relaxation):
 
     def shrink(self, node: Node, columns: list[int]) -> None:
         """Minimise and maximise these columns over the relaxation."""
-        form, box, (tangents, basis) = self.form, node.box, node.warm or ([], None)
-        is_reached = {sign: np.zeros(len(box.lower), bool) for sign in (1.0, -1.0)}
-        for column in columns:
-            for sign in (1.0, -1.0):
-                if box.is_empty or must_stop():
-                    return
-                if is_reached[sign][column]:  # by an earlier solution, so this end cannot move
-                    continue
-                rows = LinearRows.stacked([form.relaxation(box), *form.tangents(box, tangents)])
-                self.program.load(rows, box, column, basis)
-                if (found := self.program.minimise(column, sign, primal=True)) is None:
-                    continue
-                basis = self.program.basis(np.ones(rows.count, bool))
-                if found.point is not None:
-                    room = NEGLIGIBLE * np.nan_to_num(box.upper - box.lower, posinf=0.0)
-                    is_reached[1.0] |= found.point <= box.lower + room
-                    is_reached[-1.0] |= found.point >= box.upper - room
-                if not is_reached[sign][column]:
-                    self._tighten(node, rows, tangents, found)
-
-    def _digits(self, box: Box, prices: Floats, found: Solution) -> int:
-        if found.point is None:
-            return 17
-        objective = self.form.objective
-        distance = abs(box.upper[objective] - found.point[objective])
-        ratio = np.sum(prices * (box.upper - box.lower), where=prices > 0) / (ROUNDING_LOSS * distance)
-        return int(np.clip(np.nan_to_num(np.log10(ratio), nan=17) + 1, 4, 17))
+        form, box, (tangents, basis, _) = self.form, node.box, node.warm or Warm()
+        rows = LinearRows.stacked([form.relaxation(box), *form.tangents(box, tangents)])
+        self.program.load(rows, box, None, basis)
+        room = WORTH_A_STEP * np.nan_to_num(box.upper - box.lower, posinf=0.0)
+        is_reached, sums = {sign: np.zeros(len(box.lower), bool) for sign in (1.0, -1.0)}, []
+        for column, sign in product(columns, (1.0, -1.0)):
+            if is_reached[sign][column] or must_stop():  # by an earlier solution, so this end cannot move
+                continue
+            if (found := self.program.minimise(column, sign, primal=True)) is None:
+                continue
+            if found.point is None:
+                sums = [(found.weights, 17)]
+                break
+            is_reached[1.0] |= found.point <= box.lower + room
+            is_reached[-1.0] |= found.point >= box.upper - room
+            if not is_reached[sign][column]:
+                prices = _prices(rows, found.weights, len(room))
+                sums.append((found.weights, _digits(box, prices, room[column])))
+        if sums:
+            self._tighten(node, rows, tangents, sums)
 
     def _tighten(
-        self, node: Node, rows: LinearRows, tangents: list[Tangent], found: Solution, digits: int = 17
+        self, node: Node, rows: LinearRows, tangents: Sequence[Tangent], sums: list[tuple[Floats, int]]
     ) -> None:
-        used = np.flatnonzero(np.where(rows.equality, found.weights, np.maximum(found.weights, 0.0)))
-        weights, fixed = rounded(found.weights[used], digits), rows.count - len(tangents)
-        first = int(used.searchsorted(fixed))
-        cuts = [[*tangents[row - fixed], weight] for row, weight in zip(used[first:], weights[first:], strict=True)]
-        self.take(node, {"linear": {"rows": used[:first].tolist(), "weights": weights[:first], "tangents": cuts}})
+        """Each sum is its weights, and the digits to keep of them. Only the tangents that they use are listed."""
+        table = np.array([np.where(rows.equality, weights, np.maximum(weights, 0.0)) for weights, _ in sums])
+        fixed = rows.count - len(tangents)
+        cuts = sorted((tangents[own], fixed + own) for own in np.flatnonzero(table[:, fixed:].any(axis=0)).tolist())
+        table = np.hstack([table[:, :fixed], table[:, [row for _, row in cuts]]])
+        listed = [
+            {"rows": np.flatnonzero(weights).tolist(), "weights": rounded(weights[weights != 0], digits)}
+            for weights, (_, digits) in zip(table, sums, strict=True)
+        ]
+        self.take(node, {"linear": {"tangents": [list(tangent) for tangent, _ in cuts], "sums": listed}})
+
+
+def _prices(rows: LinearRows, weights: Floats, width: int) -> Floats:
+    return scatter(rows.columns, np.abs(weights[rows.rows] * rows.values), width)
+
+
+def _digits(box: Box, prices: Floats, distance: float) -> int:
+    """Of the weights, so that their rounding costs little of this distance."""
+    ratio = np.sum(prices * (box.upper - box.lower), where=prices > 0) / (ROUNDING_LOSS * distance)
+    return max(math.ceil(math.log10(ratio)), 4) if 0 < ratio < 1e17 else 17

@@ -1,7 +1,5 @@
 """The work at one node: iterate while the bound rises, write the multipliers down as a step, and pick a split."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
@@ -49,10 +47,6 @@ class Semidefinite(Relaxation):
         entries = np.count_nonzero(quadratics.is_stated & ~linear) * order**2
         is_small = (order <= MOST_FACTORS or not linear.any()) and entries <= 2 * MOST_ENTRIES
         return bool(is_small and quadratics.is_quadratic[quadratics.is_stated].all())
-
-    def work_on_root(self, node: Node, cutoff: Callable[[], float], seek: Callable[[Finding], object]) -> None:
-        if (found := self.work_on(node, cutoff())) is not None:
-            seek(found)
 
     def work_on(self, node: Node, cutoff: float) -> Finding | None:
         self.propagate(node, cutoff)
@@ -174,7 +168,10 @@ class _Program:
         costs = np.abs(np.tensordot(weights, self.matrices, 1)[:-1, :-1] * covariances).sum(axis=1)
         point, stakes = self.frame.centre.copy(), np.zeros(self.frame.inputs)
         point[own] += self.frame.radius[own] * mean
-        stakes[own] = np.nan_to_num(costs * (1 + self.frame.is_two_valued[own]))  # a split removes all of their cost
+        # To split an input of two values settles it, and with it part of each input that varies along with it.
+        variances = np.maximum(covariances.diagonal(), 0.0) + SETTLED
+        settled = costs @ (np.square(covariances) / np.outer(variances, variances))
+        stakes[own] = np.nan_to_num(np.where(self.frame.is_two_valued[own], 2 * settled, costs))
         return point, stakes, bool(covariances.diagonal().max() < SETTLED)
 
 
