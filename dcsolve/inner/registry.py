@@ -15,13 +15,13 @@ from dcsolve.inner.spectral.solver import Spectral
 from dcsolve.model.model import Model
 
 SOLVERS: tuple[type[InnerSolver], ...] = (
-    Spectral,
     VariableMetric,
     Gradient,
     Exterior,
     Newton,
     Conic,
     Osqp,
+    Spectral,
 )
 """The more special a solver, the earlier it stands: the first one whose fit is at least GOOD is chosen."""
 

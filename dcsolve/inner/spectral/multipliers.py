@@ -27,6 +27,8 @@ LINEAR = 1e-5
 """A last step shorter than this needs no line search, and the multipliers follow it to first order."""
 SMALL_STEP = 10.0
 """Times the primal error. The next update of the multipliers will move the point about as far."""
+LEFT_OVER = 30.0
+"""Times the primal error. What conjugate gradients leave of the last step's gradient stays as a dual error."""
 NEWTON_STEPS = 25
 """The most between two updates."""
 CRUDE, FINE = 0.2, 1e-3
@@ -144,6 +146,7 @@ class MethodOfMultipliers:
             self._is_hard |= self.budget.products - spent >= min(MOST_PRODUCTS, len(x) / 2)
             length = largest(move / lagrangian.sizes)
             is_small = length <= SMALL_STEP * progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
+            is_small &= self.budget.products == spent or accuracy * slope <= LEFT_OVER * progress
             is_small |= slope <= 10 * EPSILON * rho and length <= np.sqrt(EPSILON)  # the gradient is rounding
             if is_small and length < LINEAR:
                 lagrangian.update(step, move)

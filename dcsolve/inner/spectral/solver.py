@@ -15,8 +15,11 @@ from dcsolve.inner.spectral.lagrangian import Lagrangian, Task
 from dcsolve.inner.spectral.multipliers import LAST_RHO, MethodOfMultipliers, State, Weights
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
+from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection
 
+MANY_NORMS = 50
+"""In the objective, as of complex entries. Those that end at zero are corners, at which a barrier method is slow."""
 UPDATES = 120
 EXACT, NEARLY_EXACT, CONVERGED = 2e-15, 3e-14, 1e-9
 """It stops at the first error, and at the second once progress ends. Within the third it has found a KKT point."""
@@ -36,7 +39,15 @@ class Spectral(InnerSolver):
 
     @classmethod
     def fit(cls, model: Model) -> Fit:
-        return Fit.FAR_BEST if model.tape.has_matrix_functions else Fit.NONE
+        if model.tape.has_matrix_functions:
+            return Fit.FAR_BEST
+        norms = (kink.size for k, kink in model.kinks if kink.is_euclidean and model.uses[k].role == CONVEX_PART)
+        is_suited = (count := sum(norms)) >= MANY_NORMS and not (
+            model.is_curved[1:].any() or model.program.discrete.any()
+        )
+        # Many distances under a minimum, as in a clustering, call for the pieces that the other solvers tell.
+        is_suited = is_suited and (count <= model.size or all(use.role == CONVEX_PART for use in model.uses))
+        return Fit.GOOD if is_suited else Fit.POOR
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
         task, last = Task.of(self.model), self._last_solution
