@@ -15,7 +15,7 @@ from benchmarks.harness.jobs import DCSOLVE_MODES, PEER_PACKAGES, Record
 from benchmarks.harness.report import Report
 from benchmarks.suites.public import FOLDERS
 
-SUITES = ("startup", "second", "first", "recovery", "subsets", "applications", "frontiers", "public", "scale")
+SUITES = ("startup", "second", "first", "recovery", "subsets", "applications", "frontiers", "public", "scale", "cvxpy")
 NEED_SHARED = {"applications", "frontiers", "public"}
 FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
@@ -63,6 +63,7 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       frontiers     published efficient frontiers: default
       public        standard files: default plain starts search ipopt ipopt-starts slsqp scip
       scale         large problems against a tenth of their data: plain two-threads ipopt
+      cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
       all           all of these
 
     `plain` is dcsolve with --search 0, `starts` with --starts 20, `search` with --search 10, `paper` with

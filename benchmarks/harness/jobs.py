@@ -16,6 +16,7 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 PEER_PACKAGES = {
     "abess": "abess",
     "basis-pursuit": "scikit-learn",
+    "clarabel": "clarabel",
     "dccp": "dccp",
     "enumeration": "numpy",
     "ipopt": "casadi",

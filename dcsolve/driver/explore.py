@@ -116,7 +116,8 @@ class _Exploration:
             with budget.at_most(np.inf if search.walks else (USUAL + 1) * self.usual_work + for_swaps):
                 for found in self._offered(self._openings(origin)):
                     effort.note(found)
-        if is_wanting() and not (search.walks or is_spent() or self.incumbent.is_final()):
+        has_swept = search.walks or any(heuristic.has_swept for heuristic in self.heuristics)
+        if is_wanting() and not (has_swept or is_spent() or self.incumbent.is_final()):
             for found in self._offered(self._steps(began + effort.most * self.usual_work - budget.work)):
                 effort.note(found)
                 if is_spent():
@@ -136,6 +137,8 @@ class _Exploration:
         for heuristic in self.heuristics:
             for found in heuristic.opening(self.incumbent.held, origin, self.random):
                 yield heuristic.name, found
+            if heuristic.has_swept:
+                break
 
     def _offered(self, ends: Iterator[tuple[str, Outcome]]) -> Iterator[Outcome]:
         """Each better point is certified as it is found, so that a limit or a signal finds an answer in hand."""

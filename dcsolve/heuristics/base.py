@@ -20,6 +20,8 @@ class Heuristic:
 
     name: ClassVar[str]
     """As the trace shows it."""
+    has_swept = False
+    """Whether its opening has ended so many starts so well that a few random moves would add nothing."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.model = search, search.model

@@ -4,6 +4,7 @@ from numpy.random import Generator
 
 from dcsolve.heuristics.base import Heuristic
 from dcsolve.heuristics.moves.batched_multistart import BatchedMultistart
+from dcsolve.heuristics.moves.batched_splitting import BatchedSplitting
 from dcsolve.heuristics.moves.continuation import Continuation
 from dcsolve.heuristics.moves.counted_expressions import CountedExpressions
 from dcsolve.heuristics.moves.exchange_binaries import ExchangeBinaries
@@ -28,6 +29,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     ExchangeBinaries,
     RelaxBinaries,
     ExchangeZeros,
+    BatchedSplitting,
     Continuation,
     BatchedMultistart,
     ReroutePath,

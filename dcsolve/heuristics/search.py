@@ -87,10 +87,10 @@ class Search:
         ]
 
     def paths(self, point: Floats) -> list[Indices]:
-        """The matrix variables in which each row lies much nearer to the next than to the rest."""
+        """The matrix variables, or their transposes, in which each row lies much nearer to the next than to the rest."""
         return [
             places
-            for places in self.matrices
+            for places in (*self.matrices, *(one.T for one in self.matrices))
             if np.abs(np.diff(point[places], axis=0)).mean() < SMOOTH_PATH * point[places].std(axis=0).mean()
         ]
 

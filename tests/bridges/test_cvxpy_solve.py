@@ -9,10 +9,10 @@ from dcsolve.result import Result
 cp = pytest.importorskip("cvxpy")
 bridge = pytest.importorskip("dcsolve.cvxpy")
 
+from benchmarks.dccp_models import MODELS  # noqa: E402
 from dcsolve.cvxpy.answer import status_of  # noqa: E402
 from dcsolve.cvxpy.draft import dense  # noqa: E402
 from dcsolve.cvxpy.model import Model  # noqa: E402
-from tests.bridges.dccp_models import MODELS  # noqa: E402
 
 KNOWN_VALUES = {"farthest_points": np.sqrt(2), "bilinear_split": 2 * (1 + 2 + 3)}
 
