@@ -93,7 +93,7 @@ def entropy_minimisation(random: Generator) -> cp.Problem:
 
 def covariance_estimation(random: Generator) -> cp.Problem:
     n, count = 6, 30
-    truth = np.eye(n) + 0.4 * (np.eye(n, k=1) - np.eye(n, k=2) + np.eye(n, k=-1) - np.eye(n, k=-2)) * 0.8
+    truth = np.eye(n) + 0.25 * (np.eye(n, k=1) - np.eye(n, k=2) + np.eye(n, k=-1) - np.eye(n, k=-2))
     samples = random.multivariate_normal(np.zeros(n), truth, count)
     covariance, fit = cp.Variable((n, n), PSD=True), cp.Variable(1)
     covariance.value, fit.value = np.eye(n), np.ones(1)

@@ -87,7 +87,7 @@ class Search:
         ]
 
     def paths(self, point: Floats) -> list[Indices]:
-        """The matrix variables, or their transposes, in which each row lies much nearer to the next than to the rest."""
+        """The matrix variables, or their transposes, in which each row lies much nearer to the next than to others."""
         return [
             places
             for places in (*self.matrices, *(one.T for one in self.matrices))
