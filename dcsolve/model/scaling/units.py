@@ -20,7 +20,7 @@ from dcsolve.tape.program import Program
 from dcsolve.tape.semidefinite import semidefinite_rows
 from dcsolve.tape.tape import Stage, lay_out
 
-ORDINARY = 1e3
+ORDINARY = 1e2
 """Data within this factor of 1 is not worth an estimate."""
 STEEP = 30.0
 OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0

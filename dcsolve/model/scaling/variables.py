@@ -10,8 +10,8 @@ from dcsolve.model.scaling.units import Sizes, estimated_sizes, has_steep_argume
 from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
-EVERY_SIZE, SOME_SIZE = (1e-3, 2e6), (1 / 30, 1e2)
-"""A problem is well scaled if all its variables are within the first range, and they reach into the second.
+LEAST, MOST, MOST_USUAL, LEAST_LARGEST = 1e-3, 2e6, 1e2, 1 / 30
+"""In a well scaled problem, the limits on the size of every variable, of the median one, and of the largest.
 
 The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
 """
@@ -48,8 +48,8 @@ def well_scaled(program: Program, start: Floats) -> Program:
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
     # Along curved equalities, a barrier method creeps over distances of many units.
-    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > SOME_SIZE[1]).mean() > FEW)
-    is_odd = (ratios < EVERY_SIZE[0]) | (ratios > EVERY_SIZE[1])
+    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > MOST_USUAL).mean() > FEW)
+    is_odd = (ratios < LEAST) | (ratios > MOST)
     if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
     scaled = _in_units(plain, sizes)
@@ -76,8 +76,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
 def _are_moderate(sizes: Floats) -> bool:
     if not len(sizes):
         return True
-    least, most = sizes.min(), sizes.max()
-    return bool(EVERY_SIZE[0] <= least <= SOME_SIZE[1] and SOME_SIZE[0] <= most <= EVERY_SIZE[1])
+    return bool(sizes.min() >= LEAST and np.median(sizes) <= MOST_USUAL and LEAST_LARGEST <= sizes.max() <= MOST)
 
 
 def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
