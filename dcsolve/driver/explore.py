@@ -11,10 +11,10 @@ from dcsolve.driver.choices import improved_choices
 from dcsolve.driver.incumbent import Incumbent
 from dcsolve.driver.multistart import further_starts
 from dcsolve.heuristics.budget import SearchBudget, work_of
-from dcsolve.heuristics.effort import USUAL, Effort
 from dcsolve.heuristics.iterated import iterated_local_search
 from dcsolve.heuristics.registry import heuristics_for
 from dcsolve.heuristics.search import Search
+from dcsolve.heuristics.stopping import USUAL, StoppingRule
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -101,7 +101,7 @@ class _Exploration:
         search, budget = self.search, self.search.budget
         if search.model.tape.has_matrix_functions and search.model.size > MOST_MATRIX_ENTRIES:
             return
-        began, effort = budget.work, Effort(search.model, self.incumbent.held)
+        began, rule = budget.work, StoppingRule(search.model, self.incumbent.held)
         enough = _close_fit(search.model) if search.is_unstructured else -np.inf
 
         def is_wanting() -> bool:
@@ -109,17 +109,17 @@ class _Exploration:
 
         def is_spent() -> bool:
             """Whether less than half a solve's work is left."""
-            return budget.work - began >= min((effort.multiple - 0.5) * self.usual_work, USUAL * MOST_WORK)
+            return budget.work - began >= min((rule.multiple - 0.5) * self.usual_work, USUAL * MOST_WORK)
 
         if is_wanting():
             for_swaps = SWAP_WORK * bool(search.model.program.counted)
             with budget.at_most(np.inf if search.walks else (USUAL + 1) * self.usual_work + for_swaps):
                 for found in self._offered(self._openings(origin)):
-                    effort.note(found)
+                    rule.note(found)
         has_swept = search.walks or any(heuristic.has_swept for heuristic in self.heuristics)
         if is_wanting() and not (has_swept or is_spent() or self.incumbent.is_final()):
-            for found in self._offered(self._steps(began + effort.most * self.usual_work - budget.work)):
-                effort.note(found)
+            for found in self._offered(self._steps(began + rule.most * self.usual_work - budget.work)):
+                rule.note(found)
                 if is_spent():
                     break
 

@@ -17,7 +17,7 @@ SMALL_MODEL = 50_000
 """Coefficients. Up to so many, a solve takes a fraction of a second, and the longest search is still short."""
 
 
-class Effort:
+class StoppingRule:
     def __init__(self, model: Model, first: Outcome) -> None:
         maps = [model.tape.output, *(stage.argument for stage in model.tape.stages)]
         parameters = sum(each.size for stage in model.tape.stages for each in stage.operation.parameters)
