@@ -18,12 +18,26 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
     )
 
 
+def _complex_pattern(mark: str) -> re.Pattern[str]:
+    """As NumPy, pandas, MATLAB, R, Julia and Excel write it. A bare `i` or `j` is a name."""
+    part = rf"(?:[0-9]++(?:[{mark}][0-9]*+)?|[{mark}][0-9]++)(?:[eE][-+]?[0-9]++)?"
+    return re.compile(rf"(\()?(?:[-+−]?{part} ?(?:\+-?|[-−]) ?(?:{part})?|[-+−]?{part})(?:im?|j)(?(1)\))")
+
+
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_COMPLEX = {mark: _complex_pattern(mark) for mark in ".,"}
+_COMPLEX_FORMS = str.maketrans("i,−", "j.-", " m")
 
 
-def number(cell: str, mark: str) -> float | None:
-    """The cell's value if `mark` is the decimal mark."""
+def _fits(cell: str, mark: str) -> bool:
+    return bool(_NUMBER[mark].fullmatch(cell) or _COMPLEX[mark].fullmatch(cell))
+
+
+def number(cell: str, mark: str) -> complex | None:
+    """The cell's value if `mark` is the decimal mark. It is a float unless it has an imaginary part."""
     match = _NUMBER[mark].fullmatch(cell)
+    if match is None and _COMPLEX[mark].fullmatch(cell):
+        return complex(cell.translate(_COMPLEX_FORMS).replace("+-", "-"))
     if match is None:
         return _BOOLEANS.get(cell.lower())
     if match["group"]:
@@ -37,7 +51,7 @@ def holds_booleans(column: Sequence[str]) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell)) or cell.lower() in _BOOLEANS
+    return _fits(cell, ".") or _fits(cell, ",") or cell.lower() in _BOOLEANS
 
 
 @lru_cache(maxsize=4096)
@@ -47,5 +61,5 @@ def is_text(cell: str) -> bool:
 
 def proven_mark(cell: str) -> str | None:
     """The decimal mark, if the cell is a number with only one of the two: `1,5` proves a comma, and `1,500` nothing."""
-    point, comma = _NUMBER["."].fullmatch(cell), _NUMBER[","].fullmatch(cell)
-    return None if bool(point) == bool(comma) else "." if point else ","
+    point, comma = _fits(cell, "."), _fits(cell, ",")
+    return None if point == comma else "." if point else ","

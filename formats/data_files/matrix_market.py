@@ -27,8 +27,6 @@ def read(request: Request) -> Contents:
         remedy = "It must be like `%%MatrixMarket matrix coordinate real general`."
         raise request.error("the first line is not a MatrixMarket banner", remedy, 1)
     layout, field, symmetry = (word.lower() for word in banner.groups())
-    if field == "complex":
-        raise request.error("a complex MatrixMarket file is not read", "Save the matrix as .npz or .mat.", 1)
     lines = text.lower().replace("d", "e").split("\n")
     used = [number for number, line in enumerate(lines, 1) if line.lstrip()[:1] not in ("", "%")]
     sizes = lines[used[0] - 1].split() if used else []
@@ -45,10 +43,18 @@ def read(request: Request) -> Contents:
     if promised != len(used) - 1:
         cause = f"the header promises {promised} entries, but the file has {len(used) - 1}"
         raise request.error(cause, "Save or copy the file again.", used[0])
-    entries = _entries(lines, used[1:], (2 if field == "pattern" else 3) if sparse else 1, request)
+    table = _entries(lines, used[1:], 2 * sparse + {"pattern": 0 if sparse else 1, "complex": 2}.get(field, 1), request)
+    parts = table[:, 2 * sparse :]
+    values = parts @ [1, 1j] if field == "complex" else parts[:, 0] if parts.shape[1] else np.ones(len(table))
+    mirrored = values.conj() if symmetry == "hermitian" else sign * values if sign else None
     if sparse:
-        return Contents(_coordinate(entries, (height, width), sign, used[1:], request), always_matrix=True)
-    return Contents(_array(entries[:, 0], (height, width), sign), always_matrix=True)
+        matrix = _coordinate(table[:, :2], values, mirrored, (height, width), used[1:], request)
+        return Contents(matrix, always_matrix=True)
+    if mirrored is None:
+        return Contents(values.reshape((height, width), order="F"), always_matrix=True)
+    matrix, (columns, rows) = np.zeros((height, width), values.dtype), np.triu_indices(height, int(sign < 0))
+    matrix[columns, rows], matrix[rows, columns] = mirrored, values
+    return Contents(matrix, always_matrix=True)
 
 
 def _entries(lines: list[str], used: list[int], width: int, request: Request) -> Any:
@@ -65,18 +71,20 @@ def _entries(lines: list[str], used: list[int], width: int, request: Request) ->
     while len(used) > 1:
         half = len(used) // 2
         used = used[:half] if parse(used[:half]) is None else used[half:]
-    raise request.error(f"expected {('one number', 'two numbers', 'three numbers')[width - 1]}", _SAVE_AGAIN, used[0])
+    raise request.error(
+        f"expected {('one number', 'two numbers', 'three numbers', 'four numbers')[width - 1]}", _SAVE_AGAIN, used[0]
+    )
 
 
-def _coordinate(entries: Any, shape: tuple[int, int], sign: int, used: list[int], request: Request) -> Any:
-    positions = entries[:, :2]
+def _coordinate(
+    positions: Any, values: Any, mirrored: Any, shape: tuple[int, int], used: list[int], request: Request
+) -> Any:
     outside = ~((positions >= 1) & (positions <= shape) & (positions == np.floor(positions))).all(axis=1)
     if outside.any():
         cause = f"the entry is not inside the {shape[0]} by {shape[1]} matrix"
         raise request.error(cause, "MatrixMarket counts rows and columns from 1.", used[outside.argmax()])
     rows, columns = positions.T - 1
-    values = entries[:, 2] if entries.shape[1] == 3 else np.ones(len(entries))
-    if sign:
+    if mirrored is not None:
         above, below = rows < columns, rows > columns
         twice = above & np.isin(columns + 1j * rows, (rows + 1j * columns)[below]) if above.any() else above
         if twice.any():
@@ -84,15 +92,5 @@ def _coordinate(entries: Any, shape: tuple[int, int], sign: int, used: list[int]
             raise request.error(cause, "List one triangle, or declare it `general`.", used[twice.argmax()])
         off = above | below
         rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
-        values = np.r_[values, sign * values[off]]
+        values = np.r_[values, mirrored[off]]
     return sparse_from_entries(shape, rows, columns, values, "the matrix", request.place, request.limits)
-
-
-def _array(values: Any, shape: tuple[int, int], sign: int) -> Any:
-    if not sign:
-        return values.reshape(shape, order="F")
-    matrix = np.zeros(shape)
-    columns, rows = np.triu_indices(shape[0], 0 if sign > 0 else 1)
-    matrix[columns, rows] = sign * values
-    matrix[rows, columns] = values
-    return matrix

@@ -20,6 +20,8 @@ def select(contents: Contents, reference: DataFile, place: Place, file: str) -> 
     columns = _usable_columns(contents, reference, place)
     if columns is not None:
         values, header = values[:, columns], header and [header[column] for column in columns]
+        if contents.lines is not None and not values.imag.any():  # the complex columns of a table are others
+            values = values.real
         is_boolean = is_boolean[columns] if np.ndim(is_boolean) else is_boolean
     if contents.lines is not None and not contents.lines:
         raise InputError("the table has no rows of numbers", "Check that the file was saved whole.", Place(file))

@@ -120,7 +120,9 @@ def _any_table(lines: list[str], layout: Layout, request: Request) -> Contents:
         name = header[index] if header and header[index] else index
         try:
             proven = {request.decimal} if request.decimal else marks[index] or file_marks
-            values[:, index] = _numbers(column, name, _mark(column, proven, layout, numbers, request), numbers, request)
+            own = _numbers(column, name, _mark(column, proven, layout, numbers, request), numbers, request)
+            values = values.astype(np.result_type(values, own), copy=False)
+            values[:, index] = own
         except InputError as fault:
             faults[index] = fault
     is_boolean = np.array([holds_booleans(column) for column in columns])
@@ -231,7 +233,7 @@ def _numbers(column: Sequence[str], name: str | int, mark: str, lines: list[int]
     known = {cell: np.nan if cell in MISSING else number(cell, mark) for cell in set(column)}
     values = [known[cell] for cell in column]
     if None not in known.values():
-        return values
+        return np.array(values)
     row = values.index(None)
     cell = " ".join(column[row].split())[:40]
     if is_number(column[row]):
@@ -241,5 +243,5 @@ def _numbers(column: Sequence[str], name: str | int, mark: str, lines: list[int]
     if any(map(is_number, known)):
         remedy = f"Correct it, write NA if it is missing, or {remedy}"
     else:
-        remedy = f"Write plain real numbers, with no units or signs such as % and $, or {remedy}"
+        remedy = f"Write plain numbers, with no units or signs such as % and $, or {remedy}"
     raise request.error(f"`{cell}` in column `{name}` is not a number", remedy, lines[row])

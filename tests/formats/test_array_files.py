@@ -226,7 +226,7 @@ MARKET = b"%%MatrixMarket matrix coordinate real "
         ("a.npy", npy(None, (10**6, 10**6)), "`numbers`"),
         ("a.xls", b"", "workbook"),
         ("a.mtx", b"1 2 3", "banner"),
-        ("a.mtx", b"%%MatrixMarket matrix array complex general\n", "complex"),
+        ("a.mtx", b"%%MatrixMarket matrix array complex general\n1 1\n2\n", "two numbers"),
         ("a.mtx", MARKET + b"general\n2 2 1000000000\n1 1 1\n", "promises"),
         ("a.mtx", MARKET + b"general\n99999999999 2 1\n1 1 1\n", "`numbers`"),
         ("a.mtx", MARKET + b"general\n2 2 3\n1 1 1\n2 1 2,5\n2 2 1\n", "line 4"),
