@@ -148,9 +148,10 @@ def is_unbeatable(certificate: Certificate) -> bool:
 
 def _optimality(leaves: Leaves, cover: Cover) -> str | None:
     local, statement = leaves.local, leaves.local.statement
-    if not statement.is_mixed and _is_convex(Convexity(statement), np.ones(statement.outputs, bool), leaves):
+    convexity = Convexity(statement)
+    if not statement.is_mixed and _is_convex(convexity, np.ones(statement.outputs, bool), leaves):
         return "global"
-    return "local" if _is_convex(Convexity(statement, local), _used(leaves, cover), leaves) else None
+    return "local" if _is_convex(convexity.near(local), _used(leaves, cover), leaves) else None
 
 
 def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
