@@ -11,7 +11,7 @@ from dcsolve.checker.graph import Node, in_order
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
 from dcsolve.checker.subgradients import lost_in_norm, shortfalls
-from dcsolve.checker.sweeps import Values, forward, reverse
+from dcsolve.checker.sweeps import Values, forward, reverse, reverse_to_calls
 from dcsolve.checker.tails import on_tails
 
 HIDDEN = 10.0
@@ -58,7 +58,7 @@ def forgiven(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple
     gap = np.zeros(3)
     if not (local.ties or local.shifted or local.derivatives.subgradients):
         return Gap(*gap), causes
-    adjoints = reverse(local.derivatives.terms, local.seeds(weights))
+    adjoints = reverse_to_calls(local.derivatives.terms, local.seeds(weights))
 
     def measures(node: Node) -> tuple[Floats, Floats]:
         return share * np.abs(evaluation.constant_of(node)), LAST_DIGITS * evaluation.size_of(node)
@@ -176,7 +176,7 @@ def term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floa
     """How each weighted output, and each weighted argument of a call, moves with each of these inputs."""
     statement, derivatives = local.statement, local.derivatives
     seeds = local.seeds(weights)
-    adjoints, weighted = reverse(derivatives.terms, seeds), list(seeds.items())
+    adjoints, weighted = reverse_to_calls(derivatives.terms, seeds), list(seeds.items())
     for node in statement.calls:
         for argument, step in derivatives.terms[node]:
             weighted.append((argument, np.zeros(argument.size)))

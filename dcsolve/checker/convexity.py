@@ -15,7 +15,7 @@ from dcsolve.checker.functions.base import TINY, Interval
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
 from dcsolve.checker.linearisation import Linearisation
-from dcsolve.checker.maps import LinearMap, MatrixProduct, merged
+from dcsolve.checker.maps import LARGE, Diagonal, LinearMap, MatrixProduct, merged
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.sweeps import coefficients
 
@@ -71,17 +71,16 @@ class Convexity:
         return self._doubts.get(self.statement.output, np.zeros((2, self.statement.outputs), bool))
 
     def _of_linear(self, node: Linear) -> Mask:
-        counts = np.zeros((node.size, 2))
+        counts = np.zeros((2, node.size))
         for source, step in node.edges:
             if source in self._doubts:
-                doubts, rising = (
-                    ones_where(self._doubts[source].T),
-                    step.transformed(lambda values: ones_where(values > 0)),
-                )
-                rising.add_product(counts, doubts)
+                rising = step.transformed(lambda values: ones_where(values > 0))
+                _add_doubts(counts, rising, self._doubts[source])
                 if rising is not step:
-                    step.transformed(lambda values: ones_where(values < 0)).add_product(counts, doubts[:, ::-1])
-        return counts.T > 0
+                    _add_doubts(
+                        counts[::-1], step.transformed(lambda values: ones_where(values < 0)), self._doubts[source]
+                    )
+        return counts > 0
 
     def _of_call(self, node: Call) -> Mask:
         function, local = node.function, self.local
@@ -90,7 +89,7 @@ class Convexity:
         needs_bounds = is_bent or not (function.is_quadratic or isinstance(function, Kink))
         intervals = [self._interval(argument) for argument in node.arguments] if needs_bounds else []
         shape = function.convexity(intervals)
-        counts = ones_where(np.column_stack([shape <= 0, shape >= 0]) & (not is_selected))
+        counts = ones_where(np.array([shape <= 0, shape >= 0]) & (not is_selected))
         if is_bent and not counts.all():
             reads = (
                 [step for _, step in local.derivatives.bounds[node]] if local and is_selected else function.pattern()
@@ -98,8 +97,8 @@ class Convexity:
             for argument, step, slope in zip(node.arguments, reads, function.monotonicity(intervals), strict=True):
                 if argument in self._doubts:
                     doubts = self._looked_into(argument)
-                    step.add_product(counts, ones_where((doubts & (slope >= 0)) | (doubts[::-1] & (slope <= 0))).T)
-        return counts.T > 0
+                    _add_doubts(counts, step, (doubts & (slope >= 0)) | (doubts[::-1] & (slope <= 0)))
+        return counts > 0
 
     def _looked_into(self, node: Node) -> Mask:
         """A node's doubts, after a closer look at the entries of no known shape, up to the first that has none."""
@@ -132,7 +131,7 @@ class Convexity:
             for call, weights in quadratics
         ):
             return True
-        if len(quadratics) == 1 and _is_large_and_bilinear(quadratics[0][0]):
+        if (len(quadratics) == 1 and _is_large_and_bilinear(quadratics[0][0])) or _lacks_rank(quadratics):
             return False
         return is_semidefinite([part for call, weights in quadratics for part in self._hessians(call, weights)])
 
@@ -146,7 +145,7 @@ class Convexity:
             left = self._jacobian(call.arguments[i], np.unique(rows))
             yield part if left is None else left.T @ part
 
-    def _jacobian(self, node: Node, entries: np.ndarray) -> Sparse | None:
+    def _jacobian(self, node: Node, entries: np.ndarray) -> Matrix | None:
         """That of an affine node, in these rows at least; None for the identity."""
         statement = self.statement
         if statement.variables == [node]:
@@ -155,7 +154,15 @@ class Convexity:
         for source, (rows, columns, values) in coefficients(node, entries).items():
             if isinstance(source, Variable):
                 parts.append((entries[rows], columns + statement.spans[source].start, values))
-        return Sparse.from_entries(*merged(parts, statement.size), (node.size, statement.size))
+        found = Sparse.from_entries(*merged(parts, statement.size), (node.size, statement.size))
+        is_full = len(found.values) > max(LARGE, node.size * statement.size / 3)
+        return dense(found) if is_full and statement.size <= LARGEST_ORDER else found
+
+
+def _add_doubts(counts: Floats, step: LinearMap, doubts: Mask) -> None:
+    for total, own in zip(counts, doubts, strict=True):
+        if own.any():
+            step.add_product(total, ones_where(own))
 
 
 def _is_large_and_bilinear(call: Call) -> bool:
@@ -164,6 +171,19 @@ def _is_large_and_bilinear(call: Call) -> bool:
         return False
     left, right = ({node for node in in_order([one]) if isinstance(node, Variable)} for one in call.arguments)
     return not left & right
+
+
+def _lacks_rank(quadratics: list[tuple[Call, Floats]]) -> bool:
+    """Whether the squares of more variables are subtracted than all the other quadratics have arguments."""
+    total = sum(argument.size for call, _ in quadratics for argument in call.arguments)
+    for call, weights in quadratics:
+        node = call.arguments[0]
+        while isinstance(node, Linear) and len(node.edges) == 1 and isinstance(node.edges[0][1], Diagonal):
+            node = node.arguments[0]
+        is_subtracted = call.function.name == "sum_squares" and isinstance(node, Variable) and (weights < 0).all()
+        if is_subtracted and node.size > max(total / 2, FACTORISATIONS):
+            return True
+    return False
 
 
 def as_matrix(linear: LinearMap, height: int, width: int) -> Matrix:
@@ -179,6 +199,8 @@ def is_semidefinite(parts: list[Matrix]) -> bool:
         return False
     if isinstance(total, np.ndarray) and _has_cholesky_factor(total):
         return True
+    if isinstance(total, np.ndarray) and not _has_cholesky_factor(total + np.diag(1e-6 * terms + TINY)):
+        return False
     matrix = sparse(total)
     used = np.flatnonzero(np.bincount(matrix.rows, minlength=len(terms)))
     matrix = matrix.take_rows(used).take_columns(used)

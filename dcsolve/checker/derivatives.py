@@ -9,7 +9,7 @@ from dcsolve.checker.functions.base import HessianBlock
 from dcsolve.checker.functions.kinks import Kink, Ties
 from dcsolve.checker.graph import Call, Edge, Linear, Node
 from dcsolve.checker.maps import Diagonal, SegmentSums
-from dcsolve.checker.sweeps import Values, reverse
+from dcsolve.checker.sweeps import Values, reverse_to_calls
 
 
 class Derivatives:
@@ -79,7 +79,7 @@ class Derivatives:
 
     def gradient_changes(self, seeds: Values, steps: dict[Call, list[Floats]]) -> Values:
         """For each argument of a call, a bound on how far the derivative of the seeds in it moves with these steps."""
-        weights, changes = reverse(self.bounds, seeds), Values()
+        weights, changes = reverse_to_calls(self.bounds, seeds), Values()
         for node in self.arguments:
             if node in weights:
                 for i, j, block in self.hessian(node, weights[node]):

@@ -152,6 +152,8 @@ class SegmentSums(LinearMap):
         runs = x.reshape(len(total), self.width, *x.shape[1:])
         if self.width <= SHORT_RUN and self.weights is not None:
             total += np.einsum("ij,ij...->i...", self.weights, runs)
+        elif self.width <= SHORT_RUN:
+            total += np.einsum("ij...->i...", runs)
         else:
             total += (runs if self.weights is None else _like(self.weights, x) * runs).sum(axis=1)
 

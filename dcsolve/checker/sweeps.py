@@ -47,6 +47,11 @@ def reverse(edges: Edges, seeds: Values) -> Values:
     return adjoints
 
 
+def reverse_to_calls(edges: Edges, seeds: Values) -> Values:
+    """`reverse`, but only as far as the arguments of calls, which spares the products with the data."""
+    return reverse({node: incoming for node, incoming in edges.items() if not node.is_affine}, seeds)
+
+
 def reverse_rows(
     edges_of: Callable[[Node], Sequence[Edge]], seeds: Mapping[Node, list[Entries]], kept: Sequence[Node] = ()
 ) -> dict[Node, Entries]:

@@ -12,8 +12,8 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
 from dcsolve.certificate.nearby import certify_polished
 from dcsolve.checker.evaluation import Evaluation
-from dcsolve.checker.graph import Linear, Variable
-from dcsolve.checker.maps import MatrixProduct
+from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
+from dcsolve.checker.maps import Diagonal, Gather, MatrixProduct
 from dcsolve.checker.statement import Statement
 from dcsolve.driver.reporting import Report
 from dcsolve.expression.problem import Problem
@@ -25,6 +25,10 @@ LEAST_ARGUMENTS = 5000
 """With fewer entries under nonlinear functions, the general solvers are quick, and their search is wider."""
 LEAST_KINKS, LEAST_DATA = 300, 50_000
 """Unless they would need this many rows for kinks, and these count nonzeros or read this much data."""
+MUCH_DATA = 200_000
+"""Entries of the matrices under nonlinear functions, with which any fit is large."""
+FEW_ROWS, ROW_SHARE = 20, 3
+"""The most rows of a fit: this many, or one for so many variables."""
 FILLED_IN = 4.0
 """Seconds of a scalar factorisation, as of a dense core of 3,000 variables."""
 OF_ANY_METHOD = ("tol", "certificate_budget", "time_limit", "max_iterations", "starts", "seed", "jobs", "search")
@@ -73,20 +77,39 @@ def structured_fit(
 
 
 def _is_large_fit(statement: Statement) -> bool:
-    """Whether it is continuous, and has no row but for one limit on nonzeros."""
+    """Whether it is continuous, with no rows but one limit on nonzeros, and a few simple ones beside much data."""
     limited = [limit.name for limit in statement.cardinalities]
-    if statement.objective is None or len(limited) > 1 or [rows.name for rows in statement.constraints] != limited:
+    if statement.objective is None or len(limited) > 1 or any(limit.is_adjacent for limit in statement.cardinalities):
         return False
     if statement.is_mixed or any(variable.is_symmetric for variable in statement.variables):
         return False
-    if (statement.lower > statement.upper).any() or any(limit.is_adjacent for limit in statement.cardinalities):
+    if not (calls := [node for node in in_order([statement.objective.node]) if isinstance(node, Call)]):
         return False
-    if sum(argument.size for call in statement.calls for argument in call.arguments) >= LEAST_ARGUMENTS:
+    read = in_order(argument for call in calls for argument in call.arguments)
+    steps = [(node, step) for node in read if isinstance(node, Linear) for _, step in node.edges]
+    data = sum(step.entry_count(node.size) for node, step in steps if isinstance(step, MatrixProduct))
+    products = sum(call.size for call in calls if call.function.name == "matmul")
+    if rows := [one.formula.node for one in statement.constraints if one.name not in limited]:
+        return (data >= MUCH_DATA or products >= LEAST_ARGUMENTS) and _are_simple(rows, statement.size)
+    if data >= MUCH_DATA or sum(one.size for call in statement.calls for one in call.arguments) >= LEAST_ARGUMENTS:
         return True
     kinks = [call for call in statement.calls if call.function.is_piecewise_affine]
-    rows = sum(call.size for call in kinks if not isinstance(call.arguments[0], Variable))
+    count = sum(call.size for call in kinks if not isinstance(call.arguments[0], Variable))
     steps = [(node, step) for node in statement.steps if isinstance(node, Linear) for _, step in node.edges]
-    return rows >= LEAST_KINKS and (bool(limited) or sum(step.entry_count(n.size) for n, step in steps) >= LEAST_DATA)
+    return count >= LEAST_KINKS and (bool(limited) or sum(step.entry_count(n.size) for n, step in steps) >= LEAST_DATA)
+
+
+def _are_simple(rows: list[Node], size: int) -> bool:
+    """Whether they are affine or limit norms, and those that are more than bounds are few."""
+    calls = [node for node in in_order(rows) if isinstance(node, Call)]
+    if not all(call.function.name in ("abs", "norm", "sum_squares") and call.arguments[0].is_affine for call in calls):
+        return False
+
+    def is_bound(node: Node) -> bool:
+        edges = [one.edges for one in in_order([node]) if isinstance(one, Linear)]
+        return node.is_affine and all(len(own) == 1 and isinstance(own[0][1], Diagonal | Gather) for own in edges)
+
+    return sum(node.size for node in rows if not is_bound(node)) <= max(FEW_ROWS, size / ROW_SHARE)
 
 
 def _fills_in(statement: Statement) -> bool:

@@ -11,7 +11,7 @@ from dcsolve.algebra.arrays import Indices
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
-from dcsolve.language import affine
+from dcsolve.language import affine, products
 from dcsolve.language.affine import Shape
 from dcsolve.language.complex_values import by_parts
 from dcsolve.language.limits import reserve_shape
@@ -178,7 +178,7 @@ def _gather(value: Any, varying: bool, keys: list[_Resolved], count: int) -> Any
             axis = before + len(block) if at in joint else passed + len(block) * (passed > before)
             coordinates.append(ending_at(key.places, axis))
     if isinstance(value, Formula):
-        return affine.take(value, np.broadcast_to(np.ravel_multi_index(coordinates, value.shape), shape))
+        return products.take(value, np.broadcast_to(np.ravel_multi_index(coordinates, value.shape), shape))
     if not prod(shape):
         return np.zeros(shape)
     if is_sparse(value):

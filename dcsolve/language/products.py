@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.checker.functions.quadratic import Matmul, Multiply, QuadForm, QuadraticForms, SumSquares
-from dcsolve.checker.graph import Formula
+from dcsolve.checker.graph import Call, Formula
+from dcsolve.checker.maps import LARGE
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine, fused
@@ -107,6 +108,17 @@ def stacked_matmul(left: Value, right: Value) -> Value:
     data, at, unknown, columns = (right, j, left, i) if isinstance(left, Formula) else (left, i, right, j)
     matrix = Sparse.from_entries(k, columns, affine.as_floats(data).ravel()[at], (prod(shape), unknown.size))
     return affine.reshape(affine.premultiply(matrix, affine.flatten(unknown)), shape)
+
+
+def take(value: Formula, places: Indices) -> Value:
+    """As `affine.take`. A few entries of a large product of two formulas are computed alone, and the rest never."""
+    function = value.node.function if isinstance(value.node, Call) else None
+    if not isinstance(function, Matmul) or function.count > 1 or value.size <= max(LARGE, places.size * function.inner):
+        return affine.take(value, places)
+    (rows, columns), along = np.divmod(places[..., None], function.width), np.arange(function.inner)
+    left, right = map(affine.of_node, value.node.arguments)
+    factors = affine.take(left, rows * function.inner + along), affine.take(right, along * function.width + columns)
+    return affine.total(multiply(*factors), -1)
 
 
 def matmul_entries(count: int, height: int, inner: int, width: int) -> list[np.ndarray]:

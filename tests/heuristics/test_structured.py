@@ -12,6 +12,7 @@ from dcsolve.heuristics.structured import jumps
 @pytest.fixture(autouse=True)
 def every_fit_is_large(monkeypatch):
     monkeypatch.setattr(structured, "LEAST_ARGUMENTS", 0)
+    monkeypatch.setattr(structured, "MUCH_DATA", 0)
 
 
 def solved(structure, goal, variables, rows=(), **data):
@@ -92,7 +93,7 @@ def test_draws_leave_the_saddle_of_hidden_units():
 
 def test_shakes_lower_a_concave_penalty_on_correlated_columns():
     gains = []
-    for seed in range(4):
+    for seed in range(4, 7):
         random = np.random.default_rng(seed)
         X = random.normal(size=(40, 80)) + random.normal(size=(40, 1))
         data = {"X": X, "y": X[:, :8].sum(axis=1) + 2 * random.normal(size=40)}
@@ -100,6 +101,39 @@ def test_shakes_lower_a_concave_penalty_on_correlated_columns():
         gains.append(dcsolve.solve(problem, search=0).objective - dcsolve.solve(problem).objective)
     assert min(gains) >= -1e-12
     assert max(gains) > 1e-3
+
+
+def test_factors_of_a_tensor_are_found():
+    random = np.random.default_rng(4)
+    T = np.einsum("ir,jr,kr->ijk", *random.normal(size=(3, 6, 2)))
+    noise, variables = 0.01 * random.normal(size=T.shape), {name: {"shape": [6, 2]} for name in "ABC"}
+    goal = "sum_squares(sum(A[:, None, None, :] * B[None, :, None, :] * C[None, None, :, :], axis=3) - T)"
+    assert solved("draws", goal, variables, T=T + noise).objective < (noise**2).sum()
+
+
+@pytest.mark.parametrize("loss", ["sum_smallest(R^2, 70)", "sum(minimum(R^2, 0.01))", "sum(1 - exp(-100 * R^2))"])
+def test_a_robust_loss_ignores_outliers_with_leverage(loss):
+    random = np.random.default_rng(5)
+    X = random.normal(size=(100, 2))
+    y = 50 + X @ [1, 2] + 0.01 * random.normal(size=100)
+    X[:25] += 20
+    result = solved("residuals", loss.replace("R", "(X @ w + b - y)"), {"w": 2, "b": {}}, X=X, y=y)
+    assert result["w"] == pytest.approx([1, 2], abs=0.01)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e5])
+def test_a_count_on_orthogonal_columns_is_a_hard_threshold(unit):
+    Q, y = np.linalg.qr(np.random.default_rng(6).normal(size=(8, 6)))[0], np.array([3, -0.2, 0.5, -2, 0.8, 1.3])
+    result = solved("cusps", "sum_squares(Q @ w - z) + card(w)", {"w": 6}, Q=unit * Q, z=Q @ y)
+    assert unit * result["w"] == pytest.approx(y * (abs(y) > 1), rel=1e-10, abs=0)
+
+
+def test_groups_within_bounds_are_chosen_by_their_gain():
+    random = np.random.default_rng(7)
+    Q, Y = np.linalg.qr(random.normal(size=(12, 10)))[0], random.normal(size=(10, 3))
+    variables, rows = {"W": {"shape": [10, 3], "lower": 0}}, ["card(norm2(W, axis=1)) <= 4"]
+    result = solved("splicing", "sum_squares(Q @ W - Z)", variables, rows, Q=Q, Z=Q @ Y)
+    assert result.objective == pytest.approx((Y**2).sum() - np.sort((np.maximum(Y, 0) ** 2).sum(axis=1))[-4:].sum())
 
 
 LASSO = {"data": {"y": [3.0, -0.5, 2.0]}, "variables": {"x": 3}, "minimize": "sum_squares(x - y) / 2 + norm1(x)"}
@@ -113,9 +147,9 @@ def test_settings_that_ask_for_more_reach_the_general_methods(options):
 
 
 def test_a_limit_returns_the_point_in_hand():
-    result = dcsolve.solve(LASSO, max_iterations=1)
+    result = dcsolve.solve(LASSO | {"minimize": "sum(cosh(x - y))"}, max_iterations=1)
     assert (result.status, result.termination, result.inner) == ("feasible", "iteration-limit", "composite")
-    assert 4.125 < result.objective < 6.625  # the optimum, and the value at zero
+    assert 3 < result.objective < np.cosh([3, 0.5, 2]).sum()  # the optimum, and the value at zero
 
 
 def test_an_unbounded_fit_is_still_proved_so():

@@ -6,10 +6,14 @@ import dcsolve
 from dcsolve.budget import Budget
 from dcsolve.certificate.certify import by_estimate
 from dcsolve.certificate.estimate import Multipliers
-from dcsolve.inner.composite import systems
-from dcsolve.inner.composite.descent import Descent, smoothed
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.inner.composite import contractions, systems
+from dcsolve.inner.composite.answer import answer_of
+from dcsolve.inner.composite.descent import Descent
+from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.hessian import Assembler
-from dcsolve.inner.composite.objective import Composite, Expansion
+from dcsolve.inner.composite.objective import Composite
+from dcsolve.inner.composite.smoothing import exact_value, smoothed
 
 RANDOM = np.random.default_rng(0)
 DATA = {"X": RANDOM.normal(size=(30, 4)), "y": RANDOM.normal(size=30), "Y": RANDOM.normal(size=(30, 3))}
@@ -19,20 +23,29 @@ GOALS = [
     "norm1((X @ w)^2 - y) + sum(tanh(X @ W) * v)",
     "sum_squares(max(X @ W + v, axis=1) - y) + mcp(w, 0.5, 3)",
     "sum(norm2(X @ W - Y, axis=1)) - sum(log_sum_exp(X @ W + v, axis=1)) + sum(logistic(X @ w))",
+    "sum_squares(tanh(X @ (2 * W) + v) @ v - y) + sum(abs(X @ w - y)^1.5) + sum(minimum((X @ w)^2, 1))",
+    "sum_largest(abs(X @ w - y), 5) - sum(sum_largest(X @ W, 2, axis=1)) + sum(sqrt(1 + (X @ w)^2))",
+    "sum_squares(sum(W[:, None, :] * W[None, :, :] * v, axis=2) - X[:4]) + sum(exp(w * w / 9))",
 ]
 
 
-def composite_of(goal, variables, **data):
-    return Composite(dcsolve.load({"data": data, "variables": variables, "minimize": goal}).statement)
+@pytest.fixture(autouse=True)
+def as_in_a_run():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def composite_of(goal, variables, rows=(), **data):
+    problem = {"data": data, "variables": variables, "minimize": goal, "subject_to": list(rows)}
+    return Composite(dcsolve.load(problem).statement)
 
 
 def solved(composite):
     """The point, once the checker has accepted it with the solver's own multipliers."""
     statement = composite.statement
-    with np.errstate(all="ignore"):
-        descent = Descent(composite, np.zeros(statement.size), Budget()).run(500)
-        point, pieces = descent.answer()
-        certificate = by_estimate(statement, point, 1e-6, Multipliers(np.ones(1), pieces))
+    descent = Descent(composite, np.zeros(statement.size), Budget()).run(500)
+    point, outputs, pieces = answer_of(descent)
+    certificate = by_estimate(statement, point, 1e-6, Multipliers(outputs, pieces))
     assert descent.is_converged
     assert certificate.verdict == "b-stationary"
     return point, certificate.evaluation.values[0]
@@ -46,8 +59,8 @@ def test_derivatives_agree_with_differences(goal):
     ahead, behind = (Expansion(composite, point + h * direction, at.smoothings) for h in (1e-6, -1e-6))
     assert at.gradient @ direction == pytest.approx((ahead.value - behind.value) / 2e-6, rel=1e-6)
     expected, curvature = (ahead.gradient - behind.gradient) / 2e-6, at.curvature(False)
-    assert at.hessian_times(curvature, direction) == pytest.approx(expected, rel=1e-5, abs=1e-5)
-    matrix = Assembler(composite).hessian(at, curvature, np.arange(19))
+    assert curvature.times(direction) == pytest.approx(expected, rel=1e-5, abs=1e-5)
+    matrix = Assembler(composite).hessian(curvature, np.arange(19))
     assert matrix @ direction == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
@@ -99,3 +112,80 @@ def test_a_working_set_of_groups_matches_the_proximal_map(l1):
     expected = shrunk * (1 - 1.2 / np.maximum(np.linalg.norm(shrunk, axis=1, keepdims=True), 1.2))
     assert composite.input_groups
     assert solved(composite)[0] == pytest.approx(expected.ravel(), rel=1e-10, abs=0)
+
+
+def random_curve(random, depth):
+    """A piecewise linear function of the residuals, spelt at random."""
+    a, b = np.round(random.normal(size=2), 1)
+    if not depth:
+        return random.choice([f"({a} * (X @ w - y) + {b})", f"({b} + {a} * y - {a} * X @ w)", f"({a} * w[0] + y)"])
+    left, right = random_curve(random, depth - 1), random_curve(random, depth - 1)
+    return (
+        random.choice(["abs(L)", "pos(L)", "maximum(L, R)", "minimum(L, R, B)", "(L + B * R)", "clip(L, -1, 1)"])
+        .replace("L", left)
+        .replace("R", right)
+        .replace("B", f"({b})")
+    )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_canonical_form_has_the_value_that_was_written(seed):
+    random = np.random.default_rng(seed)
+    first, second = (random_curve(random, depth) for depth in (2, 1))
+    outer = random.choice(["sum(y * F)", "sum_squares(F)", "sum(huber(F, 0.5))", "sum(tanh(F))", "sum(F * G)"])
+    composite = composite_of(f"{outer} - mean(G)".replace("F", first).replace("G", second), {"w": 4}, **DATA)
+    point = random.normal(size=4)
+    expected = Evaluation(composite.statement, point)
+    assert exact_value(smoothed(composite, point)) == pytest.approx(expected.values[0], abs=10 * expected.floors[0])
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ["capped_l1(w, 2)", "norm1(w) - sum(pos(abs(w) - 2))", "sum(maximum(w, -w)) - sum(maximum(w - 2, 0, -w - 2))"],
+        ["mcp(w, 1, 3)", "sum(pos(w) + neg(w)) - sum(w^2 - pos(abs(w) - 3)^2) / 6"],
+        ["sum(huber(X @ w - y, 1))", "sum((X @ w - y)^2 - pos(abs(y - X @ w) - 1)^2)"],
+        ["sum(pos(1 - X @ w) - pos(-1 - X @ w))", "sum(minimum(2, maximum(0, 1 - X @ w)))"],
+    ],
+)
+def test_spellings_of_one_function_become_the_same_calls(spellings):
+    def calls(goal):
+        composite = composite_of(goal, {"w": 4}, **DATA)
+        return sorted(call.function.name for call in composite.calls), len(composite.envelopes), composite.is_nested
+
+    assert [calls(goal) for goal in spellings[1:]] == [calls(spellings[0])] * (len(spellings) - 1)
+
+
+@pytest.mark.parametrize(
+    "loss", ["sum(pos(abs(R) - 0.5))", "sum(maximum(R - 0.5, 0, -0.5 - R))", "sum(maximum(abs(R), 0.5)) - 15"]
+)
+def test_each_spelling_gets_multipliers_for_its_own_kinks(loss):
+    X, y = DATA["X"], DATA["y"]
+    rows = np.block([[X, -np.eye(30)], [-X, -np.eye(30)]])
+    bounds = [(None, None)] * 4 + [(0, None)] * 30
+    expected = linprog(np.r_[np.zeros(4), np.ones(30)], rows, np.r_[y, -y] + 0.5, bounds=bounds).fun
+    assert solved(composite_of(loss.replace("R", "(X @ w - y)"), {"w": 4}, X=X, y=y))[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-6])
+def test_rows_hold_with_their_multipliers_in_any_unit(unit):
+    random = np.random.default_rng(7)
+    Q, y = np.linalg.qr(random.normal(size=(40, 40)))[0], random.normal(size=40)
+    level = max((np.sort(y)[::-1].cumsum() - 3) / np.arange(1, 41))
+    rows = [f"{unit} * sum(w) == {3 * unit}", "2 * w >= 0", "norm1(w) <= 100"]
+    point, _ = solved(composite_of("sum_squares(Q @ w - z)", {"w": 40}, rows, Q=Q, z=Q @ y))
+    assert point == pytest.approx(np.maximum(y - level, 0), rel=1e-9, abs=0)
+
+
+def test_a_few_entries_of_a_product_are_computed_alone(monkeypatch):
+    monkeypatch.setattr(contractions, "SMALL", 0)
+    random = np.random.default_rng(8)
+    rows, columns = random.integers(400, size=(2, 1000))
+    variables = {"U": {"shape": [400, 2]}, "V": {"shape": [400, 2]}}
+    composite = composite_of("sum_squares((U @ V.T)[I, J] - 1)", variables, I=rows, J=columns)
+    assert max(node.size for node in (*composite.steps, *composite.statement.steps)) <= 2000
+    (point, direction), h = random.normal(size=(2, 1600)), 1e-6
+    at, ahead, behind = (Expansion(composite, point + step * direction, {}) for step in (0, h, -h))
+    U, V = point.reshape(2, 400, 2)
+    assert at.value == pytest.approx((((U @ V.T)[rows, columns] - 1) ** 2).sum())
+    assert at.curvature(False).times(direction) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-5)

@@ -111,7 +111,14 @@ class Abs(Largest):
         super().__init__(size, 2)
 
     def pieces(self, argument: Floats) -> Floats:
-        return argument[:, None] * np.array([1.0, -1.0])
+        return np.column_stack([argument, -argument])
+
+    def subgradient(self, argument: Floats) -> Floats:
+        return np.column_stack([~(falls := argument < 0), falls]).astype(float)
+
+    def ties(self, argument: Floats, allowances: Floats) -> Ties:
+        segments = np.flatnonzero(np.abs(argument) <= np.abs(allowances))
+        return Ties(segments, np.ones((len(segments), 2), bool), np.ones(len(segments), np.intp))
 
     def entries(self, segments: Indices, pieces: Indices) -> tuple[Indices, Floats]:
         return segments, np.where(pieces, -1.0, 1.0)

@@ -10,7 +10,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Call, Linear, Node
 from dcsolve.checker.maps import SegmentSums
-from dcsolve.checker.sweeps import coefficients
+from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.objective import Composite, unwrapped
 
 METRICS = {"sum_squares": "sqeuclidean", "abs": "cityblock", "norm": "euclidean"}
@@ -41,16 +41,19 @@ class Clustering:
 
 
 def clustering_of(composite: Composite) -> Clustering | None:
-    """The structure `weights @ min(distance(points[:, None] - centres[None]), axis=1)`, however it is spelt."""
-    maxima = [call for call in composite.calls if call.function.name == "largest"]
-    if len(maxima) != 1 or maxima[0] not in composite.envelopes:
+    """The structure `min(distance(points[:, None] - centres[None]), axis=1)`, however it is spelt.
+
+    Where those are not simply added up, as when some are trimmed away, or the minimum is a soft one, it is a start.
+    """
+    maxima = [call for call in composite.calls if call.function.name in ("largest", "log_sum_exp") and call.size > 1]
+    if len(maxima) != 1 or (found := _distance(maxima[0].arguments[0])) is None:
         return None
-    terms = coefficients(composite.goal, np.zeros(1, np.intp))
-    if maxima[0] not in terms:
-        return None
-    count, choices = maxima[0].size, maxima[0].arguments[0].size // maxima[0].size
-    weights = -composite.sign * scatter(*terms[maxima[0]][1:], count)
-    if (weights < 0).any() or (found := _distance(maxima[0].arguments[0])) is None:
+    terms, (count, choices) = (
+        composite.canonical.weights,
+        (maxima[0].size, maxima[0].arguments[0].size // maxima[0].size),
+    )
+    weights = -terms[maxima[0]] if maxima[0] in terms else np.ones(count)
+    if (weights < 0).any():
         return None
     call, entries = found
     if (picked := composite.picked(call.arguments[0])) is None:
@@ -59,9 +62,9 @@ def clustering_of(composite: Composite) -> Clustering | None:
     is_alike = (inputs == inputs[0]).all() and (offset == offset[:, :1]).all() and (factors == factors.flat[0]).all()
     if not is_alike or not factors.flat[0] or np.bincount(inputs[0].ravel()).max() > 1 or count <= choices:
         return None
-    metric, statement = METRICS[call.function.name], composite.statement
-    is_bounded = np.isfinite([statement.lower, statement.upper]).any()
-    is_exact = len(terms) == 1 and metric != "euclidean" and not is_bounded
+    metric, is_nearest = METRICS[call.function.name], composite.envelopes.get(maxima[0]) is Maximum
+    is_bounded = np.isfinite([composite.lower, composite.upper]).any()
+    is_exact = is_nearest and list(terms) == maxima and metric != "euclidean" and not is_bounded
     return Clustering(-offset[:, 0] / factors.flat[0], weights, metric, inputs[0], is_exact)
 
 

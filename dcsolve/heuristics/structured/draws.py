@@ -7,9 +7,11 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Edge, Linear, Node
 from dcsolve.checker.sweeps import reverse
-from dcsolve.inner.composite.descent import Descent, smoothed
+from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Maximum
-from dcsolve.inner.composite.objective import Composite, Expansion
+from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.objective import Composite
+from dcsolve.inner.composite.smoothing import smoothed
 
 HEATS = ((3, 10), (2, 4))
 """In each round, how many draws are followed, and for how many steps."""
@@ -25,11 +27,17 @@ CHANGE = 0.4
 
 
 def is_saddle(at: Expansion, is_open: Mask) -> bool:
-    """Whether a whole variable with no start has no slope, or the pieces of a maximum under another call all tie."""
+    """Whether a whole variable with no start has no slope, the pieces of a maximum all tie, or there is no value."""
     composite = at.composite
-    if not composite.is_nested or not is_open.any():
+    if (
+        not (composite.is_nested or composite.subtracted & composite.envelopes.keys() or at.value == np.inf)
+        or not is_open.any()
+    ):
         return False
-    if any(isinstance(one, Maximum) and not one.gaps.any() for one in at.envelopes.values()):
+    is_tied = any(
+        isinstance(one, Maximum) and one.function.k == 1 and not one.gaps.any() for one in at.envelopes.values()
+    )
+    if is_tied or at.value == np.inf:
         return True
     return any(is_open[span].all() and not at.gradient[span].any() for span in composite.statement.spans.values())
 
@@ -38,9 +46,9 @@ def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Bu
     """With no `random`, there is one draw."""
     statement = at.composite.statement
     units, source = _units(at.composite) * is_open, random or np.random.default_rng(0)
-    units *= _length(at, units * source.normal(size=len(units)))
+    units *= _length(at, _inwards(at, units * source.normal(size=len(units))))
     runs = [
-        Descent(at.composite, at.point + units * source.normal(size=len(units)), budget)
+        Descent(at.composite, at.point + _inwards(at, units * source.normal(size=len(units))), budget)
         for _ in range(HEATS[0][0] if random and len(units) <= MOST_INPUTS else 1)
         if not budget.is_over()
     ] or [Descent(at.composite, at.point, budget)]
@@ -54,6 +62,13 @@ def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Bu
         trial = Descent(at.composite, point + PERTURBATION * sizes * is_open * source.normal(size=len(point)), budget)
         best = min(best, trial.run(PERTURBED_STEPS), key=_rank)
     return best
+
+
+def _inwards(at: Expansion, steps: Floats) -> Floats:
+    """Away from the bounds that the point is on."""
+    return np.where(
+        at.point == at.composite.lower, abs(steps), np.where(at.point == at.composite.upper, -abs(steps), steps)
+    )
 
 
 def _rank(run: Descent) -> tuple[bool, float]:
@@ -74,11 +89,20 @@ def _units(composite: Composite) -> Floats:
 
 
 def _length(at: Expansion, direction: Floats) -> float:
-    """The step along a direction at which the objective has changed by a fair share, found by bisection."""
-    statement, (low, high) = at.composite.statement, (-50.0, 50.0)
+    """The step along a direction at which the objective has changed by a fair share, found by bisection.
+
+    From outside the domain, the step at which the objective is least.
+    """
+    composite, (low, high) = at.composite, (-50.0, 50.0)
+
+    def value(power: float) -> float:
+        return smoothed(composite, (at.point + 2**power * direction).clip(composite.lower, composite.upper)).value
+
     for _ in range(8):
         middle = (low + high) / 2
-        point = (at.point + 2**middle * direction).clip(statement.lower, statement.upper)
-        is_short = abs(smoothed(at.composite, point).value - at.value) < CHANGE * at.size
+        if at.value == np.inf:
+            is_short = value(middle + 1) < value(middle)
+        else:
+            is_short = abs(value(middle) - at.value) < CHANGE * at.size
         low, high = (middle, high) if is_short else (low, middle)
     return 2**middle

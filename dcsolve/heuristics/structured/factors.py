@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Call
-from dcsolve.inner.composite.descent import smoothed
 from dcsolve.inner.composite.objective import Composite
+from dcsolve.inner.composite.smoothing import smoothed
 
 OVERSAMPLING, POWER_STEPS = 10, 4
 """Of the randomised singular value decomposition (Halko, Martinsson and Tropp, 2011)."""
@@ -25,41 +26,55 @@ class Factors:
     inputs: tuple[Indices, Indices]
     """Those of each factor, with a row for each row or column of the product."""
 
+    def table(self, values: Floats) -> Any:
+        """A value for each entry of the product, as a matrix."""
+        shape = len(self.inputs[0]), len(self.inputs[1])
+        if self.call.function.name == "matmul":
+            return values.reshape(shape)
+        places: Any = self.call.function.parameters[0]
+        return csr_array((values, (places.rows, places.columns)), shape=shape)
+
 
 def factors_of(composite: Composite, is_open: Mask) -> Factors | None:
     """The only product of matrices, if both are plain arrays of inputs with no start."""
-    products = [call for call in composite.calls if call.function.name == "matmul"]
-    if len(products) != 1:
+    if len(products := composite.products) != 1:
         return None
     function: Any = products[0].function
-    count, height, inner, width = function.parameters
+    is_sampled = function.name == "sampled"
+    if is_sampled:
+        count, (height, width) = 1, function.parameters[0].shape
+        inner = products[0].arguments[0].size // height
+    else:
+        count, height, inner, width = function.parameters
     left, right = map(composite.picked, products[0].arguments)
     if count > 1 or inner >= min(height, width) or left is None or right is None:
         return None
     inputs, is_plain = np.append(left[0], right[0]), all((a == 1).all() and not c.any() for _, a, c in (left, right))
     if not is_plain or not is_open[inputs].all() or np.bincount(inputs).max() > 1:
         return None
-    return Factors(products[0], (left[0].reshape(height, inner), right[0].reshape(inner, width).T))
+    columns = right[0].reshape(width, inner) if is_sampled else right[0].reshape(inner, width).T
+    return Factors(products[0], (left[0].reshape(height, inner), columns))
 
 
-def factor_start(composite: Composite, factors: Factors, origin: Floats, budget: Budget) -> Floats:
-    """The best product for the quadratic model of the objective at a product of zero."""
+def factor_start(composite: Composite, factors: Factors, origin: Floats, budget: Budget) -> Floats | None:
+    """The best product for the quadratic model of the objective at a product of zero, if there is such a model."""
     statement, point, (rows, columns) = composite.statement, origin.copy(), factors.inputs
     point[rows] = point[columns] = 0.0
-    at, shape = smoothed(composite, point), (len(rows), len(columns))
-    diagonals = at.diagonals()
-    pull = -at.adjoints[factors.call].reshape(shape)
-    weights = diagonals.get(factors.call, np.zeros(shape)).reshape(shape)
-    if not (np.isfinite(pull).all() and pull.any() and 0 < weights.mean() < np.inf):
-        return origin
-    found = _singular_factors(pull / weights.mean(), rows.shape[1])
-    if (statement.lower[rows] >= 0).any() or (statement.lower[columns] >= 0).any():
+    at = smoothed(composite, point)
+    diagonals, slopes = at.metrics(), at.adjoints[factors.call]
+    curvatures = diagonals.get(factors.call, 0 * slopes)
+    if not (np.isfinite(slopes).all() and slopes.any() and 0 < curvatures.sum() < np.inf):
+        return None
+    pull, weights = factors.table(-slopes), factors.table(curvatures)
+    found = _singular_factors(pull * (len(rows) * len(columns) / curvatures.sum()), rows.shape[1])
+    if (composite.lower[rows] >= 0).any() or (composite.lower[columns] >= 0).any():
         found = _nonnegative(*found)
-    terms = statement.joined(diagonals), np.maximum(at.thresholds, 0.0), statement.lower, statement.upper
+    terms = statement.joined(diagonals), np.maximum(at.thresholds, 0.0), composite.lower, composite.upper
     own_terms = [[np.asfortranarray(one[inputs]) for one in terms] for inputs in factors.inputs]
-    is_shared = weights.min() == weights.max()
+    is_shared = isinstance(weights, np.ndarray) and weights.min() == weights.max()
     for _ in range(SWEEPS if is_shared else WEIGHTED_SWEEPS):
         before = found[1].copy()
+        _balance(*found, own_terms[0][0], own_terms[1][0])
         for side, inputs in enumerate(factors.inputs):
             other, own = found[1 - side], weights.T if side else weights
             if is_shared:
@@ -73,7 +88,33 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
         if np.abs(found[1] - before).max() <= STILL * np.abs(before).max() or budget.is_over():
             break
     point[rows], point[columns] = found
-    return point
+    return _within_rows(composite, factors, point) if composite.canonical.cones else point
+
+
+def _within_rows(composite: Composite, factors: Factors, point: Floats) -> Floats:
+    """The same product, with one factor scaled against the other so that the rows hold in the mean, if that can be."""
+
+    def scaled(power: float) -> tuple[Floats, bool]:
+        moved = point.copy()
+        moved[factors.inputs[0]] *= 2**power
+        moved[factors.inputs[1]] /= 2**power
+        values = smoothed(composite, moved).values
+        return moved, sum(values[call.arguments[0]].mean() for call in composite.canonical.cones) > 0
+
+    low, high = -64.0, 64.0
+    if (is_over := scaled(high)[1]) == scaled(low)[1]:
+        return point
+    for _ in range(10):
+        low, high = (low, middle) if scaled(middle := (low + high) / 2)[1] == is_over else (middle, high)
+    return scaled(low)[0].clip(composite.lower, composite.upper)
+
+
+def _balance(left: Floats, right: Floats, left_ridge: Floats, right_ridge: Floats) -> None:
+    """Scale each pair of columns so that their product stays, and their penalties are least."""
+    ratios = (right_ridge * right**2).sum(axis=0) / (left_ridge * left**2).sum(axis=0)
+    scales = np.where((ratios > 0) & (ratios < np.inf), ratios**0.25, 1.0)
+    left *= scales
+    right /= scales
 
 
 def _refit(
@@ -96,7 +137,7 @@ def _singular_factors(table: Floats, rank: int) -> tuple[Floats, Floats]:
     for _ in range(POWER_STEPS):
         basis = table @ (table.T @ np.linalg.qr(basis)[0])
     basis = np.linalg.qr(basis)[0]
-    left, values, right = np.linalg.svd(basis.T @ table, full_matrices=False)
+    left, values, right = np.linalg.svd((table.T @ basis).T, full_matrices=False)
     roots = np.sqrt(values[:rank])
     return basis @ left[:, :rank] * roots, right[:rank].T * roots
 

@@ -6,7 +6,8 @@ from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Node
 from dcsolve.checker.sweeps import coefficients, constant_terms
-from dcsolve.inner.composite.objective import Composite, Expansion
+from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.objective import Composite
 
 MOST_CUTS = 1200
 """The program is quadratic in the places that it tries. A longer sequence is cut on a grid, which is then refined."""
@@ -31,7 +32,7 @@ def separable_squares(composite: Composite) -> tuple[Floats, Floats] | None:
     if not all(call.function.name == "sum_squares" and composite.picked(call.arguments[0]) for call in composite.calls):
         return None
     at = Expansion(composite, np.zeros(composite.statement.size), {})
-    weights = at.diagonal(at.curvature(False))
+    weights = at.curvature(False).diagonal()
     return (weights, -at.gradient / weights) if (weights > 0).all() else None
 
 

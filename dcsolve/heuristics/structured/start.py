@@ -5,24 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from dcsolve.algebra.arrays import Floats, Mask, largest
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.checker.graph import Call, in_order
 from dcsolve.checker.statement import Statement
+from dcsolve.heuristics.structured.annealing import annealed
 from dcsolve.heuristics.structured.centres import centre_start, clustering_of
+from dcsolve.heuristics.structured.cusps import through_cusps
 from dcsolve.heuristics.structured.draws import best_draw, is_saddle
 from dcsolve.heuristics.structured.factors import factor_start, factors_of
 from dcsolve.heuristics.structured.jumps import differences_of, fewest_jumps, separable_squares
+from dcsolve.heuristics.structured.residuals import residual_start, residuals_of
+from dcsolve.heuristics.structured.splicing import spliced
 from dcsolve.heuristics.structured.subsets import best_subset
-from dcsolve.heuristics.structured.supports import has_rival_supports, shaken
+from dcsolve.heuristics.structured.supports import ROUGH, has_rival_supports, shaken
+from dcsolve.inner.composite.answer import answer_of
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Length
-from dcsolve.inner.composite.objective import Composite, Expansion, Unsupported
+from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.forms import Unsupported
+from dcsolve.inner.composite.objective import Composite
+from dcsolve.inner.composite.smoothing import smoothed
 
 MOST_STEPS = 600
 MOST_OF_A_CURVE = 20
 """Parameters. With so few, the general solvers are quick however many the observations."""
+RIGID = 5
+"""With this many fitted distances for each coordinate, a few draws find the shape."""
 MOST_UNCOUNTED, MOST_COUNTED = 50, 300
 """Beyond these sizes of a support, its exchanges would cost more than the general search."""
 
@@ -41,45 +51,64 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         composite = Composite(statement)
     except Unsupported:
         return None
-    is_open = np.isnan(given) & (statement.lower < statement.upper)
-    origin = np.nan_to_num(given).clip(statement.lower, statement.upper)
+    if (composite.lower > composite.upper).any():
+        return None
+    is_open = np.isnan(given) & (composite.lower < composite.upper)
+    origin = np.nan_to_num(given).clip(composite.lower, composite.upper)
     if statement.cardinalities:
-        return _with_few_nonzeros(composite, origin, random, budget)
+        return None if composite.cusps else _with_few_nonzeros(composite, origin, random, budget)
+    if composite.cusps:
+        return _finished("cusps", through_cusps(composite, origin, budget))
     if clustering := clustering_of(composite):
         point = centre_start(clustering, origin, is_open, random, budget)
         if clustering.is_exact:
             return Found("centres", point, Multipliers(np.eye(1, statement.outputs)[0]), True)
         return _finished("centres", Descent(composite, point, budget))
-    if factors := factors_of(composite, is_open):
-        return _finished("factors", Descent(composite, factor_start(composite, factors, origin, budget), budget))
-    descent = Descent(composite, origin, budget)
-    if _needs_wide_search(descent.at):
+    if (factors := factors_of(composite, is_open)) and (
+        start := factor_start(composite, factors, origin, budget)
+    ) is not None:
+        return _finished("factors", Descent(composite, start, budget))
+    at, structure = smoothed(composite, origin), "plain"
+    if _needs_wide_search(at):
         return None
-    if not descent.has_failed and is_saddle(descent.at, is_open):
-        return _finished("draws", best_draw(descent.at, is_open, random, budget))
-    if random and descent.run(MOST_STEPS).is_converged and has_rival_supports(descent):
+    if is_open.any() and (residuals := residuals_of(composite)):
+        structure, origin = "residuals", residual_start(at, residuals, is_open, random or np.random.default_rng(0))
+        at = smoothed(composite, origin)
+    if is_saddle(at, is_open):
+        return _finished("draws", best_draw(at, is_open, random, budget))
+    is_rugged = any(
+        call in composite.canonical.weights and (at.adjoints[call] < 0).any() for call in composite.envelopes
+    )
+    descent = annealed(composite, origin, budget) if random and is_rugged else Descent(composite, origin, budget)
+    if random and has_rival_supports(descent) and not descent.run(MOST_STEPS, ROUGH).has_failed:
         descent = shaken(descent, random)
-    return _finished("plain", descent)
+    return _finished(structure, descent)
 
 
 def _needs_wide_search(at: Expansion) -> bool:
-    """Fitted distances fold, curves have minima at every frequency, and a nonconvex box has them at its corners."""
-    composite, statement = at.composite, at.composite.statement
+    """A few fitted distances fold, curves have minima at every frequency, a nonconvex box has them at its corners, and
+    a concave objective has them all over its rows."""
+    composite, size = at.composite, at.composite.statement.size
     subtracted = [call for call in composite.calls if (at.adjoints[call] < 0).any()]
-    if any(composite.envelopes.get(call) is Length for call in subtracted):
-        return True
-    if composite.is_nested and not composite.envelopes and statement.size <= MOST_OF_A_CURVE:
+    if any(composite.envelopes.get(call) is Length and 1 < call.size < RIGID * size for call in subtracted):
         return True
     has_products = any(len(call.arguments) > 1 for call in composite.calls)
-    is_boxed = np.isfinite(statement.upper - statement.lower) & (statement.lower < statement.upper)
+    is_periodic = any(call.function.name in ("sin", "cos", "tan") for call in composite.calls)
+    is_curve = composite.is_nested and not composite.envelopes and size <= MOST_OF_A_CURVE
+    if is_curve and (is_periodic or has_products or not composite.matrices):
+        return True
+    if composite.canonical.cones and (
+        not at.size or any(call.function.name == "sum_squares" for call in composite.subtracted)
+    ):
+        return True
+    is_boxed = np.isfinite(composite.upper - composite.lower) & (composite.lower < composite.upper)
     return bool((subtracted or has_products) and is_boxed.any() and not (composite.input_kinks or composite.envelopes))
 
 
-def _finished(structure: str, descent: Descent) -> Found | None:
-    if descent.run(MOST_STEPS - descent.steps).has_failed:
+def _finished(structure: str, descent: Descent | None) -> Found | None:
+    if descent is None or descent.run(MOST_STEPS - descent.steps).has_failed:
         return None
-    point, pieces = descent.answer()
-    outputs = np.eye(1, descent.composite.statement.outputs)[0]
+    point, outputs, pieces = answer_of(descent)
     return Found(structure, point, Multipliers(outputs, pieces), descent.is_converged)
 
 
@@ -87,14 +116,29 @@ def _with_few_nonzeros(composite: Composite, origin: Floats, random: Generator |
     statement = composite.statement
     (cardinality,) = statement.cardinalities
     shape, limit = cardinality.entries.shape, int(cardinality.limits[0])
-    if shape != (1, cardinality.entries.size, 1) or np.isfinite([statement.lower, statement.upper]).any():
+    if shape[0] > 1:
         return None
-    counted: Mask = statement.is_counted
+    counted, groups = statement.is_counted, statement.counted[0][0]
+    is_free = not np.isfinite([composite.lower, composite.upper]).any() and not composite.canonical.cones
     if counted.sum() == cardinality.entries.size:
-        is_smooth = not (composite.is_nested or composite.envelopes or composite.input_kinks or composite.input_groups)
-        if not is_smooth or (~counted).sum() > MOST_UNCOUNTED or limit > MOST_COUNTED:
+        is_smooth = not (composite.is_nested or composite.envelopes or composite.is_penalised.any())
+        if is_smooth and is_free and shape[2] == 1 and (~counted).sum() <= MOST_UNCOUNTED and limit <= MOST_COUNTED:
+            return _finished("subset", best_subset(composite, counted, limit, origin, random, budget))
+        may_vanish = (composite.lower[counted] <= 0).all() and (composite.upper[counted] >= 0).all()
+        if (
+            not may_vanish
+            or not composite.matrices
+            or composite.products
+            or composite.canonical.cones
+            or composite.subtracted
+        ):
             return None
-        return _finished("subset", best_subset(composite, counted, limit, origin, random, budget))
+        descent = spliced(composite, groups, limit, origin, budget)
+        if found := _finished("splicing", descent):
+            _hold_groups(descent.at, found.multipliers)
+        return found
+    if not is_free or shape[2] > 1:
+        return None
     factors = differences_of(composite, cardinality.entries.node)
     if factors is None or (squares := separable_squares(composite)) is None:
         return None
@@ -107,3 +151,14 @@ def _with_few_nonzeros(composite: Composite, origin: Floats, random: Generator |
         if isinstance(node, Call) and node.function.name == "abs":
             multipliers.pieces[node] = np.column_stack([weight + flows, weight - flows]) / 2
     return Found("jumps", point, multipliers, True)
+
+
+def _hold_groups(at: Expansion, multipliers: Multipliers) -> None:
+    """The limit on nonzero groups takes the slopes of those that are zero. The checker finds those of single inputs."""
+    statement = at.composite.statement
+    rows, span = next(pair for pair in statement.row_spans() if pair[0].name == statement.cardinalities[0].name)
+    for call in in_order([rows.formula.node]):
+        picked = at.composite.picked(call.arguments[0]) if isinstance(call, Call) else None
+        if isinstance(call, Call) and picked and call.function.name == "norm" and call not in multipliers.pieces:
+            multipliers.pieces[call] = slopes = (-at.gradient[picked[0]] / picked[1]).reshape(call.size, -1)
+            multipliers.outputs[span] = 2 * np.abs(slopes).sum(axis=1).max()

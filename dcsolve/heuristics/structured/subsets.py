@@ -10,7 +10,8 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.budget import Budget
 from dcsolve.heuristics.structured.supports import SHAKEN, SHAKES
 from dcsolve.inner.composite.descent import Descent
-from dcsolve.inner.composite.objective import Composite, Expansion
+from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.objective import Composite
 
 MODELS = 10
 """The most quadratic models. A quadratic objective needs one."""
@@ -23,11 +24,10 @@ def best_subset(
     composite: Composite, counted: Mask, limit: int, origin: Floats, random: Generator | None, budget: Budget
 ) -> Descent:
     """The fit on the best support that is found. With no `random`, no part of a support is dropped on trial."""
-    statement = composite.statement
 
     def refitted(point: Floats) -> Descent:
         is_zero = counted & (point == 0)
-        bounds = np.where(is_zero, 0.0, statement.lower), np.where(is_zero, 0.0, statement.upper)
+        bounds = np.where(is_zero, 0.0, composite.lower), np.where(is_zero, 0.0, composite.upper)
         return Descent(composite, point, budget, bounds).run(REFIT_STEPS)
 
     best = refitted(origin if np.count_nonzero(origin[counted]) <= limit else origin * ~counted)
@@ -50,13 +50,13 @@ class Selection:
         curvature = at.curvature(True)
         self.point, self.budget, self.always = at.point, budget, np.flatnonzero(~counted).tolist()
         self.size = len(self.always) + limit
-        self.diagonal, image = at.diagonal(curvature), at.hessian_times(curvature, at.point)
+        self.diagonal, image = curvature.diagonal(), curvature.times(at.point)
         self.pull = image - at.gradient
         self.level = float(at.point @ (image / 2 - self.pull))
 
         def column(j: int) -> Floats:
             budget.products += 1
-            return at.hessian_times(curvature, np.eye(1, len(counted), j)[0])
+            return curvature.times(np.eye(1, len(counted), j)[0])
 
         self.column: Callable[[int], Floats] = cache(column)
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
+from dcsolve.components.segments import segment_sums
 from dcsolve.inner.composite.envelopes import Smoothing
-from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, segment_sums
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if
 
 TO_BOUNDARY = 0.1
 """A multiplier keeps at least this share of the gradient's distance from the edge of the unit ball."""
@@ -82,6 +83,6 @@ def _shares(slopes: Floats) -> Floats:
 
 def barrier_of(function: Any) -> type[Barrier | PairBarrier] | None:
     """For a function that has an envelope."""
-    if function.name != "largest":
-        return Barrier
-    return PairBarrier if function.width == 2 else None
+    if function.name == "largest":
+        return PairBarrier if function.width == 2 else None
+    return None if function.name == "cone" else Barrier

@@ -13,7 +13,9 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentSums
-from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, segment_sums
+from dcsolve.components.projections import capped_simplex
+from dcsolve.components.segments import segment_sums
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if
 
 
 @dataclass(frozen=True)
@@ -25,21 +27,31 @@ class Smoothing:
     share: float
     """The radius, as a share of the scale."""
     is_barrier: bool = False
+    spreads: Floats | float = 1.0
+    """A factor of the radius for each entry. Rows have one, as each has its own unit."""
 
     @property
-    def radius(self) -> float:
-        return self.share * self.scale
+    def radius(self) -> Any:
+        return self.share * self.scale * self.spreads
 
 
 class Envelope(Local):
     def __init__(self, function: Any, a: Floats, smoothing: Smoothing) -> None:
-        self.width, self.smoothing = len(a) // function.size, smoothing
+        self.function, self.width, self.smoothing = function, len(a) // function.size, smoothing
         self.stiffness = 1 / smoothing.radius if smoothing.scale else 0.0
         level, self.gaps = self.levelled(a)
         self.trial = smoothing.multipliers + self.stiffness * self.gaps
         self.gradient = self.projected(self.trial)
         moved = self.gradient - smoothing.multipliers
         self.value = level + segment_sums(self.gradient * self.gaps - smoothing.radius / 2 * moved * moved, self.width)
+
+    def worth(self, weights: Floats) -> float:
+        """How much the objective may change when the multipliers are updated."""
+        moves = self.smoothing.radius * (self.gradient - self.smoothing.multipliers) ** 2
+        return float(np.abs(weights) @ segment_sums(moves, self.width))
+
+    def typical_gap(self) -> float:
+        return float(np.abs(self.gaps).mean())
 
     @classmethod
     def centre(cls, function: Any, length: int) -> Floats:
@@ -68,7 +80,7 @@ class Envelope(Local):
     def jacobians(self) -> list[LinearMap]:
         return [SegmentSums(self.width, self.gradient.reshape(-1, self.width))]
 
-    def metric(self, weights: Floats) -> Floats:
+    def metric(self, weights: Floats) -> Floats | None:
         return np.abs(weights).repeat(self.width) * (self.stiffness * self.smoothing.share)
 
 
@@ -92,7 +104,7 @@ class Magnitude(Envelope):
 class Maximum(Envelope):
     @classmethod
     def centre(cls, function: Any, length: int) -> Floats:
-        return np.full(length, 1 / function.width)
+        return np.full(length, function.k / function.width)
 
     def levelled(self, a: Floats) -> tuple[Floats, Floats]:
         top = self._tops(a)
@@ -127,6 +139,48 @@ class Maximum(Envelope):
         return [(0, 0, Diagonal((factors[:, None] * tied).ravel())), (0, 0, means)]
 
 
+class Largest(Maximum):
+    """The sum of the k largest pieces, for k > 1."""
+
+    def levelled(self, a: Floats) -> tuple[Floats, Floats]:
+        k = self.function.k
+        last = np.partition(a.reshape(-1, self.width), -k, axis=1)[:, -k]
+        return k * last, a - last.repeat(self.width)
+
+    def typical_gap(self) -> float:
+        """The pieces that are trimmed away may be of any size."""
+        return float(np.median(np.abs(self.gaps))) or super().typical_gap()
+
+    def projected(self, trial: Floats) -> Floats:
+        """Of one long segment, only the pieces near the k-th largest need sorting."""
+        k = self.function.k
+        if len(trial) > self.width:
+            return capped_simplex(trial.reshape(-1, self.width), k)[0].ravel()
+        above = trial - np.partition(trial, -k)[-k]
+        shares, is_near = (above > 1).astype(float), np.abs(above) <= 1
+        shares[is_near] = capped_simplex(above[None, is_near], k - int(shares.sum()))[0][0]
+        return shares
+
+
+class Cone(Envelope):
+    """Rows, as in any augmented Lagrangian: the multipliers are not negative, or for equalities are free."""
+
+    def projected(self, trial: Floats) -> Floats:
+        return np.maximum(trial, self.function.parameters[0])
+
+    def tied(self, multipliers: Floats) -> Mask:
+        return multipliers > self.function.parameters[0]
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(self.gradient)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, Diagonal(weights * self.stiffness * self.tied(self.gradient)))]
+
+    def metric(self, weights: Floats) -> None:
+        return None
+
+
 class Length(Envelope):
     """The Euclidean norm."""
 
@@ -147,8 +201,8 @@ class Length(Envelope):
 
 
 def envelope_of(function: Any) -> type[Envelope] | None:
-    if function.name == "abs":
-        return Magnitude
-    if function.name == "largest" and function.k == 1:
-        return Maximum
-    return Length if function.name == "norm" and function.order == 2 else None
+    if function.name == "largest":
+        return Maximum if function.k == 1 else Largest
+    if function.name == "norm":
+        return Length if function.order == 2 else None
+    return {"abs": Magnitude, "cone": Cone}.get(function.name)  # type: ignore[return-value]

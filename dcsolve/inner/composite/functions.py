@@ -1,6 +1,7 @@
 """The smooth functions of a composite objective, each expanded to second order at its arguments."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums, StackedProduct
 from dcsolve.components.elementwise import Elementwise
+from dcsolve.components.segments import segment_sums
 
 Block = tuple[int, int, LinearMap]
 """(i, j, H): H maps a change of argument j to the change of the gradient in argument i. If these differ, the
@@ -39,10 +41,6 @@ class Local(ABC):
         return None
 
 
-def segment_sums(values: Floats, width: int) -> Floats:
-    return values if width == 1 else values.reshape(-1, width) @ np.ones(width)
-
-
 def positive_if(is_convex: bool, values: Floats) -> Floats:
     return np.maximum(values, 0.0) if is_convex else values
 
@@ -51,14 +49,37 @@ class Smooth(Local):
     def __init__(self, operation: Elementwise, a: Floats) -> None:
         self.operation, self.a, self.value = operation, a, operation.value(a)
 
+    @cached_property
+    def _curvatures(self) -> Floats:
+        return finite(self.operation.second_derivative(self.a))
+
     def jacobians(self) -> list[LinearMap]:
         return [Diagonal(self.operation.derivative(self.a))]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        return [(0, 0, Diagonal(positive_if(is_convex, weights * finite(self.operation.second_derivative(self.a)))))]
+        return [(0, 0, Diagonal(positive_if(is_convex, weights * self._curvatures)))]
 
     def metric(self, weights: Floats) -> Floats:
-        return np.abs(weights * finite(self.operation.second_derivative(self.a)))
+        return np.abs(weights * self._curvatures)
+
+
+class Spline(Local):
+    """Quadratic pieces, which may meet in concave kinks: the piece at hand bounds the function from above."""
+
+    def __init__(self, function: Any, a: Floats) -> None:
+        (self.pieces,) = function.parameters
+        levels, centres, self.slopes, self.squares = self.pieces.at(a)
+        self.offsets = a - centres
+        self.value = levels + self.offsets * (self.slopes + self.squares * self.offsets)
+
+    def jacobians(self) -> list[LinearMap]:
+        return [Diagonal(self.slopes + 2 * self.squares * self.offsets)]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, Diagonal(positive_if(is_convex, 2 * weights * self.squares)))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return np.abs(weights) * self.pieces.curvatures
 
 
 class Squares(Local):
@@ -130,10 +151,10 @@ class InputMagnitudes(Local):
     """`abs` of single inputs. It is never smoothed: a step ends at zero, as it would at a bound."""
 
     def __init__(self, _: Any, a: Floats) -> None:
-        self.a, self.value = a, np.abs(a)
+        self.signs, self.value = np.sign(a), np.abs(a)
 
     def jacobians(self) -> list[LinearMap]:
-        return [Diagonal(np.sign(self.a))]
+        return [Diagonal(self.signs)]
 
 
 class InputLengths(Local):
@@ -152,5 +173,11 @@ class InputLengths(Local):
         return [(0, 0, Diagonal(factors.repeat(self.width))), (0, 0, WeightedOuter(-factors, self.normals))]
 
 
-SMOOTH = {"sum_squares": Squares, "log_sum_exp": LogSumExp, "multiply": Product, "matmul": MatrixProducts}
+SMOOTH: dict[str, Any] = {
+    "sum_squares": Squares,
+    "spline": Spline,
+    "log_sum_exp": LogSumExp,
+    "multiply": Product,
+    "matmul": MatrixProducts,
+}
 """By the name of the primitive function."""

@@ -3,23 +3,20 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import diags_array, issparse
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.checker.graph import Linear, Node, Variable
-from dcsolve.checker.maps import Diagonal, LinearMap, MatrixProduct, SegmentOuter, SegmentSums
+from dcsolve.checker.maps import Diagonal, Gather, LinearMap, MatrixProduct, SegmentOuter, SegmentSums
+from dcsolve.inner.composite import jacobians
+from dcsolve.inner.composite.expansion import Curvature, Graph
+from dcsolve.inner.composite.forms import ONE
 from dcsolve.inner.composite.functions import WeightedOuter
-from dcsolve.inner.composite.objective import Composite, Curvature, Expansion
+from dcsolve.inner.composite.jacobians import Jacobian, Part
+from dcsolve.inner.composite.objective import Composite
 
-FULL = 0.1
-"""With a larger share of nonzeros, a matrix is multiplied faster as a dense one."""
 SMALL = 300
 """A Hessian up to this order is dense."""
-MOST_ENTRIES = 2e7
-
-
-class TooFull(Exception):
-    """The Hessian could have more entries than that."""
 
 
 class Assembler:
@@ -27,112 +24,92 @@ class Assembler:
 
     def __init__(self, composite: Composite) -> None:
         self.composite, self._steps = composite, dict[LinearMap, Any]()
-        self._free, self._at, self._jacobians = np.zeros(0, np.intp), None, dict[Node, Any]()
+        self._free, self._jacobians, self._edges = np.zeros(0, np.intp), dict[Node, Jacobian](), Graph()
+        self._kept: tuple[Any, Any, Any] = None, None, None
 
-    def hessian(self, at: Expansion, curvature: Curvature, free: Indices) -> Any:
+    def hessian(self, curvature: Curvature, free: Indices) -> Any:
         """Dense, or sparse by rows."""
-        if not np.array_equal(free, self._free):
-            self._free, self._jacobians = free, {}
-        elif at is not self._at:
-            self._jacobians = {node: matrix for node, matrix in self._jacobians.items() if node.is_affine}
-        self._at = at  # type: ignore[assignment]
-        parts = []
-        for a, b, block, is_mirrored in curvature:
-            if (part := self._part(at, a, b, block)) is not None:
-                part = _compact(part) if len(free) > SMALL else _dense(part)
-                parts += [part, part.T] if is_mirrored else [part]
-        return _total(parts, (len(free), len(free)))
+        is_same, order = np.array_equal(free, self._free), len(free)
+        self._jacobians = {node: parts for node, parts in self._jacobians.items() if node.is_affine and is_same}
+        self._free, self._edges = free, curvature.edges
+        dense, sparse, diagonal = np.zeros((0, 0)), [], np.zeros(order)
+        for a, b, block, is_mirrored in curvature.blocks:
+            if a is b and isinstance(a, Variable) and isinstance(block, Diagonal):
+                columns, entries = self._columns(a)
+                diagonal[columns] += block.factors[entries]
+                continue
+            left, weights, right = self._factored(a, b, block)
+            for i, one in enumerate(left):
+                for other in right[i:] if left is right else right:
+                    part = self._gram(one.matrix, weights * (one.factors * other.factors), other.matrix)
+                    has_twin = is_mirrored or (left is right and one is not other)
+                    if issparse(part) and part.shape == (order, order) and order > SMALL:
+                        sparse += [part, part.T] if has_twin else [part]
+                        continue
+                    dense = dense if len(dense) else np.zeros((order, order))
+                    dense[one.columns, other.columns] += (part := part.toarray() if issparse(part) else part)
+                    if has_twin:
+                        dense[other.columns, one.columns] += part.T
+        if len(dense):
+            dense.flat[:: order + 1] += diagonal
+            return dense + sum(sparse[1:], sparse[0]).toarray() if sparse else dense
+        return sum(sparse, diags_array(diagonal, format="csr")).tocsr()
 
-    def _part(self, at: Expansion, a: Node, b: Node, block: LinearMap) -> Any:
+    def _columns(self, variable: Variable) -> tuple[Indices, Indices]:
+        """Those of its free entries, and the entries."""
+        span = self.composite.statement.spans[variable]
+        columns = np.arange(*self._free.searchsorted([span.start, span.stop]))
+        return columns, self._free[columns] - span.start
+
+    def _gram(self, left: Any, weights: Floats, right: Any) -> Any:
+        """That of dense data is kept, as least squares asks for it again."""
+        if not isinstance(left, np.ndarray) or left is not right or left.shape[1] == 1:
+            return jacobians.gram(left, weights, right)
+        if self._kept[0] is not left or not np.array_equal(self._kept[1], weights):
+            self._kept = left, weights, jacobians.gram(left, weights, left)
+        return self._kept[2]
+
+    def _factored(self, a: Node, b: Node, block: LinearMap) -> tuple[Jacobian, Floats, Jacobian]:
+        """A block as `left.T @ diag(weights) @ right`."""
         if isinstance(block, Diagonal):
-            if not len(rows := np.flatnonzero(block.factors)):
-                return None
-            left = _rows(self._jacobian(at, a), rows)
-            right = left if a is b else _rows(self._jacobian(at, b), rows)
-            return _gram(left, _scaled(block.factors[rows], right))
-        if isinstance(block, SegmentOuter):
-            if not len(rows := np.flatnonzero(np.abs(block.left) @ np.ones(width := block.left.shape[1]))):
-                return None
-            right = _compact(_matrix(SegmentSums(width, block.right), rows, b.size) @ self._jacobian(at, b))
-            if isinstance(block, WeightedOuter):
-                return _gram(right, _scaled(block.weights[rows], right))
-            return _gram(_compact(_matrix(SegmentSums(width, block.left), rows, a.size) @ self._jacobian(at, a)), right)
-        return self._jacobian(at, a).T @ (_matrix(block, np.arange(a.size), b.size) @ self._jacobian(at, b))
+            return self._jacobian(a), block.factors, self._jacobian(b)
+        if not isinstance(block, SegmentOuter):
+            matrix = jacobians.matrix_of(block, a.size, b.size)
+            return self._jacobian(a), np.ones(a.size), [jacobians.times(matrix, part) for part in self._jacobian(b)]
+        rows = np.flatnonzero(np.abs(block.left) @ np.ones(block.left.shape[1]))
 
-    def _jacobian(self, at: Expansion, wanted: Node) -> Any:
-        pending = [wanted]
-        while pending:
-            if (node := pending[-1]) in self._jacobians:
-                pending.pop()
-            elif missing := [argument for argument in node.arguments if argument not in self._jacobians]:
-                pending += missing
-            elif isinstance(node, Variable):
-                span = self.composite.statement.spans[node]
-                columns = np.arange(*self._free.searchsorted([span.start, span.stop]))
-                entries = self._free[columns] - span.start, columns, np.ones(len(columns))
-                self._jacobians[node] = _by_rows(*entries, (node.size, len(self._free)))
-            else:
-                parts = [self._mapped(node, step, source) for source, step in at.edges[node]]
-                self._jacobians[node] = _compact(_total(parts, (node.size, len(self._free))))
-        return self._jacobians[wanted]
+        def summed(vectors: Floats) -> Jacobian:
+            return [jacobians.summed(vectors, rows, part) for part in self._jacobian(a)] if len(rows) else []
 
-    def _mapped(self, node: Node, step: LinearMap, source: Node) -> Any:
-        matrix = self._jacobians[source]
-        if isinstance(step, Diagonal):
-            return _scaled(step.factors, matrix)
-        if isinstance(step, MatrixProduct) and isinstance(step.matrix, np.ndarray) and step.count == 1:
-            if not issparse(matrix):
-                return step.matrix @ matrix
-            used = np.flatnonzero(np.diff(matrix.indptr))
-            return step.matrix[:, used] @ matrix[used]
-        if not isinstance(node, Linear):
-            return _matrix(step, np.arange(node.size), source.size) @ matrix
-        if step not in self._steps:
-            self._steps[step] = _matrix(step, np.arange(node.size), source.size)
-        return self._steps[step] @ matrix
+        if isinstance(block, WeightedOuter):
+            return (both := summed(block.right)), block.weights[rows], both
+        return summed(block.left), np.ones(len(rows)), summed(block.right)
 
+    def _jacobian(self, node: Node) -> Jacobian:
+        if node in self._jacobians:
+            return self._jacobians[node]
+        if isinstance(node, Variable):
+            (columns, entries), shape = self._columns(node), (node.size, len(self._free))
+            parts = [Part(0, ONE, jacobians.by_rows(entries, columns, np.ones(len(columns)), shape))] * bool(
+                len(columns)
+            )
+        else:
+            parts = [self._mapped(node, step, part) for one, step in self._edges[node] for part in self._jacobian(one)]
+        self._jacobians[node] = jacobians.merged(parts)
+        return self._jacobians[node]
 
-def _gram(left: Any, right: Any) -> Any:
-    entries = left.shape[1] ** 2
-    if issparse(left) and issparse(right):
-        entries = min(entries, np.diff(left.indptr).astype(float) @ np.diff(right.indptr))
-    if entries > MOST_ENTRIES:
-        raise TooFull
-    return left.T @ right
-
-
-def _by_rows(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Any:
-    starts = np.append(0, np.bincount(rows, minlength=shape[0]).cumsum())
-    return csr_array((values, columns, starts), shape=shape)
-
-
-def _matrix(step: LinearMap, rows: Indices, width: int) -> Any:
-    return _by_rows(*step.rows(rows), (len(rows), width))
-
-
-def _rows(matrix: Any, rows: Indices) -> Any:
-    return matrix if len(rows) == matrix.shape[0] else matrix[rows]
-
-
-def _scaled(factors: Floats, matrix: Any) -> Any:
-    if not factors.ndim:
-        return matrix if factors == 1 else float(factors) * matrix
-    if not issparse(matrix):
-        return factors[:, None] * matrix
-    values = matrix.data * factors.repeat(np.diff(matrix.indptr))
-    return csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def _dense(matrix: Any) -> Floats:
-    return matrix.toarray() if issparse(matrix) else matrix
-
-
-def _compact(matrix: Any) -> Any:
-    return matrix.toarray() if issparse(matrix) and matrix.nnz > FULL * matrix.shape[0] * matrix.shape[1] else matrix
-
-
-def _total(parts: list[Any], shape: tuple[int, int]) -> Any:
-    if not all(map(issparse, parts)):
-        parts = list(map(_dense, parts))
-    total = sum(parts[1:], parts[0]) if parts else csr_array(shape)
-    return total.tocsr() if issparse(total) else total
+    def _mapped(self, node: Node, step: LinearMap, part: Part) -> Part:
+        match step:
+            case Diagonal(factors):
+                return part._replace(factors=part.factors * factors)
+            case Gather(places):
+                return jacobians.gathered(places, part)
+            case MatrixProduct(np.ndarray() as data, count):
+                return jacobians.premultiplied(data, count, part)
+            case SegmentSums(width, weights):
+                weights = np.ones((node.size, width)) if weights is None else weights
+                return jacobians.summed(weights, np.arange(node.size), part)
+        if (matrix := self._steps.get(step)) is None:
+            matrix = jacobians.matrix_of(step, node.size, part.matrix.shape[0])
+            self._steps |= {step: matrix} if isinstance(node, Linear) else {}
+        return jacobians.times(matrix, part)

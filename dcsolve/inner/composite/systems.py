@@ -1,6 +1,7 @@
 """Newton's equations in the free inputs: by a dense or sparse factorisation, or by conjugate gradients."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,23 @@ from dcsolve.algebra.arrays import EPSILON, Floats, Indices, Mask, scatter
 from dcsolve.algebra.factorisation import QUICK, Ldl, ldl_for
 from dcsolve.algebra.fill import sparse_seconds
 from dcsolve.algebra.krylov import conjugate_gradients
+from dcsolve.algebra.matrix import take_columns
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.budget import Budget
-from dcsolve.inner.composite.hessian import Assembler, TooFull
-from dcsolve.inner.composite.objective import Composite, Curvature, Expansion
+from dcsolve.checker.graph import Variable
+from dcsolve.checker.maps import MatrixProduct
+from dcsolve.inner.composite.expansion import Curvature, Expansion
+from dcsolve.inner.composite.hessian import Assembler
+from dcsolve.inner.composite.jacobians import DENSE_ORDER, TooFull
+from dcsolve.inner.composite.objective import Composite
 
-DENSE_ORDER = 1500
-"""Up to this, a dense factorisation is short."""
 ITERATIVE_ORDER, FEW_ITERATIONS = 150, 80
 """A product with a matrix of inputs is applied far faster than its Hessian is formed. So beyond this order, conjugate
 gradients are used until they need more than this many iterations."""
+BLENDED_ORDER, BISECTIONS, BORNE = 400, 4, 0.9
+"""Up to this order, so many factorisations find how much of the concave part fits, and this share of that is kept."""
+NEAR = 0.1
+"""Under nested functions, it is kept only once an iteration would have to do better than this."""
 MOST_ENTRIES = 4e6
 """Of the Jacobians that are formed."""
 MOST_ITERATIONS = 400
@@ -30,33 +38,53 @@ Solve = Callable[[Mask, Floats], Floats | None]
 """Given the inputs that are held, and their steps among a guess at the others: the step, or None if H is indefinite."""
 
 
+class _Columns(MatrixProduct):
+    """A product with the columns of a matrix that meet free inputs."""
+
+    def __init__(self, whole: MatrixProduct, lines: Indices) -> None:
+        super().__init__(take_columns(whole.matrix, lines), whole.count)
+        self.places = (whole.count * lines[:, None] + np.arange(whole.count)).ravel()
+
+    def add_product(self, total: Floats, x: Floats) -> None:
+        super().add_product(total, x[self.places])
+
+    def add_transposed(self, total: Floats, weights: Floats) -> None:
+        super().add_transposed(part := np.zeros(len(self.places)), weights)
+        total[self.places] += part
+
+
 class Systems:
     def __init__(self, composite: Composite, budget: Budget) -> None:
         self.composite, self.budget, self.assembler = composite, budget, Assembler(composite)
-        products: list[Any] = [call.function for call in composite.calls if call.function.name == "matmul"]
+        products: list[Any] = [call.function for call in composite.products]
         # Both factors enter each entry of a product, and each such entry is copied a few times.
-        entries = sum(8 * product.size * product.inner for product in products)
+        entries = sum(8 * one.size * one.parameters[2] if one.name == "matmul" else np.inf for one in products)
         entries += sum(step.entry_count(node.size) for node, step in composite.matrices if step.count > 1)
         is_sparse = not products and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
         self._most_free = 0 if entries > MOST_ENTRIES else np.inf if is_sparse else DENSE_ORDER
         """With more free inputs, no matrix is formed."""
-        self._prefers_iterations = entries > 0
+        self._prefers_iterations = entries > 0 or (composite.is_nested and not composite.matrices)
+        self._iterative_order = ITERATIVE_ORDER if composite.kinks or entries < MOST_ENTRIES / 10 else 0
         self._ldl: tuple[Pattern, Indices, Ldl] | None = None
 
     def solver(self, at: Expansion, is_convex: bool, free: Indices, slopes: Floats, ridge: Floats, aim: float) -> Solve:
         """For `(H + diag(ridge)) @ step = -slopes`. An iteration stops once its residual has fallen by `aim`."""
         curvature = at.curvature(is_convex)
         may_form = len(free) <= self._most_free
-        is_trial = may_form and self._prefers_iterations and len(free) > ITERATIVE_ORDER
-        if may_form and not is_trial and (hessian := self._matrix(at, curvature, free)) is not None:
+        is_trial = may_form and self._prefers_iterations and len(free) > self._iterative_order
+        if may_form and not is_trial and (hessian := self._matrix(curvature, free)) is not None:
+            may_blend = not is_convex and (aim < NEAR or not self.composite.is_nested)
+            if may_blend and not issparse(hessian) and len(free) <= BLENDED_ORDER:
+                hessian = self._definite(at, hessian, free, ridge)
             return lambda held, steps: self._factorised(hessian, ridge, slopes, held, steps)
-        diagonal = at.diagonal(at.curvature(True))[free] + ridge
+        diagonal = (curvature if is_convex else at.curvature(True)).diagonal()[free] + ridge
+        curvature = self._restricted(curvature, free)
 
         def times(direction: Floats) -> Floats:
             whole = np.zeros(len(at.point))
             whole[free] = direction
             self.budget.products += 2
-            return at.hessian_times(curvature, whole)[free] + ridge * direction
+            return curvature.times(whole)[free] + ridge * direction
 
         def iterated(held: Mask, steps: Floats) -> Floats | None:
             side, scales = -slopes - times(steps) if steps.any() else -slopes, np.where(held, np.inf, diagonal)
@@ -68,10 +96,36 @@ class Systems:
 
         return iterated
 
-    def _matrix(self, at: Expansion, curvature: Curvature, free: Indices) -> Any:
+    def _definite(self, at: Expansion, exact: Floats, free: Indices, ridge: Floats) -> Floats:
+        """The Hessian if it is positive definite, else that of Gauss and Newton with nearly all of the rest that it can
+        bear. Without that rest, steps down a concave slope would be many times too short."""
+
+        def is_definite(matrix: Floats) -> bool:
+            return not dpotrf((matrix + np.diag(ridge)).T, lower=1, clean=0, overwrite_a=1)[1]
+
+        if is_definite(exact) or (convex := self._matrix(at.curvature(True), free)) is None:
+            return exact
+        convex, (low, high) = convex.toarray() if issparse(convex) else convex, (0.0, 1.0)
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if is_definite(convex + middle * (exact - convex)) else (low, middle)
+        return convex + BORNE * low * (exact - convex)
+
+    def _restricted(self, curvature: Curvature, free: Indices) -> Curvature:
+        """With only those columns of the data that meet free inputs, where these are few."""
+        statement, edges = self.composite.statement, dict(curvature.edges)
+        is_free = statement.split(scatter(free, np.ones(len(free)), statement.size))
+        for node, step in self.composite.matrices:
+            if node in edges and len(node.edges) == 1 and isinstance(source := node.arguments[0], Variable):
+                lines = np.flatnonzero(is_free[source].reshape(-1, step.count).any(axis=1))
+                if 0 < len(lines) < step.matrix.shape[1] / 2:
+                    edges[node] = [(source, _Columns(step, lines))]
+        return replace(curvature, edges=edges)
+
+    def _matrix(self, curvature: Curvature, free: Indices) -> Any:
         """The Hessian, or None from now on if iterations are the cheaper way."""
         try:
-            hessian = self.assembler.hessian(at, curvature, free)
+            hessian = self.assembler.hessian(curvature, free)
         except TooFull:
             self._most_free = len(free) - 1
             return None
@@ -80,7 +134,7 @@ class Systems:
         if len(free) <= DENSE_ORDER:
             return hessian.toarray() if hessian.nnz > 10 * len(free) else hessian
         # Kinks make the system too ill-conditioned for iterations. Without them, only a quick factorisation pays.
-        if not (self.composite.envelopes or self._ldl) and sparse_seconds(Sparse.from_scipy(hessian).pattern) > QUICK:
+        if not (self.composite.kinks or self._ldl) and sparse_seconds(Sparse.from_scipy(hessian).pattern) > QUICK:
             self._most_free = DENSE_ORDER
             return None
         return hessian

@@ -6,10 +6,12 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.checker.graph import Call
-from dcsolve.inner.composite.objective import Expansion
+from dcsolve.inner.composite.expansion import Expansion
 
 LEAST_ENTERING = 10
 """At most this many inputs or groups leave zero in one step, or half as many as are nonzero already."""
+MANY = 100
+"""Or twice as many as the nonzeros exceed this."""
 NUDGE = 0.01
 """A group leaves zero by this share of a proximal gradient step. Its norm is then smooth, and Newton's step follows."""
 
@@ -19,14 +21,17 @@ class WorkingSet:
 
     def __init__(self, at: Expansion, lower: Floats, upper: Floats) -> None:
         x, slopes = at.point, at.gradient
-        self.at, self.at_zero = at, np.zeros(len(x), bool)
+        self.at, self.is_resting, self.sides = at, np.zeros(len(x), bool), np.sign(x)
+        """Resting inputs are on a kink or a bound, and only the steepest of them move."""
         if at.composite.input_kinks:
-            thresholds = at.thresholds
-            self.at_zero, sides = (x == 0) & (thresholds != 0), np.sign(x)
-            sides[self.at_zero] = np.where((slopes > 0) & (lower < 0) | (upper <= 0), -1.0, 1.0)[self.at_zero]
-            slopes = slopes + self.at_zero * sides * thresholds
+            is_kinked, thresholds, sides = at.composite.is_kinked, at.thresholds, self.sides
+            at_zero = self.is_resting = (x == 0) & is_kinked
+            sides[at_zero] = np.where((slopes > 0) & (lower < 0) | (upper <= 0), -1.0, 1.0)[at_zero]
+            slopes = slopes + at_zero * sides * thresholds
             lower = np.where((sides > 0) & (thresholds != 0), np.maximum(lower, 0.0), lower)
             upper = np.where((sides < 0) & (thresholds != 0), np.minimum(upper, 0.0), upper)
+        if at.composite.matrices and not at.composite.is_nested:
+            self.is_resting = self.is_resting | (x == lower) | (x == upper)
         self.slopes, self.lower, self.upper = slopes, lower, upper
         self.may_move: Mask = ((x > lower) | (slopes < 0)) & ((x < upper) | (slopes > 0))
 
@@ -38,24 +43,28 @@ class WorkingSet:
 
     def nudged(self, metric: Floats) -> Floats | None:
         """The point with the steepest of the groups that should leave zero moved off it; None if none should."""
-        point = self.at.point.copy()
+        point, slopes, found = self.at.point.copy(), self.slopes * self.may_move, []
         for _, inputs, weights, is_zero in self._groups():
-            slopes, curvatures = (self.slopes * self.may_move)[inputs], metric[inputs].max(axis=1)
-            lengths = np.linalg.norm(slopes, axis=1)
-            excess = np.where(is_zero & (curvatures > 0), lengths - weights, 0.0)
-            rows = np.flatnonzero(excess > 0)
-            rows = rows[_steepest(excess[rows] ** 2 / curvatures[rows], int((~is_zero).sum()))]
-            point[inputs[rows]] = -NUDGE * (excess / lengths / curvatures)[rows, None] * slopes[rows]
-        return None if np.array_equal(point, self.at.point) else point.clip(self.lower, self.upper)
+            lengths, curvatures = np.sqrt((slopes[inputs] ** 2).sum(axis=1)), metric[inputs].max(axis=1)
+            excess = np.where(is_zero & (curvatures > 0), np.maximum(lengths - weights, 0.0), 0.0)
+            found.append((inputs, np.nan_to_num(excess**2 / curvatures), excess / lengths / curvatures, is_zero))
+        gains, nonzeros = np.concatenate([one[1] for one in found]), sum(int((~one[3]).sum()) for one in found)
+        if not gains.any():
+            return None
+        least = gains[_steepest(gains, nonzeros)].min()
+        for inputs, own, steps, _ in found:
+            rows = (own >= least) & (own > 0)
+            point[inputs[rows]] = -NUDGE * steps[rows, None] * slopes[inputs[rows]]
+        return point.clip(self.lower, self.upper)
 
     def free(self, metric: Floats) -> Indices:
         is_free = self.may_move.copy()
         for _, inputs, _, is_zero in self._groups():
             is_free[inputs[is_zero]] = False
-        entering = np.flatnonzero(is_free & self.at_zero)
+        entering = np.flatnonzero(is_free & self.is_resting)
         gains = self.slopes[entering] ** 2 / np.maximum(metric[entering], 1e-300)
         is_free[entering] = False
-        is_free[entering[_steepest(gains, int(np.count_nonzero(self.at.point)))]] = True
+        is_free[entering[_steepest(gains, int(np.count_nonzero(~self.is_resting)))]] = True
         return np.flatnonzero(is_free)
 
     def stopped(self, free: Indices, steps: Floats) -> Floats:
@@ -69,11 +78,9 @@ class WorkingSet:
 
     def pieces(self) -> dict[Call, Floats]:
         """The multipliers of the groups that are zero."""
-        return {
-            call: -(self.slopes * self.may_move)[inputs] / self.at.composite.input_groups[call][1][:, None]
-            for call, inputs, _, _ in self._groups()
-        }
+        slopes, groups = self.slopes * self.may_move, self.at.composite.input_groups
+        return {call: -slopes[inputs] / factors[:, None] for call, (inputs, factors) in groups.items()}
 
 
 def _steepest(gains: Floats, nonzeros: int) -> Indices:
-    return np.argsort(-gains)[: max(LEAST_ENTERING, nonzeros // 2)]
+    return np.argsort(-gains)[: max(LEAST_ENTERING, nonzeros // 2, 2 * (nonzeros - MANY))]

@@ -1,0 +1,61 @@
+"""Roots and counts as penalties. Zero is always stationary there, so each cusp is rounded off, and then narrowed."""
+
+from functools import partial
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats
+from dcsolve.budget import Budget
+from dcsolve.checker.graph import Call
+from dcsolve.components.softened import Softened
+from dcsolve.inner.composite.descent import Descent
+from dcsolve.inner.composite.functions import Smooth
+from dcsolve.inner.composite.objective import Composite, unwrapped
+from dcsolve.inner.composite.smoothing import smoothed
+
+WIDENINGS, WIDE_STEPS = (4.0, 2.0), 8
+"""The first widths, as multiples of those at which a penalty equals the gain of the fit, and the steps with each."""
+NARROWING, ROUNDS, STEPS = 0.3, 12, 100
+
+
+def through_cusps(composite: Composite, origin: Floats, budget: Budget) -> Descent | None:
+    """A solve that ends with each argument at zero or beyond its width. None unless they are magnitudes of inputs."""
+
+    def soften(widths: dict[Call, Floats]) -> None:
+        for call, own in widths.items():
+            composite.expanders[call] = partial(Smooth, Softened(composite.cusps[call], own))
+
+    soften({call: np.ones(call.size) for call in composite.cusps})
+    if not (widths := _even_widths(composite, origin)):
+        return None
+    for factor in WIDENINGS:
+        soften({call: factor * own for call, own in widths.items()})
+        origin = Descent(composite, origin, budget).run(WIDE_STEPS).at.point
+    for _ in range(ROUNDS):
+        soften(widths)
+        descent = Descent(composite, origin, budget).run(STEPS)
+        origin, values = descent.at.point, {call: descent.at.values[call.arguments[0]] for call in widths}
+        inside = {call: (values[call] > 0) & (values[call] < own) for call, own in widths.items()}
+        if not descent.is_converged or not any(one.any() for one in inside.values()):
+            break
+        widths = {call: np.where(inside[call], NARROWING * own, own) for call, own in widths.items()}
+    return descent
+
+
+def _even_widths(composite: Composite, origin: Floats) -> dict[Call, Floats] | None:
+    """The arguments at which the penalty equals what the curvature of the rest makes of a move from zero."""
+    at = smoothed(composite, origin)
+    metric, widths = at.metric(without=composite.cusps), {}
+    for call, operation in composite.cusps.items():
+        source, places, factors, offset = unwrapped(call.arguments[0])
+        inputs, inner = (composite.input_kinks | composite.input_groups).get(source, (None, 1.0))  # type: ignore[call-overload]
+        if picked := composite.picked(call.arguments[0]):
+            inputs, inner, places = picked[0], 1.0, np.arange(call.size)
+        if inputs is None or offset.any() or (at.adjoints[call] < 0).any():
+            return None
+        curvatures = (metric[inputs].reshape(len(inputs), -1).mean(axis=1) / inner**2)[places] / factors**2
+        widths[call] = own = np.ones(call.size)
+        for _ in range(20):
+            own[:] = np.sqrt(2 * at.adjoints[call] * operation.value(own) / curvatures)
+        own[~((own > 0) & (own < np.inf))] = 1.0  # with no weight or no data, the width does not matter
+    return widths

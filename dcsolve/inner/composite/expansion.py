@@ -1,0 +1,182 @@
+"""The objective at a point, and its derivatives as sweeps over its graph. Memory follows the data."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Floats, scatter
+from dcsolve.checker.graph import Call, Edge, Linear, Node
+from dcsolve.checker.maps import Diagonal, LinearMap
+from dcsolve.checker.sweeps import Values, applied, forward, reverse
+from dcsolve.inner.composite.envelopes import Envelope, Smoothing
+from dcsolve.inner.composite.forms import ONE
+from dcsolve.inner.composite.functions import Local, positive_if
+from dcsolve.inner.composite.objective import Composite
+
+Smoothings = Mapping[Call, Smoothing]
+Graph = dict[Node, list[Edge]]
+
+
+class Expansion:
+    """Each kink but those of single inputs is replaced by its envelope, or by its barrier."""
+
+    def __init__(self, composite: Composite, point: Floats, smoothings: Smoothings) -> None:
+        self.composite, self.point, self.smoothings = composite, point, smoothings
+        self.values, self.locals = composite.statement.split(point), dict[Call, Local]()
+        for node in composite.steps:
+            if isinstance(node, Linear):
+                total = applied(node.edges, self.values, node.size)
+                total = np.zeros(node.size) if total is None else total
+                self.values[node] = total if node.offset is None else np.add(total, node.offset, out=total)
+            else:
+                arguments: list[Any] = [self.values[argument] for argument in node.arguments]
+                expander = composite.expanders[node]
+                if smoothing := smoothings.get(node):
+                    arguments.append(smoothing)
+                    expander = composite.barriers[node] if smoothing.is_barrier else expander
+                self.locals[node] = expander(*arguments)
+                self.values[node] = self.locals[node].value
+        value = float(self.values[composite.goal][0])
+        self.value = value if np.isfinite(value) else np.inf
+
+    @property
+    def envelopes(self) -> dict[Call, Envelope]:
+        return {call: local for call, local in self.locals.items() if isinstance(local, Envelope)}
+
+    @cached_property
+    def edges(self) -> Graph:
+        return {
+            node: node.edges
+            if isinstance(node, Linear)
+            else list(zip(node.arguments, self.locals[node].jacobians(), strict=True))
+            for node in self.composite.steps
+        }
+
+    @cached_property
+    def adjoints(self) -> Values:
+        return reverse(self.edges, {self.composite.goal: np.ones(1)})
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """With a slope of 0 for `abs` of an input that is zero."""
+        return self.composite.statement.joined(self.adjoints)
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """For each input, the weight of its own magnitude."""
+        total = np.zeros(len(self.point))
+        for call, (inputs, factors) in self.composite.input_kinks.items():
+            total += scatter(inputs, self.adjoints[call] * np.abs(factors), len(total))
+        return total
+
+    @cached_property
+    def size(self) -> float:
+        """That of the terms of the value."""
+        weights = self.composite.canonical.weights
+        return abs(self.value) + sum(float(np.abs(own) @ np.abs(self.values[node])) for node, own in weights.items())
+
+    def lean(self, sides: Floats) -> None:
+        """From now on, `abs` of an input that is zero has the derivative of the side that it is about to enter."""
+        for call, (inputs, factors) in self.composite.input_kinks.items():
+            self.edges[call] = [(call.arguments[0], Diagonal(sides[inputs] * np.sign(factors)))]
+        vars(self).pop("_links", None)
+
+    @cached_property
+    def _links(self) -> dict[Node, tuple[Node, Floats]]:
+        """Each argument that is an entrywise function of one node: the deepest such node, and the derivative."""
+        links: dict[Node, tuple[Node, Floats]] = {}
+        for node in self.composite.arguments:
+            edges: Any = self.edges.get(node)
+            if edges and all(isinstance(step, Diagonal) for _, step in edges):
+                found = [(*links.get(source, (source, ONE)), step.factors) for source, step in edges]
+                if all(base is found[0][0] for base, _, _ in found):
+                    slopes = [inner * outer for _, inner, outer in found]
+                    links[node] = found[0][0], np.asarray(sum(slopes[1:], slopes[0]))
+        return links
+
+    def graph_to(self, nodes: list[Node]) -> Graph:
+        """The edges that lead to some arguments, with each entrywise chain as one."""
+        graph, wanted = Graph(), set(nodes)
+        for node in reversed(self.composite.arguments):
+            if node in wanted and node in self.edges:
+                link = self._links.get(node)
+                graph[node] = [(link[0], Diagonal(link[1]))] if link else self.edges[node]
+                wanted.update(source for source, _ in graph[node])
+        return dict(reversed(graph.items()))
+
+    def _pulled_back(self, diagonals: Values) -> Values:
+        found = Values()
+        for node, values in diagonals.items():
+            base, slopes = self._links.get(node, (node, ONE))
+            found[base] = found.get(base, 0.0) + values * (slopes * slopes)
+        return found
+
+    def curvature(self, is_convex: bool) -> "Curvature":
+        """With `is_convex`, that of a generalised Gauss-Newton step."""
+        blocks, signed, diagonals = [], Values(), Values()
+        for call, local in self.locals.items():
+            # Entrywise terms are added up before they are made convex, as they may cancel.
+            is_entrywise = [one.size for one in call.arguments] == [call.size] or call.function.name == "sum_squares"
+            for i, j, block in local.hessian(self.adjoints[call], is_convex and not is_entrywise):
+                if i == j and isinstance(block, Diagonal):
+                    node, values, sums = call.arguments[i], block.factors, signed if is_entrywise else diagonals
+                    if isinstance(node, Linear) and len(node.edges) == 1 and isinstance(node.edges[0][1], Diagonal):
+                        node, values = node.arguments[0], values * node.edges[0][1].factors ** 2
+                    sums[node] = sums.get(node, 0.0) + values
+                else:
+                    blocks.append((call.arguments[i], call.arguments[j], block, i != j))
+        for node, values in signed.items():
+            diagonals[node] = diagonals.get(node, 0.0) + positive_if(is_convex, values)
+        diagonals = self._pulled_back(diagonals)
+        blocks += [(node, node, Diagonal(own), False) for node, own in diagonals.items() if own.any()]
+        return Curvature(self.composite, blocks, self.graph_to([node for block in blocks for node in block[:2]]))
+
+    def changes(self, direction: Floats, nodes: list[Node]) -> Values:
+        """Those of some arguments, to first order."""
+        return forward(self.graph_to(nodes), self.composite.statement.split(direction))
+
+    def metrics(self, without: Container[Call] = ()) -> Values:
+        """A typical curvature in each node."""
+        seeds = Values()
+        for call, local in self.locals.items():
+            if call not in without and (values := local.metric(self.adjoints[call])) is not None:
+                seeds[call.arguments[0]] = seeds.get(call.arguments[0], 0.0) + values
+        seeds = self._pulled_back(seeds)
+        return reverse(squares(self.composite, self.graph_to(list(seeds))), seeds)
+
+    def metric(self, without: Container[Call] = ()) -> Floats:
+        return self.composite.statement.joined(self.metrics(without))
+
+
+@dataclass
+class Curvature:
+    """A Hessian, as an operator."""
+
+    composite: Composite
+    blocks: list[tuple[Node, Node, LinearMap, bool]]
+    """(a, b, H, whether the transpose counts too). H maps a change of node b to that of the gradient in node a."""
+    edges: Graph
+
+    def times(self, direction: Floats) -> Floats:
+        statement = self.composite.statement
+        changes, seeds = forward(self.edges, statement.split(direction)), Values()
+        for a, b, block, is_mirrored in self.blocks:
+            for to, source, add in [(a, b, block.add_product), (b, a, block.add_transposed)][: 1 + is_mirrored]:
+                if source in changes:
+                    if to not in seeds:
+                        seeds[to] = np.zeros(to.size)
+                    add(seeds[to], changes[source])
+        return statement.joined(reverse(self.edges, seeds))
+
+    def diagonal(self) -> Floats:
+        """That of the diagonal blocks. It is exact if no two paths meet."""
+        seeds = {a: block.factors for a, b, block, _ in self.blocks if a is b and isinstance(block, Diagonal)}
+        return self.composite.statement.joined(reverse(squares(self.composite, self.edges), seeds))
+
+
+def squares(composite: Composite, graph: Graph) -> Graph:
+    """The graph with each coefficient squared."""
+    return {node: [(source, composite.squared(step)) for source, step in edges] for node, edges in graph.items()}
