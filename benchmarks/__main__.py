@@ -15,7 +15,19 @@ from benchmarks.harness.jobs import DCSOLVE_MODES, PEER_PACKAGES, Record
 from benchmarks.harness.report import Report
 from benchmarks.suites.public import FOLDERS
 
-SUITES = ("startup", "second", "first", "recovery", "subsets", "applications", "frontiers", "public", "scale", "cvxpy")
+SUITES = (
+    "startup",
+    "second",
+    "first",
+    "recovery",
+    "subsets",
+    "applications",
+    "frontiers",
+    "public",
+    "scale",
+    "fits",
+    "cvxpy",
+)
 NEED_SHARED = {"applications", "frontiers", "public"}
 FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
@@ -41,7 +53,7 @@ def _names(valid: tuple[str, ...] = ()) -> Any:
 @click.option("--full", is_flag=True, help="Run search, scip and dccp on every instance.")
 @click.option("--skip-hits", is_flag=True, help="Search on every instance that default settings miss, and no other.")
 @click.option("--seeds", type=click.IntRange(1), help="Draws of each generated problem, in place of the suite's own.")
-@click.option("--size", type=POSITIVE, default=1.0, help="The fraction of its data that the scale suite uses.")
+@click.option("--size", type=POSITIVE, default=1.0, help="The fraction of its data that the scale and fits suites use.")
 @click.option("--workers", type=click.IntRange(1), default=1, help="Jobs at a time. More make the timings noisier.")
 @click.option("--rerun", type=click.Choice(["changed", "all", "missing", "none"]), default="changed",
               help="By default, what is missing or from another version. `none` only reports.")  # fmt: skip
@@ -64,6 +76,7 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       public        standard files: default plain starts search ipopt ipopt-starts slsqp scip
       scale         large problems against a tenth of their data: plain two-threads ipopt
       cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
+      fits          estimation at real sizes, each beside its usual tool: default specialist
       all           all of these
 
     `plain` is dcsolve with --search 0, `starts` with --starts 20, `search` with --search 10, `paper` with

@@ -24,6 +24,7 @@ PEER_PACKAGES = {
     "omp": "scikit-learn",
     "scip": "pyscipopt",
     "slsqp": "scipy",
+    "specialist": "scikit-learn",
 }
 DCSOLVE_MODES = ("default", "plain", "starts", "search", "pm1", "pm2", "paper", "two-threads")
 

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -73,12 +74,19 @@ def test_jumps_match_enumeration(seed):
     best = min(sum(cost(*ends) for ends in pairwise((0, *cuts, 14))) for cuts in combinations(range(1, 14), 3))
     result = solved("jumps", "w @ (x - y)^2", {"x": 14}, ["card(x[:-1] - x[1:]) <= 3"], y=y, w=w)
     assert result.objective == pytest.approx(best, rel=1e-10)
+    costs = [0.0]
+    for end in range(1, 15):
+        costs.append(min(costs[start] + cost(start, end) + 0.7 for start in range(end)))
+    result = solved("jumps", "w @ (x - y)^2 + 0.7 * card(diff(x))", {"x": 14}, y=y, w=w)
+    assert result.objective == pytest.approx(costs[-1] - 0.7, rel=1e-10)
 
 
 def test_a_long_sequence_is_cut_at_its_exact_places():
     y = np.repeat([0.0, 2.0, -1.0, 1.0], [10_007, 3_331, 20_011, 977])
     with np.errstate(all="ignore"):
-        assert jumps.fewest_jumps(np.ones(len(y)), y, 3, Budget()) == pytest.approx(y, abs=1e-12)
+        assert jumps.fewest_jumps(np.ones(len(y)), y, partial(jumps._limited, 3), 1200, Budget()) == pytest.approx(
+            y, abs=1e-12
+        )
 
 
 def test_draws_leave_the_saddle_of_hidden_units():

@@ -1,12 +1,13 @@
 """Roots and counts as penalties. Zero is always stationary there, so each cusp is rounded off, and then narrowed."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.budget import Budget
-from dcsolve.checker.graph import Call
+from dcsolve.checker.graph import Call, Variable
 from dcsolve.components.softened import Softened
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.functions import Smooth
@@ -46,12 +47,16 @@ def _even_widths(composite: Composite, origin: Floats) -> dict[Call, Floats] | N
     """The arguments at which the penalty equals what the curvature of the rest makes of a move from zero."""
     at = smoothed(composite, origin)
     metric, widths = at.metric(without=composite.cusps), {}
+    magnitudes: dict[Any, tuple[Indices, Floats]] = composite.input_kinks | composite.input_groups
     for call, operation in composite.cusps.items():
         source, places, factors, offset = unwrapped(call.arguments[0])
-        inputs, inner = (composite.input_kinks | composite.input_groups).get(source, (None, 1.0))  # type: ignore[call-overload]
-        if picked := composite.picked(call.arguments[0]):
-            inputs, inner, places = picked[0], 1.0, np.arange(call.size)
-        if inputs is None or offset.any() or (at.adjoints[call] < 0).any():
+        if isinstance(source, Variable):
+            inputs, inner = np.arange(composite.statement.size)[composite.statement.spans[source]], np.ones(1)
+        elif source in magnitudes:
+            inputs, inner = magnitudes[source]
+        else:
+            return None
+        if offset.any() or (at.adjoints[call] < 0).any():
             return None
         curvatures = (metric[inputs].reshape(len(inputs), -1).mean(axis=1) / inner**2)[places] / factors**2
         widths[call] = own = np.ones(call.size)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Call
 from dcsolve.inner.composite.objective import Composite
@@ -16,6 +16,8 @@ OVERSAMPLING, POWER_STEPS = 10, 4
 """Of the randomised singular value decomposition (Halko, Martinsson and Tropp, 2011)."""
 SWEEPS, WEIGHTED_SWEEPS = 300, 15
 """The most sweeps if all rows share one Gram matrix, and if each has its own."""
+FAR = 1e15
+"""A length beside which a row's constant loses no digits of its other terms."""
 STILL = 1e-7
 """A relative change that ends the sweeps. Newton's method does the rest."""
 
@@ -71,6 +73,10 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
         found = _nonnegative(*found)
     terms = statement.joined(diagonals), np.maximum(at.thresholds, 0.0), composite.lower, composite.upper
     own_terms = [[np.asfortranarray(one[inputs]) for one in terms] for inputs in factors.inputs]
+    radii = [_radii(composite, point, inputs) for inputs in factors.inputs]
+    for side, own in enumerate(radii):
+        scales = np.nan_to_num(own / np.linalg.norm(found[side], axis=0), posinf=1.0)
+        found[side][:], found[1 - side][:] = found[side] * scales, found[1 - side] / scales
     is_shared = isinstance(weights, np.ndarray) and weights.min() == weights.max()
     for _ in range(SWEEPS if is_shared else WEIGHTED_SWEEPS):
         before = found[1].copy()
@@ -83,12 +89,25 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
                 outer = (other[:, :, None] * other[:, None]).reshape(len(other), -1)
                 grams = (own @ outer).reshape(*inputs.shape, -1)
             sides = (pull.T if side else pull) @ other
-            _refit(found[side], grams, sides, *own_terms[side])
+            _refit(found[side], grams, sides, radii[side], *own_terms[side])
         budget.products += 2
         if np.abs(found[1] - before).max() <= STILL * np.abs(before).max() or budget.is_over():
             break
     point[rows], point[columns] = found
-    return _within_rows(composite, factors, point) if composite.canonical.cones else point
+    return _within_rows(composite, factors, point) if composite.canonical.cones and np.isinf(radii).all() else point
+
+
+def _radii(composite: Composite, zero: Floats, inputs: Indices) -> Floats:
+    """The longest that each column of a factor may be, if rows say just that. Two directions tell, for any spelling."""
+    for rows in (call.arguments[0] for call in composite.canonical.cones if call.size == inputs.shape[1]):
+        found, level = [], smoothed(composite, zero).values[rows]
+        for direction in np.random.default_rng(0).normal(size=(2, *inputs.shape)):
+            step = scatter(inputs.ravel(), (direction / np.linalg.norm(direction, axis=0)).ravel(), len(zero))
+            far, farther = (smoothed(composite, zero + length * step).values[rows] - level for length in (FAR, 2 * FAR))
+            found.append(FAR * (-level / far) ** (1 / np.log2(farther / far)))
+        if np.allclose(*found, rtol=1e-6, atol=0) and (found[0] > 0).all():
+            return found[0]
+    return np.full(inputs.shape[1], np.inf)
 
 
 def _within_rows(composite: Composite, factors: Factors, point: Floats) -> Floats:
@@ -118,7 +137,7 @@ def _balance(left: Floats, right: Floats, left_ridge: Floats, right_ridge: Float
 
 
 def _refit(
-    factor: Floats, grams: Floats, sides: Floats, ridge: Floats, l1: Floats, lower: Floats, upper: Floats
+    factor: Floats, grams: Floats, sides: Floats, radii: Floats, ridge: Floats, l1: Floats, lower: Floats, upper: Floats
 ) -> None:
     """One pass of coordinate descent on all rows at once (Cichocki and Phan, 2009)."""
     curvatures = np.diagonal(grams, axis1=-2, axis2=-1) + ridge
@@ -130,6 +149,8 @@ def _refit(
         if has_l1:
             column -= column.clip(-l1[:, j] * steps[:, j], l1[:, j] * steps[:, j])
         factor[:, j] = np.minimum(np.maximum(column, lower[:, j]), upper[:, j])
+        if radii[j] < np.inf:
+            factor[:, j] *= min(radii[j] / np.linalg.norm(factor[:, j]), 1.0)
 
 
 def _singular_factors(table: Floats, rank: int) -> tuple[Floats, Floats]:

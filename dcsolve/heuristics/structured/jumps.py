@@ -1,21 +1,56 @@
-"""At most k jumps between neighbours: the projection on such sequences, by dynamic programming (Bellman, 1961)."""
+"""Jumps between neighbours that are limited in number, or have a cost: by dynamic programming (Bellman, 1961)."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.arrays import Floats, Indices, largest
 from dcsolve.budget import Budget
-from dcsolve.checker.graph import Node
+from dcsolve.certificate.estimate import Multipliers
+from dcsolve.checker.graph import Call, Node, in_order
 from dcsolve.checker.sweeps import coefficients, constant_terms
-from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.forms import ZERO
 from dcsolve.inner.composite.objective import Composite
+from dcsolve.inner.composite.smoothing import smoothed
 
-MOST_CUTS = 1200
-"""The program is quadratic in the places that it tries. A longer sequence is cut on a grid, which is then refined."""
+Partition = Callable[[Floats, Floats, Budget], Indices]
+
+MOST_CUTS, MOST_PRICED = 1200, 12_000
+"""The places tried under a limit, and at a cost. A longer sequence is cut on a grid, which is then refined."""
 BLOCK = 128
 """Rows of the table of costs that are in memory at once."""
 
 
-def differences_of(composite: Composite, node: Node) -> Floats | None:
+def jumps_of(composite: Composite, budget: Budget) -> tuple[Floats, Multipliers] | None:
+    """The solution, if a `card` of the differences of neighbours limits separable squares or is added to them."""
+    statement, canonical = composite.statement, composite.canonical
+    outputs, counts = (
+        np.eye(1, statement.holding.outputs)[0],
+        [call for call in composite.calls if call in composite.cusps],
+    )
+    if np.isfinite([composite.lower, composite.upper]).any() or len(counts) + len(statement.cardinalities) != 1:
+        return None
+    if statement.cardinalities:
+        root, place = statement.constraints[0].formula.node, slice(1, 2)
+        partition = partial(_limited, int(statement.cardinalities[0].limits[0]))
+    else:
+        root, costs = canonical.written[counts[0]], canonical.weights.get(counts[0], ZERO)
+        if root.function.name != "nonzero" or not costs.min() == costs.max() > 0:
+            return None
+        place, partition = statement.holding.holds[root], partial(_priced, 2 * float(costs.max()))
+    kinks = [node for node in in_order([root]) if isinstance(node, Call) and node.function.name == "abs"]
+    factors = _differences(composite, kinks[0].arguments[0]) if len(kinks) == 1 else None
+    if factors is None or (squares := _separable_squares(composite, in_order(counts))) is None:
+        return None
+    point = fewest_jumps(*squares, partition, MOST_PRICED if counts else MOST_CUTS, budget)
+    # Each difference that is zero carries the slopes of all the entries before it.
+    flows = (squares[0] * (point - squares[1])).cumsum()[:-1] / factors
+    outputs[place] = weight = 2 * largest(flows)
+    return point, Multipliers(outputs, {kinks[0]: np.column_stack([weight + flows, weight - flows]) / 2})
+
+
+def _differences(composite: Composite, node: Node) -> Floats | None:
     """The factors c, if the entries of the node are `c * diff(x)` for all inputs x."""
     size, terms = composite.statement.size, coefficients(node, np.arange(node.size))
     if len(composite.statement.variables) != 1 or node.size != size - 1 or len(terms) != 1:
@@ -27,31 +62,32 @@ def differences_of(composite: Composite, node: Node) -> Floats | None:
     return values[1::2] if is_difference else None
 
 
-def separable_squares(composite: Composite) -> tuple[Floats, Floats] | None:
-    """The w > 0 and y, if the objective is `w @ (x - y)^2 / 2` and a constant."""
-    if not all(call.function.name == "sum_squares" and composite.picked(call.arguments[0]) for call in composite.calls):
+def _separable_squares(composite: Composite, counted: list[Node]) -> tuple[Floats, Floats] | None:
+    """The w > 0 and y, if the rest of the objective is `w @ (x - y)^2 / 2` and a constant."""
+    others = [call for call in composite.calls if call not in counted]
+    if not all(call.function.name == "sum_squares" and composite.picked(call.arguments[0]) for call in others):
         return None
-    at = Expansion(composite, np.zeros(composite.statement.size), {})
+    at = smoothed(composite, np.zeros(composite.statement.size))
     weights = at.curvature(False).diagonal()
     return (weights, -at.gradient / weights) if (weights > 0).all() else None
 
 
-def fewest_jumps(weights: Floats, target: Floats, limit: int, budget: Budget) -> Floats:
-    """The sequence with at most `limit` jumps that is nearest to the target."""
+def fewest_jumps(weights: Floats, target: Floats, partition: Partition, most: int, budget: Budget) -> Floats:
+    """The sequence nearest to the target with the jumps that `partition` picks, of `most` places at first."""
     size, centred = len(target), target - weights @ target / weights.sum()
     masses, moments = (np.append(0.0, values.cumsum()) for values in (weights, weights * centred))
-    spacing = -(-size // MOST_CUTS)
+    spacing = -(-size // most)
     grid = np.append(np.arange(0, size, spacing), size)
-    cuts = grid[_partition(masses[grid], moments[grid], limit, budget)]
+    cuts = grid[partition(masses[grid], moments[grid], budget)]
     while spacing > 1:
         reach, spacing = 2 * spacing, -(-spacing // 16)
         grid = np.unique((cuts[:, None] + spacing * np.arange(-reach // spacing, reach // spacing + 1)).clip(0, size))
-        cuts = grid[_partition(masses[grid], moments[grid], limit, budget)]
+        cuts = grid[partition(masses[grid], moments[grid], budget)]
     levels = np.add.reduceat(weights * target, cuts[:-1]) / np.add.reduceat(weights, cuts[:-1])
     return levels.repeat(np.diff(cuts))
 
 
-def _partition(masses: Floats, moments: Floats, limit: int, budget: Budget) -> Indices:
+def _limited(limit: int, masses: Floats, moments: Floats, budget: Budget) -> Indices:
     """The places, the first and the last among them, between which the sum of `moment^2 / mass` is largest."""
     count = len(masses)
     parts = min(limit + 1, count - 1)
@@ -68,4 +104,17 @@ def _partition(masses: Floats, moments: Floats, limit: int, budget: Budget) -> I
     cuts = [count - 1]
     for part in range(int(best[:, -1].argmax()), 0, -1):
         cuts.append(previous[part, cuts[-1]])
+    return np.array(cuts[::-1])
+
+
+def _priced(cost: float, masses: Floats, moments: Floats, budget: Budget) -> Indices:
+    """The same where each part has a cost. Starts that cannot win are dropped (Killick, Fearnhead and Eckley, 2012)."""
+    best, previous, starts = np.zeros(len(masses)), np.zeros(len(masses), np.intp), np.zeros(1, np.intp)
+    for end in range(1, len(masses)):
+        totals = best[starts] + (moments[end] - moments[starts]) ** 2 / (masses[end] - masses[starts])
+        best[end], previous[end] = totals[at := totals.argmax()] - cost, starts[at]
+        starts = starts[at : at + 1] if budget.is_over() else np.append(starts[totals >= best[end]], end)
+    cuts = [len(masses) - 1]
+    while cuts[-1]:
+        cuts.append(previous[cuts[-1]])
     return np.array(cuts[::-1])

@@ -3,13 +3,15 @@
 That half is sought from a few rows at a time, as by Rousseeuw and Van Driessen (2006).
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.interruption import must_stop
 from dcsolve.checker.graph import Linear, Node, in_order
-from dcsolve.checker.sweeps import coefficients, forward
+from dcsolve.checker.sweeps import Edges, coefficients, forward
 from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.forms import ONE
@@ -53,7 +55,7 @@ def residual_start(at: Expansion, residuals: Node, is_open: Mask, random: Genera
     matrix, target = _jacobian(composite, residuals, rows, columns), -at.values[residuals][rows]
     matrix /= (units := np.abs(matrix).max(axis=0) + 1e-300)
 
-    def fitted(chosen: Indices, steps: int) -> tuple[float, Floats]:
+    def fitted(chosen: Indices, steps: int) -> tuple[float, Any]:
         for _ in range(steps + 1):
             own = matrix[chosen]
             fit = np.linalg.solve(own.T @ own + 1e-10 * np.eye(len(columns)), target[chosen] @ own)
@@ -61,9 +63,8 @@ def residual_start(at: Expansion, residuals: Node, is_open: Mask, random: Genera
             chosen = np.argpartition(misses, half := (len(rows) + len(columns)) // 2)[:half]
         return float(misses[chosen].sum()), fit
 
-    distances = np.abs(
-        table := np.column_stack([matrix, target]) - np.median(np.column_stack([matrix, target]), axis=0)
-    )
+    table = np.column_stack([matrix, target])
+    distances = np.abs(table - np.median(table, axis=0))
     central = np.argsort((distances / (np.median(distances, axis=0) + 1e-3 * table.std(axis=0) + 1e-300)).sum(axis=1))
     count = min(DRAWS, int(WORK / (len(rows) * len(columns) ** 2)))
     subsets = [central[: len(rows) // 2], *(random.permutation(len(rows))[: len(columns) + 1] for _ in range(count))]
@@ -83,7 +84,7 @@ def _jacobian(composite: Composite, node: Node, rows: Indices, columns: Indices)
     if len(columns) < statement.size / 20:
         directions = np.zeros((statement.size, len(columns)))
         directions[columns, np.arange(len(columns))] = 1.0
-        edges = {one: one.edges for one in in_order([node]) if isinstance(one, Linear)}
+        edges: Edges = {one: one.edges for one in in_order([node]) if isinstance(one, Linear)}
         return forward(edges, statement.split(directions))[node][rows]
     matrix = np.zeros((len(rows), statement.size))
     for variable, (own, entries, values) in coefficients(node, rows).items():

@@ -27,7 +27,8 @@ def spliced(composite: Composite, groups: Indices, limit: int, origin: Floats, b
         return Descent(composite, point, budget, (lower, upper)).run(KINKED_STEPS if composite.kinks else TRIAL_STEPS)
 
     def enlarged(fit: Descent, count: int) -> Descent:
-        within, support = WorkingSet(fit.at, composite.lower, composite.upper), fit.at.point[groups].any(axis=1)
+        within = WorkingSet(fit.at, composite.lower, composite.upper)
+        support = np.count_nonzero(fit.at.point[groups], axis=1) > 0
         gains = np.nan_to_num(within.may_move * within.slopes**2 / metric)[groups].sum(axis=1) * ~support
         support[np.argsort(-gains)[:count]] = True
         return refitted(fit.at.point, support)

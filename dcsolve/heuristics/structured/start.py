@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.algebra.arrays import Floats
 from dcsolve.budget import Budget
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.checker.graph import Call, in_order
@@ -15,7 +15,7 @@ from dcsolve.heuristics.structured.centres import centre_start, clustering_of
 from dcsolve.heuristics.structured.cusps import through_cusps
 from dcsolve.heuristics.structured.draws import best_draw, is_saddle
 from dcsolve.heuristics.structured.factors import factor_start, factors_of
-from dcsolve.heuristics.structured.jumps import differences_of, fewest_jumps, separable_squares
+from dcsolve.heuristics.structured.jumps import jumps_of
 from dcsolve.heuristics.structured.residuals import residual_start, residuals_of
 from dcsolve.heuristics.structured.splicing import spliced
 from dcsolve.heuristics.structured.subsets import best_subset
@@ -55,6 +55,8 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         return None
     is_open = np.isnan(given) & (composite.lower < composite.upper)
     origin = np.nan_to_num(given).clip(composite.lower, composite.upper)
+    if jumps := jumps_of(composite, budget):
+        return Found("jumps", *jumps, True)
     if statement.cardinalities:
         return None if composite.cusps else _with_few_nonzeros(composite, origin, random, budget)
     if composite.cusps:
@@ -114,43 +116,21 @@ def _finished(structure: str, descent: Descent | None) -> Found | None:
 
 def _with_few_nonzeros(composite: Composite, origin: Floats, random: Generator | None, budget: Budget) -> Found | None:
     statement = composite.statement
-    (cardinality,) = statement.cardinalities
-    shape, limit = cardinality.entries.shape, int(cardinality.limits[0])
-    if shape[0] > 1:
+    (cardinality,), counted = statement.cardinalities, statement.is_counted
+    (members, _, width), limit = cardinality.entries.shape, int(cardinality.limits[0])
+    if members > 1 or counted.sum() < cardinality.entries.size or composite.canonical.cones:
         return None
-    counted, groups = statement.is_counted, statement.counted[0][0]
-    is_free = not np.isfinite([composite.lower, composite.upper]).any() and not composite.canonical.cones
-    if counted.sum() == cardinality.entries.size:
-        is_smooth = not (composite.is_nested or composite.envelopes or composite.is_penalised.any())
-        if is_smooth and is_free and shape[2] == 1 and (~counted).sum() <= MOST_UNCOUNTED and limit <= MOST_COUNTED:
-            return _finished("subset", best_subset(composite, counted, limit, origin, random, budget))
-        may_vanish = (composite.lower[counted] <= 0).all() and (composite.upper[counted] >= 0).all()
-        if (
-            not may_vanish
-            or not composite.matrices
-            or composite.products
-            or composite.canonical.cones
-            or composite.subtracted
-        ):
-            return None
-        descent = spliced(composite, groups, limit, origin, budget)
-        if found := _finished("splicing", descent):
-            _hold_groups(descent.at, found.multipliers)
-        return found
-    if not is_free or shape[2] > 1:
+    is_smooth = not (composite.is_nested or composite.envelopes or composite.is_penalised.any())
+    is_free = not np.isfinite([composite.lower, composite.upper]).any()
+    if is_smooth and is_free and width == 1 and (~counted).sum() <= MOST_UNCOUNTED and limit <= MOST_COUNTED:
+        return _finished("subset", best_subset(composite, counted, limit, origin, random, budget))
+    may_vanish = (composite.lower[counted] <= 0).all() and (composite.upper[counted] >= 0).all()
+    if not may_vanish or not composite.matrices or composite.products or composite.subtracted:
         return None
-    factors = differences_of(composite, cardinality.entries.node)
-    if factors is None or (squares := separable_squares(composite)) is None:
-        return None
-    point = fewest_jumps(*squares, limit, budget)
-    # Each difference that is zero carries the slopes of all the entries before it.
-    flows = (squares[0] * (point - squares[1])).cumsum()[:-1] / factors
-    multipliers = Multipliers(np.eye(1, statement.outputs)[0])
-    multipliers.outputs[1] = weight = 2 * largest(flows)
-    for node in in_order([statement.constraints[0].formula.node]):
-        if isinstance(node, Call) and node.function.name == "abs":
-            multipliers.pieces[node] = np.column_stack([weight + flows, weight - flows]) / 2
-    return Found("jumps", point, multipliers, True)
+    descent = spliced(composite, statement.counted[0][0], limit, origin, budget)
+    if found := _finished("splicing", descent):
+        _hold_groups(descent.at, found.multipliers)
+    return found
 
 
 def _hold_groups(at: Expansion, multipliers: Multipliers) -> None:

@@ -8,13 +8,15 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.budget import Budget
-from dcsolve.heuristics.structured.supports import SHAKEN, SHAKES
+from dcsolve.heuristics.structured.supports import SHAKEN
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.objective import Composite
 
 MODELS = 10
 """The most quadratic models. A quadratic objective needs one."""
+SHAKES = 4
+"""How often part of the support is chosen afresh."""
 DEPENDENT = 1e-9
 """A column whose curvature falls below this share once the others are fitted adds nothing."""
 REFIT_STEPS = 100

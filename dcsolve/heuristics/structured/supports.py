@@ -7,15 +7,15 @@ from numpy.random import Generator
 
 from dcsolve.inner.composite.descent import Descent
 
-SHAKES, SHAKEN = 4, 0.3
-"""How often, and which share of the support."""
+SHAKEN = 0.3
+"""The share of the support that is held."""
 HELD_STEPS = 3
 ROUGH = 1e-7
 """The accuracy at which solves are compared."""
 RETURNS = 8
 """The shakes end once so many inputs were held, and the solve came back to where it had been."""
-EFFORT = 3
-"""All the shakes together may take this many times the steps of the first solve."""
+EFFORT, MOST_SHAKES = 4, 12
+"""The shakes since the last gain may take this many times the steps of the first solve; and the most in all."""
 
 
 def has_rival_supports(descent: Descent) -> bool:
@@ -24,16 +24,19 @@ def has_rival_supports(descent: Descent) -> bool:
     splines: list[Any] = [call.function.parameters[0] for call in composite.calls if call.function.name == "spline"]
     is_bent = composite.is_nested or any((at.adjoints[call] < 0).any() for call in composite.calls)
     return (
-        composite.is_penalised.any() and not composite.kinks and (is_bent or not all(one.is_convex for one in splines))
+        bool(composite.is_penalised.any())
+        and not composite.kinks
+        and (is_bent or not all(one.is_convex for one in splines))
     )
 
 
 def shaken(best: Descent, random: Generator) -> Descent:
     """The best of a solve and of a few near it."""
-    composite, budget, steps = best.composite, best.budget, EFFORT * best.steps
+    composite, budget = best.composite, best.budget
+    steps = allowed = EFFORT * best.steps
     lower, upper, returns = best.lower, best.upper, 0
     may_vanish = composite.is_penalised & (lower <= 0) & (upper >= 0)
-    for _ in range(SHAKES):
+    for _ in range(MOST_SHAKES):
         draws = random.random(len(lower))
         for inputs, _ in composite.input_groups.values():
             draws[inputs] = draws[inputs[:, :1]]
@@ -45,5 +48,6 @@ def shaken(best: Descent, random: Generator) -> Descent:
         trial = Descent(composite, held.at.point, budget).run(steps, ROUGH)
         steps -= held.steps + trial.steps
         returns += is_held.sum() * (abs(trial.value - best.value) <= ROUGH * best.at.size)
-        best = trial if not trial.has_failed and trial.value < best.value else best
+        if not trial.has_failed and trial.value < best.value - ROUGH * best.at.size:
+            best, steps, returns = trial, allowed, 0
     return best

@@ -11,7 +11,7 @@ from dcsolve.algebra.piecewise import net
 from dcsolve.checker.graph import Call, Edge, Linear, Node, Variable, in_order
 from dcsolve.checker.maps import Diagonal, Gather, Placement, SegmentSums
 from dcsolve.checker.statement import NOWHERE, Statement
-from dcsolve.checker.sweeps import Values, reverse
+from dcsolve.checker.sweeps import Edges, Values, reverse
 from dcsolve.inner.composite.contractions import contracted, is_multiple
 from dcsolve.inner.composite.curves import Argument, Curve, piece_of, written_out
 from dcsolve.inner.composite.forms import ZERO, Form, Primitive, Term, Unsupported, compact
@@ -61,10 +61,10 @@ class Canonical:
 
     def _add_objective(self, goal: Node, sign: float) -> float:
         """Returns the constant. The curves of one argument are added up first, as their kinks may cancel."""
-        sums = {node: node.edges for node in in_order([goal]) if isinstance(node, Linear) and not node.is_affine}
+        sums: Edges = {node: node.edges for node in in_order([goal]) if isinstance(node, Linear) and not node.is_affine}
         constant, curves = 0.0, defaultdict[Argument, list[Term]](list)
         summands = reverse(sums, {goal: np.array([sign])})
-        for node, weights in sorted(summands.items(), key=lambda pair: _is_squares(pair[0])):
+        for node, weights in sorted(summands.items(), key=lambda pair: self._is_plain_square(pair[0])):
             if isinstance(node, Linear) and node in sums:
                 constant += 0.0 if node.offset is None else float(weights @ node.offset)
             elif not weights.any():
@@ -80,12 +80,15 @@ class Canonical:
             constant += self._add(written_out(curve, keeps_concave=argument.is_input or argument.side.all()), weights)
         return constant
 
+    def _is_plain_square(self, node: Node) -> bool:
+        return _is_squares(node) and not any(map(_is_curve, self.form(node.arguments[0]).terms))
+
     def _as_curve(self, call: Call, known: Container[Argument]) -> Curve | None:
         """A plain square is one only if it is that of a known argument. Multiplied out, another would lose digits."""
         if not _is_squares(call):
             return next((term.source for term in self.form(call).terms if _is_curve(term)), None)
         operand = self.form(call.arguments[0])
-        if any(map(_is_curve, operand.terms)):
+        if not self._is_plain_square(call):
             return self._curve(call, [operand, operand])
         is_known = operand.terms and (argument := self._argument(operand)) in known
         return self._curve(call, [operand, operand]) if is_known and not _along(operand, argument)[1].any() else None

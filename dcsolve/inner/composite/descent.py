@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
 from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.objective import Composite
@@ -208,13 +208,11 @@ class Descent:
     def _report(self) -> None:
         self.budget.outer += 1
         if self.budget.watch:
-            rows = [(self.at.values[call.arguments[0]], call) for call in self.composite.canonical.cones]
-            violation = max(
-                (float(np.where(call.function.parameters[0], abs(own), own).max()) for own, call in rows), default=0.0
-            )
-            value = self.value - sum(float(self.at.values[call].sum()) for _, call in rows)
+            rows = [self.at.envelopes[call] for call in self.composite.canonical.cones]
+            value = self.value - sum(float(one.value.sum()) for one in rows)
+            violation = max((largest(one.projected(one.gaps)) for one in rows), default=0.0)
             objective = self.composite.statement.user_objective(value)
-            figures = {"objective": objective, "violation": max(violation, 0.0), "rho": 1 / self.share}
+            figures = {"objective": objective, "violation": violation, "rho": 1 / self.share}
             self.budget.report("iteration", outer=self.budget.outer, **figures, subproblems=self.budget.subproblems)
 
     def _step(self) -> Step | None:

@@ -205,4 +205,4 @@ def envelope_of(function: Any) -> type[Envelope] | None:
         return Maximum if function.k == 1 else Largest
     if function.name == "norm":
         return Length if function.order == 2 else None
-    return {"abs": Magnitude, "cone": Cone}.get(function.name)  # type: ignore[return-value]
+    return {"abs": Magnitude, "cone": Cone}.get(function.name)

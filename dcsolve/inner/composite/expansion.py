@@ -123,8 +123,9 @@ class Expansion:
             for i, j, block in local.hessian(self.adjoints[call], is_convex and not is_entrywise):
                 if i == j and isinstance(block, Diagonal):
                     node, values, sums = call.arguments[i], block.factors, signed if is_entrywise else diagonals
-                    if isinstance(node, Linear) and len(node.edges) == 1 and isinstance(node.edges[0][1], Diagonal):
-                        node, values = node.arguments[0], values * node.edges[0][1].factors ** 2
+                    edges = node.edges if isinstance(node, Linear) else []
+                    if len(edges) == 1 and isinstance(step := edges[0][1], Diagonal):
+                        node, values = edges[0][0], values * step.factors**2
                     sums[node] = sums.get(node, 0.0) + values
                 else:
                     blocks.append((call.arguments[i], call.arguments[j], block, i != j))

@@ -121,7 +121,7 @@ def summed(weights: Floats, rows: Indices, part: Part) -> Part:
     return times(by_rows(*SegmentSums(width, weights).rows(rows), (len(rows), weights.size)), part)
 
 
-def premultiplied(data: Floats, count: int, part: Part) -> Part:
+def premultiplied(data: Any, count: int, part: Part) -> Part:
     """By dense data, of which only the columns that meet free inputs are read."""
     if not issparse(matrix := part.plain().matrix):
         return Part(part.first, ONE, (data @ part.scaled().reshape(data.shape[1], -1)).reshape(len(data) * count, -1))

@@ -66,6 +66,8 @@ class Composite:
 
     def _expander(self, call: Call) -> Callable[..., Local]:
         function: Any = call.function
+        if function.name == "norm" and function.order == 2 and call in self._limited:
+            return partial(InputLengths, function)
         if envelope := envelope_of(function):
             if exact := self._of_inputs(call):
                 return partial(exact, function)
@@ -86,7 +88,7 @@ class Composite:
                 self.cusps[call] = operation
         return partial(Smooth, operation)
 
-    def _of_inputs(self, call: Call) -> type[Local] | None:
+    def _of_inputs(self, call: Call) -> Callable[..., Local] | None:
         """If a kink is at zero in single inputs or in groups of them, it is entered, and needs no smoothing."""
         picked = self.picked(call.arguments[0]) if self._has_working_set and call not in self.subtracted else None
         if not picked or picked[2].any():
@@ -104,9 +106,16 @@ class Composite:
         return None
 
     @cached_property
+    def _limited(self) -> set[Node]:
+        """The nodes that only stand alone in rows. A norm that is limited so is smooth wherever its row binds."""
+        alone = {unwrapped(cone.arguments[0])[0] for cone in self.canonical.cones}
+        return alone - set(in_order(node for node in self.canonical.weights if node not in self.canonical.cones))
+
+    @cached_property
     def _has_working_set(self) -> bool:
         """Not where kinks join inputs with no data between, as in the fused lasso: those leave zero only together."""
-        kinks = [call for call in self.calls if envelope_of(call.function) and call not in self.canonical.cones]
+        smooth = self._limited | self.canonical.cones.keys()
+        kinks = [call for call in self.calls if envelope_of(call.function) and call not in smooth]
         return bool(self.matrices) or all(
             self.picked(call.arguments[0]) or not call.arguments[0].is_affine for call in kinks
         )
