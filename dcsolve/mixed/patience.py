@@ -7,8 +7,8 @@ from dcsolve.mixed.state import SearchState
 
 NARROWER = 0.6
 """A bound that leaves at most this part of the gap counts as a gain."""
-PER_GAIN, LATENESS = 4_000, 0.7
-"""The work that may pass without a gain grows with each gain, and by this part of all the work before the last."""
+PER_GAIN, LATENESS = 4_000, 2.5
+"""The work that may pass without a gain grows with each gain, and by this multiple of all the work before the last."""
 NEAR, NEAR_PATIENCE = 5e-3, 3
 """Masters that need no splitting often close so small a gap, and get so many times the patience."""
 
