@@ -77,6 +77,7 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       scale         large problems against a tenth of their data: plain two-threads ipopt
       cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
       fits          estimation at real sizes, each beside its usual tool: default specialist
+      plans         models with integers: default scip, and linear ones: search highs
       all           all of these
 
     `plain` is dcsolve with --search 0, `starts` with --starts 20, `search` with --search 10, `paper` with

@@ -160,7 +160,7 @@ def pools(random: Generator, sources: int = 7, tanks: int = 3, products: int = 4
     return Plan(spellings)
 
 
-def knapsacks(random: Generator, items: int = 45, rows: int = 5) -> Document:
+def knapsacks(random: Generator, items: int = 55, rows: int = 5) -> Document:
     """Chu and Beasley's recipe: values that go with the weights."""
     weights = random.integers(1, 1000, (rows, items))
     return {
@@ -171,7 +171,7 @@ def knapsacks(random: Generator, items: int = 45, rows: int = 5) -> Document:
     }
 
 
-def cover(random: Generator, sets: int = 500, elements: int = 400) -> Document:
+def cover(random: Generator, sets: int = 400, elements: int = 200) -> Document:
     return {
         "data": {"holds": (random.random((elements, sets)) < 0.05) * 1.0, "cost": random.integers(10, 100, sets)},
         "variables": {"x": {"shape": sets, "binary": True}},

@@ -19,6 +19,7 @@ PEER_PACKAGES = {
     "clarabel": "clarabel",
     "dccp": "dccp",
     "enumeration": "numpy",
+    "highs": "highspy",
     "ipopt": "casadi",
     "ipopt-starts": "casadi",
     "omp": "scikit-learn",

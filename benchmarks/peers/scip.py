@@ -10,7 +10,7 @@ from benchmarks.harness.measure import peer_record
 from benchmarks.programs import Program
 
 
-def on_program(program: Program, time_limit: float) -> Record:
+def on_program(program: Program, time_limit: float, gap: float = 0.0) -> Record:
     from pyscipopt import ExprCons, Model, quicksum
 
     def side(value: float) -> float | None:
@@ -18,7 +18,7 @@ def on_program(program: Program, time_limit: float) -> Record:
 
     file, model = program.file, Model()
     model.hideOutput()
-    model.setParams({"limits/time": time_limit, "timing/clocktype": 1})
+    model.setParams({"limits/time": time_limit, "limits/gap": gap, "timing/clocktype": 1})
     columns = zip(file.lower, file.upper, file.integer, strict=True)
     x = [model.addVar(lb=side(low), ub=side(high), vtype="I" if whole else "C") for low, high, whole in columns]
     terms = defaultdict(list)
@@ -39,4 +39,4 @@ def on_program(program: Program, time_limit: float) -> Record:
     model.optimize()
     seconds = time.process_time() - began
     point = {"x": [model.getVal(variable) for variable in x]} if model.getNSols() else None
-    return peer_record(program.assess, point, model.getStatus() == "optimal", seconds)
+    return peer_record(program.assess, point, model.getStatus() in ("optimal", "gaplimit"), seconds)

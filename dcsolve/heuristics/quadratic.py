@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
-from dcsolve.algebra.matrix import dense, diagonal_of, sparse, stored, take_rows
+from dcsolve.algebra.matrix import Matrix, dense, diagonal_of, sparse, stored, take_rows
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.model.model import Model, once_per_model
 
@@ -36,6 +36,24 @@ class QuadraticProgram:
     """Among binaries alone, a few rows may have Hessians too. Their linear parts are then `slopes`, not in `matrix`."""
     slopes: Floats
     curvatures: Floats
+
+    @classmethod
+    def of(cls, hessian: Matrix, linear: Floats, matrix: Sparse, offset: Floats, equality: Mask) -> "QuadraticProgram":
+        """With linear rows alone."""
+        size, none = len(linear), np.zeros(0, np.intp)
+        is_dense = size <= ALWAYS_DENSE or 10 * stored(hessian).size > size**2
+        kept = dense(hessian) if is_dense else sparse(hessian).to_scipy().tocsr()
+        return cls(
+            kept,
+            diagonal_of(hessian),
+            linear,
+            matrix,
+            offset,
+            equality,
+            none,
+            np.zeros((0, size)),
+            np.zeros((0, size, size)),
+        )
 
     def hessian_times(self, points: Floats) -> Floats:
         """The Hessian times each point. Here and below, each point is a row."""
@@ -119,21 +137,17 @@ def quadratic_of(model: Model) -> QuadraticProgram | None:
         _fill(outer) > MOST_ENTRIES for outer, _ in evaluation.curvatures(objective)
     ):
         return None
-    hessian = evaluation.hessian(objective)
-    is_dense = model.size <= ALWAYS_DENSE or 10 * stored(hessian).size > model.size**2
     rows = sparse(take_rows(evaluation.jacobian, np.arange(1, model.rows + 1)))
-    curvatures = [dense(evaluation.hessian(np.eye(1, model.rows + 1, row + 1)[0])) for row in curved.tolist()]
-    return QuadraticProgram(
-        dense(hessian) if is_dense else sparse(hessian).to_scipy().tocsr(),
-        diagonal_of(hessian),
-        evaluation.gradient(objective),
-        rows.kept(~np.isin(rows.rows, curved)),
-        evaluation.values[1:],
-        model.equality[1:],
-        curved,
-        dense(take_rows(rows, curved)),
-        np.reshape(curvatures, (len(curved), model.size, model.size)),
-    )
+    linear_rows = rows.kept(~np.isin(rows.rows, curved)), evaluation.values[1:], model.equality[1:]
+    program = QuadraticProgram.of(evaluation.hessian(objective), evaluation.gradient(objective), *linear_rows)
+    if len(curved):
+        curvatures = [dense(evaluation.hessian(np.eye(1, model.rows + 1, row + 1)[0])) for row in curved.tolist()]
+        program.curved, program.slopes, program.curvatures = (
+            curved,
+            dense(take_rows(rows, curved)),
+            np.array(curvatures),
+        )
+    return program
 
 
 def _fill(outer: Floats | Sparse) -> float:

@@ -24,6 +24,7 @@ HOT, COLD = 0.5, 0.1
 class Walks:
     def __init__(self, program: QuadraticProgram, lower: Floats, upper: Floats, binary: Mask, budget: Budget) -> None:
         self.program, self.lower, self.upper, self.binary, self.budget = program, lower, upper, binary, budget
+        self.is_pure = bool((binary | (lower == upper)).all())
         self._by_column = program.matrix.T
         self._is_read = self._by_column.pattern.counts > 0
         self._firsts = self._by_column.pattern.starts[: len(lower)][self._is_read]

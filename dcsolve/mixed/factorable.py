@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.arrays import Floats, Indices, scatter
 from dcsolve.algebra.forms import Forms
 from dcsolve.checker.functions.base import Elementwise
 from dcsolve.checker.functions.powers import Power
@@ -52,7 +52,7 @@ class Factorable:
         self.gaps = Gaps.among(self.own_rows, self.own_equality, self.terms, self.width)
         if len(self.gaps.rows):
             self.discrete.append(self.gaps)
-            is_replaced = np.bincount(self.gaps.rows[~self.gaps.is_pair], minlength=len(self.outputs)) > 0
+            is_replaced = np.bincount(self.gaps.rows, minlength=len(self.outputs)) > 0
             self.own_rows = (self.own_rows * ~is_replaced).merged()
         sums = [term.forms - Forms.of(term.columns) for term in self.terms if isinstance(term, Sums)]
         self.rows = Forms.stack([self.own_rows, *sums])
@@ -68,6 +68,26 @@ class Factorable:
         for term in self.terms:
             v[term.columns] = term.value(v)
         return v
+
+    def quadratic_objective(self) -> tuple[Any, Floats] | None:
+        """Its Hessian in the inputs, as SciPy's CSR, and its slopes at zero. None unless it is quadratic."""
+        from scipy.sparse import csr_array
+
+        statement, size = self.statement, self.statement.size
+        if statement.objective is None:
+            return None
+        goal = self._polynomial(statement.objective.node).merged()
+        plain, (_, left, right, weights) = self._monomials.separated(-goal if statement.maximize else goal)
+        columns = Forms.of(np.arange(self.width))
+        for term in self.terms:
+            if isinstance(term, Sums):
+                columns += (term.forms - Forms.of(term.columns)).summed(term.columns, self.width)
+        first, second, lines = (columns.merged()[own] for own in (left, right, plain.columns))
+        if not len(left) or any((own.columns >= size).any() for own in (first, second, lines)):
+            return None
+        a, b = (csr_array((own.values, (own.rows, own.columns)), (len(own), size)) for own in (weights * first, second))
+        slopes = a.T @ second.constants + b.T @ (weights * first.constants)
+        return (a.T @ b + b.T @ a).tocsr(), slopes + scatter(lines.columns, (plain.values * lines).values, size)
 
     def _forms_of(self, formula: Formula) -> Forms:
         for node in in_order([formula.node]):

@@ -38,10 +38,10 @@ class Gaps(Discrete):
         return cls(own, columns, ends + 0.0, equality[own])
 
     def formulate(self, milp: Milp) -> None:
-        x, (first, last) = Forms.of(self.columns[~self.is_pair]), self.ends[~self.is_pair].T
-        is_above = milp.add_binaries(len(x))
-        milp.require_where(1.0 - is_above, x - first)
-        milp.require_where(is_above, last - x)
+        x, (first, last), is_above = Forms.of(self.columns), self.ends.T, milp.add_binaries(len(self.columns))
+        milp.add_rows((first + (last - first) * is_above - x)[self.is_pair], True)
+        milp.require_where(1.0 - is_above[~self.is_pair], (x - first)[~self.is_pair])
+        milp.require_where(is_above[~self.is_pair], (last - x)[~self.is_pair])
 
     def tighten(self, lower: Floats, upper: Floats) -> None:
         """With a little room, since a bound that rounding has put just inside would cut off a whole side."""
@@ -49,6 +49,8 @@ class Gaps(Discrete):
         room = 1e-9 * (last - first)
         np.maximum.at(lower, self.columns, np.where(lower[self.columns] > first + room, last, -np.inf))
         np.minimum.at(upper, self.columns, np.where(upper[self.columns] < last - room, first, np.inf))
+        np.maximum.at(lower, self.columns[self.is_pair], first[self.is_pair])
+        np.minimum.at(upper, self.columns[self.is_pair], last[self.is_pair])
 
 
 def _of_parabolas(rows: Forms, equality: Mask, terms: Sequence[Term], width: int) -> tuple[Indices, Indices, Floats]:
@@ -67,8 +69,8 @@ def _of_parabolas(rows: Forms, equality: Mask, terms: Sequence[Term], width: int
 
 
 def _of_kinks(rows: Forms, equality: Mask, term: Maxima) -> tuple[Indices, Indices, Floats]:
-    """Rows that subtract the larger of a rising and a falling line in one column, and hold nothing else."""
-    is_alone = ((rows.counts == 1) & ~equality)[rows.rows] & (rows.values < 0) & (term.k == 1)
+    """Rows that subtract, or equate, the larger of a rising and a falling line in one column, and hold nothing else."""
+    is_alone = (rows.counts == 1)[rows.rows] & (equality[rows.rows] | (rows.values < 0)) & (term.k == 1)
     entries = np.flatnonzero(is_alone & np.isin(rows.columns, term.columns))
     places = 2 * (rows.columns[entries] - term.columns[0])[:, None] + np.arange(2)
     is_line = (term.pieces.counts[places] == 1).all(axis=1)

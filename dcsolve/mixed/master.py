@@ -64,7 +64,7 @@ class Master:
         for constraint in form.discrete:
             constraint.formulate(milp)
         self._switches, self._off = self._switched_columns()
-        self.steps, self.origins = self._lattices()
+        self._steps, self._origins = self._lattices()
         """A column takes only its origin plus whole multiples of its step, if that is not 0."""
         self.sides = self._sides()
         self._partitions = Partitions(milp, self._intervals(integer))
@@ -96,6 +96,17 @@ class Master:
         steps[pairs.columns[tied]] = np.abs(pairs.values[~tied] / pairs.values[tied])
         origins[pairs.columns[tied]] = -pairs.constants / pairs.values[tied]
         return steps, origins
+
+    def neighbours(self, columns: Indices, a: Floats) -> tuple[Floats, Floats]:
+        """The values on either side of a between which a column cannot lie, on its lattice or by a gap; or NaN."""
+        steps, origins, low, high = (own[columns] for own in (self._steps, self._origins, self.lower, self.upper))
+        last = np.floor((high - origins) / steps + 1e-6) - 1
+        below = origins + steps * np.minimum(np.floor((a - origins) / steps), last)
+        below[~((steps > 0) & (below >= low - 1e-6 * steps))] = np.nan
+        ends = np.full((len(self.lower), 2), np.nan)
+        ends[self.form.gaps.columns] = self.form.gaps.ends
+        in_gap = (ends[columns, 0] < a) & (a < ends[columns, 1])
+        return np.where(in_gap, ends[columns, 0], below), np.where(in_gap, ends[columns, 1], below + steps)
 
     def _sides(self) -> Mask:
         form, sides = self.form, np.zeros((2, self.form.width), bool)

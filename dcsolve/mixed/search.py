@@ -13,9 +13,10 @@ from dcsolve.mixed.steps.base import Step
 from dcsolve.mixed.steps.local import Flips, Rounding
 from dcsolve.mixed.steps.restrictions import Cover, DcStep, Neighbourhood
 from dcsolve.mixed.steps.swaps import Swaps
+from dcsolve.mixed.steps.walks import PairWalks
 from dcsolve.mixed.steps.whole import Whole
 
-STEPS: tuple[type[Step], ...] = (Rounding, Whole, Swaps, DcStep, Cover, Neighbourhood, Flips)
+STEPS: tuple[type[Step], ...] = (PairWalks, Rounding, Whole, Swaps, DcStep, Cover, Neighbourhood, Flips)
 """The one that has spent least goes next, and of several the first."""
 FADING = 0.8
 """A gain adds 1 to a step's share of the work, which is 1 at first. The others keep this part of what they had won."""
@@ -44,6 +45,8 @@ class ChoiceSearch:
                 break
             is_useful = step.take()
             self._count_step()
+            if step.is_enough and standing.best and time.monotonic() >= state.until:
+                break
             if is_gain := patience.has_gained():
                 self._won = {each: won + 1 if each is step else FADING * won for each, won in self._won.items()}
             self._spent[step] += (
@@ -60,6 +63,8 @@ class ChoiceSearch:
 
     def suits(self, most_products: int, has_point: bool) -> bool:
         """Whether masters have choices to make, few products, and no range to split. Without a point, one will do."""
+        if any(isinstance(step, PairWalks) and step.is_enough and step.applies() for step in self._spent):
+            return True
         is_small = self.state.form.product_count <= most_products
         if (has_point and not is_small) or (master := self.state.root).is_empty:
             return False

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats
 from dcsolve.heuristics.base import Heuristic
+from dcsolve.heuristics.walks import Walks
 from dcsolve.inner.base import Estimate
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.selection import select_pieces
@@ -30,62 +31,66 @@ class QuadraticWalks(Heuristic):
     name = "quadratic-walks"
 
     def opening(self, first: Outcome, origin: Floats, random: Generator) -> Iterator[Outcome]:
-        if self.search.walks:
-            yield self._from_new_points(random)
+        if walks := self.search.walks:
+            yield self._solved(from_new_points(walks, random))
 
     def weight(self, solution: Floats) -> float:
         return float(bool(self.search.walks))
 
     def step(self, current: Outcome, random: Generator) -> Outcome:
         """Short walks, long ones and those from about the solution get about equal work."""
-        kind = random.choice(3, p=[0.75, 0.1, 0.15])
-        return self._from_about(current.point, random) if kind == 2 else self._from_new_points(random, LONG**kind)
+        walks, kind = self.search.walks, random.choice(3, p=[0.75, 0.1, 0.15])
+        assert walks
+        if kind == 2:
+            return self._solved(from_about(walks, current.point, random, 5))
+        return self._solved(from_new_points(walks, random, LONG**kind))
 
     def start(self, first: Outcome, random: Generator) -> Outcome | None:
-        return self._from_new_points(random) if self.search.walks and not self.search.draws.is_asked.any() else None
+        walks = self.search.walks
+        return self._solved(from_new_points(walks, random)) if walks and not self.search.draws.is_asked.any() else None
 
-    @property
-    def _count(self) -> int:
-        return int(np.clip(WALKER_ENTRIES // self.model.size, 1, WALKERS))
-
-    @property
-    def _steps(self) -> int:
-        return LEAST_STEPS + min(self.model.size // 2, 900)
-
-    def _from_new_points(self, random: Generator, length: int = 1) -> Outcome:
-        walks, binaries, size = self.search.walks, self.search.binaries, self.model.size
-        assert walks
-        if self.model.rows and (groups := walks.program.groups) is not None and (walks.lower < walks.upper).all():
-            assert binaries
-            points, values = walks.reassign(groups, random, max(1, self._count // 2), 3 * length * self._steps)
-            return binaries.fixed(points[values.argmin()])
-        if self.model.rows:
-            points = np.rint(random.uniform(walks.lower, walks.upper, (max(1, self._count // 2), size)))
-        elif binaries and binaries.is_pure and walks.program.colours:
-            points = walks.anneal(random, max(1, self._count // 2), length * SWEEPS)
-            points, values = walks.tabu(walks.coordinate_descent(points, LAST_FLIPS)[0], random, LAST_FLIPS)
-            return binaries.fixed(walks.crossed(points[values.argmin()], points))
-        else:
-            points = walks.graduated_descent(random, self._count, length * (LEAST_STEPS + min(size // 4, 400)))
-        return self._best_end(points, random, length * self._steps)
-
-    def _from_about(self, solution: Floats, random: Generator) -> Outcome:
-        """Each walk begins with a random part of the solution drawn anew."""
-        walks, shape = self.search.walks, (self._count, self.model.size)
-        assert walks
-        fresh = random.uniform(walks.lower, walks.upper, shape)
-        is_redrawn = random.random(shape) < random.uniform(0.05, 0.6, (shape[0], 1))
-        points = np.where(is_redrawn, np.where(self.model.program.binary, np.rint(fresh), fresh), solution)
-        return self._best_end(points, random, 5 * self._steps)
-
-    def _best_end(self, points: Floats, random: Generator, steps: int) -> Outcome:
-        walks, binaries, solver = self.search.walks, self.search.binaries, self.search.solver
-        assert walks
-        is_binary = binaries and binaries.is_pure
-        points, values = walks.tabu(points, random, steps) if is_binary else walks.coordinate_descent(points, steps)
-        point = points[values.argmin()]
-        if binaries:
-            return binaries.fixed(point)
-        selection = select_pieces(self.model, self.model.evaluate(point))
+    def _solved(self, point: Floats) -> Outcome:
+        if self.search.binaries:
+            return self.search.binaries.fixed(point)
+        solver, selection = self.search.solver, select_pieces(self.model, self.model.evaluate(point))
         found = solver.polish(self.model, selection, Estimate(point, np.zeros(0)))
         return found if found and found.is_kkt_point else solver.descend(point, accuracy=1e-6)
+
+
+def from_new_points(walks: Walks, random: Generator, length: int = 1) -> Floats:
+    """The best end of the kind of walk that suits the program."""
+    program, size, count = walks.program, len(walks.lower), max(1, _count(walks) // 2)
+    if len(program.offset) and program.groups is not None and (walks.lower < walks.upper).all():
+        points, values = walks.reassign(program.groups, random, count, 3 * length * _steps(walks))
+        return points[values.argmin()]
+    if len(program.offset):
+        points = np.rint(random.uniform(walks.lower, walks.upper, (count, size)))
+    elif walks.is_pure and program.colours:
+        points = walks.coordinate_descent(walks.anneal(random, count, length * SWEEPS), LAST_FLIPS)[0]
+        points, values = walks.tabu(points, random, LAST_FLIPS)
+        return walks.crossed(points[values.argmin()], points)
+    else:
+        points = walks.graduated_descent(random, _count(walks), length * (LEAST_STEPS + min(size // 4, 400)))
+    return _best_end(walks, points, random, length)
+
+
+def from_about(walks: Walks, solution: Floats, random: Generator, length: int = 1) -> Floats:
+    """Each walk begins with a random part of the solution drawn anew."""
+    fresh = random.uniform(walks.lower, walks.upper, (_count(walks), len(solution)))
+    is_redrawn = random.random(fresh.shape) < random.uniform(0.05, 0.6, (len(fresh), 1))
+    points = np.where(is_redrawn, np.where(walks.binary, np.rint(fresh), fresh), solution)
+    return _best_end(walks, points, random, length)
+
+
+def _count(walks: Walks) -> int:
+    return int(np.clip(WALKER_ENTRIES // len(walks.lower), 1, WALKERS))
+
+
+def _steps(walks: Walks) -> int:
+    return LEAST_STEPS + min(len(walks.lower) // 2, 900)
+
+
+def _best_end(walks: Walks, points: Floats, random: Generator, length: int) -> Floats:
+    steps = length * _steps(walks)
+    points, values = walks.tabu(points, random, steps) if walks.is_pure else walks.coordinate_descent(points, steps)
+    return points[values.argmin()]

@@ -15,6 +15,11 @@ class Step(ABC):
     def __init__(self, state: SearchState) -> None:
         self.state = state
 
+    @property
+    def is_enough(self) -> bool:
+        """Whether a point that it finds leaves the others so little to gain that the default effort ends there."""
+        return False
+
     @abstractmethod
     def applies(self) -> bool: ...
 

@@ -94,17 +94,12 @@ class Curves(Term):
         return self._perspective(master, line, self.convex_sides(master))
 
     def _touching(self, master: "Master", a: Floats) -> Floats:
-        """The slopes and intercepts of tangents at a, or of secants between its neighbours on a lattice."""
+        """The slopes and intercepts of tangents at a, or of secants if a lies between two values that it may take."""
         ((low, high),) = self._range(master.lower, master.upper)
         a, margin = np.clip(a, low, high), INSIDE * np.minimum(master.units[self.arguments], high - low)
         a = np.where(np.isfinite(self._tangent(a)).all(axis=0), a, np.clip(a, low + margin, high - margin))
-        steps, origins = master.steps[self.arguments], master.origins[self.arguments]
-        below = origins + steps * np.minimum(
-            np.floor((a - origins) / steps), np.floor((high - origins) / steps + 1e-6) - 1
-        )
-        secant = np.array(self._secant(below, below + steps))
-        is_whole = (steps > 0) & (below >= low - 1e-6 * steps) & np.isfinite(secant).all(axis=0)
-        return np.where(is_whole, secant, self._tangent(a))
+        secant = np.array(self._secant(*master.neighbours(self.arguments, a)))
+        return np.where(np.isfinite(secant).all(axis=0), secant, self._tangent(a))
 
     def _perspective(self, master: "Master", line: Floats, sides: Mask) -> Forms:
         """The lines as rows, each raised to the function's value where a switch turns its argument off."""
