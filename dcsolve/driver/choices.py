@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dcsolve.algebra.arrays import Mask
 from dcsolve.algebra.matrix import row_maxima, sparse
 from dcsolve.driver.incumbent import Incumbent
 from dcsolve.heuristics.budget import work_of
@@ -40,7 +41,8 @@ def starts_with_choices(model: Model) -> bool:
     """All mixed models do, but for quadratics of binaries alone, which walks by flips search far faster."""
     program = model.program
     if not program.discrete.any():  # large models with sets alone have no moves of their own either
-        return model.size > MOST_INPUTS and any(limit.is_adjacent for limit in program.problem.statement.cardinalities)
+        has_sets = any(limit.is_adjacent for limit in program.problem.statement.cardinalities)
+        return (has_sets and model.size > MOST_INPUTS) or _is_two_valued(model)
     is_pure, curved = bool((program.binary | (model.lower == model.upper)).all()), curved_outputs(model)
     return not (is_pure and curved[0] and not curved[1:].any() and quadratic_of(model) is not None)
 
@@ -89,6 +91,20 @@ def _search(solver: LocalSolver) -> "ChoiceSearch":
     return ChoiceSearch(solver, Factorable(solver.model.program.problem.statement))
 
 
+def _is_two_valued(model: Model) -> bool:
+    """Whether a quadratic model has an equation such as `square(x) == 1` or `abs(x) == 1` for each of many unknowns."""
+    statement, count = model.program.problem.statement, np.count_nonzero(model.lower < model.upper)
+    is_plain = all(call.function.is_quadratic or call.function.name == "abs" for call in statement.calls)
+    if not (is_plain and TINY < count <= statement.equality.sum()):
+        return False
+    alone = model.sources[curved_outputs(model) & _reads_one(model)]
+    return bool(len(np.intersect1d(alone, np.flatnonzero(statement.equality))) >= count)
+
+
+def _reads_one(model: Model) -> Mask:
+    return sparse(model.evaluate(np.random.default_rng(0).random(model.size)).jacobian).pattern.counts == 1
+
+
 def _hides_choices(model: Model) -> bool:
     """Whether rows other than limits on `card` subtract maxima, or are parabolas, or products that must vanish."""
     statement, subtracted = model.program.problem.statement, np.zeros(model.tape.length, bool)
@@ -108,8 +124,7 @@ def _hides_choices(model: Model) -> bool:
         return False
     origin = model.evaluate(model.program.from_original(np.zeros(model.size)))
     is_flat = np.abs(origin.values) + row_maxima(origin.jacobian) <= ROUNDING
-    counts = sparse(model.evaluate(np.random.default_rng(0).random(model.size)).jacobian).pattern.counts
-    return bool((is_curved & ((model.equality & is_flat) | (counts == 1))).any())
+    return bool((is_curved & ((model.equality & is_flat) | _reads_one(model))).any())
 
 
 def _has_few_choices(model: Model) -> bool:

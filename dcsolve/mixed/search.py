@@ -63,8 +63,6 @@ class ChoiceSearch:
 
     def suits(self, most_products: int, has_point: bool) -> bool:
         """Whether masters have choices to make, few products, and no range to split. Without a point, one will do."""
-        if any(isinstance(step, PairWalks) and step.is_enough and step.applies() for step in self._spent):
-            return True
         is_small = self.state.form.product_count <= most_products
         if (has_point and not is_small) or (master := self.state.root).is_empty:
             return False

@@ -8,6 +8,7 @@ import pytest
 import dcsolve
 from dcsolve.mixed.steps.restrictions import Cover, DcStep, Neighbourhood
 from dcsolve.mixed.steps.swaps import Swaps
+from dcsolve.mixed.steps.walks import PairWalks
 
 ON = {"on": {"shape": 8, "binary": True}}
 SPELLINGS = {
@@ -96,3 +97,35 @@ def test_a_dense_quadratic_that_is_kept_whole(monkeypatch):
     )
     best, result = (((x @ F.T) ** 2).sum(axis=1) + 3 * x @ c).min(), dcsolve.solve(problem)
     assert (result.objective, result.bound["value"]) == pytest.approx((best, best), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fields", "signs", "rows"),
+    [
+        ({}, "x", ["square(x) == 1"]),
+        ({}, "x/1e3", ["abs(x) == 1e3", "sum(x) == 0"]),
+        ({}, "2*x - 1", ["x*(1 - x) == 0"]),
+        ({"values": [2, 8]}, "(x - 5)/3", []),
+    ],
+)
+def test_signs_in_any_spelling_are_walked(monkeypatch, fields, signs, rows):
+    """The signs that made the data fit them exactly."""
+    monkeypatch.setattr("dcsolve.mixed.state.Engine", None)
+    random = np.random.default_rng(3)
+    A, planted = random.normal(size=(20, 24)), random.permutation([-1, 1] * 12)
+    problem = {
+        "data": {"A": A, "b": A @ planted},
+        "variables": {"x": {"shape": 24, **fields}},
+        "maximize": f"-1 - sum_squares(A @ ({signs}) - b)",
+        "subject_to": rows,
+    }
+    result = dcsolve.solve(problem)
+    assert (result.status, result.objective) == ("solved", pytest.approx(-1))
+
+
+def test_whole_numbers_are_walked_between_two_values(monkeypatch):
+    problem = {
+        "variables": {"x": {"shape": 3, "integer": True}},
+        "minimize": "sum_squares(x - [2.2, -1.9, 0.4]) + square(x[0] + x[1])",
+    }
+    assert alone(monkeypatch, PairWalks, problem, {"x": [0, 0, 0]}) == pytest.approx(0.04 + 0.01 + 0.16)
