@@ -26,6 +26,7 @@ SUITES = (
     "public",
     "scale",
     "fits",
+    "plans",
     "cvxpy",
 )
 NEED_SHARED = {"applications", "frontiers", "public"}
