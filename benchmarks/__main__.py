@@ -13,6 +13,7 @@ import click
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.jobs import DCSOLVE_MODES, PEER_PACKAGES, Record
 from benchmarks.harness.report import Report
+from benchmarks.suites.proofs import GOALS
 from benchmarks.suites.public import FOLDERS
 
 SUITES = (
@@ -24,12 +25,13 @@ SUITES = (
     "applications",
     "frontiers",
     "public",
+    "proofs",
     "scale",
     "fits",
     "plans",
     "cvxpy",
 )
-NEED_SHARED = {"applications", "frontiers", "public"}
+NEED_SHARED = {"applications", "frontiers", "public", "proofs"}
 FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -46,9 +48,9 @@ def _names(valid: tuple[str, ...] = ()) -> Any:
 @click.argument("suites", nargs=-1, required=True, type=click.Choice([*SUITES, "all"]), metavar="SUITE...")
 @click.option("--solvers", callback=_names((*DCSOLVE_MODES, *PEER_PACKAGES, "dcsolve", "peers")), metavar="A,B",
               help="Run only these; stored records of the others are still reported.")  # fmt: skip
-@click.option("--folders", callback=_names(tuple(FOLDERS)), metavar="A,B", help="Folders of the public suite.")
+@click.option("--folders", callback=_names((*FOLDERS, *GOALS)), metavar="A,B", help="Of public or proofs.")
 @click.option("--files", callback=_names(), metavar="A,B", help="Only instances whose name holds one of these globs.")
-@click.option("--time-limit", type=POSITIVE, help="Seconds for each solve: 20, or 120 in the scale suite.")
+@click.option("--time-limit", type=POSITIVE, help="Seconds for each solve: 20, 60 in proofs, 120 in scale.")
 @click.option("--search-seconds", type=POSITIVE, default=10.0, help="Seconds for search and scip: 10.")
 @click.option("--few", type=click.IntRange(0), default=1, help="Instances per group for search, scip and dccp: 1.")
 @click.option("--full", is_flag=True, help="Run search, scip and dccp on every instance.")
@@ -75,6 +77,7 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       applications  fourteen models: default plain starts search dccp
       frontiers     published efficient frontiers: default
       public        standard files: default plain starts search ipopt ipopt-starts slsqp scip
+      proofs        global optima of the standard files: default scip
       scale         large problems against a tenth of their data: plain two-threads ipopt
       cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
       fits          estimation at real sizes, each beside its usual tool: default specialist

@@ -80,7 +80,7 @@ def _outside_judge(folder: Path) -> dict[str, Any] | None:
 
 def run(bench: Bench, report: Report) -> None:
     folders = {}
-    for folder in bench.folders or FOLDERS:
+    for folder in filter(FOLDERS.__contains__, bench.folders or FOLDERS):
         references = read_references(bench.shared / "problems" / folder, floor=1e-2)
         if any(map(bench.picks, references)):
             folders[folder] = references, _run_folder(bench, FOLDERS[folder], references)
