@@ -93,6 +93,13 @@ def test_convergence_keeps_zero_violations_and_skips_gaps(draw):
     assert rho.lines[0].get_ydata().tolist() == [1, 10, 100]
 
 
+def test_the_best_point_and_the_bound_close_in(draw):
+    steps = [(0.5, None, 1), (1, 5, 2), (2, 4, 4)]
+    trace = [{"event": "bound", "seconds": t, "objective": f, "bound": bound} for t, f, bound in steps]
+    (axes,) = draw(save("r.json", result(trace=trace)), "--kind", "convergence")
+    np.testing.assert_array_equal([line.get_ydata() for line in axes.lines], [[np.nan, 5, 4], [1, 2, 4]])
+
+
 def test_sweep_is_sorted_and_leaves_out_infeasible_points(draw):
     lines = [task("p", set={"K": k}, objective=10 / k) for k in (5, 1, 2)] + [task("p", set={"K": 3}, status="unknown")]
     (axes,) = draw(save("a.jsonl", *lines[:2]), save("b.jsonl", *lines[2:]))

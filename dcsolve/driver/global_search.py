@@ -18,6 +18,7 @@ from dcsolve.checker.point import flat_point
 from dcsolve.checker.witness import VERSION
 from dcsolve.driver.incumbent import GAIN
 from dcsolve.driver.reporting import Report, listed, without_standing
+from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
@@ -107,18 +108,19 @@ class _Best:
         point = statement.domains.nearest(np.clip(point, statement.lower, statement.upper))
         start, held = model.clip(program.from_original(point)), program.discrete
         within = model.within(np.where(held, start, model.lower), np.where(held, start, model.upper))
-        found, wanted = solver.descend(start, within=within, accuracy=NEAR_START), self.value
+        budget = SearchBudget(solver.budget)  # which keeps its iterations out of the trace
+        found, wanted = solver.on(model, budget).descend(start, within=within, accuracy=NEAR_START), self.value
+        budget.pay()
         wanted -= GAIN * abs(wanted) if np.isfinite(wanted) else 0.0
-        if (own := Outcome.at(model, start)).is_feasible and (found.ray is not None or own.improves_on(found)):
-            found = own  # a solve may leave a feasible start for a worse valley
-        if not (found.is_feasible and found.ray is None and found.value < wanted):
-            return False
-        found = certified(solver, found)
-        if verdict_of(found) == "violated" or not found.value < wanted:
-            return False
-        self.hold(replace(self._report.of_outcome(solver, found, [found.value]), starts=self.result.starts))
-        solver.budget.report("best", objective=self.result.objective, starts=self.settings.starts, by="tree")
-        return True
+        # A solve may leave a feasible start for a worse valley, or end at a point that the checker finds infeasible.
+        for own in sorted((found, Outcome.at(model, start)), key=lambda outcome: outcome.value):
+            if own.is_feasible and own.ray is None and own.value < wanted:
+                own = certified(solver, own)
+                if verdict_of(own) != "violated" and own.value < wanted:
+                    self.hold(replace(self._report.of_outcome(solver, own, [own.value]), starts=self.result.starts))
+                    budget.run.report("best", objective=self.result.objective, starts=self.settings.starts, by="tree")
+                    return True
+        return False
 
     def report(self, bound: float, nodes: int) -> None:
         gap = gap_between(self.value, bound, 0.0) if np.isfinite(self.value - bound) else None

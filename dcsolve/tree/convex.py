@@ -37,6 +37,8 @@ class Optimum:
 
 
 class Convex(Relaxation):
+    needs_ranges = False
+
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
         self.rule = rules.convex

@@ -103,6 +103,7 @@ class Relaxation(ABC):
     """Enough to outweigh the cost of sending them to another process."""
     warm_bytes: int
     """About what a node keeps besides its box."""
+    needs_ranges = True
     learns = False
     """Whether it chooses splits by pseudocosts."""
 

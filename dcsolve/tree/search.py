@@ -108,7 +108,7 @@ class Search:
         return bool(unbounded)
 
     def _branch(self, crew: Crew) -> str:
-        tasks, next_report, largest = crew.tasks, 0.0, self._size
+        tasks, next_report, largest = crew.tasks, 0.0, 0
         self._last_look: tuple[float, float] = 0, self._queue[0][0]
         for done in count():
             if not (tasks or self._is_open()):
@@ -118,7 +118,7 @@ class Search:
             memory = len(self._queue) * (crew.relaxation.warm_bytes + 2 * self.form.root.lower.nbytes)
             if self._size + 2 * largest > MOST_BYTES or memory > MOST_MEMORY or self.nodes >= self.most_nodes:
                 return "size"
-            if self._lacks_ranges():
+            if crew.relaxation.needs_ranges and self._lacks_ranges():
                 return "range"
             while self._is_open() and len(tasks) < min(MOST_TASKS, 2 + done // RAMP):
                 most = min(crew.relaxation.nodes_per_task, 1 + self.nodes // (RAMP * RAMP))

@@ -172,3 +172,11 @@ def test_parameters_are_translated_again_only_where_they_shape_the_model(monkeyp
         stats = problem.solver_stats.extra_stats
         assert len(translations) == count and dcsolve.verify(stats["problem"], stats["result"]).accepted
         assert value == pytest.approx(cp.Problem(problem.objective).solve(solver="CLARABEL", ignore_dpp=True), rel=1e-6)
+
+
+def test_a_gap_asks_for_a_proof():
+    x = cp.Variable(2, bounds=[-1, 1])
+    x.value = np.ones(2)  # a local maximum
+    problem = cp.Problem(cp.Maximize(cp.sum_squares(x - 0.3)))
+    assert problem.solve(method="dcsolve", gap=1e-4, search=0) == pytest.approx(2 * 1.3**2)
+    assert problem.solver_stats.extra_stats["result"].certificate["optimality"] == "global"

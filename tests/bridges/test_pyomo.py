@@ -113,6 +113,13 @@ def test_infeasible(solver, m):
     assert solver.solve(m, load_solutions=False).solver.termination_condition == ENDS.infeasible
 
 
+def test_a_gap_asks_for_the_global_optimum(solver, m):
+    m.x.bounds = -3, 2  # the start descends to 1.13, and the least root of 4x^3 - 6x + 1 is better
+    m.goal = pyo.Objective(expr=m.x**4 - 3 * m.x**2 + m.x)
+    outcome = solver.solve(m, options={"gap": 1e-4, "search": 0})
+    assert [m.x.value] == close(-1.30084) and "a global optimum" in outcome.solver.message
+
+
 def test_unbounded(solver, m):
     m.goal = pyo.Objective(expr=m.x + abs(m.y), sense=pyo.maximize)
     m.row = pyo.Constraint(expr=m.x <= m.y)

@@ -39,7 +39,7 @@ class Convex:
         curved = np.flatnonzero(sizes.any(axis=0))
         units = np.sqrt(sizes.diagonal()[curved])
         hessian, sizes = (own[np.ix_(curved, curved)] / units / units[:, None] for own in (hessian, sizes))
-        self.least = least_eigenvalue(hessian) - self.error * sizes.sum(axis=0).max(initial=0.0)
+        self.least = float(np.fmax(least_eigenvalue(hessian) - self.error * sizes.sum(axis=0).max(initial=0), -np.inf))
         """The least eigenvalue of the Hessian with a unit diagonal. If it is negative, the ranges are charged."""
         self.curvatures = np.zeros(self.form.inputs)
         self.curvatures[curved] = np.nan_to_num(self.least * units**2, nan=-np.inf, neginf=-np.inf)

@@ -13,7 +13,10 @@ from scipy import sparse
 from dcsolve.algebra.arrays import EPSILON, Floats, Indices, Mask, scatter
 from dcsolve.checker.bound.box import Box
 from dcsolve.checker.bound.quadratic import Quadratics, least_eigenvalue
+from dcsolve.checker.cover import Rejected
 from dcsolve.checker.functions.base import TINY
+
+LARGEST_CLIQUE = 9
 
 
 class Frame:
@@ -85,6 +88,8 @@ class Frame:
         order, size = self.inputs + 1, 0.0
         matrix = np.zeros(order * order)
         for count in sorted({len(entry) - 1 for entry in listed}):
+            if count > LARGEST_CLIQUE:
+                raise Rejected(f"a clique of the tree has more than {LARGEST_CLIQUE} literals")
             numbers, weights = _table([entry for entry in listed if len(entry) == count + 1], count)
             (coordinates, signs), weights = self.literals(numbers.T), np.maximum(weights, 0.0)
             for a, b in combinations(range(count), 2):
@@ -95,7 +100,7 @@ class Frame:
 
 
 def semidefinite_bound(quadratics: Quadratics, box: Box, step: dict[str, Any]) -> float:
-    """`level` is the bound that the step aims at. It is NaN or infinite where a range is."""
+    """`level` is the bound that the step aims at. The result is NaN or -inf unless all ranges are finite."""
     frame, level = Frame(quadratics, box), float(step["level"])
     matrix, size = frame.remainder(step)
     matrix[-1, -1] -= level
@@ -109,5 +114,5 @@ def _table(listed: list[list[float]], width: int) -> tuple[Indices, Floats]:
     """Entries of so many numbers and a weight."""
     table = np.array(listed, float).reshape(len(listed), width + 1)
     if not np.isfinite(table).all() or (table[:, :-1] < 0).any():
-        raise ValueError("an entry of the step is no number")
+        raise Rejected("a semidefinite step of the tree has an entry that is no number, or a negative index")
     return table[:, :-1].astype(np.intp), table[:, -1]

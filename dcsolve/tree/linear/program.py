@@ -27,6 +27,8 @@ ITERATIONS = 20
 """For each row and column, after which a solve is taken to be cycling."""
 SLACK = 8 * ROUNDING
 """More than the checker charges a row, so that it can confirm what the engine finds infeasible."""
+UNSEEN = 1e-10
+"""A slack below this is within the engine's own tolerance."""
 
 Basis = tuple[bytes, bytes]
 """The status of each column, and of each row."""
@@ -73,6 +75,7 @@ class LinearProgram:
         largest = slack.copy()
         np.maximum.at(largest, rows.rows, np.abs(values))
         factors = np.where(largest > 1e-290, 1 / largest, 0.0)
+        slack[slack * factors < UNSEEN] = 0.0  # so that a solution meets its rows to the last digits
         upper = np.nan_to_num((slack - constant) * factors, nan=np.inf, posinf=np.inf)
         lower = np.where(rows.equality & np.isfinite(upper), (-slack - constant) * factors, -np.inf)
         values = np.nan_to_num(values * factors[rows.rows])

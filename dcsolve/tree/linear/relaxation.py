@@ -24,6 +24,8 @@ NEGLIGIBLE = 1e-6
 SHRINK_ROUNDS, SHRINK_GAIN, SHRINK_ENTRIES = 4, 0.2, 2_000_000
 """The ranges at the root are optimised again while that closes this share of the gap. Not if columns times entries is
 more than the last."""
+MOST_WEIGHTS = 80_000
+"""In one step, so that the root leaves room in the witness for a tree."""
 WORTH_A_STEP = 0.01
 """The share of a range that must be cut off."""
 ROUNDING_LOSS = 1e-2
@@ -67,7 +69,7 @@ class Linear(Relaxation):
             seek(Finding(None, relaxed.point[: form.inputs]))
         self.find_ranges(node, cutoff())
         columns = np.flatnonzero(self.branching.is_argument & ~form.is_selector).tolist()
-        for _ in range(SHRINK_ROUNDS if len(columns) * len(form.rows.values) < SHRINK_ENTRIES else 0):
+        for _ in range(SHRINK_ROUNDS if self._can_shrink(columns) else 0):
             if self.is_closed(node, cutoff()) or must_stop():
                 break
             before = form.least(node.box)
@@ -79,9 +81,13 @@ class Linear(Relaxation):
 
     def find_ranges(self, node: Node, cutoff: float) -> None:
         """For the inputs that have no finite one."""
-        if columns := np.flatnonzero(np.isinf(node.box.upper - node.box.lower)[: self.form.inputs]).tolist():
+        columns = np.flatnonzero(np.isinf(node.box.upper - node.box.lower)[: self.form.inputs]).tolist()
+        if columns and self._can_shrink(columns):
             self.shrink(node, columns)
             self.propagate(node, cutoff)
+
+    def _can_shrink(self, columns: list[int]) -> bool:
+        return len(columns) * len(self.form.rows.values) < SHRINK_ENTRIES
 
     def _finding(self, box: Box, relaxed: Relaxed | None) -> Finding:
         found = self.branching.split(box, relaxed, self.pseudocosts.means())
@@ -139,6 +145,7 @@ class Linear(Relaxation):
         self.program.load(rows, box, None, basis)
         room = WORTH_A_STEP * np.nan_to_num(box.upper - box.lower, posinf=0.0)
         is_reached, sums = {sign: np.zeros(len(box.lower), bool) for sign in (1.0, -1.0)}, []
+        written = 0
         for column, sign in product(columns, (1.0, -1.0)):
             if is_reached[sign][column] or must_stop():  # by an earlier solution, so this end cannot move
                 continue
@@ -152,6 +159,8 @@ class Linear(Relaxation):
             if not is_reached[sign][column]:
                 prices = _prices(rows, found.weights, len(room))
                 sums.append((found.weights, _digits(box, prices, room[column])))
+                if (written := written + np.count_nonzero(found.weights)) > MOST_WEIGHTS:
+                    break
         if sums:
             self._tighten(node, rows, tangents, sums)
 
