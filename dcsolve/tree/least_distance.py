@@ -4,7 +4,7 @@ It keeps no state, puts inputs exactly on their bounds, and gives exact multipli
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from dcsolve.algebra.arrays import Floats, Mask
 
@@ -55,9 +55,9 @@ def _factor(hessian: Floats, slopes: Floats, widths: Floats) -> Floats:
     diagonal, widths = hessian.diagonal(), np.where(np.isfinite(widths), widths, 0.0)
     swing = (diagonal * widths**2 + np.abs(slopes) * widths).max(initial=0.0) or 1.0
     try:
-        factor = np.linalg.cholesky(hessian)
+        factor = cholesky(hessian, lower=True)
         if (factor.diagonal() ** 2 > RIDGE * diagonal).all():
             return factor
     except np.linalg.LinAlgError:
         pass
-    return np.linalg.cholesky(hessian + np.diag(RIDGE * np.where(diagonal > 0, diagonal, swing / widths**2)))
+    return cholesky(hessian + np.diag(RIDGE * np.where(diagonal > 0, diagonal, swing / widths**2)), lower=True)

@@ -66,6 +66,7 @@ class Search:
         self._queue: list[tuple[float, int, Node]] = []
         self._grown: dict[Node, list[Step | Node]] = {}
         self._pseudocosts = Pseudocosts(len(form.root.lower))
+        self._last_look: tuple[float, float] = 0, -np.inf
         self._next_try = {False: 0.0, True: 0.0}
         """The node from which to solve locally again: from any point, and from one that is nearly feasible."""
 
@@ -109,7 +110,7 @@ class Search:
 
     def _branch(self, crew: Crew) -> str:
         tasks, next_report, largest = crew.tasks, 0.0, 0
-        self._last_look: tuple[float, float] = 0, self._queue[0][0]
+        self._last_look = 0, self._queue[0][0]
         for done in count():
             if not (tasks or self._is_open()):
                 break

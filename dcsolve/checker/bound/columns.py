@@ -1,19 +1,12 @@
 """A factorable form as it is written down. Like terms are collected in exact arithmetic, and rounded once."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Mask
 from dcsolve.algebra.interruption import must_stop
-from dcsolve.checker.bound.box import OVERFLOW, Box, LinearRows
-from dcsolve.checker.bound.curves import Curves
-from dcsolve.checker.bound.form import Form
-from dcsolve.checker.bound.terms import Maxima, Products
 from dcsolve.checker.functions.base import Function
 from dcsolve.checker.functions.kinks import Abs
 from dcsolve.checker.functions.powers import Power
@@ -198,98 +191,3 @@ class Columns:
         column = self.column(self.sum([(HALF, left), (HALF, right), (HALF, distance)]))
         self.maxima[self.column(left), self.column(right)] = column
         return {column: UNIT}
-
-    def drop_unused(self) -> None:
-        """The terms that no row depends on, as after a logarithm was taken apart."""
-        defining = {column: self.rows[row][0] for row, column in self.definitions}
-        reads: dict[int, Iterable[int]] = {output: pair for pair, output in self.products.items()} | defining
-        reads |= {output: [column] for known in self.curves.values() for column, output in known.items()}
-        is_definition = {row for row, _ in self.definitions}
-        used = {column for number, (row, _) in enumerate(self.rows) if number not in is_definition for column in row}
-        used |= {column for pair, output in self.maxima.items() for column in (*pair, output)}
-        pending = list(used)
-        while pending:
-            found = set(reads.get(pending.pop(), ())) - used
-            used |= found
-            pending += found
-        for row, column in self.definitions:
-            self.rows[row] = self.rows[row] if column in used else ({}, True)
-        self.products = {pair: output for pair, output in self.products.items() if output in used}
-        for kind, known in list(self.curves.items()):
-            self.curves[kind] = {column: output for column, output in known.items() if output in used}
-
-    def form(self) -> Form:
-        root, is_selector = Box(np.array(self.lower), np.array(self.upper)), np.zeros(len(self.lower), bool)
-        is_selector[self.selectors] = True
-        curves = [_curves(kind, known) for kind, known in self.curves.items() if known]
-        for own in curves:  # a point outside a function's domain is not feasible
-            np.maximum.at(root.lower, own.arguments, own.function.domain_ends[0])
-            np.minimum.at(root.upper, own.arguments, own.function.domain_ends[1])
-        products, maxima = (
-            np.array([(output, *pair) for pair, output in known.items()], np.intp).reshape(-1, 3).T
-            for known in (self.products, self.maxima)
-        )
-        defining, defined = np.array(self.definitions, np.intp).reshape(-1, 2).T
-        return Form(
-            self.one,
-            root,
-            self.statement.domains,
-            is_selector,
-            self._rounded_rows(),
-            Products(*products),
-            Maxima(*maxima),
-            curves,
-            self.stated_rows,
-            (defining, defined),
-            [(np.array(selectors), np.array(inputs), most) for selectors, inputs, most in self.limits],
-            self._at_an_end(),
-            self._lattice(),
-        )
-
-    def _at_an_end(self) -> Mask:
-        """With all else held, the objective is concave in such an input, and no row cares where it is."""
-        goal, squares = self.rows[-1][0], self.curves.get(SQUARE, {})
-        terms = [*self.products.items(), *(((i, i), output) for i, output in squares.items())]
-        is_tied = np.zeros(len(self.lower), bool)
-        is_tied[[column for row, _ in self.rows[:-1] for column in row]] = True
-        is_tied[[column for kind, known in self.curves.items() if kind != SQUARE for column in known]] = True
-        is_tied[[column for pair in self.maxima for column in pair] + list(self.maxima.values())] = True
-        is_inner = is_tied.copy()
-        is_inner[[column for pair, _ in terms for column in pair]] = True
-        for (i, j), output in terms:
-            if is_inner[output] or (i == j and goal.get(output, 0) > 0):
-                is_tied[i] = is_tied[j] = True
-        widths = self.statement.upper - self.statement.lower
-        return ~is_tied[: self.one] & np.isfinite(widths) & (widths > 0) & ~self.statement.domains.has_gaps
-
-    def _lattice(self) -> tuple[float, float]:
-        whole = {*np.flatnonzero(self.statement.domains.integer).tolist(), *self.selectors}
-        whole |= {output for i, output in self.curves.get(SQUARE, {}).items() if i in whole}
-        whole |= {output for pair, output in self.products.items() if whole.issuperset(pair)}
-        goal = {column: value for column, value in self.rows[-1][0].items() if column != self.objective}
-        offset = goal.pop(self.one, 0)
-        if not (goal and whole.issuperset(goal)):
-            return 0.0, 0.0
-        numerators, denominators = zip(*(value.as_integer_ratio() for value in goal.values()), strict=True)
-        spacing = math.gcd(*numerators) / math.lcm(*denominators)
-        return float(offset), spacing if spacing > 1 / OVERFLOW else 0.0
-
-    def _rounded_rows(self) -> LinearRows:
-        values = np.array([float(value) for row, _ in self.rows for value in row.values()])
-        if not ((np.abs(values) > 1 / OVERFLOW) & (np.abs(values) < OVERFLOW)).all():
-            raise OverflowError
-        return LinearRows(
-            np.arange(len(self.rows)).repeat([len(row) for row, _ in self.rows]),
-            np.array([column for row, _ in self.rows for column in row], np.intp),
-            values,
-            np.array([equality for _, equality in self.rows]),
-        )
-
-
-def _curves(kind: Kind, outputs: dict[int, int]) -> Curves:
-    return Curves(partial(_sized, kind), np.array(list(outputs.values())), np.array(list(outputs)))
-
-
-def _sized(kind: Kind, size: int) -> Function:
-    function, parameters = kind
-    return function(size, *(parameters if kind == SQUARE else map(np.array, parameters)))  # type: ignore[call-arg]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dcsolve.checker.bound.assembly import assembled, drop_unused
 from dcsolve.checker.bound.columns import SQUARE, UNIT, Affine, Columns, NoBound
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.implied import add_implied_rows
@@ -26,7 +27,7 @@ HALF_TURN = float(np.nextafter(np.pi, np.inf))
 def factorable(statement: Statement) -> Form:
     """Raises `NoBound` for a function that has no rule here, and for a model that is too large."""
     try:
-        return _written(statement).form()
+        return assembled(_written(statement))
     except OverflowError:
         raise NoBound("a coefficient is at the end of the range of doubles") from None
 
@@ -52,7 +53,7 @@ def _written(statement: Statement) -> Columns:
         _limit_nonzeros(columns, limit, entries[limit.entries.node])
     columns.require([(-1 if statement.maximize else 1, goal), (-1, {columns.objective: UNIT})], equality=True)
     if columns.origins.keys() - columns.curves.get(SQUARE, {}).values():
-        columns.drop_unused()
+        drop_unused(columns)
     add_implied_rows(columns)
     return columns
 
@@ -170,11 +171,9 @@ def _angle(columns: Columns, function: Atan2, argument: Entries) -> Entries:
     """Each pair is its radius times the sine and the cosine of its angle."""
     angles = [{columns.new(-HALF_TURN, HALF_TURN): UNIT} for _ in range(function.size)]
     radii = _norm(columns, Norm(function.size, 2), argument)
-    for pair, radius, angle in zip(_segments(argument, 2), radii, angles, strict=True):
-        for entry, kind in zip(pair, (Sin, Cos), strict=True):
-            columns.require(
-                [(1, columns.product(radius, columns.curve((kind, ()), angle))), (-1, entry)], equality=True
-            )
+    for (y, x), radius, angle in zip(_segments(argument, 2), radii, angles, strict=True):
+        for entry, share in ((y, columns.curve((Sin, ()), angle)), (x, columns.curve((Cos, ()), angle))):
+            columns.require([(1, columns.product(radius, share)), (-1, entry)], equality=True)
     return angles
 
 

@@ -159,7 +159,7 @@ class Linear(Relaxation):
             if not is_reached[sign][column]:
                 prices = _prices(rows, found.weights, len(room))
                 sums.append((found.weights, _digits(box, prices, room[column])))
-                if (written := written + np.count_nonzero(found.weights)) > MOST_WEIGHTS:
+                if (written := written + int(np.count_nonzero(found.weights))) > MOST_WEIGHTS:
                     break
         if sums:
             self._tighten(node, rows, tangents, sums)

@@ -174,7 +174,7 @@ class Slacks(Lifting):
         is_constant = names == 2 * n
         self._lengths = np.where(is_constant, np.inf, np.linalg.norm(factors[:, :-1], axis=1))
         # With less weight on the constant than on all the rest, the size of the matrix swings to and fro.
-        self._lengths[is_constant] = 1 / max(1.0, np.linalg.norm(factors @ span[:, -1] / self._lengths))
+        self._lengths[is_constant] = 1 / np.linalg.norm(factors @ span[:, -1] / self._lengths).clip(1.0)
         self._factors = factors / self._lengths[:, None]
         basis, triangle = np.linalg.qr(self._factors @ span)
         self._inverse = span @ np.linalg.solve(triangle, basis.T)

@@ -8,11 +8,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask
+from dcsolve.algebra.arrays import Indices, Mask
 
-SINGLE = np.float32
+Reals = NDArray[Any]
+"""In either precision."""
+SINGLE: Any = np.float32
 RELAXATION = 1.6
 SWEEPS = 4
 """Accelerated gradient steps on the multipliers, for each projection on the polyhedron. They start from the last."""
@@ -22,7 +25,7 @@ LOW_RANK = 0.15
 
 
 @cache
-def _layout(order: int) -> tuple[Indices, Indices, Floats]:
+def _layout(order: int) -> tuple[Indices, Indices, Reals]:
     rows, columns = np.triu_indices(order)
     places = np.zeros((order, order), np.intp)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
@@ -35,10 +38,10 @@ class Packing:
     def __init__(self, order: int) -> None:
         self._upper, self.places, self.weights = _layout(order)
 
-    def packed(self, matrix: Floats) -> Floats:
+    def packed(self, matrix: Reals) -> Reals:
         return matrix.ravel().take(self._upper) * self.weights
 
-    def unpacked(self, vector: Floats) -> Floats:
+    def unpacked(self, vector: Reals) -> Reals:
         return (vector / self.weights).take(self.places)
 
 
@@ -47,14 +50,14 @@ class Rows:
     """`matrix @ y <= sides`, or equal. The matrix is dense or sparse."""
 
     matrix: Any
-    sides: Floats
+    sides: Reals
     is_equality: Mask
 
 
 class Splitting:
     """With a `basis` of orthonormal columns, the matrices are those with their range in its span."""
 
-    def __init__(self, cost: Floats, lower: Floats, upper: Floats, basis: Floats | None) -> None:
+    def __init__(self, cost: Reals, lower: Reals, upper: Reals, basis: Reals | None) -> None:
         self.packing, self.rank = Packing(len(cost)), len(cost)
         self.cost, self.lower, self.upper = (self.packing.packed(own).astype(SINGLE) for own in (cost, lower, upper))
         self.basis = None if basis is None else basis.astype(SINGLE)
@@ -62,7 +65,7 @@ class Splitting:
         """`normals` are the multipliers of the bounds."""
         self.rho, self.offset = 1 / len(cost if basis is None else basis.T), 0.0
 
-    def constrain(self, rows: Rows, multipliers: Floats) -> None:
+    def constrain(self, rows: Rows, multipliers: Reals) -> None:
         self.rows, self.multipliers = rows, multipliers.astype(SINGLE)
         self._matrix, self._sides = rows.matrix.astype(SINGLE), rows.sides.astype(SINGLE)
         self._transposed = self._matrix.T
@@ -92,11 +95,11 @@ class Splitting:
         wish = np.clip(self.rho * ratio**DAMPING, RHO_RANGE[0] * usual, RHO_RANGE[1] * usual)
         self.rho = float(np.clip(wish, self.rho / RHO_CHANGE, self.rho * RHO_CHANGE))
 
-    def lagrangian(self) -> Floats:
+    def lagrangian(self) -> Reals:
         """With `offset`, it is at most the cost on the polyhedron."""
         return self.packing.unpacked(self.cost + self.multipliers.astype(float) @ self.rows.matrix + self.normals)
 
-    def _on_rows(self, point: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+    def _on_rows(self, point: Reals, multipliers: Reals) -> tuple[Reals, Reals]:
         """The projection on the polyhedron, but for its last clipping to the bounds."""
         if not len(multipliers):
             return point, multipliers
@@ -107,7 +110,7 @@ class Splitting:
             ahead, multipliers = moved + SINGLE(sweep / (sweep + 3)) * (moved - multipliers), moved
         return point - self._transposed @ multipliers, multipliers
 
-    def _on_cone(self, point: Floats) -> Floats:
+    def _on_cone(self, point: Reals) -> Reals:
         matrix = self.packing.unpacked(point)
         if self.basis is not None:
             matrix = self.basis.T @ matrix @ self.basis
