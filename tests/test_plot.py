@@ -206,3 +206,9 @@ def test_a_path_has_a_curve_for_each_entry(draw):
     assert [axes.get_ylabel() for axes in draw(save("python.jsonl", *from_python))] == ["objective", "x"]
     unnamed = (line | {"name": None, "problem": line["problem"] | {"path": None}} for line in lines)
     assert draw(save("dict.jsonl", *unnamed))[0].figure.get_suptitle() == ""
+
+
+def test_a_complex_variable_is_drawn_in_its_two_parts(draw):
+    real, imag = draw(save("r.json", result(variables={"z": {"real": [0, 2, 0, 0], "imag": [0, 0, -1, 3]}})))
+    assert (real.get_title()[:7], imag.get_title()[:7]) == ("real(z)", "imag(z)")
+    assert (real.dataLim.y1, imag.dataLim.y0, imag.dataLim.y1) == (2, -1, 3)
