@@ -18,7 +18,7 @@ from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import RULES, Builder, apply, require_nonnegative
 from dcsolve.expression.graph import Expression
 from dcsolve.expression.problem import Cardinality, Constraint, Problem
-from dcsolve.expression.squares import separate_squares, with_squares_joined
+from dcsolve.expression.squares import separate_squares, with_squares_joined, without_vanishing_squares
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.language.memo import Memo
@@ -65,7 +65,7 @@ def lower(statement: Statement, limits: Limits | None = None, memo: Memo | None 
             Constraint(rows.name, lowering.expression(rows.formula), rows.equality, rows.text, rows.names)
             for rows in statement.constraints
         ]
-        problem.constraints += builder.domain_constraints()
+        problem.constraints = [*map(without_vanishing_squares, problem.constraints), *builder.domain_constraints()]
         problem.cardinalities = [
             Cardinality(limit.name, lowering.expression(limit.entries), limit.limits)
             for limit in statement.cardinalities

@@ -4,6 +4,7 @@ Squares stay apart only where each matters by itself: under an order statistic, 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
 from dcsolve.expression.builder import active_builder, apply, lowers
 from dcsolve.expression.graph import Atom, Expression, Node
+from dcsolve.expression.problem import Constraint
 
 
 def separate_squares(nodes: Sequence[written.Node]) -> set[int]:
@@ -82,6 +84,16 @@ def _joined(value: Expression, node: Node) -> Value | None:
     return affine.reshape(affine.scale(leads, apply(SumSquares(value.size, width), roots, node.site)), value.shape)
 
 
+def without_vanishing_squares(rows: Constraint) -> Constraint:
+    """`e^2 == 0` or `e^2 <= 0` as `e == 0`, which a penalty can meet, since its gradient does not vanish there."""
+    if found := _multiples_of_atom(rows.expression):
+        (atom, picks), form = found, found[0].operation.as_quadratic()
+        if form and form.is_sum_of_squares and form.size == form.arity and (rows.equality | (picks.values > 0)).all():
+            roots = affine.reshape(affine.take(atom.argument, picks.columns), rows.expression.shape)
+            return replace(rows, expression=affine.as_expression(roots), equality=np.ones(roots.size, bool))
+    return rows
+
+
 def _run_sums(value: Value, width: int) -> Value:
     return affine.total(affine.reshape(value, (value.size // width, width)), 1)
 
@@ -90,6 +102,6 @@ def _multiples_of_atom(value: Value) -> tuple[Atom, Sparse] | None:
     """If each entry is a multiple of one output of one atom: that atom, and the matrix that picks and scales."""
     if isinstance(value, Expression) and len(value.terms) == 1 and not value.offset.any():
         ((node, matrix),) = value.terms.items()
-        if isinstance(node, Atom) and isinstance(matrix, Sparse) and matrix.pattern.one_per_row:
-            return node, matrix
+        if isinstance(node, Atom) and (isinstance(matrix, Sparse) or matrix.size == 1):
+            return (node, picks) if (picks := sparse(matrix)).pattern.one_per_row else None
     return None
