@@ -10,6 +10,9 @@ from dcsolve.methods.certified import certified, verdict_of, with_certificate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
+SHORT = 1e-9
+"""A violation of a scaled row that is more than rounding."""
+
 
 @dataclass(frozen=True)
 class RunState:
@@ -71,11 +74,17 @@ def _rescale(state: RunState) -> RunState:
 
 
 def _is_infeasible_at_kinks(state: RunState) -> bool:
-    return _is_infeasible(state) and bool(state.solver.model.maxima)
+    """Or nearly feasible with no multipliers, as where a piece is zero only at infinity."""
+    falls_short = not state.best.is_kkt_point and state.best.violation > SHORT
+    return (falls_short or _is_infeasible(state)) and bool(state.solver.model.maxima)
 
 
 def _switch_pieces(state: RunState) -> RunState:
-    return replace(state, best=restoration.with_other_pieces(state.solver, state.best))
+    best = state.best
+    found = restoration.with_other_pieces(
+        state.solver, replace(best, is_feasible=best.is_feasible and best.is_kkt_point)
+    )
+    return replace(state, best=found) if found.is_kkt_point or not best.is_feasible else state
 
 
 def _start_further_off(state: RunState) -> RunState:
@@ -99,8 +108,8 @@ RULES = (
     Rule("prove-unbounded", After.FIRST_SOLVE | After.SEARCH, _ran_off, _prove_unbounded, moves_point=False),
     Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start),
     Rule("prove-infeasible", After.FIRST_SOLVE | After.SEARCH, _may_conflict, _prove_infeasible, moves_point=False),
-    Rule("rescale", After.FIRST_SOLVE, _is_badly_scaled, _rescale),
     Rule("switch-pieces", After.FIRST_SOLVE, _is_infeasible_at_kinks, _switch_pieces),
+    Rule("rescale", After.FIRST_SOLVE, _is_badly_scaled, _rescale),
     Rule("start-further-off", After.FIRST_SOLVE, _is_infeasible, _start_further_off),
 )
 """In the order in which they are tried. Each sees the state that the one before has left."""

@@ -56,3 +56,9 @@ def test_a_start_that_beats_the_answer_is_gone_on_from():
     with np.errstate(all="ignore"):
         best = recovery.recovered(state, recovery.After.SEARCH).best
     assert best.value == pytest.approx(-1) and best.certificate.verdict == "b-stationary"
+
+
+@pytest.mark.parametrize("row", ["20 * (x + y - 1)^2 == 0", "(x + y - 1)^2 <= 0"])
+def test_a_square_that_must_vanish_is_met(row):
+    result = dcsolve.solve({"variables": {"x": {}, "y": {}}, "minimize": "x^2 + y^2", "subject_to": row}, search=0)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(0.5))
