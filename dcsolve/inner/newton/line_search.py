@@ -41,6 +41,7 @@ def _search(barrier: Barrier, directions: Directions, step: Step, trials: float)
         if is_curved and (corrected := directions.step(length * now.residual + trial.residual, step.targets)):
             longest = barrier.longest(now.gaps, corrected.gaps)
             if test.accepts(trial := barrier.trial(corrected, longest), length):
+                directions.adapt(1.0)
                 barrier.move(trial, corrected, longest)
                 return True
         length /= 2 if length > first / 8 else 4

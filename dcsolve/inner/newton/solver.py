@@ -21,6 +21,8 @@ WARM_MU = 1e-4
 """A change of branch, or of point, needs at least this much room at the bounds."""
 FIRMEST_START = 1e7
 """The largest first weight. It leaves five powers of ten for rho to grow by."""
+POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
+"""Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
 SURE_ACCURACY = 1e-8
 """Polishing pays a factorisation for each wrong guess at the active set. Where those are long, it waits for this."""
 
@@ -102,6 +104,7 @@ class Newton(InnerSolver):
         self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
         scale, rows = barrier.problem.scale, slice(0, self.model.rows)
         runaway, failures = 1e5 * max(1.0, self.model.violation(barrier.now.evaluation.values[: rows.stop + 1])), 0
+        pit = (first := barrier.now.evaluation.values[0]) - POLE_DEPTH * (1 + abs(first))
         for iteration in range(ITERATIONS):
             while (iteration or barrier.mu > accuracy) and (barrier.idle > 3 or barrier.error() <= 10 * barrier.mu):
                 if barrier.mu <= accuracy:
@@ -115,6 +118,9 @@ class Newton(InnerSolver):
                 barrier.restore()
             if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.elastic[rows]) > runaway:
                 return "diverged"
+            if self._directions.shift > POLE_SHIFT and barrier.now.evaluation.values[0] < pit:
+                if largest(barrier.now.elastic[rows]) > WARM_MU:
+                    return "diverged"
         return "unfinished"
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:

@@ -19,6 +19,8 @@ STEEPEST_FALL = 30.0
 """Of a logarithm in one step. Any more, and the step would cancel the value."""
 LARGE, CHORD, CONTRACTION = 2000, 1e-2, 0.03
 """With so many unknowns, equations are kept after a step up to this share that is this much shorter than the last."""
+CONFLICT = 100.0
+"""Multipliers that would grow by this factor show that the rows cannot be met on these bounds."""
 DAMPING = 1e-2
 """Of the residual. More would slow the steps along the slight curvatures of long chains of equations."""
 
@@ -36,6 +38,8 @@ def advance(here: ActiveSet) -> bool:
             return False
         here.system = here.equations = None
         return advance(here)
+    if _frees_conflicting_bounds(here, changes):
+        return True
     # Under a logarithm Newton's step is one in the exponent, and a tiny step may be a large share.
     sizes, own = here.point[here.logarithmic], step[here.logarithmic]
     grown = np.minimum(
@@ -77,6 +81,22 @@ def _form_equations(here: ActiveSet) -> Solver:
             return embedded
     reduced = take_columns(take_rows(here.jacobian, rows + 1), columns)
     return equations_at(evaluation, here.weights, columns, reduced, damping[free] if is_damped else None, here.budget)
+
+
+def _frees_conflicting_bounds(here: ActiveSet, changes: Floats) -> bool:
+    """A step of the dual simplex method: the multipliers move until the first bounds have none, and those are freed."""
+    if not largest(changes) > CONFLICT * max(1.0, largest(here.multipliers)):
+        return False
+    inwards = here.held * ~here.has_l1 * ((here.point <= here.lower) * 1.0 - (here.point >= here.upper))
+    rates = -inwards * (np.append(0.0, changes) @ here.jacobian)
+    ratios = _ratios(np.maximum(inwards * here.gradient, 0.0), rates, 1e-3 * largest(rates))
+    is_signed = here.active & ~here.lift.equality
+    leaving = _ratios(np.where(is_signed, here.multipliers, np.inf), -changes, 0.0).min(initial=1.0)
+    if not (first := ratios.min(initial=1.0)) < leaving:
+        return False
+    here.multipliers = here.multipliers + first * changes
+    here.held, here.equations, here.moved = here.held & (ratios > 2 * first), None, np.inf
+    return True
 
 
 def _is_contracting(here: ActiveSet) -> bool:
