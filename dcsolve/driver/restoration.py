@@ -4,6 +4,7 @@ import numpy as np
 
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
+from dcsolve.model.model import DETERMINED
 from dcsolve.model.selection import changed, nearby_changes, select_pieces
 
 SWITCHES = 8
@@ -13,7 +14,7 @@ RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
 PROGRESS = 1e-3
 """A violation that falls by a smaller fraction is the same one, solved more accurately."""
 MANY = 100
-"""Variables. If a solve comes back to its violation after so many were moved by their whole size, others would too."""
+"""Equalities. If so many fix most variables, a far move only breaks them all, and a long solve mends them again."""
 ANY_SHORTFALL = 1e300
 """An epsilon that admits every piece with a finite value."""
 
@@ -39,15 +40,13 @@ def with_other_pieces(solver: LocalSolver, outcome: Outcome) -> Outcome:
 
 
 def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
-    """Solve from random points, ever further away. Those of a simulation come back to the same place, slowly."""
+    """Solve from random points, ever further away."""
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    best = outcome
-    for radius in RADII[:1] if model.is_simulation else RADII:
+    best, is_determined = outcome, np.count_nonzero(model.equality) >= max(MANY, DETERMINED * model.size)
+    for radius in RADII[:1] if is_determined and not model.kinks else RADII:
         if best.is_feasible or solver.budget.limit():
             break
         found = solver.descend(outcome.point + radius * sizes * random.uniform(-1, 1, model.size))
-        if radius >= 1 and model.size >= MANY and abs(found.violation / outcome.violation - 1) < PROGRESS:
-            break
         best = found if found.improves_on(best, PROGRESS) else best
     return best

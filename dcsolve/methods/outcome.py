@@ -1,6 +1,6 @@
 """Where a local solve ends."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +37,8 @@ class Outcome:
     certificate: "Certificate | None" = field(default=None, repr=False)
     answer: Floats | None = field(default=None, repr=False)
     """The point that the certificate is about, in the user's variables."""
+    debt: float = 0.0
+    """How much of a low value the multipliers put down to the violation."""
 
     @classmethod
     def at(
@@ -54,7 +56,8 @@ class Outcome:
         size = size_of(model, point)
         room = FEASIBLE * max(min(size, 1e4), 1e-5 * size)
         value = float(values[0] / model.factors[0]) if np.isfinite(values[0]) else np.inf
-        return cls(point, value, violation, violation <= room, multipliers=multipliers, rho=rho)
+        debt = 0.0 if multipliers is None else float(np.maximum(multipliers * values[1:], 0.0).sum() / model.factors[0])
+        return cls(point, value, violation, violation <= room, multipliers=multipliers, rho=rho, debt=debt)
 
     @property
     def is_polished(self) -> bool:
@@ -79,6 +82,6 @@ def preferred(best: Outcome, other: Outcome) -> Outcome:
     """The better of two. A slight violation lowers the objective, so the one whose rows hold better gets a margin."""
     if best.is_polished != other.is_polished:
         polished, rough = (best, other) if best.is_polished else (other, best)
-        return rough if rough.improves_on(polished, 1e-3) else polished
+        return rough if replace(rough, value=rough.value + 2 * rough.debt).improves_on(polished, 1e-3) else polished
     holds_better = not best.is_polished and other.violation < 0.1 * best.violation
     return other if (holds_better and not best.improves_on(other, 1e-6)) or other.improves_on(best) else best

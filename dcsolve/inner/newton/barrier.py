@@ -20,8 +20,8 @@ CENTRAL = 1e10
 """A dual is kept within this factor of mu over its gap."""
 COLD = 0.1
 """From this mu on, nothing is known of which bounds are active, and all duals start alike."""
-TAU_MIN, THETA_MAX = 0.99, 1e4
-"""Wächter and Biegler's symbols, with Ipopt's values: the fraction to the boundary, and the most infeasibility."""
+TAU_MIN, THETA_MAX = 0.99, 30.0
+"""The fraction to the boundary, and how far the infeasibility may grow. Ipopt's 1e4 admits steps that are undone."""
 
 
 @dataclass

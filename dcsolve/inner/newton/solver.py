@@ -23,6 +23,8 @@ FIRMEST_START = 1e7
 """The largest first weight. It leaves five powers of ten for rho to grow by."""
 POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
 """Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
+LONG_CHAIN, CHAINED = 200, 0.6
+"""So many equalities, in all and for each variable, mostly follow one from another, and their violations add up."""
 SURE_ACCURACY = 1e-8
 """Polishing pays a factorisation for each wrong guess at the active set. Where those are long, it waits for this."""
 
@@ -38,9 +40,12 @@ class Newton(InnerSolver):
     @classmethod
     def schedule(cls, model: Model) -> Schedule:
         """A penalty gives way by little in each row, but over many equalities that leads the first iterates astray."""
-        if np.count_nonzero(model.equality) < MANY_EQUALITIES:  # a low weight is cheap, and crosses ridges
-            return Schedule(delta=COLD)
-        return Schedule(rho=min(model.rows**2 / 100, FIRMEST_START), delta=COLD)
+        equalities = int(np.count_nonzero(model.equality))
+        if equalities >= max(LONG_CHAIN, CHAINED * model.size):
+            return Schedule(rho=min(equalities**2.0, FIRMEST_START), delta=COLD)
+        if equalities >= MANY_EQUALITIES:
+            return Schedule(rho=min(model.rows**2 / 100, FIRMEST_START), delta=COLD)
+        return Schedule(delta=COLD)  # a low weight is cheap, and crosses ridges
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)

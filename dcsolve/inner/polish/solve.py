@@ -39,18 +39,21 @@ def polish(
 ) -> Polished | None:
     """None if the iterations do not reach a point that satisfies the rows."""
     solver, found = ActiveSet(model, selection, estimate, budget), None
-    iteration = 0
+    iteration, settled = 0, set[bytes]()
     while iteration < iterations:
         if budget.is_over() or not solver.measure():
             break
         if solver.is_converged():
             solver.stiffen()
             found = _result(solver)
-            if not solver.release():
+            # At a degenerate point the releases go round in a circle. The certificate can choose among its multipliers.
+            state = solver.held.tobytes() + solver.active.tobytes()
+            if state in settled or not solver.release():
                 if (finer := refined(solver)) is not solver:
                     found = _result(finer)
                 found.is_kkt_point = True
                 break
+            settled.add(state)
             solver.measure()
         elif iteration > 1 and solver.rows_hold():
             found = _result(solver)
