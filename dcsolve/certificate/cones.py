@@ -8,18 +8,11 @@ import numpy as np
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.algebra.matrix import row_maxima, scale_columns, scale_rows
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.budget import within_deadline
+from dcsolve.certificate.linear_program import linear_program
 
 DENSE_WORK = 2e8
 """The arithmetic that least squares may spend before a linear program is cheaper, its import included."""
 DENSE_CELLS = 4e7
-PATIENCE = (4.0, 16.0, 64.0)
-"""Seconds for each try at a linear program. HiGHS cannot be interrupted, so the clock is read between tries."""
-
-
-def highs_options(seconds: float) -> dict[str, float]:
-    tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    return {"time_limit": within_deadline(seconds), **tolerances}
 
 
 def never() -> bool:
@@ -76,24 +69,13 @@ class Cone:
 
     def _linear_program(self, cost: Floats, start: Floats, expired: Callable[[], bool]) -> tuple[Floats, Floats]:
         """Minimise the cost over the cone within a box. The duals then leave the least residual."""
-        from scipy.optimize import linprog
-
-        matrix, equal, gain = self.matrix.to_scipy(), self.is_equality, 1e3 / (largest(cost) or 1.0)
-        box = np.column_stack([-1.0 * self.is_free, np.ones(len(cost))])
-        rows = matrix[~equal], np.zeros((~equal).sum()), matrix[equal], np.zeros(equal.sum())
-        for seconds in PATIENCE:
-            if expired():
-                break
-            found = linprog(gain * cost, *rows, bounds=box, options=highs_options(seconds))
-            if found.status == 0:
-                y = np.empty(len(equal))
-                y[~equal], y[equal] = np.maximum(-found.ineqlin.marginals, 0.0), -found.eqlin.marginals
-                z = np.clip(found.x, box[:, 0], 1.0)
-                gained = -cost @ z
-                return y / gain, z * gained / (z @ z) if gained > 1e-13 * (np.abs(cost) @ np.abs(z)) else 0 * z
-            if found.status != 1:
-                break
-        return start, np.zeros(len(cost))
+        gain, lower = 1e3 / (largest(cost) or 1.0), -1.0 * self.is_free
+        rows = self.matrix, np.zeros(len(start)), self.is_equality
+        if expired() or (found := linear_program(gain * cost, *rows, lower, np.ones(len(cost)))) is None:
+            return start, np.zeros(len(cost))
+        z = np.clip(found[0], lower, 1.0)
+        gained = -cost @ z
+        return found[1] / gain, z * gained / (z @ z) if gained > 1e-13 * (np.abs(cost) @ np.abs(z)) else 0 * z
 
 
 def _least_squares(

@@ -7,8 +7,9 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest
 from dcsolve.algebra.matrix import add, assemble_sparse, row_maxima, scale_columns, scale_rows, sparse
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.certificate.cones import PATIENCE, Cone, highs_options
+from dcsolve.certificate.cones import Cone
 from dcsolve.certificate.estimate import Multipliers
+from dcsolve.certificate.linear_program import linear_program
 from dcsolve.certificate.scaling import column_units
 from dcsolve.certificate.subgradients import with_typical_slopes
 from dcsolve.checker.evaluation import Evaluation
@@ -106,22 +107,12 @@ def _by_cone(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Flo
 
 def _by_linear_program(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Minimise the sum of the violations."""
-    from scipy.optimize import linprog
-
     height, n = matrix.shape
-    slack = Sparse.identity(height)
-    table = assemble_sparse(
-        (height, n + 2 * height), [(0, 0, matrix), (0, n, -slack), (0, n + height, slack)]
-    ).to_scipy()
-    box = np.column_stack([np.append(low, np.zeros(2 * height)), np.append(high, np.full(2 * height, np.inf))])
-    options = highs_options(PATIENCE[-1])
-    rows = table[~equal], -values[~equal], table[equal], -values[equal]
-    found = linprog(np.append(np.zeros(n), np.ones(2 * height)), *rows, bounds=box, options=options)
-    if found.status != 0:
-        return np.zeros(n), np.zeros(height)
-    weights = np.empty(height)
-    weights[~equal], weights[equal] = np.maximum(-found.ineqlin.marginals, 0.0), -found.eqlin.marginals
-    return found.x[:n], weights
+    slack, zeros = Sparse.identity(height), np.zeros(2 * height)
+    table = assemble_sparse((height, n + 2 * height), [(0, 0, matrix), (0, n, -slack), (0, n + height, slack)])
+    box = np.append(low, zeros), np.append(high, zeros + np.inf)
+    found = linear_program(np.append(np.zeros(n), zeros + 1), table, -values, equal, *box)
+    return (np.zeros(n), np.zeros(height)) if found is None else (found[0][:n], found[1])
 
 
 class LeastViolation:

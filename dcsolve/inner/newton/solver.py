@@ -23,6 +23,8 @@ FIRMEST_START = 1e7
 """The largest first weight. It leaves five powers of ten for rho to grow by."""
 POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
 """Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
+POLE_VIOLATION = 1e-4
+"""Beyond it, a larger rho may keep the iterates from that pole."""
 LONG_CHAIN, CHAINED = 200, 0.6
 """So many equalities, in all and for each variable, mostly follow one from another, and their violations add up."""
 SURE_ACCURACY = 1e-8
@@ -123,9 +125,9 @@ class Newton(InnerSolver):
                 barrier.restore()
             if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.elastic[rows]) > runaway:
                 return "diverged"
-            if self._directions.shift > POLE_SHIFT and barrier.now.evaluation.values[0] < pit:
-                if largest(barrier.now.elastic[rows]) > WARM_MU:
-                    return "diverged"
+            is_at_pole = self._directions.shift > POLE_SHIFT and barrier.now.evaluation.values[0] < pit
+            if is_at_pole and largest(barrier.now.elastic[rows]) > POLE_VIOLATION:
+                return "diverged"
         return "unfinished"
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
