@@ -19,7 +19,7 @@ def test_a_signal_ends_it_between_iterations():
     program = random.normal(size=40), *rows, np.full(40, -9.0), np.full(40, 9.0)
     assert linear_program(*program) is not None
     budget = Budget()
-    budget.is_over = lambda: polls.append(0) or len(polls) > 3
+    budget.is_over = lambda: polls.append(0) or len(polls) > 1
     with running(budget):
         assert linear_program(*program) is None
-    assert len(polls) < 10
+    assert len(polls) == 2
