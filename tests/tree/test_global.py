@@ -233,6 +233,14 @@ def test_a_doctored_quadratic_step_is_rejected(quadratic_proofs, kind, key, chan
     assert not dcsolve.verify(problem, result).accepted
 
 
+def test_ranges_with_an_infinite_end_are_no_obstacle():
+    """Twice the first row and the second give y + z <= 3 - 3x, which no row does alone. So x = 1/2 is best."""
+    variables = {"x": {"lower": 0, "upper": 1}, "y": {"lower": 0}, "z": {"lower": 0}}
+    rows = ["2*y - z <= 1 - x", "3*z - 3*y <= 1 - x"]
+    result = solved({"variables": variables, "maximize": "x*(y + z)", "subject_to": rows}, search=0)
+    assert result["certificate"]["optimality"] == "global" and result["objective"] == pytest.approx(0.75)
+
+
 def test_a_count_in_the_objective_is_bounded():
     variables = {"x": {"shape": 3, "lower": -3, "upper": 3}}
     result = solved({"variables": variables, "minimize": "sum_squares(x - [2, 0.5, -1.5]) + card(x)"}, search=0)

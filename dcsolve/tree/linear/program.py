@@ -1,13 +1,13 @@
 """The linear program of a box, on HiGHS. Each column is scaled to its range, so no unit is assumed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
 import highspy
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask, scatter
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import within_deadline
 from dcsolve.checker.bound.box import Box, LinearRows
 from dcsolve.checker.evaluation import ROUNDING
@@ -29,6 +29,9 @@ SLACK = 8 * ROUNDING
 """More than the checker charges a row, so that it can confirm what the engine finds infeasible."""
 UNSEEN = 1e-10
 """A slack below this is within the engine's own tolerance."""
+TILT = 1e-8
+"""What a sum of rows leaves on a column with one infinite end must keep its sign, despite rounding. So each row is
+loosened by this share of its terms in such columns. An equality then takes two rows, and no basis is kept."""
 
 Basis = tuple[bytes, bytes]
 """The status of each column, and of each row."""
@@ -60,16 +63,28 @@ class LinearProgram:
         lower, upper = ((end - self._origin) / np.where(widths > 0, self._units, 1.0) for end in (box.lower, box.upper))
         if free is not None:
             self._units[free], lower[free], upper[free] = self._units[free] or 1.0, -np.inf, np.inf
-        self._factors = np.zeros(0)
+        self._outwards = np.isinf(upper) * 1.0 - np.isinf(lower)
+        self._factors, self._sources, self._count = np.zeros(0), np.zeros(0, np.intp), 0
         self._highs.clearModel()
         self._highs.addVars(count, lower, upper)
         self.add(rows)
-        if basis is not None:
+        if basis is not None and self._count == len(self._sources):
             start = highspy.HighsBasis()
             start.col_status, start.row_status = ([_STATUSES[status] for status in own] for own in basis)
             self._highs.setBasis(start)
 
     def add(self, rows: LinearRows) -> None:
+        first, self._count = self._count, self._count + rows.count
+        if not self._outwards.any():
+            self._add(rows, first + np.arange(rows.count), 1.0)
+            return
+        is_twice = rows.equality & (scatter(rows.rows, np.abs(self._outwards[rows.columns]), rows.count) > 0)
+        self._add(replace(rows, equality=rows.equality & ~is_twice), first + np.arange(rows.count), 1.0)
+        own, twice = is_twice[rows.rows], np.flatnonzero(is_twice)
+        mirrored = twice.searchsorted(rows.rows[own]), rows.columns[own], -rows.values[own], np.zeros(len(twice), bool)
+        self._add(LinearRows(*mirrored), first + twice, -1.0)
+
+    def _add(self, rows: LinearRows, sources: Indices, sign: float) -> None:
         values, constants = rows.values * self._units[rows.columns], rows.values * self._origin[rows.columns]
         constant, slack = (scatter(rows.rows, own, rows.count) for own in (constants, SLACK * np.abs(constants)))
         largest = slack.copy()
@@ -79,9 +94,10 @@ class LinearProgram:
         upper = np.nan_to_num((slack - constant) * factors, nan=np.inf, posinf=np.inf)
         lower = np.where(rows.equality & np.isfinite(upper), (-slack - constant) * factors, -np.inf)
         values = np.nan_to_num(values * factors[rows.rows])
+        values -= TILT * np.abs(values) * self._outwards[rows.columns]
         starts = rows.rows.searchsorted(np.arange(rows.count)).astype(np.int32)
         self._highs.addRows(rows.count, lower, upper, len(values), starts, rows.columns.astype(np.int32), values)
-        self._factors = np.append(self._factors, factors)
+        self._factors, self._sources = np.append(self._factors, sign * factors), np.append(self._sources, sources)
 
     def minimise(self, column: int, sign: float = 1.0, *, primal: bool = False) -> Solution | None:
         """None if the engine gives no answer. The primal method suits a basis of another objective."""
@@ -95,16 +111,20 @@ class LinearProgram:
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             found = highs.getSolution()
-            weights = -np.array(found.row_dual) * self._factors * self._units[column]
+            weights = self._weights(found.row_dual) * self._units[column]
             point = self._origin + self._units * np.array(found.col_value)
             return Solution(weights, point) if np.isfinite(weights).all() else None
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             _, has_ray, ray = highs.getDualRay()
-            weights = -np.array(ray) * self._factors
-            return Solution(weights) if has_ray and np.isfinite(weights).all() else None
+            return Solution(weights) if has_ray and np.isfinite(weights := self._weights(ray)).all() else None
         return None
 
-    def basis(self, kept: Mask) -> Basis:
+    def _weights(self, duals: Any) -> Floats:
+        return scatter(self._sources, -np.array(duals) * self._factors, self._count)
+
+    def basis(self, kept: Mask) -> Basis | None:
         """For the program with only the rows that are kept."""
+        if self._count != len(self._sources):
+            return None
         found = self._highs.getBasis()
         return bytes(map(int, found.col_status)), bytes(map(int, compress(found.row_status, kept.tolist())))
