@@ -27,6 +27,8 @@ SUITES = (
     "public",
     "proofs",
     "scale",
+    "plants",
+    "deadlines",
     "fits",
     "plans",
     "cvxpy",
@@ -79,6 +81,8 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       public        standard files: default plain starts search ipopt ipopt-starts slsqp scip
       proofs        global optima of the standard files: default scip
       scale         large problems against a tenth of their data: plain two-threads ipopt
+      plants        engineering models in SI units: default ipopt
+      deadlines     time limits and signals in the middle of long steps: default
       cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
       fits          estimation at real sizes, each beside its usual tool: default specialist
       plans         models with integers: default scip, and linear ones: search highs

@@ -148,7 +148,3 @@ def hydro_cascade(random: Generator, size: float) -> pyo.ConcreteModel:
         model.rows.add(volume[d, hours[-1]] >= 0.7 * capacities[d])
     model.cost = pyo.Objective(expr=-revenue)
     return model
-
-
-FEASIBLE = (gas_network, feeder, reactor, rocket, hot_plate, hydro_cascade)
-OVERLOADED = (overloaded_gas_network, overloaded_feeder)

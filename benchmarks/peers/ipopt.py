@@ -1,7 +1,7 @@
 """Ipopt from CasADi's wheel, with exact first and second derivatives."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,35 @@ def on_circles(instance: Instance, time_limit: float) -> Record:
     return built | _run(
         solver, instance.assess, lambda x: {"c": x[:-1].reshape(n, 2), "r": x[-1]}, x0=start, lbx=0, lbg=0
     )
+
+
+class NlFile:
+    """A smooth model as CasADi reads it."""
+
+    def __init__(self, path: str) -> None:
+        import casadi
+
+        file = self._file = casadi.NlpBuilder()
+        file.import_nl(path)
+        x = casadi.vertcat(*file.x)
+        self._model = {"x": x, "f": file.f, "g": casadi.vertcat(*file.g)}
+        values = casadi.Function("values", [x], [file.f, self._model["g"]]).expand()
+        x = casadi.SX.sym("x", x.numel())
+        objective, rows = values(x)
+        terms = casadi.mtimes(casadi.fabs(casadi.jacobian(rows, x)), casadi.fabs(x))
+        self._measures = casadi.Function("measures", [x], [objective, rows, terms])
+
+    def assess(self, variables: Mapping[str, Any]) -> tuple[float, float]:
+        """The objective, and the worst violation of a row or bound relative to its terms."""
+        file, x = self._file, np.ravel(variables["x"])
+        objective, rows, terms = (part.full().ravel() for part in self._measures(x))
+        values, sizes = np.append(rows, x), 1 + np.append(terms, np.abs(x))
+        gaps = np.maximum(np.append(file.g_lb, file.x_lb) - values, values - np.append(file.g_ub, file.x_ub))
+        return float(objective[0]), float((gaps / sizes).max(initial=0.0))
+
+    def solve(self, time_limit: float) -> Record:
+        file, solver = self._file, _solver(self._model, time_limit, expand=True)
+        return _run(solver, self.assess, x0=file.x_init, lbx=file.x_lb, ubx=file.x_ub, lbg=file.g_lb, ubg=file.g_ub)
 
 
 def _solver(model: dict[str, Any], time_limit: float, **options: Any) -> Any:

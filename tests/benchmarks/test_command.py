@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from benchmarks.__main__ import SUITES, main
+from benchmarks.suites import plants
 
 
 def run(folder, *arguments):
@@ -35,6 +36,13 @@ def test_scale_reads_back_the_problem_that_it_wrote(tmp_path):
     assert (record["status"], record["verified"]) == ("solved", True)
     assert record["objective"] == pytest.approx(record["claimed_objective"])
     assert record["objective"] == pytest.approx(38e-6, rel=0.6)  # noise in 40 rows, less 2 that are fitted
+
+
+def test_a_plant_is_judged_by_another_reader_of_its_file():
+    pytest.importorskip("casadi")
+    ours, theirs = (plants.measure("rocket", 0, 0.05, solver, 10) for solver in ("default", "ipopt"))
+    assert ours["status"] == "solved" and ours["violation"] < 1e-12
+    assert ours["objective"] == pytest.approx(theirs["objective"], rel=1e-5)
 
 
 def test_with_no_records_no_target_is_met(tmp_path, shared):
