@@ -164,6 +164,8 @@ def call(function: Function, arguments: list[Operand], keywords: dict[str, Opera
             return paired(*(calls.call(function, [z, *part(others, one)], {}) for one in ("real", "imag")))
         case "quad_form":
             return _hermitian_form(z, others[0])
+        case "matrix_frac" if 0 < len(z.shape) < 3 and len(others[0].shape) == 2 and not item_count([z, *others]):
+            return calls.call(function, [_stacked(z), real_form(paired(*_parts(others[0])))], {})
         case "lstsq" if len(z.shape) == 2 and 0 < len(others[0].shape) < 3 and not item_count([z, *others]):
             # A real matrix has a real form too.
             solution = calls.call(function, [real_form(paired(*_parts(z))), _stacked(others[0])], {}).value

@@ -21,6 +21,10 @@ MODELS = {
     "complex": ({"complex": True}, lambda X: (cp.normNuc(X) + cp.sum_squares(X - H - B), [])),
     "norms": ({}, lambda X: (cp.normNuc(X - B) + 2 * cp.norm(X, 2), [])),
     "volume": ({"PSD": True}, lambda X: (cp.trace(B @ B.T @ X) - cp.log_det(X), [X << np.eye(3)])),
+    "complex inverse": (
+        {"hermitian": True},
+        lambda X: (cp.matrix_frac(H[0], X) + cp.sum_squares(X - 2 * np.eye(3)), []),
+    ),
     "inverses": ({"symmetric": True}, lambda X: (cp.tr_inv(X) + cp.matrix_frac(B[0], X) + cp.trace(X), [])),
 }
 

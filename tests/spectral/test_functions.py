@@ -81,12 +81,13 @@ def test_a_projection_is_a_subgradient_at_what_it_leaves(operation):
         assert y @ z <= dense(operation.jacobian(z))[0] @ z + 1e-12
 
 
-def test_the_checkers_hessian_of_a_matrix_fraction():
-    function = matrices.MatrixFraction(3, 2)
-    a = np.random.default_rng(0).normal(size=15) + np.append(np.zeros(6), 9 * np.eye(3))
-    blocks = {(i, j): block.matrix for i, j, block in function.hessian(np.split(a, [6]), np.ones(1))}
-    wanted = differences(lambda b: np.hstack([one.weights for one in function.jacobians(np.split(b, [6]))]), a)
-    np.testing.assert_allclose(np.block([[blocks[i, j] for j in (0, 1)] for i in (0, 1)]), wanted, atol=1e-8)
+def test_a_stated_gradient_of_a_matrix_fraction_must_be_true_in_every_entry():
+    function, lines = matrices.MatrixFraction(3, 2), np.array([[1e-9], [1], [1e9]])
+    plain = np.random.default_rng(0).normal(size=15) + np.append(np.zeros(6), 9 * np.eye(3))
+    a = plain * np.append(lines * np.ones(2), lines * lines.T)
+    gradient = function.subgradient(a)
+    assert function.misfit(a, 1e-13 * abs(a), gradient) < 0.1
+    assert min(function.misfit(a, 1e-13 * abs(a), gradient * (1 + 1e-7 * one)) for one in np.eye(15)) > 1
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import Function, HessianBlock, Interval
-from dcsolve.checker.maps import LinearMap, MatrixProduct, SegmentSums
+from dcsolve.checker.functions.base import TINY, Function, Interval
+from dcsolve.checker.maps import LinearMap, SegmentSums
 
 ALIKE_LINES = 1e4
 """Lines of a matrix whose diagonal entries differ by less than this factor count as being in one unit."""
 
 
 class Spectral(Function):
-    """A convex or concave function of the eigenvalues or singular values of one matrix.
+    """A convex or concave function that is computed from a decomposition of one matrix.
 
     A decomposition is exact only for a matrix that is near in norm, and at a repeated eigenvalue its basis is
     arbitrary. So a witness states the gradient, or a subgradient, as a matrix, and `misfit` tests it.
@@ -220,44 +220,55 @@ class LogDet(Spectral):
         return -np.ones(1)
 
 
-class MatrixFraction(Function):
-    """`trace(X.T @ inv(P) @ X)` of the arguments X and P, for a positive definite P."""
+class MatrixFraction(Spectral):
+    """`trace(X.T @ inv(P) @ X)` for a positive definite P, whose entries follow those of X.
 
-    name, size = "matrix_frac", 1
+    Its gradient is 2 Z and -Z Z', where P Z = X. Each line is measured by its diagonal entry of P.
+    """
+
+    name = "matrix_frac"
 
     def __init__(self, order: int, count: int) -> None:
-        self.order, self.count = order, count
+        self.height, self.width, self.count = order, order + count, count
 
     @property
     def parameters(self) -> tuple[object, ...]:
-        return self.order, self.count
+        return self.height, self.count
 
-    def _solved(self, arguments: Sequence[Floats]) -> Floats:
-        factor = _cholesky(arguments[1], self.order)
-        return np.linalg.solve(factor.T, np.linalg.solve(factor, arguments[0].reshape(self.order, self.count)))
+    def _parts(self, entries: Floats) -> tuple[Floats, Floats]:
+        sides, square = np.split(entries, [self.height * self.count])
+        return sides.reshape(self.height, -1), _symmetric(square.reshape(self.height, -1))
+
+    def _solved(self, argument: Floats) -> Floats:
+        X, P = self._parts(argument)
+        factor = _cholesky(P, self.height)
+        return np.linalg.solve(factor.T, np.linalg.solve(factor, X))
 
     def value(self, arguments: Sequence[Floats]) -> Floats:
-        return np.array([arguments[0] @ self._solved(arguments).ravel()])
+        return np.array([np.vdot(self._parts(arguments[0])[0], self._solved(arguments[0]))])
 
-    def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
-        solved = self._solved(arguments)
-        return [SegmentSums(part.size, part.reshape(1, -1)) for part in (2 * solved, -solved @ solved.T)]
+    def subgradient(self, argument: Floats) -> Floats:
+        return np.append(2 * (Z := self._solved(argument)), -Z @ Z.T)
 
     def jacobian_terms(self, arguments: Sequence[Floats], jacobians: list[LinearMap]) -> list[LinearMap]:
-        sizes = np.abs(self._solved(arguments))
-        return [SegmentSums(part.size, part.reshape(1, -1)) for part in (2 * sizes, sizes @ sizes.T)]
+        units = np.sqrt(self._parts(arguments[0])[1].diagonal())[:, None]
+        lengths = np.linalg.norm(self._solved(arguments[0]) * units, axis=0)
+        return [self.linear(np.append(2 * lengths / units, lengths @ lengths / units / units.T))]
 
-    def hessian(self, arguments: Sequence[Floats], weights: Floats) -> list[HessianBlock]:
-        # Along (dX, dP) it is twice the fraction of dX - sym(dP) Z, where Z solves P Z = X.
-        order, solved = self.order, self._solved(arguments)
-        by_matrix = np.einsum("ia,bc->icab", np.eye(order), solved)
-        by_matrix = (by_matrix + by_matrix.swapaxes(2, 3)).reshape(solved.size, -1) / -2
-        sides = np.eye(solved.size), by_matrix
-        middle = 2 * weights[0] * np.kron(_inverse(arguments[1], order), np.eye(self.count))
-        return [(i, j, MatrixProduct(sides[i].T @ middle @ sides[j])) for i in (0, 1) for j in (0, 1)]
+    def misfit(self, argument: Floats, allowances: Floats, subgradient: Floats) -> float:
+        (X, P), (X_room, P_room), (twice, outer) = map(self._parts, (argument, allowances, subgradient))
+        units, skew = np.sqrt(P.diagonal())[:, None], subgradient[X.size :] - outer.ravel()
+        lengths = np.linalg.norm((Z := twice / 2) * units, axis=0)
+        residuals = np.linalg.norm((P @ Z - X) / units, axis=0)
+        rooms = np.linalg.norm(X_room / units, axis=0) + _length(P_room / units / units.T) * lengths
+        miss = _length((np.abs(outer + Z @ Z.T) + np.abs(skew).reshape(P.shape)) * units * units.T)
+        shares = np.append(residuals, miss) / np.maximum(np.append(rooms, _rounding_of(self) * lengths @ lengths), TINY)
+        return float(shares.max())
 
-    def pattern(self) -> list[LinearMap]:
-        return [SegmentSums(self.order * self.count), SegmentSums(self.order**2)]
+    def sensitivity(self, argument: Floats, allowances: Floats) -> Floats:
+        (X_room, P_room), Z = self._parts(allowances), np.abs(self._solved(argument))
+        moved = np.abs(_inverse(self._parts(argument)[1], self.height)) @ (X_room + P_room @ Z)
+        return np.append(2 * moved, moved @ Z.T + Z @ moved.T)
 
     def image(self, intervals: Sequence[Interval]) -> Interval:
         return np.zeros(1), np.array([np.inf])

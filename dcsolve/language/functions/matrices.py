@@ -11,7 +11,6 @@ from dcsolve.language.affine import Value, negative
 from dcsolve.language.builder import call
 from dcsolve.language.functions.smooth import sum_squares
 from dcsolve.language.functions.table import function
-from dcsolve.language.limits import reserve
 
 
 def _sides(x: Value, name: str) -> tuple[int, int]:
@@ -94,8 +93,7 @@ def matrix_frac(x: Value, P: Value) -> Value:
         )
     if not isinstance(P, Formula):
         return sum_squares(affine.premultiply(_inverse_factor(P), x))
-    reserve(float(x.size + P.size) ** 2)  # its Hessian is dense
-    return call(MatrixFraction(order, x.size // order), [x, P], ())
+    return call(MatrixFraction(order, x.size // order), [affine.concatenate([*map(affine.flatten, (x, P))])], ())
 
 
 def _inverse_factor(matrix: Floats) -> Floats:
