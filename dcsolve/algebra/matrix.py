@@ -107,10 +107,10 @@ def times_absolute(vector: Floats, matrix: Matrix) -> Floats:
     """`vector @ abs(matrix)`, with no copy of a large matrix."""
     if stored(matrix).size <= CHUNK:
         return vector @ magnitudes(matrix)
-    pulled = np.zeros(matrix.shape[1])
+    product = np.zeros(matrix.shape[1])
     for rows, chunk in _absolute_chunks(matrix):
-        pulled += vector[rows] @ chunk
-    return pulled
+        product += vector[rows] @ chunk
+    return product
 
 
 def _absolute_chunks(matrix: Matrix) -> Iterator[tuple[slice, Any]]:

@@ -121,12 +121,14 @@ class Piecewise:
         """A global minimiser of `steps * f(t) + (t - a)^2 / 2`; NaN if that has no lower bound."""
         low, high = _ends(self.breakpoints)
         pieces, a = self.coefficients * steps[:, None, None], a[:, None]
-        curvatures, pulls = 1 + 2 * pieces[..., 2], a - pieces[..., 1]
+        curvatures, linear_terms = 1 + 2 * pieces[..., 2], a - pieces[..., 1]
         # A piece that is not strictly convex is least at an end, and each end is also that of a neighbour.
-        tried = np.where(curvatures > 0, np.clip(pulls / curvatures, low, high), np.where(low > -np.inf, low, high))
+        tried = np.where(
+            curvatures > 0, np.clip(linear_terms / curvatures, low, high), np.where(low > -np.inf, low, high)
+        )
         values = np.where(np.isfinite(tried), polynomial_at(pieces, tried) + (tried - a) ** 2 / 2, np.inf)
         best = tried[np.arange(len(tried)), values.argmin(axis=1)]
-        tails, outwards = curvatures[:, [0, -1]], pulls[:, [0, -1]] * [-1, 1]
+        tails, outwards = curvatures[:, [0, -1]], linear_terms[:, [0, -1]] * [-1, 1]
         is_unbounded = ((tails < 0) | ((tails == 0) & (outwards > 0))).any(axis=1)
         return np.where(is_unbounded, np.nan, np.where(np.isfinite(best), best, a[:, 0]))
 

@@ -22,7 +22,7 @@ class Window:
     def times(self, vector: Floats) -> Floats:
         return self.matrix @ vector
 
-    def pulled(self, weights: Floats) -> Floats:
+    def transposed_times(self, weights: Floats) -> Floats:
         return weights @ self.matrix
 
     def absolute_times(self, vector: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Stripe(Window):
     def absolute_times(self, vector: Floats) -> Floats:
         return vector if self._factors is None else np.abs(self._factors) * vector
 
-    def pulled(self, weights: Floats) -> Floats:
+    def transposed_times(self, weights: Floats) -> Floats:
         return self.times(weights)
 
     def absolute_pulled(self, weights: Floats) -> Floats:

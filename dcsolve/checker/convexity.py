@@ -84,13 +84,13 @@ class Convexity:
 
     def _of_call(self, node: Call) -> Mask:
         function, local = node.function, self.local
-        is_bent = any(argument in self._doubts for argument in node.arguments)
+        has_nonlinear_argument = any(argument in self._doubts for argument in node.arguments)
         is_selected = local is not None and function.is_piecewise_affine
-        needs_bounds = is_bent or not (function.is_quadratic or isinstance(function, Kink))
+        needs_bounds = has_nonlinear_argument or not (function.is_quadratic or isinstance(function, Kink))
         intervals = [self._interval(argument) for argument in node.arguments] if needs_bounds else []
         shape = function.convexity(intervals)
         counts = ones_where(np.array([shape <= 0, shape >= 0]) & (not is_selected))
-        if is_bent and not counts.all():
+        if has_nonlinear_argument and not counts.all():
             reads = (
                 [step for _, step in local.derivatives.bounds[node]] if local and is_selected else function.pattern()
             )

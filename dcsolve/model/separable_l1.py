@@ -41,7 +41,7 @@ class SeparableL1:
         total = np.zeros(size)
         for number, stage in self.stages.items():
             block = stage.strengths
-            total[block.columns] += block.pulled(adjoints[spans[number]][block.rows])
+            total[block.columns] += block.transposed_times(adjoints[spans[number]][block.rows])
         return total
 
 

@@ -22,7 +22,7 @@ def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) ->
     """
     evaluation: TapeEvaluation | None = None
     units: dict[int, Floats] = {}
-    reaches = np.concatenate([scale, np.zeros(tape.length - tape.inputs)])
+    extents = np.concatenate([scale, np.zeros(tape.length - tape.inputs)])
     is_curved = np.zeros(tape.length, bool)
     for number, stage in enumerate(tape.stages):
         argument = stage.argument
@@ -33,11 +33,11 @@ def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) ->
             is_curved[stage.span], evaluation = True, evaluation or evaluate(tape, probe)
             moves = finite(absolute_times(evaluation.jacobians.arguments[number], scale))
         else:
-            moves = argument.absolute(reaches)
-        reach = reaches[stage.span] = moves.reshape(stage.operation.size, -1).max(axis=1)
+            moves = argument.absolute(extents)
+        extent = extents[stage.span] = moves.reshape(stage.operation.size, -1).max(axis=1)
         low, high = RESCALED if is_rescaled else ORDINARY
-        if (is_odd := (reach > 0) & ((reach < low) | (reach > high))).any():
-            units[number] = np.exp2(np.log2(np.where(is_odd, reach, 1.0)).round())
+        if (is_odd := (extent > 0) & ((extent < low) | (extent > high))).any():
+            units[number] = np.exp2(np.log2(np.where(is_odd, extent, 1.0)).round())
     if not units:
         return tape, units
     spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])

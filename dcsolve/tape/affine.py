@@ -112,7 +112,7 @@ class Affine:
         reached = []
         for source, block in zip(self._sources, self._windows, strict=True):
             if len(own := weights[block.rows]) != 1 or own[0]:
-                adjoints[block.columns] += block.pulled(own)
+                adjoints[block.columns] += block.transposed_times(own)
                 reached.append(source)
         return reached
 

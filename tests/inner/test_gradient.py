@@ -43,7 +43,7 @@ def test_the_dual_solve_minimises_the_model(power, rows):
 
 
 @pytest.mark.parametrize("text", ["capped_l1(x, 0.5)", "norm1(x) - sum(pos(abs(x) - 0.5))"])
-def test_a_retreat_gains_the_cap(text):
+def test_a_step_to_zero_gains_the_cap(text):
     model = Model(Program.of(dcsolve.load({"variables": {"x": 4}, "minimize": f"3 * ({text})"})))
     (prox,) = find_nonconvex_proxes(model, lift_of(model, is_direct=True).separable_l1)
     assert_allclose(prox.gains(model.evaluate(np.array([2, 0.2, -0.7, 0])), np.ones(1)), [1.5, 0, 1.5, 0])

@@ -64,7 +64,7 @@ class VariableMetric(Gradient):
         if self._factor is None:
             return at
         origin = np.zeros(len(at.point))
-        return replace(at, point=origin, slopes=self._factor.forward_rows(at.slopes), reach=origin + 1)
+        return replace(at, point=origin, slopes=self._factor.forward_rows(at.slopes), scaling=origin + 1)
 
     def _landing(self, evaluation: TapeEvaluation, response: Response) -> Floats:
         if self._factor is None:

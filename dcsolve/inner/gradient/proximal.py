@@ -17,9 +17,9 @@ GAP = 1e-3
 class Linearisation:
     """Output i at x + d is modelled as
 
-        values[i] + slopes[i] @ d + strengths[i] @ (|x + d - corners| - |x - corners|) + curvatures[i] * |d|^2 / 2,
+        values[i] + slopes[i] @ d + strengths[i] @ (|x + d - c| - |x - c|) + curvatures[i] * |d|^2 / 2,
 
-    where |d|^2 is the sum of d^2 / reach.
+    where c holds the breakpoints, and |d|^2 is the sum of d^2 / scaling.
     """
 
     point: Floats
@@ -27,7 +27,7 @@ class Linearisation:
     slopes: Floats
     strengths: Floats | None
     breakpoints: Floats
-    reach: Floats
+    scaling: Floats
     box: tuple[Floats, Floats] | None
 
 
@@ -67,18 +67,21 @@ class ProximalModel:
         curvature = float(np.abs(weights).dot(curvatures))
         weights = weights / (curvature or np.nan)
         if at.strengths is None:
-            point = at.point - weights.dot(at.slopes) * at.reach
+            point = at.point - weights.dot(at.slopes) * at.scaling
         else:
-            pulled, threshold = self._offset - weights.dot(at.slopes) * at.reach, weights.dot(at.strengths) * at.reach
-            point = at.breakpoints + (pulled - np.minimum(np.maximum(pulled, -threshold), threshold))
+            unshrunk, threshold = (
+                self._offset - weights.dot(at.slopes) * at.scaling,
+                weights.dot(at.strengths) * at.scaling,
+            )
+            point = at.breakpoints + (unshrunk - np.minimum(np.maximum(unshrunk, -threshold), threshold))
         if at.box is not None:
             point = np.minimum(np.maximum(point, at.box[0]), at.box[1])
         return self._response(multipliers, point, curvatures, curvature)
 
-    def retreated(self, response: Response, gains: Floats, curvatures: Floats) -> Response | None:
-        """The response with coordinates put on their corners where that gains more than the model loses, if any."""
+    def thresholded(self, response: Response, gains: Floats, curvatures: Floats) -> Response | None:
+        """The response with coordinates put on their breakpoints where that gains more than the model loses, if any."""
         at = self.at
-        is_better = 2 / response.curvature * gains * at.reach > (response.point - at.breakpoints) ** 2
+        is_better = 2 / response.curvature * gains * at.scaling > (response.point - at.breakpoints) ** 2
         is_better &= response.point != at.breakpoints
         if at.box is not None:
             is_better &= (at.box[0] <= at.breakpoints) & (at.breakpoints <= at.box[1])
@@ -90,7 +93,7 @@ class ProximalModel:
     def _response(self, multipliers: Floats, point: Floats, curvatures: Floats, curvature: float) -> Response:
         at = self.at
         step = point - at.point
-        linear, length = at.values + at.slopes.dot(step), float(step.dot(step / at.reach))
+        linear, length = at.values + at.slopes.dot(step), float(step.dot(step / at.scaling))
         if at.strengths is not None:
             linear += at.strengths.dot(np.abs(point - at.breakpoints) - self._distance)
         ascent = linear[1:] + 0.5 * length * curvatures[1:]
@@ -107,15 +110,15 @@ class ProximalModel:
     def _hessian(self, response: Response, curvatures: Floats) -> Floats:
         """Minus the dual function's Hessian."""
         at, point = self.at, response.point
-        slopes, reach = at.slopes[1:], at.reach
+        slopes, scaling = at.slopes[1:], at.scaling
         if at.strengths is not None:
             sides = np.sign(point - at.breakpoints)
-            slopes, reach = slopes + at.strengths[1:] * sides, reach * ((sides != 0) | self._is_smooth)
+            slopes, scaling = slopes + at.strengths[1:] * sides, scaling * ((sides != 0) | self._is_smooth)
         if at.box is not None:
-            reach = reach * ((point > at.box[0]) & (point < at.box[1]))
+            scaling = scaling * ((point > at.box[0]) & (point < at.box[1]))
         if np.count_nonzero(curvatures[1:]):
-            slopes = slopes + curvatures[1:, None] * (response.step / at.reach)
-        hessian = (slopes * reach).dot(slopes.T) / response.curvature
+            slopes = slopes + curvatures[1:, None] * (response.step / at.scaling)
+        hessian = (slopes * scaling).dot(slopes.T) / response.curvature
         power, own = self.merit.power, hessian.ravel()[:: len(hessian) + 1][: self.rows]
         if power == 2:
             own += 0.5 / self.merit.rho
@@ -159,10 +162,12 @@ class ProximalModel:
             if not abs(ascent) > self._room(response, abs(dual)) or dual == (high if ascent > 0 else low):
                 break
             left, right = (dual, right) if ascent > 0 else (left, dual)
-            bend = max(float(self._hessian(response, curvatures)[0, 0]), _floor(abs(ascent), abs(dual)))
-            trial = min(max(dual + ascent / bend, low), high)
+            second_derivative = max(float(self._hessian(response, curvatures)[0, 0]), _floor(abs(ascent), abs(dual)))
+            trial = min(max(dual + ascent / second_derivative, low), high)
             if attempt < 2 and self.at.strengths is not None and dual > 0:
-                trial = max(trial, 0.4 * dual)  # far below the root everything leaves its corner, and steps are short
+                trial = max(
+                    trial, 0.4 * dual
+                )  # far below the root everything leaves its breakpoint, and steps are short
             if trial != dual and not left < trial < right:
                 trial = (left + right) / 2
             if not abs(trial - dual) > 1e-13 * abs(dual):

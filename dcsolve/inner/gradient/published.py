@@ -51,7 +51,7 @@ class PublishedStep(Gradient):
 
     def _convex_curvature(self, evaluation: TapeEvaluation, weights: Floats) -> float:
         """The largest eigenvalue of the Hessian of an output's phi."""
-        pairs, units, size = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._reach), self.lift.size
+        pairs, units, size = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._scaling), self.lift.size
 
         def times(vector: Floats) -> Floats:
             return units * sum((inner @ (outer @ (units * vector))) @ outer for outer, inner in pairs)

@@ -30,7 +30,7 @@ CLEAR = 0.5
 MOST_ROWS, MOST_ENTRIES = 2_000, 1e8
 MANY_UNKNOWNS = 150
 """Below this a factorisation costs little more than a gradient, and Newton's method copes better with rows."""
-LIFTED_REACH = 1e3
+LIFTED_SCALING = 1e3
 """Lifted unknowns should only follow the others."""
 
 
@@ -49,9 +49,9 @@ class Gradient(InnerSolver):
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)
         self.lift = lift_of(model, is_direct=True)
-        self._reach = np.concatenate([model.scale**2, np.full(self.lift.size - model.size, LIFTED_REACH)])
-        self._corners = np.concatenate([self.lift.separable_l1.breakpoints, np.zeros(self.lift.size - model.size)])
-        self._retreats = [] if self.lift.lifted else find_nonconvex_proxes(model, self.lift.separable_l1)
+        self._scaling = np.concatenate([model.scale**2, np.full(self.lift.size - model.size, LIFTED_SCALING)])
+        self._breakpoints = np.concatenate([self.lift.separable_l1.breakpoints, np.zeros(self.lift.size - model.size)])
+        self._nonconvex_proxes = [] if self.lift.lifted else find_nonconvex_proxes(model, self.lift.separable_l1)
         self.restart(model)
 
     @classmethod
@@ -95,7 +95,7 @@ class Gradient(InnerSolver):
         lowest = self._merit(merit, evaluation.values)
         recent, runaway = deque([lowest], MEMORY), 1e5 * max(1.0, largest(evaluation.values[1:]))
         ending: Ending = "unfinished"
-        is_rough = bool(self._retreats and self.model.rows) and accuracy >= ROUGH
+        is_rough = bool(self._nonconvex_proxes and self.model.rows) and accuracy >= ROUGH
         for _ in range(STEPS):
             if (moved := self._step(majorant, merit, evaluation, recent)) is None:
                 ending = "stalled"
@@ -117,7 +117,7 @@ class Gradient(InnerSolver):
 
     def _keeps_pieces(self, before: TapeEvaluation, after: TapeEvaluation) -> bool:
         """Once no entry crosses its cap, the final solve does in one step what many more of these would."""
-        for prox in self._retreats:
+        for prox in self._nonconvex_proxes:
             margins = prox.margins(after)
             if np.count_nonzero(np.abs(margins) < CLEAR) or not np.count_nonzero(margins < 0):
                 return False
@@ -148,7 +148,7 @@ class Gradient(InnerSolver):
                 break
             response = model.minimise(self.multipliers, self.curvatures)
             self.multipliers = response.multipliers
-            if not attempt and (bolder := self._with_retreats(model, evaluation, response)):
+            if not attempt and (bolder := self._with_hard_thresholds(model, evaluation, response)):
                 trial = self._evaluate(majorant, bolder.point)
                 if (value := self._merit(merit, trial.values)) < recent[-1] - 1e-4 * bolder.curvature * bolder.length:
                     recent.append(value)
@@ -165,12 +165,14 @@ class Gradient(InnerSolver):
             self.curvatures[0] += max(0.0, 2 * response.curvature - self._curvature())
         return None
 
-    def _with_retreats(self, model: ProximalModel, evaluation: TapeEvaluation, response: Response) -> Response | None:
-        if not self._retreats:
+    def _with_hard_thresholds(
+        self, model: ProximalModel, evaluation: TapeEvaluation, response: Response
+    ) -> Response | None:
+        if not self._nonconvex_proxes:
             return None
         weights = np.concatenate([[1.0], response.multipliers])
-        gains = reduce(np.add, (prox.gains(evaluation, weights) for prox in self._retreats))
-        return model.retreated(response, gains, self.curvatures)
+        gains = reduce(np.add, (prox.gains(evaluation, weights) for prox in self._nonconvex_proxes))
+        return model.thresholded(response, gains, self.curvatures)
 
     def _accept(
         self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, response: Response
@@ -213,5 +215,5 @@ class Gradient(InnerSolver):
         if not math.isfinite(np.vdot(slopes, slopes)):
             slopes = np.nan_to_num(slopes, posinf=1e100, neginf=-1e100)  # a root at zero holds its argument there
         return Linearisation(
-            evaluation.point, evaluation.values, slopes, strengths, self._corners, self._reach, self._box
+            evaluation.point, evaluation.values, slopes, strengths, self._breakpoints, self._scaling, self._box
         )

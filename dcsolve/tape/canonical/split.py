@@ -40,8 +40,8 @@ def split(function: Piecewise) -> Split:
     tilts = np.where(is_tilted, first[:, 1], 0.0)
     caps, rest = _uncapped(function - Piecewise.polynomial(0.0, tilts) if tilts.any() else function)
     jumps, curvatures = rest.slope_jumps, rest.coefficients[..., 2]
-    is_bent = net(curvatures[:, 1:], -curvatures[:, :-1]) != 0
-    loses_digits = bool((((jumps != 0) & is_bent) | ((jumps < 0) & (curvatures[:, 1:] > 0))).any())
+    changes_curvature = net(curvatures[:, 1:], -curvatures[:, :-1]) != 0
+    loses_digits = bool((((jumps != 0) & changes_curvature) | ((jumps < 0) & (curvatures[:, 1:] > 0))).any())
     points, shapes = np.where(jumps != 0, rest.breakpoints, 0.0), _shapes(rest, jumps)
     weights = np.where(shapes == ABSOLUTE, jumps / 2, jumps)
     rest = _without_kinks(rest, points, shapes, weights)
