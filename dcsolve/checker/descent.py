@@ -58,16 +58,16 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
     local, is_rough = along(local, direction)
     if not local.is_finite or not improves(local, direction):
         raise Rejected("the direction does not improve the objective within the active rows")
-    is_curved = curved_outputs(local, direction != 0)[local.outputs]
-    if not is_curved[1:].any():
+    is_curved_along = curved_outputs(local, direction != 0)[local.outputs]
+    if not is_curved_along[1:].any():
         return
     slopes = Slopes(local, direction)
     is_tight = local.equality | (slopes.values >= -10 * slopes.allowed)
     is_tight[0] = False
-    falls = np.flatnonzero((is_curved & ~is_tight)[1:]) + 1
+    falls = np.flatnonzero((is_curved_along & ~is_tight)[1:]) + 1
     if len(falls) and not slopes.drift(scatter(falls, -1 / slopes.values[falls], local.rows)) < 0.1:
         is_tight[falls] = True  # a gradient that may vanish within rounding
-    if not (is_tight & is_curved).any():
+    if not (is_tight & is_curved_along).any():
         return
     if (is_tight & is_rough).any():
         raise Rejected("the direction does not leave a row that has a repeated eigenvalue")

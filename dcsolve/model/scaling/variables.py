@@ -11,10 +11,12 @@ from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
 LEAST, MOST, MOST_USUAL, LEAST_LARGEST = 1e-3, 2e6, 1e2, 1 / 30
-"""In a well scaled problem, the limits on the size of every variable, of the median one, and of the largest.
+"""In a well scaled problem, the limits on the size of every variable, of the lower quartile, and of the largest.
 
 The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
 """
+LARGE = 1e3
+"""Along curved equalities, a barrier method creeps if more than a few variables are beyond this size."""
 FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
 """In units. One variable so far from zero has the origin moved, for all that are beyond the second figure."""
 FEW = 0.05
@@ -47,8 +49,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
     is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
-    # Along curved equalities, a barrier method creeps over distances of many units.
-    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > MOST_USUAL).mean() > FEW)
+    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > LARGE).mean() > FEW)
     is_odd = (ratios < LEAST) | (ratios > MOST)
     if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
@@ -76,7 +77,9 @@ def well_scaled(program: Program, start: Floats) -> Program:
 def _are_moderate(sizes: Floats) -> bool:
     if not len(sizes):
         return True
-    return bool(sizes.min() >= LEAST and np.median(sizes) <= MOST_USUAL and LEAST_LARGEST <= sizes.max() <= MOST)
+    return bool(
+        sizes.min() >= LEAST and np.quantile(sizes, 0.25) <= MOST_USUAL and LEAST_LARGEST <= sizes.max() <= MOST
+    )
 
 
 def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
