@@ -52,7 +52,7 @@ class Candidates:
             held = loaded.held(v, HELD_ROUNDS, cutoff)
             if held.bound > cutoff or (held.status == "infeasible" and master.curved and not master.loose):
                 continue
-            weights = None if master.loose or held.duals is None else self._weights(held.duals)
+            weights = None if (master.loose and not is_priced) or held.duals is None else self._weights(held.duals)
             found = self.polish((held.points or [v])[0], by, weights, master.is_linear and not master.scope.held)
             value = min(value, found.value) if found.is_feasible else value
         return value
