@@ -25,6 +25,8 @@ SWAP_WORK = 1_000
 """Granted to swaps of support besides: each of their steps is small."""
 LEAST_WORK, MOST_WORK = 150, 8_000
 """Limits on what counts as the first solve's work. A lucky or a troubled solve says little about the next."""
+DESCENT_WORK = 600
+"""The least under `card` and curved rows, where the swaps' model is rough and each of its proposals takes a solve."""
 MOST_MATRIX_ENTRIES = 1_000
 """Moves of a few entries hardly turn the singular vectors of a larger matrix, and each costs a whole solve."""
 STRAIGHT = 60
@@ -86,7 +88,8 @@ class _Exploration:
         self.heuristics = heuristics_for(self.search)
         self.incumbent = Incumbent(self.search, solver, self.search.rounded(first, self.random))
         self.first_work, self.is_closed = work_of(solver.budget), False
-        self.usual_work = min(max(self.first_work, LEAST_WORK), MOST_WORK)
+        least = DESCENT_WORK if self.search.supports and self.search.supports.has_curved_rows else LEAST_WORK
+        self.usual_work = min(max(self.first_work, least), MOST_WORK)
 
     def is_open(self) -> bool:
         return (
@@ -109,6 +112,8 @@ class _Exploration:
 
         def is_spent() -> bool:
             """Whether less than half a solve's work is left."""
+            if search.supports and rule.is_confirmed:
+                return True
             return budget.work - began >= min((rule.multiple - 0.5) * self.usual_work, USUAL * MOST_WORK)
 
         if is_wanting():

@@ -11,6 +11,8 @@ ONE_SOLUTION, USUAL, MANY_SOLUTIONS = 2.0, 3.8, 15.0
 """Multiples of the first solve's work. On public files they cost as much as `USUAL` for all, and reach more optima."""
 SETTLED = 0.6
 """Once this share of the solves has ended at the best value, a better one is unlikely."""
+CONFIRMED = 12
+"""So many descents by swaps that end at the best value are enough, since each begins far from it."""
 ZERO = 1e-12
 """Of the scaled objective. Solutions of value zero differ by their rounding."""
 SMALL_MODEL = 50_000
@@ -30,6 +32,11 @@ class StoppingRule:
     def note(self, found: Outcome) -> None:
         if found.is_feasible and found.is_kkt_point:
             self._values.append(found.value * self._factor)
+
+    @property
+    def is_confirmed(self) -> bool:
+        best = min(self._values, default=0.0)
+        return sum(value <= best + GAIN * abs(best) + ZERO for value in self._values) >= CONFIRMED
 
     @property
     def multiple(self) -> float:

@@ -76,7 +76,8 @@ class Supports:
         self.full, self.groups, self.budget = solver.model, groups, solver.budget
         model = _without_card(self.full)
         self.model, self.solver = model, solver.on(model)
-        self._has_one_hessian = is_quadratic(model) and not curved_outputs(model)[1:].any()
+        self.has_curved_rows = bool(curved_outputs(model)[1:].any())
+        self._has_one_hessian = is_quadratic(model) and not self.has_curved_rows
         self._is_exact = self._has_one_hessian and not model.rows and not np.isfinite([model.lower, model.upper]).any()
         self._hessian: tuple[Indices, Floats] | None = None
         self._fitted: dict[bytes, Outcome] = {}
