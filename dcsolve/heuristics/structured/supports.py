@@ -12,8 +12,8 @@ SHAKEN = 0.3
 HELD_STEPS = 3
 ROUGH = 1e-7
 """The accuracy at which solves are compared."""
-RETURNS = 8
-"""The shakes end once so many inputs were held, and the solve came back to where it had been."""
+RETURNS = 2
+"""The shakes end once so many have come back to where they began."""
 EFFORT, MOST_SHAKES = 4, 12
 """The shakes since the last gain may take this many times the steps of the first solve; and the most in all."""
 
@@ -47,7 +47,7 @@ def shaken(best: Descent, random: Generator) -> Descent:
         held = Descent(composite, best.at.point, budget, bounds).run(HELD_STEPS)
         trial = Descent(composite, held.at.point, budget).run(steps, ROUGH)
         steps -= held.steps + trial.steps
-        returns += is_held.sum() * (abs(trial.value - best.value) <= ROUGH * best.at.size)
+        returns += abs(trial.value - best.value) <= ROUGH * best.at.size
         if not trial.has_failed and trial.value < best.value - ROUGH * best.at.size:
             best, steps, returns = trial, allowed, 0
     return best
