@@ -6,6 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.factorisation import saddle_solver
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.algebra.matrix import (
     Matrix,
     add,
@@ -86,6 +87,7 @@ def balance(
         is_held |= sides & (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
         if (
             not is_held.any()
+            or must_stop()
             or (found := _step(leaves, decisions, weights, residuals, rows, is_held, aim, may_shift)) is None
         ):
             break

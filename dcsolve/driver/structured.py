@@ -11,6 +11,7 @@ from dcsolve.algebra.matrix import assemble_sparse
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
 from dcsolve.certificate.nearby import certify_polished
+from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.graph import Call, Linear, Node, Variable, in_order
 from dcsolve.checker.maps import Diagonal, Gather, MatrixProduct
@@ -27,8 +28,10 @@ LEAST_KINKS, LEAST_DATA = 300, 50_000
 """Unless they would need this many rows for kinks, and these count nonzeros or read this much data."""
 MUCH_DATA = 200_000
 """Entries of the matrices under nonlinear functions, with which any fit is large."""
-FEW_ROWS, ROW_SHARE = 20, 3
-"""The most rows of a fit: this many, or one for so many variables."""
+FEW_ROWS, SHARES_OF_ROWS = 20, (50, 3)
+"""The most rows of a fit: this many, or one for so many variables, without and with a product of unknown matrices."""
+LEAST_POINTS = 10
+"""Of a clustering."""
 FILLED_IN = 4.0
 """Seconds of a scalar factorisation, as of a dense core of 3,000 variables."""
 OF_ANY_METHOD = ("tol", "certificate_budget", "time_limit", "max_iterations", "starts", "seed", "jobs", "search")
@@ -43,7 +46,7 @@ def structured_fit(
     if settings != replace(Settings(), **{name: getattr(settings, name) for name in OF_ANY_METHOD}):
         return start
     if not _is_large_fit(statement) or _fills_in(statement):
-        return start
+        return _small_start(problem, settings, budget, start)
     from dcsolve.heuristics.structured.start import structured_start
 
     given = given_start(problem, start)
@@ -51,18 +54,22 @@ def structured_fit(
     if (found := structured_start(statement, given, random, budget)) is None:
         return start
     began, sizes = time.monotonic(), np.abs(found.point)
-    certificate = certify_polished(
-        statement,
-        found.point,
-        tol=settings.tol,
-        budget=settings.certificate_budget,
-        estimate=found.multipliers,
-        expired=budget.is_over if found.is_converged else lambda: True,
-        sizes=sizes + sizes.mean(),
-    )
+    if budget.is_over() and not found.is_converged:
+        evaluation = Evaluation(statement, found.point)
+        certificate = Certificate("violated" if evaluation.fault else "undecided", evaluation)
+    else:
+        certificate = certify_polished(
+            statement,
+            found.point,
+            tol=settings.tol,
+            budget=settings.certificate_budget,
+            estimate=found.multipliers,
+            expired=budget.is_over if found.is_converged else lambda: True,
+            sizes=sizes + sizes.mean(),
+        )
     budget.certifying += time.monotonic() - began
     value, is_solved = certificate.evaluation.values[0], certificate.verdict == "b-stationary"
-    if certificate.verdict == "violated" or _is_better(statement, given, value):
+    if _is_better(statement, given, value) or not np.isfinite(value):
         return start
     objective = statement.user_objective(value)
     budget.report("start", structure=found.structure, objective=objective, verdict=certificate.verdict)
@@ -74,6 +81,18 @@ def structured_fit(
     result.starts = {"objectives": [result.objective], "hits": 1}
     result.method, result.inner = settings.method, "composite"
     return result
+
+
+def _small_start(problem: Problem, settings: Settings, budget: Budget, start: Floats | None) -> Floats | None:
+    """Of the structured starts, only that of centres repays itself on a small model."""
+    statement = problem.statement
+    maxima = [call for call in statement.calls if call.function.name == "largest" and not call.arguments[0].is_affine]
+    if len(maxima) != 1 or maxima[0].size < LEAST_POINTS or statement.constraints or statement.is_mixed:
+        return start
+    from dcsolve.heuristics.structured.centres import first_centres
+
+    found = first_centres(statement, settings.seed, budget) if np.isnan(given_start(problem, start)).all() else None
+    return start if found is None else found
 
 
 def _is_large_fit(statement: Statement) -> bool:
@@ -90,7 +109,9 @@ def _is_large_fit(statement: Statement) -> bool:
     data = sum(step.entry_count(node.size) for node, step in steps if isinstance(step, MatrixProduct))
     products = sum(call.size for call in calls if call.function.name == "matmul")
     if rows := [one.formula.node for one in statement.constraints if one.name not in limited]:
-        return (data >= MUCH_DATA or products >= LEAST_ARGUMENTS) and _are_simple(rows, statement.size)
+        return (data >= MUCH_DATA or products >= LEAST_ARGUMENTS) and _are_simple(
+            rows, statement.size / (SHARES_OF_ROWS[bool(products)])
+        )
     if data >= MUCH_DATA or sum(one.size for call in statement.calls for one in call.arguments) >= LEAST_ARGUMENTS:
         return True
     kinks = [call for call in statement.calls if call.function.is_piecewise_affine]
@@ -99,7 +120,7 @@ def _is_large_fit(statement: Statement) -> bool:
     return count >= LEAST_KINKS and (bool(limited) or sum(step.entry_count(n.size) for n, step in steps) >= LEAST_DATA)
 
 
-def _are_simple(rows: list[Node], size: int) -> bool:
+def _are_simple(rows: list[Node], most: float) -> bool:
     """Whether they are affine or limit norms, and those that are more than bounds are few."""
     calls = [node for node in in_order(rows) if isinstance(node, Call)]
     if not all(call.function.name in ("abs", "norm", "sum_squares") and call.arguments[0].is_affine for call in calls):
@@ -109,7 +130,7 @@ def _are_simple(rows: list[Node], size: int) -> bool:
         edges = [one.edges for one in in_order([node]) if isinstance(one, Linear)]
         return node.is_affine and all(len(own) == 1 and isinstance(own[0][1], Diagonal | Gather) for own in edges)
 
-    return sum(node.size for node in rows if not is_bound(node)) <= max(FEW_ROWS, size / ROW_SHARE)
+    return sum(node.size for node in rows if not is_bound(node)) <= max(FEW_ROWS, most)
 
 
 def _fills_in(statement: Statement) -> bool:

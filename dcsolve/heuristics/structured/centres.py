@@ -10,10 +10,14 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Call, Linear, Node
 from dcsolve.checker.maps import SegmentSums
+from dcsolve.checker.statement import Statement
 from dcsolve.inner.composite.envelopes import Maximum
+from dcsolve.inner.composite.forms import Unsupported
 from dcsolve.inner.composite.objective import Composite, unwrapped
 
 METRICS = {"sum_squares": "sqeuclidean", "abs": "cityblock", "norm": "euclidean"}
+FEW = 5000
+"""Coordinates, up to which distances take less time than importing SciPy."""
 STEPS = 300
 CANDIDATES = 16
 """Points that are drawn, in proportion to their distance, for each centre that is placed or moved."""
@@ -35,6 +39,10 @@ class Clustering:
 
     def distances(self, centres: Floats) -> Floats:
         """A row for each centre."""
+        if self.points.size <= FEW:
+            gaps = np.abs(centres[:, None] - self.points)
+            sums = (gaps if self.metric == "cityblock" else gaps * gaps).sum(axis=2)
+            return np.sqrt(sums) if self.metric == "euclidean" else sums
         from scipy.spatial.distance import cdist
 
         return cdist(centres, self.points, self.metric)
@@ -86,6 +94,16 @@ def _distance(pieces: Node) -> tuple[Call, Indices] | None:
         return None
     width = node.arguments[0].size // node.size
     return node, (places[:, None] * width + np.arange(width)).ravel()
+
+
+def first_centres(statement: Statement, seed: int, budget: Budget) -> Floats | None:
+    """A start for the general methods, if the model is a clustering. It is NaN in any other inputs."""
+    try:
+        clustering = statement.objective and clustering_of(Composite(statement))
+    except Unsupported:
+        return None
+    unknown, random = np.full(statement.size, np.nan), np.random.default_rng([seed, 0])
+    return centre_start(clustering, unknown, np.isnan(unknown), random, budget) if clustering else None
 
 
 def centre_start(

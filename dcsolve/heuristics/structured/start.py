@@ -12,6 +12,7 @@ from dcsolve.checker.graph import Call, in_order
 from dcsolve.checker.statement import Statement
 from dcsolve.heuristics.structured.annealing import annealed
 from dcsolve.heuristics.structured.centres import centre_start, clustering_of
+from dcsolve.heuristics.structured.columns import is_crawling, on_columns
 from dcsolve.heuristics.structured.cusps import through_cusps
 from dcsolve.heuristics.structured.draws import best_draw, is_saddle
 from dcsolve.heuristics.structured.factors import factor_start, factors_of
@@ -64,7 +65,7 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
     if clustering := clustering_of(composite):
         point = centre_start(clustering, origin, is_open, random, budget)
         if clustering.is_exact:
-            return Found("centres", point, Multipliers(np.eye(1, statement.outputs)[0]), True)
+            return Found("centres", point, Multipliers(np.eye(1, statement.outputs)[0]), not budget.is_over())
         return _finished("centres", Descent(composite, point, budget))
     if (factors := factors_of(composite, is_open)) and (
         start := factor_start(composite, factors, origin, budget)
@@ -84,7 +85,7 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
     descent = annealed(composite, origin, budget) if random and is_rugged else Descent(composite, origin, budget)
     if random and has_rival_supports(descent) and not descent.run(MOST_STEPS, ROUGH).has_failed:
         descent = shaken(descent, random)
-    return _finished(structure, descent)
+    return _finished("columns", on_columns(descent)) if is_crawling(descent) else _finished(structure, descent)
 
 
 def _needs_wide_search(at: Expansion) -> bool:

@@ -51,6 +51,8 @@ LINEAR, LONGEST = 0.75, 100.0
 """A step that gains this share of what its slope promises is lengthened, up to this multiple."""
 PATIENCE = 30
 """Steps that may pass with no gain in the last digits. Degenerate ties can make them cycle."""
+SIGMOIDS, SIGMOID_STEP = ("sigmoid", "tanh", "atan", "erf", "normcdf"), 2.0
+"""In one step, the arguments of these may grow by this and their own size. Far out, no slope leads back."""
 DIVERGENCE = 1e12
 """A growth of the objective's terms."""
 
@@ -166,7 +168,7 @@ class Descent:
             self._record = progress, self.steps
         # Without multipliers, the step just taken has done at least as well as the one before.
         self.is_converged = progress <= (SETTLED if at.smoothings else 1e-2 * NOISY) or self._stalls >= 2
-        self.is_converged |= not at.smoothings and following <= SETTLED
+        self.is_converged |= not (at.smoothings or self.composite.is_nested) and following <= SETTLED
 
     def _follow_path(self, before: Expansion, step: Step, decrement: float) -> None:
         """Lower the barriers once the point is near their minimum, and at the end hand over to the envelopes."""
@@ -252,7 +254,7 @@ class Descent:
             point = (at.point + length * step.direction).clip(step.within.lower, step.within.upper)
             trial, expected = Expansion(self.composite, point, at.smoothings), step.within.slopes @ (point - at.point)
             self.budget.products += 1
-            if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding:
+            if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding and not _saturates(at, trial):
                 is_linear = length == 1 and at.value - trial.value > max(-LINEAR * expected, 100 * rounding)
                 self.at = trial
                 return self._extended(at, step) if is_linear else length
@@ -282,7 +284,13 @@ class Descent:
         while length < LONGEST:
             point = (origin.point + 2.5 * length * step.direction).clip(step.within.lower, step.within.upper)
             self.budget.products += 1
-            if not (trial := Expansion(self.composite, point, origin.smoothings)).value < self.at.value:
+            trial = Expansion(self.composite, point, origin.smoothings)
+            if not trial.value < self.at.value or _saturates(origin, trial):
                 break
             self.at, length = trial, 2.5 * length
         return length
+
+
+def _saturates(at: Expansion, trial: Expansion) -> bool:
+    arguments = [call.arguments[0] for call in at.composite.calls if call.function.name in SIGMOIDS]
+    return any(np.abs(trial.values[one]).mean() > SIGMOID_STEP + 2 * np.abs(at.values[one]).mean() for one in arguments)

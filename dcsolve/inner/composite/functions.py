@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, finite
-from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums, StackedProduct
+from dcsolve.checker.maps import Diagonal, LinearMap, MatrixProduct, SegmentOuter, SegmentSums, StackedProduct
 from dcsolve.components.elementwise import Elementwise
 from dcsolve.components.segments import segment_sums
 
@@ -98,6 +98,23 @@ class Squares(Local):
         return np.abs(2 * weights).repeat(self.width)
 
 
+class QuadraticForm(Local):
+    """It counts as convex, as a kernel or a prior is."""
+
+    def __init__(self, function: Any, a: Floats) -> None:
+        self.matrix, self.image = function.matrix, function.matrix @ a
+        self.value = np.array([a @ self.image])
+
+    def jacobians(self) -> list[LinearMap]:
+        return [SegmentSums(len(self.image), 2 * self.image[None])]
+
+    def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
+        return [(0, 0, MatrixProduct(2 * positive_if(is_convex, weights)[0] * self.matrix))]
+
+    def metric(self, weights: Floats) -> Floats:
+        return np.abs(2 * weights[0] * self.matrix.diagonal())
+
+
 class LogSumExp(Local):
     def __init__(self, function: Any, a: Floats) -> None:
         rows = a.reshape(-1, function.width)
@@ -175,6 +192,7 @@ class InputLengths(Local):
 
 SMOOTH: dict[str, Any] = {
     "sum_squares": Squares,
+    "quad_form": QuadraticForm,
     "spline": Spline,
     "log_sum_exp": LogSumExp,
     "multiply": Product,

@@ -74,8 +74,7 @@ class Assembler:
         if isinstance(block, Diagonal):
             return self._jacobian(a), block.factors, self._jacobian(b)
         if not isinstance(block, SegmentOuter):
-            matrix = jacobians.matrix_of(block, a.size, b.size)
-            return self._jacobian(a), np.ones(a.size), [jacobians.times(matrix, part) for part in self._jacobian(b)]
+            return self._jacobian(a), np.ones(a.size), [self._mapped(a, block, one, False) for one in self._jacobian(b)]
         rows = np.flatnonzero(np.abs(block.left) @ np.ones(block.left.shape[1]))
 
         def summed(vectors: Floats) -> Jacobian:
@@ -98,7 +97,7 @@ class Assembler:
         self._jacobians[node] = jacobians.merged(parts)
         return self._jacobians[node]
 
-    def _mapped(self, node: Node, step: LinearMap, part: Part) -> Part:
+    def _mapped(self, node: Node, step: LinearMap, part: Part, may_keep: bool = True) -> Part:
         match step:
             case Diagonal(factors):
                 return part._replace(factors=part.factors * factors)
@@ -111,5 +110,5 @@ class Assembler:
                 return jacobians.summed(weights, np.arange(node.size), part)
         if (matrix := self._steps.get(step)) is None:
             matrix = jacobians.matrix_of(step, node.size, part.matrix.shape[0])
-            self._steps |= {step: matrix} if isinstance(node, Linear) else {}
+            self._steps |= {step: matrix} if may_keep and isinstance(node, Linear) else {}
         return jacobians.times(matrix, part)

@@ -25,7 +25,8 @@ OPEN_DOMAINS = "all", "positive", "nonzero", "open"
 class Composite:
     """The objective of a statement and its rows, as one function to be minimised within bounds."""
 
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: Statement, smooths_inputs: bool = False) -> None:
+        self._smooths_inputs = smooths_inputs
         canonical = self.canonical = Canonical(statement)
         self.statement, self.goal, self.lower, self.upper = statement, canonical.goal, canonical.lower, canonical.upper
         self.steps = [node for node in in_order([self.goal]) if not isinstance(node, Variable)]
@@ -73,6 +74,8 @@ class Composite:
                 return partial(exact, function)
             self.envelopes[call] = envelope
             return partial(envelope, function)
+        if function.name == "quad_form" and not self.matrices:
+            raise Unsupported("a quadratic program")
         if local := (SMOOTH | {"sampled": SampledProducts}).get(function.name):
             return partial(local, function)
         component = COMPONENTS.get(function.name)
@@ -90,7 +93,11 @@ class Composite:
 
     def _of_inputs(self, call: Call) -> Callable[..., Local] | None:
         """If a kink is at zero in single inputs or in groups of them, it is entered, and needs no smoothing."""
-        picked = self.picked(call.arguments[0]) if self._has_working_set and call not in self.subtracted else None
+        picked = (
+            self.picked(call.arguments[0])
+            if self._has_working_set and not self._smooths_inputs and call not in self.subtracted
+            else None
+        )
         if not picked or picked[2].any():
             return None
         if call.function.name == "abs":

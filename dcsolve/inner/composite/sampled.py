@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.checker.maps import Entries, LinearMap, Transform
@@ -15,6 +14,8 @@ class Places:
     """Those of the entries in the product, as a pattern."""
 
     def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
+        from scipy.sparse import coo_array
+
         self.rows, self.columns, self.shape = rows, columns, shape
         self._matrix = coo_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
