@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.budget import Budget
-from dcsolve.checker.graph import Call, Linear, Node
+from dcsolve.checker.graph import Call, Linear, Node, in_order
 from dcsolve.checker.maps import SegmentSums
 from dcsolve.checker.statement import Statement
 from dcsolve.inner.composite.envelopes import Maximum
@@ -54,7 +54,9 @@ def clustering_of(composite: Composite) -> Clustering | None:
     Where those are not simply added up, as when some are trimmed away, or the minimum is a soft one, it is a start.
     """
     maxima = [call for call in composite.calls if call.function.name in ("largest", "log_sum_exp") and call.size > 1]
-    if len(maxima) != 1 or (found := _distance(maxima[0].arguments[0])) is None:
+    if len(maxima) != 1:
+        return None
+    if (found := (plain := _distance(maxima[0].arguments[0])) or _inner_distance(maxima[0].arguments[0])) is None:
         return None
     terms, (count, choices) = (
         composite.canonical.weights,
@@ -70,7 +72,7 @@ def clustering_of(composite: Composite) -> Clustering | None:
     is_alike = (inputs == inputs[0]).all() and (offset == offset[:, :1]).all() and (factors == factors.flat[0]).all()
     if not is_alike or not factors.flat[0] or np.bincount(inputs[0].ravel()).max() > 1 or count <= choices:
         return None
-    metric, is_nearest = METRICS[call.function.name], composite.envelopes.get(maxima[0]) is Maximum
+    metric, is_nearest = METRICS[call.function.name], bool(plain) and composite.envelopes.get(maxima[0]) is Maximum
     is_bounded = np.isfinite([composite.lower, composite.upper]).any()
     is_exact = is_nearest and list(terms) == maxima and metric != "euclidean" and not is_bounded
     return Clustering(-offset[:, 0] / factors.flat[0], weights, metric, inputs[0], is_exact)
@@ -94,6 +96,14 @@ def _distance(pieces: Node) -> tuple[Call, Indices] | None:
         return None
     width = node.arguments[0].size // node.size
     return node, (places[:, None] * width + np.arange(width)).ravel()
+
+
+def _inner_distance(pieces: Node) -> tuple[Call, Indices] | None:
+    """The same if there is one distance for each piece, which is weighted and shifted, as in a mixture."""
+    for call in in_order([pieces]):
+        if isinstance(call, Call) and call.function.name in METRICS and not call.size % pieces.size:
+            return call, np.arange(call.arguments[0].size)
+    return None
 
 
 def first_centres(statement: Statement, seed: int, budget: Budget) -> Floats | None:

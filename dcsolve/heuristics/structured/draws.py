@@ -10,6 +10,7 @@ from dcsolve.checker.sweeps import reverse
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.functions import LogSumExp
 from dcsolve.inner.composite.objective import Composite
 from dcsolve.inner.composite.smoothing import smoothed
 
@@ -36,6 +37,10 @@ def is_saddle(at: Expansion, is_open: Mask) -> bool:
         return False
     is_tied = any(
         isinstance(one, Maximum) and one.function.k == 1 and not one.gaps.any() for one in at.envelopes.values()
+    )
+    is_tied |= any(
+        isinstance(one, LogSumExp) and not call.arguments[0].is_affine and not np.ptp(one.shares)
+        for call, one in at.locals.items()
     )
     if is_tied or at.value == np.inf:
         return True
