@@ -45,7 +45,8 @@ def _saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> M
 def _fading(local: Linearisation, is_free: Mask) -> Mask:
     """The inputs whose slope is still rounding at twice their value, and shows gradually as they are drawn back."""
     statement, point = local.statement, local.evaluation.point
-    is_plain = all(node.function.is_quadratic or node.function.is_piecewise_affine for node in statement.calls)
+    functions = [node.function for node in statement.calls]
+    is_plain = all(one.is_quadratic or one.is_piecewise_affine or one.name == "huber" for one in functions)
     if is_plain or local.derivatives.subgradients:
         return np.zeros(local.n, bool)
 

@@ -69,7 +69,8 @@ def structured_fit(
         )
     budget.certifying += time.monotonic() - began
     value, is_solved = certificate.evaluation.values[0], certificate.verdict == "b-stationary"
-    if _is_better(statement, given, value) or not np.isfinite(value):
+    is_useless = not np.isfinite(value) or (certificate.verdict == "violated" and not budget.limit())
+    if is_useless or _is_better(statement, given, value):
         return start
     objective = statement.user_objective(value)
     budget.report("start", structure=found.structure, objective=objective, verdict=certificate.verdict)

@@ -3,11 +3,12 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import dcsolve
 from dcsolve.budget import Budget
 from dcsolve.driver import structured
-from dcsolve.heuristics.structured import jumps
+from dcsolve.heuristics.structured import columns, jumps
 
 
 @pytest.fixture(autouse=True)
@@ -142,6 +143,48 @@ def test_groups_within_bounds_are_chosen_by_their_gain():
     variables, rows = {"W": {"shape": [10, 3], "lower": 0}}, ["card(norm2(W, axis=1)) <= 4"]
     result = solved("splicing", "sum_squares(Q @ W - Z)", variables, rows, Q=Q, Z=Q @ Y)
     assert result.objective == pytest.approx((Y**2).sum() - np.sort((np.maximum(Y, 0) ** 2).sum(axis=1))[-4:].sum())
+
+
+def test_many_nonzeros_under_a_kinked_loss_match_their_linear_program(monkeypatch):
+    monkeypatch.setattr(columns, "CRAWL", 2)
+    monkeypatch.setattr(columns, "LEAST_SUPPORT", 1)
+    random = np.random.default_rng(8)
+    X, y = random.normal(size=(40, 90)), random.normal(size=40)
+    costs = np.r_[np.full(180, 2.0), np.ones(80)]
+    expected = linprog(costs, A_eq=np.c_[X, -X, np.eye(40), -np.eye(40)], b_eq=y).fun
+    result = solved("columns", "norm1(X @ w - y) + 2 * norm1(w)", {"w": 90}, X=X, y=y)
+    assert result.objective == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("row", ["sum_squares(D, axis=0) <= 4e12", "norm2(D / 2e6, axis=0) <= 1"])
+def test_a_factor_keeps_within_its_norms_in_any_unit(row):
+    Y = np.random.default_rng(9).normal(size=(12, 9))
+    variables = {"D": {"shape": [12, 1]}, "A": {"shape": [1, 9]}}
+    result = solved("factors", "sum_squares(D @ A - Y) + 4e12 * sum_squares(A)", variables, [row], Y=Y)
+    assert result.objective == pytest.approx((Y**2).sum() - np.linalg.norm(Y, 2) ** 2 / 2, rel=1e-9)
+
+
+def test_the_components_of_a_mixture_do_not_stay_equal():
+    X = np.repeat([[-20.0, 0], [0, 20], [20, 0]], [10, 20, 30], axis=0) + np.random.default_rng(10).normal(size=(60, 2))
+    goal = "60 * log_sum_exp(a) - sum(log_sum_exp(a - sum_squares(X[:, None, :] - C, axis=2) / 2, axis=1))"
+    shares = np.exp(solved("centres", goal, {"C": {"shape": [3, 2]}, "a": 3}, X=X)["a"])
+    assert np.sort(shares) / shares.sum() == pytest.approx([1 / 6, 2 / 6, 3 / 6])
+
+
+def test_a_small_clustering_is_seeded_too(monkeypatch):
+    monkeypatch.undo()
+    groups = 30 * np.arange(10).reshape(5, 1, 2) ** 2 + np.random.default_rng(11).normal(size=(5, 6, 2))
+    goal = "sum(min(sum_squares(X[:, None, :] - C, axis=2), axis=1))"
+    problem = {"data": {"X": groups.reshape(-1, 2)}, "variables": {"C": {"shape": [5, 2]}}, "minimize": goal}
+    assert dcsolve.solve(problem, search=0).objective == pytest.approx(6 * groups.var(axis=1).sum())
+
+
+def test_a_large_fit_is_multiplied_out_only_for_the_general_methods():
+    X = np.random.default_rng(12).normal(size=(10_000, 10))
+    problem = dcsolve.load({"data": {"X": X}, "variables": {"w": 10}, "minimize": "sum_squares(X @ (w - 1))"})
+    assert dcsolve.solve(problem)["w"] == pytest.approx(1)
+    assert "objective" not in vars(problem)
+    assert dcsolve.solve(problem, inner="newton", search=0)["w"] == pytest.approx(1)
 
 
 LASSO = {"data": {"y": [3.0, -0.5, 2.0]}, "variables": {"x": 3}, "minimize": "sum_squares(x - y) / 2 + norm1(x)"}

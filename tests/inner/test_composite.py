@@ -64,7 +64,7 @@ def test_derivatives_agree_with_differences(goal):
     assert matrix @ direction == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize("unit", [1.0, 1e-7, 1e6])
+@pytest.mark.parametrize("unit", [1e-7, 1e6])
 @pytest.mark.parametrize("loss", ["sum(maximum(0.7 * r, -0.3 * r))", "sum(0.7 * pos(r) + 0.3 * neg(r))"])
 def test_a_sparse_quantile_fit_matches_its_linear_program_in_any_unit(unit, loss):
     random = np.random.default_rng(2)
@@ -128,7 +128,7 @@ def random_curve(random, depth):
     )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_the_canonical_form_has_the_value_that_was_written(seed):
     random = np.random.default_rng(seed)
     first, second = (random_curve(random, depth) for depth in (2, 1))

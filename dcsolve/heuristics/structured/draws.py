@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.budget import Budget
-from dcsolve.checker.graph import Edge, Linear, Node
+from dcsolve.checker.graph import Edge, Linear, Node, in_order
 from dcsolve.checker.sweeps import reverse
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Maximum
@@ -44,7 +44,12 @@ def is_saddle(at: Expansion, is_open: Mask) -> bool:
     )
     if is_tied or at.value == np.inf:
         return True
-    return any(is_open[span].all() and not at.gradient[span].any() for span in composite.statement.spans.values())
+    squares = [
+        call for call in composite.calls if call.function.name == "sum_squares" and composite.picked(call.arguments[0])
+    ]
+    read = in_order(call for call in composite.calls if call not in squares or call in composite.arguments)
+    spans = [span for variable, span in composite.statement.spans.items() if variable in read]
+    return any(is_open[span].all() and not at.gradient[span].any() for span in spans)
 
 
 def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Budget) -> Descent:

@@ -176,7 +176,7 @@ class Descent:
         gap = sum(one.radius * float(np.abs(before.adjoints[call]).sum()) for call, one in barriers.items())
         if is_centred := decrement <= CENTRED * gap:
             self.share *= BARRIER_SHRINKING ** (2 if decrement <= WELL_CENTRED * gap else 1)
-            self.progress = (gap + decrement) / before.size
+            self.progress = (gap + decrement) / (before.size or 1.0)
             self._report()
         is_barrier = self.share > LAST_BARRIER
         self.share = self.share if is_barrier else HANDOVER

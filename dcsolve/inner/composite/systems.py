@@ -63,7 +63,7 @@ class Systems:
         is_sparse = not products and all(isinstance(one.matrix, Sparse) for _, one in composite.matrices)
         self._most_free = 0 if entries > MOST_ENTRIES else np.inf if is_sparse else DENSE_ORDER
         """With more free inputs, no matrix is formed."""
-        self._prefers_iterations = entries > 0 or (composite.is_nested and not composite.matrices)
+        self._prefers_iterations = entries > 0 or (composite.is_nested and not composite.input_kinks)
         self._iterative_order = ITERATIVE_ORDER if composite.kinks or entries < MOST_ENTRIES / 10 else 0
         self._ldl: tuple[Pattern, Indices, Ldl] | None = None
 
