@@ -89,7 +89,7 @@ class ShellProgram:
                 )
         if not any(low > 0 and np.count_nonzero(table[:, :n].any(axis=0)) >= DENSITY * n for table, low, _ in shells):
             return None
-        for j in np.flatnonzero(np.isfinite(model.lower) | np.isfinite(model.upper)):
+        for j in np.flatnonzero(np.isfinite(model.lower) | np.isfinite(model.upper)).tolist():
             planes.append((np.eye(1, n + 1, j), model.lower[j], model.upper[j]))
         if (objective := _objective(model, lengths, outputs[0])) is None:
             return None

@@ -155,7 +155,7 @@ def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
 def _add_lines(equations: "Equations", stage: Stage, function: MatrixFunction, first: int) -> None:
     """Each line of a definite matrix has a unit of its own, so an entry is about the mean of two on the diagonal."""
     arguments, output = first + np.arange(function.arity), np.array([stage.span.start])
-    entries = function.matrix(arguments)
+    entries = arguments[-(function.height**2) :].reshape(function.height, -1)
     diagonal, (i, j) = entries.diagonal(), np.nonzero(~np.eye(len(entries), dtype=bool))
     equations.add(entries[i, j], 1.0, diagonal[i], 0.5, other=diagonal[j], other_power=0.5)
     if len(sides := arguments[: -entries.size]):  # of a matrix fraction
