@@ -29,6 +29,8 @@ Derived = TypeVar("Derived")
 Options = ParamSpec("Options")
 MANY_EQUALITIES, DETERMINED = 500, 0.8
 """Of a simulation: in all, and for each variable. Pooling and other bilinear models, with many minima, have fewer."""
+LONG_CHAIN, CHAINED = 200, 0.6
+"""So many mostly follow one from another. They are enough for a simulation that is not quadratic."""
 
 
 class Model:
@@ -124,9 +126,15 @@ class Model:
     @cached_property
     def is_simulation(self) -> bool:
         """Whether it is large and smooth, and its equalities fix most variables, as a network's or a process's do."""
-        equalities = np.count_nonzero(self.equality)
-        is_continuous = not (self.kinks or self.program.discrete.any())
-        return is_continuous and int(equalities) >= max(MANY_EQUALITIES, DETERMINED * self.size)
+        if self.kinks or self.program.discrete.any():
+            return False
+        if self.is_chained and not all(stage.operation.as_quadratic() for stage in self.tape.stages):
+            return True
+        return int(np.count_nonzero(self.equality)) >= max(MANY_EQUALITIES, DETERMINED * self.size)
+
+    @cached_property
+    def is_chained(self) -> bool:
+        return int(np.count_nonzero(self.equality)) >= max(LONG_CHAIN, CHAINED * self.size)
 
     @cached_property
     def is_curved(self) -> Mask:

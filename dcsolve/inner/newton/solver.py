@@ -25,8 +25,6 @@ POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
 """Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
 POLE_VIOLATION = 1e-4
 """Beyond it, a larger rho may keep the iterates from that pole."""
-LONG_CHAIN, CHAINED = 200, 0.6
-"""So many equalities, in all and for each variable, mostly follow one from another, and their violations add up."""
 SURE_ACCURACY = 1e-8
 """Polishing pays a factorisation for each wrong guess at the active set. Where those are long, it waits for this."""
 
@@ -43,7 +41,7 @@ class Newton(InnerSolver):
     def schedule(cls, model: Model) -> Schedule:
         """A penalty gives way by little in each row, but over many equalities that leads the first iterates astray."""
         equalities = int(np.count_nonzero(model.equality))
-        if equalities >= max(LONG_CHAIN, CHAINED * model.size):
+        if model.is_chained:
             return Schedule(rho=min(equalities**2.0, FIRMEST_START), delta=COLD)
         if equalities >= MANY_EQUALITIES:
             return Schedule(rho=min(model.rows**2 / 100, FIRMEST_START), delta=COLD)
