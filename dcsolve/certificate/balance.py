@@ -1,6 +1,7 @@
 """From multipliers that nearly balance every column to a proof: the least change of them and of the arguments."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,8 @@ NEAR = 1e-5
 """A column that fails by a larger share of its terms is not mended here, unless that is its multipliers' noise."""
 AIMS = (1e-2, 1e-2, 0.5, 0.5)
 """The share of its allowance that a column aims at in each round. Nearly dependent columns need a small one."""
+CANCELLED = 1e-8
+"""An argument of which a shift leaves this share is meant to vanish: it may be the only term of a column."""
 WEIGHT_CHANGE = 1e-5
 """Changing a multiplier by this share costs as much as using up one allowance."""
 SHIFT_ROOM = 0.9
@@ -85,11 +88,10 @@ def balance(
     is_held = np.zeros(sides.shape, bool)
     for aim in AIMS:
         is_held |= sides & (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
-        if (
-            not is_held.any()
-            or must_stop()
-            or (found := _step(leaves, decisions, weights, residuals, rows, is_held, aim, may_shift)) is None
-        ):
+        if not is_held.any() or must_stop():
+            break
+        system = _system(leaves, decisions, weights, residuals, rows, is_held, aim, may_shift)
+        if (found := _step(leaves, weights, system)) is None:
             break
         leaves = found[0]
         weights, residuals = tested(*found)
@@ -98,7 +100,32 @@ def balance(
     return leaves, weights, residuals
 
 
-def _step(
+def flat_direction(leaves: ScaledLeaves, weights: Floats, residuals: Residuals) -> Floats:
+    """What no change of weights and arguments can balance: a way down along which no gradient or row changes."""
+    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    is_held = (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
+    system = _system(leaves, local.given, weights, residuals, rows, is_held, AIMS[0], may_shift=True)
+    direction = np.zeros(local.n)
+    if system.matrix.shape[0] and len(system.columns):
+        left = (least_change(system.matrix, system.target) @ system.matrix - system.target) / system.room
+        direction[system.columns] = -system.signs * left[: len(system.columns)]
+    return direction
+
+
+class _System(NamedTuple):
+    """`changes @ matrix` should be `target`. Its rows are the `unknown` weights, in `steps`, and then the arguments."""
+
+    matrix: Matrix
+    target: Floats
+    room: Floats
+    columns: Indices
+    signs: Floats
+    unknown: Indices
+    steps: Floats
+    arguments: list[tuple[Call, int]]
+
+
+def _system(
     leaves: ScaledLeaves,
     decisions: Indices,
     weights: Floats,
@@ -107,7 +134,7 @@ def _step(
     is_held: Mask,
     aim: float,
     may_shift: bool,
-) -> tuple[ScaledLeaves, Floats] | None:
+) -> _System:
     local = leaves.local
     way = np.where(is_held, residuals.defects, -np.inf)[:, : local.n].argmax(axis=0)
     columns = np.flatnonzero((is_held[0] | is_held[1])[: local.n])
@@ -128,7 +155,12 @@ def _step(
             arguments.append((node, i))
     room = aim * np.maximum(room, 1e-300)
     matrix = scale_columns(stack_rows(blocks), 1 / room)
-    if not matrix.shape[0] or not np.isfinite(changes := least_change(matrix, -gaps / room)).all():
+    return _System(matrix, -gaps / room, room, columns, signs, unknown, steps, arguments)
+
+
+def _step(leaves: ScaledLeaves, weights: Floats, system: _System) -> tuple[ScaledLeaves, Floats] | None:
+    local, unknown, steps, arguments = leaves.local, system.unknown, system.steps, system.arguments
+    if not system.matrix.shape[0] or not np.isfinite(changes := least_change(system.matrix, system.target)).all():
         return None
     changed = weights.copy()
     changed[unknown] += steps * changes[: len(unknown)]
@@ -141,6 +173,7 @@ def _step(
         true, allowed = local.evaluation.value_of(node.arguments[i]), local.evaluation.allowances[node][i]
         own = shifted.setdefault(node, list(local.derivatives.arguments[node]))
         moved = own[i] + allowed * changes[first : first + len(true)]
+        moved[np.abs(moved) < CANCELLED * np.abs(own[i])] = 0.0
         own[i], first = np.clip(moved, true - SHIFT_ROOM * allowed, true + SHIFT_ROOM * allowed), first + len(true)
     return _shifted(leaves, shifted), changed
 
@@ -196,7 +229,7 @@ def least_change(matrix: Matrix, target: Floats) -> Floats:
     if not np.isfinite(stored(matrix).sum() + target.sum()):
         return np.full(height, np.nan)
     work = (height + width) * width**2
-    if work <= DENSE_WORK or (stored(matrix).size > 0.1 * height * width and work <= LONGEST_DENSE_WORK):
+    if work <= DENSE_WORK or (np.count_nonzero(stored(matrix)) > 0.1 * height * width and work <= LONGEST_DENSE_WORK):
         stacked = np.vstack([dense(matrix), np.eye(width)])
         order = np.argsort(-np.abs(stacked).max(axis=1))  # Householder's method wants the heavy rows first
         factor, triangle = np.linalg.qr(stacked[order])

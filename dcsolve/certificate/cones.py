@@ -69,8 +69,8 @@ class Cone:
 
     def _linear_program(self, cost: Floats, start: Floats, expired: Callable[[], bool]) -> tuple[Floats, Floats]:
         """Minimise the cost over the cone within a box. The duals then leave the least residual."""
-        gain, lower = 1e3 / (largest(cost) or 1.0), -1.0 * self.is_free
-        rows = self.matrix, np.zeros(len(start)), self.is_equality
+        gain, lower = 1e3 / (largest(cost) or 1.0), -self.is_free.astype(float)
+        rows = self.matrix, np.zeros(self.matrix.shape[0]), self.is_equality
         if expired() or (found := linear_program(gain * cost, *rows, lower, np.ones(len(cost)))) is None:
             return start, np.zeros(len(cost))
         z = np.clip(found[0], lower, 1.0)

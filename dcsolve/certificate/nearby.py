@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest
-from dcsolve.certificate.balance import mendable
+from dcsolve.certificate.balance import flat_direction, mendable
 from dcsolve.certificate.certify import by_estimate, certify_point, searched
 from dcsolve.certificate.cones import never
 from dcsolve.certificate.estimate import Multipliers
@@ -20,6 +20,10 @@ REACHES = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
 """Shares of the tolerance within which rows, bounds and kinks are held."""
 LAST_DIGITS = 1e-11
 """A solver's polished point is within this share of each variable's size of what it means to be on."""
+PIVOTS = 12
+"""Each costs a certificate. A valley has seldom more than a few dimensions."""
+WIDTH = 0.1
+"""Of each variable's size, how far a step along a valley may have left its floor."""
 SHORT_STEP = 1e-8
 """Of each variable's size: far beyond the last digits, yet so short that curved rows still hold."""
 
@@ -97,7 +101,35 @@ def certify_polished(
             return found
         if best.verdict == "violated" or (found.verdict == "undecided" and _failures(found) < _failures(best)):
             best = found
-    return judged if judged and best is first else searched(best, budget, expired)
+    best = judged if judged and best is first else searched(best, budget, expired)
+    return (best.verdict == "undecided" and _at_end_of_valley(first, tol, estimate, expired, sizes)) or best
+
+
+def _at_end_of_valley(
+    first: Certificate, tol: float, estimate: Multipliers, expired: Callable[[], bool], sizes: Floats
+) -> Certificate | None:
+    """A proof at a vertex of a valley so flat that the solver saw no slope, reached as by the simplex method."""
+    here, highest = first, first.evaluation.values[0] + first.evaluation.floors[0]
+    for _ in range(PIVOTS):
+        at_x, leaves, residuals = here.evaluation, here.leaves, here.residuals
+        if expired() or not isinstance(leaves, ScaledLeaves) or residuals is None or not residuals.failures.any():
+            break
+        if not mendable(leaves, here.first[1], residuals, may_shift=True).all():
+            break
+        direction = flat_direction(leaves, here.first[1], residuals)
+        ends = np.where(direction > 0, at_x.upper, at_x.lower)
+        lengths = np.where((direction != 0) & (ends != at_x.point), (ends - at_x.point) / direction, np.inf)
+        if not np.isfinite(length := lengths.min()):
+            break
+        point = np.where(lengths == length, ends, np.clip(at_x.point + length * direction, at_x.lower, at_x.upper))
+        moved = Evaluation(at_x.statement, point)
+        point, estimate = next(refined(moved, LAST_DIGITS * sizes, WIDTH * sizes, expired, estimate), (point, estimate))
+        here = by_estimate(at_x.statement, point, tol, estimate)
+        if not here.evaluation.values[0] <= highest:
+            break
+        if here.verdict == "b-stationary":
+            return here
+    return None
 
 
 def _failures(certificate: Certificate) -> float:

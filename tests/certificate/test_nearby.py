@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+import dcsolve
+from dcsolve.certificate import nearby
+from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.nearby import snap
 from tests.certificate.harness import certified, problem_of, verdict
 
@@ -49,3 +52,15 @@ def test_zeros_and_binaries_are_exact_unless_snapped():
     problem = problem_of("sum(x)", x={"shape": 3, "binary": True})
     assert verdict(problem, [1 - 1e-9, 0, 1], nearby=True) == "violated"
     assert snap(problem.statement, np.array([1 - 1e-9, -1e-9, 0.999]), 1e-6).tolist() == [1, 0, 0.999]
+
+
+def test_a_valley_that_is_too_flat_for_the_solver_is_followed_to_its_end():
+    """The first term is zero all along x + y = 1, and the second is least at x = 0."""
+    variables = {"x": {"lower": 0}, "y": {"lower": 0, "upper": 2}}
+    statement = dcsolve.load({"variables": variables, "minimize": "1 + (x + y - 1)^2 + 1e-18 * x"}).statement
+    estimate = Multipliers(np.ones(1))
+    with np.errstate(all="ignore"):
+        first = nearby.by_estimate(statement, np.array([0.3, 0.7 + 1e-15]), 1e-6, estimate)
+        found = nearby._at_end_of_valley(first, 1e-6, estimate, lambda: False, np.ones(2))
+    assert (first.verdict, found.verdict) == ("undecided", "b-stationary")
+    assert found.point == pytest.approx([0, 1], rel=1e-12, abs=0)
