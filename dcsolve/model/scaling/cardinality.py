@@ -21,7 +21,7 @@ def with_written_limits(program: Program) -> Program:
     """The program with each row that limits the number of nonzeros in other words made a row of `card`."""
     problem = program.problem
     # A limit is known by the name of its rows, so that name must be theirs alone.
-    names = Counter(each.name for each in (*problem.constraints, *problem.cardinalities))
+    names = Counter([row.name for row in problem.constraints] + [limit.name for limit in problem.cardinalities])
     constraints, found = list(problem.constraints), []
     for number, row in enumerate(problem.constraints):
         if names[row.name] == 1 and (cardinality := nonzero_limit(problem.variables, row)):

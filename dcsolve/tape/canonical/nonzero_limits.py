@@ -33,7 +33,7 @@ def nonzero_limit(variables: Sequence[Variable], rows: Constraint) -> Cardinalit
     if tape.output.offset.any() or not all(_orders(stage, tape, 0 if first else INPUTS) for stage in others):
         return None
     pieces = [(stage, _over_entries(tape, stage.argument)) for stage in others]
-    output, found = _over_entries(tape, tape.output), []
+    output, found = _over_entries(tape, tape.output), list[tuple[Indices, int]]()
     for row, is_equality in enumerate(rows.equality):
         limit = _limit(output.window(row, row + 1), magnitudes, pieces, is_equality)
         if limit is None or (found and len(limit[0]) != len(found[0][0])):
