@@ -171,7 +171,7 @@ def knapsacks(random: Generator, items: int = 55, rows: int = 5) -> Document:
     }
 
 
-def cover(random: Generator, sets: int = 400, elements: int = 200) -> Document:
+def cover(random: Generator, sets: int = 300, elements: int = 150) -> Document:
     return {
         "data": {"holds": (random.random((elements, sets)) < 0.05) * 1.0, "cost": random.integers(10, 100, sets)},
         "variables": {"x": {"shape": sets, "binary": True}},

@@ -22,15 +22,17 @@ REMEMBERED = 100
 
 
 class Candidates:
-    """No choice is polished twice."""
-
     def __init__(self, standing: Standing, form: Factorable) -> None:
         self.standing, self.form, self.solver = standing, form, standing.solver
         self.points: list[Floats] = []
         """The polished points, in all columns."""
         self.nearest: Outcome | None = None
         """The latest point that is not feasible, but is the end of a local solve."""
-        self.tried: set[bytes] = set()
+        self.count = 0
+        """Of the proposals that were taken up."""
+        self._tried: set[bytes] = set()
+        self._failed: set[bytes] = set()
+        """While no point is feasible, a nonconvex choice gets a second start."""
 
     def columns_at(self, outcome: Outcome) -> Floats:
         return self.form.completed(self.solver.model.program.to_original(outcome.point))
@@ -43,9 +45,10 @@ class Candidates:
         for v in answer.points[:CANDIDATES]:
             loaded.separate(v)
             key = (v[loaded.engine.integer].round() + 0.0).tobytes()
-            if key in self.tried or standing.budget.work > end or (standing.budget.limit() and standing.best):
+            if key in self._tried or standing.budget.work > end or (standing.budget.limit() and standing.best):
                 continue
-            self.tried.add(key)
+            self._tried.add(key)
+            self.count += 1
             if master.is_linear and self.form.objective.at(v)[0] >= standing.value and standing.is_solved:
                 continue
             cutoff = np.inf if is_priced else standing.cutoff
@@ -55,6 +58,9 @@ class Candidates:
             weights = None if (master.loose and not is_priced) or held.duals is None else self._weights(held.duals)
             found = self.polish((held.points or [v])[0], by, weights, master.is_linear and not master.scope.held)
             value = min(value, found.value) if found.is_feasible else value
+            if master.loose and standing.best is None and key not in self._failed:
+                self._failed.add(key)
+                self._tried.remove(key)
         return value
 
     def _weights(self, duals: Floats) -> Floats:

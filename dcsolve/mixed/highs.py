@@ -50,8 +50,8 @@ SET_UP = 600
 """The iterations that presolve, cuts and heuristics are worth in each mixed-integer solve."""
 NODE = 2
 """And the handling of each node."""
-NODE_ITERATIONS = 25.0
-"""The guess at a node's iterations, until they have been counted."""
+NODE_ITERATIONS = {False: 25.0, True: 50.0}
+"""The guess at a node's iterations until they have been counted, by whether there are trial branchings."""
 LEAST_NODES, MOST_NODES = 100, 2**31 - 1
 """Fewer nodes cost less than their root."""
 
@@ -72,7 +72,7 @@ class Meter:
     """The engine's work, in simplex iterations on a small program. It repeats exactly, as seconds would not."""
 
     work: float = 0.0
-    node_iterations: float = NODE_ITERATIONS
+    node_iterations: dict[bool, float] = field(default_factory=NODE_ITERATIONS.copy)
     """What a node cost in the latest solve that branched much."""
 
 
@@ -158,7 +158,8 @@ class Engine:
         """Points below the cutoff, within about so much work, or until that time. `infeasible`: there is none."""
         if not self.integer.any():
             return self.solve_linear(lower, upper)
-        node_work = self._cost * (self.meter.node_iterations + NODE)
+        is_long = work > MUCH_WORK
+        node_work = self._cost * (self.meter.node_iterations[is_long and not self.is_final] + NODE)
         nodes = int(np.clip(work / node_work, LEAST_NODES, MOST_NODES))
         options = {
             "objective_bound": cutoff * self._weight,
@@ -166,15 +167,15 @@ class Engine:
             "mip_max_nodes": MOST_NODES if until > time.monotonic() else nodes,
         }
         self._stop[:] = nodes, until
-        is_worth = work > MUCH_WORK or (cutoff == np.inf and self.is_final)
-        options |= {} if self.is_final else _BY_LENGTH[work > MUCH_WORK]
+        is_worth = is_long or (cutoff == np.inf and self.is_final)
+        options |= {} if self.is_final else _BY_LENGTH[is_long]
         options |= dict.fromkeys(_ROOT_HEURISTICS, bool(is_worth and self.integer.sum() > FEW_INTEGERS))
         self._highs.clearSolver()
         answer, info = self._run(lower, upper, self.integer, options)
         iterations, nodes = max(info.simplex_iteration_count, 0), max(info.mip_node_count, 0)
         self._charge(SET_UP + iterations + NODE * nodes)
         if nodes >= 30:
-            self.meter.node_iterations = iterations / nodes
+            self.meter.node_iterations[is_long and not self.is_final] = iterations / nodes
         if answer.status == "infeasible":
             answer.bound = cutoff
         elif info.valid and self._highs.getModelStatus().name in _WITH_BOUND:

@@ -7,26 +7,31 @@ from dcsolve.mixed.state import SearchState
 
 NARROWER = 0.6
 """A bound that leaves at most this part of the gap counts as a gain."""
-PER_GAIN, LATENESS = 4_000, 2.5
-"""The work that may pass without a gain grows with each gain, and by this multiple of all the work before the last."""
-NEAR, NEAR_PATIENCE = 5e-3, 3
+PER_GAIN, LATENESS, SLIGHT_LATENESS = 4_000, 2.5, 0.5
+"""The work that may pass without a gain grows with each gain, and by a multiple of all the work before the last.
+
+The slight one is for the first point, and for a bound by splitting: neither shows that better points are hard to find.
+"""
+NEAR, NEAR_PATIENCE = 5e-3, 2
 """Masters that need no splitting often close so small a gap, and get so many times the patience."""
 
 
 class Patience:
     def __init__(self, state: SearchState, least: float) -> None:
-        self.state, self.least, self._allowance, self._gains = state, least, least, 0
-        self._began = self._gained = state.work
+        self.state, self.least, self._gains = state, least, 0
+        self._began, self._end = state.work, state.work + least
         self._value, self._gap = state.standing.value, np.inf
 
     def has_gained(self) -> bool:
         """Since it was last asked."""
         standing, work = self.state.standing, self.state.work
         gap = standing.value - standing.bound
-        is_gain = standing.value < self._value - GAP * abs(standing.value) or gap < NARROWER * self._gap < np.inf
-        if is_gain:
-            self._allowance = self.least + self._gains * PER_GAIN + LATENESS * (work - self._began)
-            self._gained, self._gains = work, self._gains + 1
+        is_better = standing.value < self._value - GAP * abs(standing.value)
+        if is_gain := is_better or gap < NARROWER * self._gap < np.inf:
+            is_slight = self._value == np.inf if is_better else self.state.is_loose
+            lateness = (SLIGHT_LATENESS if is_slight else LATENESS) * (work - self._began)
+            self._end = max(self._end, work + self.least + self._gains * PER_GAIN + lateness)
+            self._gains += is_better
         self._value, self._gap = standing.value, self._gap if self._gap < np.inf and not is_gain else gap
         return bool(is_gain)
 
@@ -34,4 +39,4 @@ class Patience:
     def is_spent(self) -> bool:
         standing = self.state.standing
         is_near = not self.state.is_loose and standing.value - standing.bound <= NEAR * abs(standing.value)
-        return self.state.work - self._gained >= self._allowance * (NEAR_PATIENCE if is_near else 1)
+        return self.state.work - self._began >= (self._end - self._began) * (NEAR_PATIENCE if is_near else 1)

@@ -15,8 +15,8 @@ from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
 from dcsolve.mixed.standing import Standing
 
-LOCAL_WORK, BUILD_WORK = 3.0, 200
-"""What a unit of the local solver's work costs in the engine's units, and what building a master does."""
+LOCAL_WORK, BUILD_WORK, TERM_WORK = 3.0, 200, 30
+"""In the engine's units: one of the local solver's, the building of a master, and each of its kinds of term."""
 REACHES = (1e2, 1e4, 1e6)
 """In units: the bounds that stand in, in turn, for those that a master lacks."""
 
@@ -60,7 +60,7 @@ class SearchState:
         return self.is_loose or self.is_hard
 
     def master(self, scope: Scope) -> Master:
-        self.meter.work += BUILD_WORK
+        self.meter.work += BUILD_WORK + TERM_WORK * len(self.form.terms)
         return Master(self.form, self.guess, scope)
 
     def loaded(self, master: Master, reach: float = np.inf, *, is_final: bool = False) -> OuterApproximation:

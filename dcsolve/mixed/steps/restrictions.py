@@ -15,6 +15,8 @@ WORK = 3_000
 ROOT_ROUNDS = 10
 FIRST_FRACTION, SHRINK, GROW = 0.3, 0.75, 1.2
 """The part of the choices that is set free: less after a master that was too hard, more after a fruitless one."""
+GUIDED = 0.25
+"""The part of the neighbourhoods that are the master's, once there is a best point."""
 RADII = (0.0, 0.0, 0.03, 0.15)
 """How far a factor of the cover may move, as a part of its range. One is drawn for each step."""
 
@@ -34,16 +36,19 @@ class Restriction(Step):
         self._choices = self._choices or Choices(self.state.root)
         return self._choices
 
-    def take(self) -> bool:
-        state, best = self.state, self.state.standing.best
-        centre, tried, fraction = best or state.candidates.nearest, len(state.candidates.tried), self._fraction
+    def _centre(self) -> tuple[Floats, bool]:
+        """In all columns, and whether to hold some of its choices."""
+        centre = self.state.standing.best or self.state.candidates.nearest
         assert centre is not None
-        v = state.candidates.columns_at(centre)
+        return self.state.candidates.columns_at(centre), centre is self.state.standing.best
+
+    def take(self) -> bool:
+        state, (v, holds), tried, fraction = self.state, self._centre(), self.state.candidates.count, self._fraction
         scope = Scope(state.standing.value if state.standing.is_solved else np.inf, implied=state.implied)
-        if best:
+        if holds:
             scope = self.choices.holding(scope, v, self.choices.held(v, fraction, state.guide, state.random))
         self._solve_near(scope, v)
-        return len(state.candidates.tried) > tried or fraction < 1
+        return state.candidates.count > tried or fraction < 1
 
     def _solve(self, scope: Scope, reference: Floats | None = None, name: str = "") -> float:
         """With its loose terms linearised at any reference. Returns the best value that it led to."""
@@ -66,21 +71,31 @@ class Restriction(Step):
         cutoff, end = np.inf if is_priced else state.standing.cutoff, state.work + WORK
         while True:  # outer approximation, for as long as tangents cut off the points that seemed to gain
             answer = part.engine.solve(part.lower, part.upper, cutoff=cutoff, gap=10 * GAP, work=WORK)
-            tried = len(state.candidates.tried)
+            tried = state.candidates.count
             value = min(value, state.candidates.try_points(part, answer, name or self.name))
-            is_cut_off = master.curved and not master.loose and len(state.candidates.tried) > tried
+            is_cut_off = master.curved and not master.loose and state.candidates.count > tried
             if not (is_cut_off and answer.value < cutoff and state.standing.value >= before and state.work < end):
                 break
-        if state.standing.best and state.standing.value >= before:
+        if scope.held and state.standing.value >= before:
             self._fraction = min(1.0, self._fraction * (SHRINK if answer.status == "stopped" else GROW))
         return value
 
 
 class Neighbourhood(Restriction):
+    """Of the best point, or of the whole master's latest, which often misses a convex row by only a little."""
+
     name = "neighbourhood"
 
     def applies(self) -> bool:
-        return self.state.needs_help and self.state.standing.best is not None and bool(self.choices.mask.any())
+        state = self.state
+        has_centre = state.standing.best is not None or (state.guide is not None and not state.is_loose)
+        return state.needs_help and has_centre and bool(self.choices.mask.any())
+
+    def _centre(self) -> tuple[Floats, bool]:
+        state = self.state
+        if state.guide is None or state.is_loose or (state.standing.best and state.random.random() > GUIDED):
+            return super()._centre()
+        return state.guide[: state.form.width], True
 
     def _solve_near(self, scope: Scope, v: Floats) -> None:
         self._solve(scope)

@@ -27,7 +27,7 @@ TIGHTENINGS, TIGHTENING_WORK, TIGHTENING = 3, 3_000, 0.15
 SPLITS = 6
 """The most ranges that are split after one master."""
 HOPELESS = 0.2
-"""A loose master that leaves a wider gap than this will not close it."""
+"""A master of products or loose terms that leaves a wider gap than this will not close it."""
 
 
 class Whole(Step):
@@ -60,9 +60,8 @@ class Whole(Step):
                 self._work *= 2
                 return True
         self._solve(self._whole)
-        return not (
-            state.is_loose and standing.best and standing.value - standing.bound > HOPELESS * abs(standing.value)
-        )
+        is_weak = state.is_loose or state.form.product_count > 0
+        return not (is_weak and standing.best and standing.value - standing.bound > HOPELESS * abs(standing.value))
 
     @property
     def _allowance(self) -> float:
@@ -125,11 +124,11 @@ class Whole(Step):
         self._work *= 2 if is_stopped else 1
         state.guide = answer.points[0] if answer.points else state.guide
         tried, is_rising = (
-            len(candidates.tried),
+            candidates.count,
             answer.bound > self._last_bound + standing.gap / 10 * abs(answer.bound),
         )
         candidates.try_points(whole, answer, self.name)
-        is_new, self._last_bound = len(candidates.tried) > tried or (is_rising and bool(master.curved)), answer.bound
+        is_new, self._last_bound = candidates.count > tried or (is_rising and bool(master.curved)), answer.bound
         if master.scope.box is None:
             standing.raise_bound(answer.bound)
         is_split = bool(answer.points) and self._split(master, answer.points[0])
