@@ -93,7 +93,7 @@ class Cube(Lifting):
         self.splitting = Splitting(model.cost / self._outer, lower, upper, None)
         packing = self.splitting.packing
         packed = np.array([packing.packed(row / self._outer) for row in model.rows])
-        self._rows = sparse.csr_array(packed.reshape(len(model.rows), len(packing.weights)))
+        self._rows = Rows(packed.reshape(len(model.rows), len(packing.weights)), model.is_equality)
         self._place = np.full(model.frame.inputs + 1, -1)
         self._place[self.names] = np.arange(order)
         multipliers = np.zeros(len(model.rows))
@@ -110,11 +110,8 @@ class Cube(Lifting):
         first, second = self._place[coordinates], self._place[np.roll(coordinates, 1, axis=1)]
         values = -signs * np.roll(signs, 1, axis=1) / (np.sqrt(2) * self._outer[first, second])
         layout = values.ravel(), packing.places[first, second].ravel(), 3 * np.arange(count + 1)
-        matrix = sparse.vstack([self._rows, sparse.csr_array(layout, (count, len(packing.weights)))], "csr")
-        sides = np.append(np.zeros(len(self.model.rows)), np.ones(count))
-        self.splitting.constrain(
-            Rows(matrix, sides, np.append(self.model.is_equality, np.zeros(count, bool))), multipliers
-        )
+        self._rows.set_cuts(sparse.csr_array(layout, (count, len(packing.weights))))
+        self.splitting.constrain(self._rows, multipliers)
 
     def lagrangian(self) -> Floats:
         return self.splitting.lagrangian() * self._outer
@@ -189,7 +186,7 @@ class Slacks(Lifting):
         packed = packed.reshape(len(model.rows), len(packing.weights))
         if warm is not None:
             self._resume(warm)
-        rows = Rows(packed, np.zeros(len(packed)), model.is_equality)
+        rows = Rows(packed, model.is_equality)
         self.splitting.constrain(rows, np.zeros(len(packed)) if warm is None else warm.multipliers)
 
     def lagrangian(self) -> Floats:

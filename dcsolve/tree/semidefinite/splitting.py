@@ -3,12 +3,12 @@
 It works in single precision. Only its multipliers are used, and any multipliers give a bound.
 """
 
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.linalg import lapack
 
 from dcsolve.algebra.arrays import Indices, Mask
@@ -45,13 +45,31 @@ class Packing:
         return (vector / self.weights).take(self.places)
 
 
-@dataclass
 class Rows:
-    """`matrix @ y <= sides`, or equal. The matrix is dense or sparse."""
+    """`dense @ y <= 0`, or equal, followed by the sparse `cuts @ y <= 1`."""
 
-    matrix: Any
-    sides: Reals
-    is_equality: Mask
+    def __init__(self, dense: Reals, is_equality: Mask) -> None:
+        self.dense, self._is_equality = dense.astype(SINGLE), is_equality
+        self._overlaps = np.abs(self.dense @ self.dense.T).sum(axis=1)
+        self.set_cuts(sparse.csr_array((0, dense.shape[1])))
+
+    def set_cuts(self, cuts: Any) -> None:
+        """A multiplier's step is the inverse of its row's overlaps. Each block takes half, if there are two."""
+        self._cuts, self.cut_count = cuts.astype(SINGLE), cuts.shape[0]
+        self._transposed, magnitudes = self._cuts.T, abs(self._cuts)
+        overlaps = np.append(self._overlaps, magnitudes @ (magnitudes.T @ np.ones(self.cut_count, SINGLE)))
+        self.steps = SINGLE(0.5 if len(self.dense) and self.cut_count else 1.0) / np.maximum(overlaps, SINGLE(1e-6))
+        self.floors = np.where(np.append(self._is_equality, np.zeros(self.cut_count)), -np.inf, 0.0).astype(SINGLE)
+
+    def excess(self, y: Reals) -> Reals:
+        return np.concatenate([self.dense @ y, self._cuts @ y - 1]) if self.cut_count else self.dense @ y
+
+    def combined(self, multipliers: Reals) -> Reals:
+        stated = len(self.dense)
+        if not self.cut_count:
+            return multipliers @ self.dense
+        of_cuts = self._transposed @ multipliers[stated:]
+        return of_cuts + multipliers[:stated] @ self.dense if stated else of_cuts
 
 
 class Splitting:
@@ -67,15 +85,6 @@ class Splitting:
 
     def constrain(self, rows: Rows, multipliers: Reals) -> None:
         self.rows, self.multipliers = rows, multipliers.astype(SINGLE)
-        self._matrix, self._sides = rows.matrix.astype(SINGLE), rows.sides.astype(SINGLE)
-        self._transposed = self._matrix.T
-        self._floors = np.where(rows.is_equality, -np.inf, 0.0).astype(SINGLE)
-        if isinstance(self._matrix, np.ndarray):
-            sums = np.abs(self._matrix @ self._transposed).sum(axis=1)
-        else:
-            magnitudes = abs(self._matrix)
-            sums = magnitudes @ (magnitudes.T @ np.ones(len(rows.sides), SINGLE))
-        self._steps = (1 / np.maximum(sums, 1e-6)).astype(SINGLE)
 
     def iterate(self, count: int) -> None:
         rho, x = SINGLE(self.rho), self.primal
@@ -86,7 +95,7 @@ class Splitting:
             z = z + SINGLE(RELAXATION) * (y - x)
             x, before = self._on_cone(z), x
         self.primal, self.dual, self.multipliers, self.normals = x, rho * (x - z), rho * multipliers, rho * (free - y)
-        self.offset = -float(self.multipliers @ self.rows.sides + self.normals @ y.astype(float))
+        self.offset = -float(self.multipliers[len(self.rows.dense) :].sum(dtype=float) + self.normals @ y.astype(float))
         self._rebalance(float(np.linalg.norm(x - y) / (np.linalg.norm(x - before) + 1e-30)))
 
     def _rebalance(self, ratio: float) -> None:
@@ -97,7 +106,7 @@ class Splitting:
 
     def lagrangian(self) -> Reals:
         """With `offset`, it is at most the cost on the polyhedron."""
-        return self.packing.unpacked(self.cost + self.multipliers.astype(float) @ self.rows.matrix + self.normals)
+        return self.packing.unpacked(self.cost + self.rows.combined(self.multipliers.astype(float)) + self.normals)
 
     def _on_rows(self, point: Reals, multipliers: Reals) -> tuple[Reals, Reals]:
         """The projection on the polyhedron, but for its last clipping to the bounds."""
@@ -105,10 +114,10 @@ class Splitting:
             return point, multipliers
         ahead = multipliers
         for sweep in range(SWEEPS):
-            y = np.minimum(np.maximum(point - self._transposed @ ahead, self.lower), self.upper)
-            moved = np.maximum(ahead + self._steps * (self._matrix @ y - self._sides), self._floors)
+            y = np.minimum(np.maximum(point - self.rows.combined(ahead), self.lower), self.upper)
+            moved = np.maximum(ahead + self.rows.steps * self.rows.excess(y), self.rows.floors)
             ahead, multipliers = moved + SINGLE(sweep / (sweep + 3)) * (moved - multipliers), moved
-        return point - self._transposed @ multipliers, multipliers
+        return point - self.rows.combined(multipliers), multipliers
 
     def _on_cone(self, point: Reals) -> Reals:
         matrix = self.packing.unpacked(point)
