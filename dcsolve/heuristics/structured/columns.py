@@ -21,7 +21,7 @@ def is_crawling(descent: Descent) -> bool:
     composite = descent.composite
     if not (composite.input_kinks and composite.kinks) or composite.input_groups or composite.products:
         return False
-    support = np.count_nonzero(descent.run(CRAWL - descent.steps).at.point)
+    support = int(np.count_nonzero(descent.run(CRAWL - descent.steps).at.point))
     is_far = not descent.has_failed and descent.progress > ROUGH and len(composite.barriers) == len(composite.kinks)
     return is_far and LEAST_SUPPORT <= support <= DENSE_ORDER / 2
 

@@ -86,12 +86,12 @@ def _rank(run: Descent) -> tuple[bool, float]:
 
 
 def _units(composite: Composite) -> Floats:
-    """For each input, the step that changes the arguments that it enters by about 1."""
+    """For each input, the step that changes the arguments that it enters by about 1, as they were written."""
     squares = dict[Node, list[Edge]]()
-    for node in composite.arguments:
+    for node in composite.statement.steps:
         if isinstance(node, Linear) and node.is_affine:
             squares[node] = [(source, composite.squared(step)) for source, step in node.edges]
-    arguments = [one for call in composite.calls for one in call.arguments if one.is_affine]
+    arguments = [one for call in composite.statement.calls for one in call.arguments if one.is_affine]
     sums = composite.statement.joined(
         reverse(squares, {one: np.full(one.size, 1 / one.size) for one in arguments if one in squares})
     )

@@ -105,7 +105,7 @@ def _radii(composite: Composite, zero: Floats, inputs: Indices) -> Floats:
             step = scatter(inputs.ravel(), (direction / np.linalg.norm(direction, axis=0)).ravel(), len(zero))
             far, farther = (smoothed(composite, zero + length * step).values[rows] - level for length in (FAR, 2 * FAR))
             found.append(FAR * (-level / far) ** (1 / np.log2(farther / far)))
-        if np.allclose(*found, rtol=1e-6, atol=0) and (found[0] > 0).all():
+        if np.allclose(found[0], found[1], rtol=1e-6, atol=0) and (found[0] > 0).all():
             return found[0]
     return np.full(inputs.shape[1], np.inf)
 

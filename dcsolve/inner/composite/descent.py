@@ -125,7 +125,7 @@ class Descent:
         decrement = -float(step.within.slopes @ step.direction)
         reference = at.size + 1e-6 * self._first_size or 1.0  # the terms of an exact fit vanish, but not their rounding
         is_unseen = TIE_ROUNDING / self.share < decrement / reference < UNSEEN
-        if is_unseen and at.envelopes and not any(one.is_barrier for one in at.smoothings.values()):
+        if is_unseen and not any(one.is_barrier for one in at.smoothings.values()):
             length = self._search_by_slopes(step, decrement)
             self._adapt_damping(step, 1.0, decrement, 0.0)
         else:
