@@ -149,7 +149,8 @@ class Descent:
             self.damping *= 1 if length > 0.2 or (is_crossing and step.damped > HEAVY * decrement) else 5
         elif step.damped > FELT * decrement:
             is_exact = abs(2 * gain - decrement - step.damped) < 0.01 * decrement
-            self.damping = max(self.damping * (1e-3 if is_exact else 0.1), LEAST_DAMPING)
+            leap = max(1e-3 * self.damping, SLIGHT) if is_exact else np.inf
+            self.damping = max(min(0.1 * self.damping, leap), LEAST_DAMPING)
 
     def _settle(self, at: Expansion, full_step: Step | None, decrement: float, reference: float) -> None:
         """After a step from `at` on the envelopes: update their multipliers if it is time, and test for the end."""
@@ -167,7 +168,7 @@ class Descent:
         if progress > CLOSE or progress < 0.3 * self._record[0]:
             self._record = progress, self.steps
         # Without multipliers, the step just taken has done at least as well as the one before.
-        self.is_converged = progress <= (SETTLED if at.smoothings else 1e-2 * NOISY) or self._stalls >= 2
+        self.is_converged = progress <= (SETTLED if at.smoothings else 1e3 * SETTLED) or self._stalls >= 2
         self.is_converged |= not (at.smoothings or self.composite.is_nested) and following <= SETTLED
 
     def _follow_path(self, before: Expansion, step: Step, decrement: float) -> None:
