@@ -1,1 +1,1 @@
-"""Semismooth Newton steps on a large objective with no rows, whose products and gathers stay operators."""
+"""Semismooth Newton steps on a large fit in a canonical form, whose products and gathers stay operators."""

@@ -1,6 +1,6 @@
 """Damped Newton steps on a working set: along the path of the barriers, then with multipliers on envelopes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
 from dcsolve.inner.composite.expansion import Expansion
+from dcsolve.inner.composite.line_search import Step, by_slopes, by_values
 from dcsolve.inner.composite.objective import Composite
 from dcsolve.inner.composite.smoothing import FIRST_SHARE, exact_value, measured, smoothed, with_barriers
 from dcsolve.inner.composite.systems import Systems
@@ -41,28 +42,16 @@ TIE_ROUNDING = 1e-27
 """What an update is worth, times the share, if ties are off by a hundred units in their last place."""
 ROUNDING = 1e-14
 """Of the objective's terms. A line search cannot see a smaller rise."""
-UNSEEN, LEVEL, SLOPE_TRIALS = 1e-11, 0.1, 12
-"""A step that gains less than the first is cut where its slope is within the second of level, in so many trials."""
+UNSEEN = 1e-11
+"""A step that gains less is cut by its slopes."""
 METRIC_AGE, EXACT_PAUSE = 4, 4
 """Steps for which the metric is kept, and for which the exact Hessian is not tried after it was indefinite."""
 RESOLVES = 4
 """How often a step is solved again, with the inputs that it took past zero or a bound held there."""
-LINEAR, LONGEST = 0.75, 100.0
-"""A step that gains this share of what its slope promises is lengthened, up to this multiple."""
 PATIENCE = 30
 """Steps that may pass with no gain in the last digits. Degenerate ties can make them cycle."""
-SIGMOIDS, SIGMOID_STEP = ("sigmoid", "tanh", "atan", "erf", "normcdf"), 2.0
-"""In one step, the arguments of these may grow by this and their own size. Far out, no slope leads back."""
 DIVERGENCE = 1e12
 """A growth of the objective's terms."""
-
-
-@dataclass
-class Step:
-    direction: Floats
-    within: WorkingSet
-    damped: float = 0.0
-    """What the damping takes of Newton's decrement."""
 
 
 class Descent:
@@ -126,10 +115,10 @@ class Descent:
         reference = at.size + 1e-6 * self._first_size or 1.0  # the terms of an exact fit vanish, but not their rounding
         is_unseen = TIE_ROUNDING / self.share < decrement / reference < UNSEEN
         if is_unseen and not any(one.is_barrier for one in at.smoothings.values()):
-            length = self._search_by_slopes(step, decrement)
+            self.at, length = by_slopes(at, step, decrement, self.budget)
             self._adapt_damping(step, 1.0, decrement, 0.0)
         else:
-            length = self._search(step, decrement, ROUNDING * reference)
+            self.at, length = by_values(at, step, decrement, ROUNDING * reference, self.budget)
             self._adapt_damping(step, length, decrement, at.value - self.at.value)
         if any(not one.scale for one in at.smoothings.values()):
             self.at = measured(self.at)
@@ -247,51 +236,3 @@ class Descent:
             direction[free] = within.stopped(free, steps) if steps is not None and is_downhill else first
             return Step(direction, within, float(ridge @ direction[free] ** 2))
         return None
-
-    def _search(self, step: Step, decrement: float, rounding: float) -> float:
-        """Backtrack along the projected step, move there, and return its length."""
-        at, length = self.at, 1.0
-        while length > 1e-10 and not self.budget.is_over():
-            point = (at.point + length * step.direction).clip(step.within.lower, step.within.upper)
-            trial, expected = Expansion(self.composite, point, at.smoothings), step.within.slopes @ (point - at.point)
-            self.budget.products += 1
-            if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding and not _saturates(at, trial):
-                is_linear = length == 1 and at.value - trial.value > max(-LINEAR * expected, 100 * rounding)
-                self.at = trial
-                return self._extended(at, step) if is_linear else length
-            excess = trial.value - at.value + length * decrement
-            length *= float(np.clip(length * decrement / (2 * excess), 0.2, 0.5)) if excess > 0 else 0.5
-        return 0.0
-
-    def _search_by_slopes(self, step: Step, decrement: float) -> float:
-        """Where values are lost in rounding, slopes are not. Full steps would cycle among degenerate ties."""
-        origin, (short, long), (falling, rising), length = self.at, (0.0, 1.0), (decrement, 0.0), 1.0
-        for _ in range(SLOPE_TRIALS):
-            point = (origin.point + length * step.direction).clip(step.within.lower, step.within.upper)
-            self.at = Expansion(self.composite, point, origin.smoothings)
-            self.budget.products += 2
-            slope = float((self.at.gradient + self.at.thresholds * (point == 0) * step.within.sides) @ step.direction)
-            if slope <= LEVEL * decrement and (length == 1 or slope >= -decrement / 2):
-                break
-            short, falling, long, rising = (
-                (length, -slope, long, rising) if slope < 0 else (short, falling, length, slope)
-            )
-            length = short + (long - short) * float(np.clip(falling / (falling + rising), 0.2, 0.8))
-        return length
-
-    def _extended(self, origin: Expansion, step: Step) -> float:
-        """Longer steps while they gain: where concave terms were left out of the Hessian, the step is too short."""
-        length = 1.0
-        while length < LONGEST:
-            point = (origin.point + 2.5 * length * step.direction).clip(step.within.lower, step.within.upper)
-            self.budget.products += 1
-            trial = Expansion(self.composite, point, origin.smoothings)
-            if not trial.value < self.at.value or _saturates(origin, trial):
-                break
-            self.at, length = trial, 2.5 * length
-        return length
-
-
-def _saturates(at: Expansion, trial: Expansion) -> bool:
-    arguments = [call.arguments[0] for call in at.composite.calls if call.function.name in SIGMOIDS]
-    return any(np.abs(trial.values[one]).mean() > SIGMOID_STEP + 2 * np.abs(at.values[one]).mean() for one in arguments)
