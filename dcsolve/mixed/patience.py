@@ -10,8 +10,9 @@ NARROWER = 0.6
 PER_GAIN, LATENESS, SLIGHT_LATENESS = 4_000, 2.5, 0.5
 """The work that may pass without a gain grows with each gain, and by a multiple of all the work before the last.
 
-The slight one is for the first point, and for a bound by splitting: neither shows that better points are hard to find.
+The slight one is for an early first point, and a bound by splitting: neither shows that points are hard to find.
 """
+EARLY = 25_000
 NEAR, NEAR_PATIENCE = 5e-3, 2
 """Masters that need no splitting often close so small a gap, and get so many times the patience."""
 
@@ -28,7 +29,7 @@ class Patience:
         gap = standing.value - standing.bound
         is_better = standing.value < self._value - GAP * abs(standing.value)
         if is_gain := is_better or gap < NARROWER * self._gap < np.inf:
-            is_slight = self._value == np.inf if is_better else self.state.is_loose
+            is_slight = self._value == np.inf and work - self._began < EARLY if is_better else self.state.is_loose
             lateness = (SLIGHT_LATENESS if is_slight else LATENESS) * (work - self._began)
             self._end = max(self._end, work + self.least + self._gains * PER_GAIN + lateness)
             self._gains += is_better
