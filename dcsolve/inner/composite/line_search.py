@@ -33,7 +33,7 @@ def by_values(at: Expansion, step: Step, decrement: float, rounding: float, budg
     length = 1.0
     while length > 1e-10 and not budget.is_over():
         trial = step.taken(at, length)
-        expected = step.within.slopes @ (trial.point - at.point)
+        expected = float(step.within.slopes @ (trial.point - at.point))
         budget.products += 1
         if trial.value <= at.value + 0.01 * min(expected, 0.0) + rounding and not _saturates(at, trial):
             is_linear = length == 1 and at.value - trial.value > max(-LINEAR * expected, 100 * rounding)
