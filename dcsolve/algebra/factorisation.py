@@ -10,6 +10,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, norm
 from dcsolve.algebra.fill import (
+    COUNTED_ORDER,
     MOST_ENTRIES,
     SCALAR_RATE,
     dense_seconds,
@@ -63,7 +64,7 @@ class Ldl(Protocol):
 
 def ldl_for(lower: Pattern, is_negative: Mask, *, checks_inertia: bool = True) -> Ldl:
     """The quickest kind. `is_negative` marks the rows that should each give a negative eigenvalue."""
-    if dense_seconds(lower.shape[0], SCALAR_RATE) > QUICK and envelope(lower).is_thin:
+    if lower.shape[0] > COUNTED_ORDER and envelope(lower).is_thin:
         seconds = envelope(lower).seconds
     elif (seconds := sparse_seconds(lower, QUICK)) > QUICK:
         plan = elimination(lower)

@@ -27,6 +27,8 @@ LEAST_PROGRESS = 0.01
 """A round that removes a smaller fraction of the nodes shows that the rest has filled in."""
 FILLED, LEAST_FILLED = 0.02, 2e5
 """A graph with this fraction of all edges, and so many, fills in whatever the order. Further rounds would be slow."""
+COUNTED_ORDER = 5_000
+"""Up to this order, counting the fill is quicker than importing SciPy's graph routines for an envelope."""
 THIN = 12
 """The work in an envelope over that in its widest front: about 3 in a random graph, and 1.5 k in a k by k grid."""
 
@@ -86,7 +88,7 @@ def sparse_seconds(pattern: Pattern, enough: float = SHORT) -> float:
         return bound
 
     bound = dense_seconds(pattern.shape[0], SCALAR_RATE)
-    if bound <= enough or (bound := envelope(pattern).seconds) <= enough:
+    if bound <= enough or (pattern.shape[0] > COUNTED_ORDER and (bound := envelope(pattern).seconds) <= enough):
         return bound
     return min(bound, pattern.planned(("fill", enough), predict))
 

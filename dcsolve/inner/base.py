@@ -74,6 +74,8 @@ class Estimate:
     """A definite Hessian of the Lagrangian and its factor, if the solver has one that is nearly this point's."""
     system: "SparseSystem | None" = None
     """The solver's sparse equations, whose ordering the polish can use for its own."""
+    is_tentative: bool = False
+    """Whether the solver can sharpen its active set for less than a large polish would pay to factorise afresh."""
     is_final: bool = False
     """Whether the solver has met the rows by multipliers of its own, so that no other merit would take it further."""
     multiplier_estimate: MultiplierEstimate | None = None

@@ -17,6 +17,8 @@ AMBITION, BAND = 0.2, 10.0
 """Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
 TIED = 1e-30
 """By how little the rows of a border give way."""
+FEW_GAPS = 2000
+"""The last fall of mu shows which of so few vanish. Among more, only a further step gets all of them right."""
 CLEAR = 1e3
 """A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
 
@@ -105,7 +107,7 @@ class Directions:
         barrier = self.barrier
         gaps, duals = barrier.now.gaps / barrier.units, barrier.duals * barrier.units
         is_clear = (gaps > CLEAR * duals) | (CLEAR * gaps < duals)
-        if barrier.earlier_ratios is not None:
+        if barrier.earlier_ratios is not None and (len(gaps) < FEW_GAPS or (self.system and self.system.is_long)):
             return np.where(is_clear, gaps < duals, barrier.now.gaps / barrier.duals < barrier.earlier_ratios)
         if is_clear.all() or (step := self.newton(0.0)) is None:
             return gaps < duals

@@ -22,8 +22,8 @@ DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
 """The sparse factorisation does not pivot, so it keeps pivots above these fractions of their units, and refines."""
-FIRMER = 1e3
-"""Those floors may leave signs to rounding. A dual floor so many times higher does not, but refines slowly."""
+FIRMER, PRIMAL_FIRMER = 1e3, 30.0
+"""Those floors may leave signs to rounding. Floors so many times higher do not, but refine slowly."""
 SLOW = 1e-6
 """A relative residual that shows this."""
 REFINED = 1e-9
@@ -188,7 +188,7 @@ class SparseSystem:
         self._matrix.data = self._transposed.data = self._values
         if self._factor_above_floors(diagonal):
             return True
-        # A higher dual floor cannot hide negative curvature. If it mends the inertia, rounding was to blame.
+        # Higher floors hide no negative curvature that matters. If they mend the inertia, rounding was to blame.
         if self._is_firm or not self._may_firm or not (self._dual < FIRMER * self._dual_floors).any():
             return False
         self._is_firm, self._may_firm = True, False
@@ -197,7 +197,8 @@ class SparseSystem:
 
     def _factor_above_floors(self, diagonal: Floats) -> bool:
         lowest, values = self._dual_floors * (FIRMER if self._is_firm else 1.0), self._values.copy()
-        self._floors = np.concatenate([self._primal_floors, np.minimum(self._dual - lowest, 0.0)])
+        primal = self._primal_floors * (PRIMAL_FIRMER if self._is_firm else 1.0)
+        self._floors = np.concatenate([primal, np.minimum(self._dual - lowest, 0.0)])
         values[self._diagonal] = diagonal + self._floors
         return self._ldl.factor(Sparse(self._lower, values))
 

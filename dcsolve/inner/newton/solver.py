@@ -148,7 +148,9 @@ class Newton(InnerSolver):
         size, rows = self.model.size, self.model.rows
         system = self._directions.system if isinstance(self._directions.system, SparseSystem) else None
         pieces = self.lift.by_piece(multipliers)
-        return Estimate(point[:size], multipliers[:rows], estimate.ending, pieces, system=system)
+        found = Estimate(point[:size], multipliers[:rows], estimate.ending, pieces, system=system)
+        found.is_tentative = system is not None and barrier.mu > SURE_ACCURACY
+        return found
 
 
 def _next_mu(mu: float, accuracy: float) -> float:

@@ -37,6 +37,7 @@ class ActiveSet:
 
     def __init__(self, model: Model, selection: Selection, estimate: Estimate, budget: Budget) -> None:
         self.model, self.budget, self.system = model, budget, estimate.system
+        self.is_tentative = estimate.is_tentative
         lift = self.lift = lift_of(model, is_direct=True)
         self.lower, self.upper = lift.bounds(model)
         further = lift.size - model.size

@@ -23,6 +23,8 @@ NOISE, DEGENERATE = 1e-13, 1e-6
 """Of an unknown's unit, what is tried as zero: rounding, and what Newton's method leaves at a minimum like x^4."""
 VANISHING, MOST_FREE = 1e-5, 200
 """Of its terms, an argument that is tried as zero; and the most unknowns for which that dense solve is cheap."""
+STALE = 100.0
+"""Errors of so many roundings outlast the steps of factors from an earlier point. They are renewed if that is cheap."""
 CANCELLED = 1e-9
 """An unknown of which a step leaves only this fraction was on its way to zero."""
 
@@ -48,6 +50,8 @@ def refined(settled: ActiveSet) -> ActiveSet:
         elif step and not is_parked and errors[0] <= 1:
             break
         last, here = here.point, copy(here)
+        if here.system and not step and max(errors) > STALE:
+            here.equations = None
         if not ((step or here.measure()) and advance(here)):
             break
         is_cancelled = (np.abs(here.point) < CANCELLED * np.abs(last)) & (here.lower <= 0) & (here.upper >= 0)

@@ -29,6 +29,8 @@ def advance(here: ActiveSet) -> bool:
     free = ~here.held
     if here.equations is None or (here.moved > STILL and not _is_contracting(here)):
         here.equations = _form_equations(here)
+    if here.equations is None:
+        return False
     step, changes = np.zeros(len(free)), np.zeros(len(here.rows))
     # To mend the last bits of dependent rows would only scatter their multipliers.
     gaps = np.where(np.abs(here.rows) <= here.floors * (2 * EPSILON / ROW_ROUNDING), 0.0, here.rows)
@@ -60,7 +62,8 @@ def advance(here: ActiveSet) -> bool:
     return is_new
 
 
-def _form_equations(here: ActiveSet) -> Solver:
+def _form_equations(here: ActiveSet) -> Solver | None:
+    """None if they are left to a later, sharper guess."""
     free, evaluation, damping = ~here.held, here.evaluation, np.zeros(len(here.held))
     if is_damped := here.lift.has_curved_rows or not _is_quadratic(here.model):
         # Where the solutions form a curved surface, a full step along it would leave it (Levenberg-Marquardt).
@@ -69,6 +72,7 @@ def _form_equations(here: ActiveSet) -> Solver:
     columns, rows = np.flatnonzero(free), np.flatnonzero(here.active)
     is_large = len(columns) >= FEWEST_UNKNOWNS and len(rows) > FEW_ROWS
     has_border = is_large and border_of(evaluation.curvatures(here.weights), len(columns)) > 0
+    embedded = None
     if here.system or has_border:
         jacobian = patterned(here.jacobian).window(1, len(here.weights))
         embedded = Embedded(newton_matrices(evaluation, here.weights, jacobian, here.sizes), free, here.active)
@@ -76,9 +80,11 @@ def _form_equations(here: ActiveSet) -> Solver:
         if here.system and embedded.factor(here.system, damping, here.sizes):
             return embedded
         here.system = None
-        if has_border:
-            embedded.pivot(damping)
-            return embedded
+    if here.is_tentative and len(free) >= LARGE:
+        return None
+    if embedded and has_border:
+        embedded.pivot(damping)
+        return embedded
     reduced = take_columns(take_rows(here.jacobian, rows + 1), columns)
     return equations_at(evaluation, here.weights, columns, reduced, damping[free] if is_damped else None, here.budget)
 

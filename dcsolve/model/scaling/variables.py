@@ -15,8 +15,8 @@ LEAST, MOST, MOST_USUAL, LEAST_LARGEST = 1e-3, 2e6, 1e2, 1 / 30
 
 The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
 """
-LARGE = 1e3
-"""Along curved equalities, a barrier method creeps if more than a few variables are beyond this size."""
+LARGE, TIED = 1e3, 0.5
+"""With so many curved equalities for each variable, a barrier method creeps if more than a few are beyond this size."""
 FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
 """In units. One variable so far from zero has the origin moved, for all that are beyond the second figure."""
 FEW = 0.05
@@ -49,7 +49,8 @@ def well_scaled(program: Program, start: Floats) -> Program:
     is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
-    is_off = is_off or bool(program.equality.any() and program.tape.stages and (ratios > LARGE).mean() > FEW)
+    is_tied = bool(program.tape.stages and program.equality.sum() >= TIED * program.size)
+    is_off = is_off or (is_tied and bool((ratios > LARGE).mean() > FEW))
     is_odd = (ratios < LEAST) | (ratios > MOST)
     if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
