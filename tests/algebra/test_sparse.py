@@ -96,7 +96,7 @@ def test_a_window_acts_as_its_block_in_place(kind):
         x, y = random.normal(size=width + 4), random.normal(size=height + 3)
         x[random.random(len(x)) < (0.97 if kind == "large" else 0.2)] = 0
         for times, pulled, expected in (
-            (block.times, block.pulled, whole),
+            (block.times, block.transposed_times, whole),
             (block.absolute_times, block.absolute_pulled, abs(whole)),
         ):
             forward, backward = np.zeros(len(y)), np.zeros(len(x))
