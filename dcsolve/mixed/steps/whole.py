@@ -59,6 +59,8 @@ class Whole(Step):
             if state.is_hard and not (was_hard or state.is_loose):  # cheaper steps go first
                 self._work *= 2
                 return True
+            if standing.best and state.work >= state.end and time.monotonic() >= state.until:
+                return True  # its relaxation has taken all the work
         self._solve(self._whole)
         is_weak = state.is_loose or state.form.product_count > 0
         return not (is_weak and standing.best and standing.value - standing.bound > HOPELESS * abs(standing.value))
