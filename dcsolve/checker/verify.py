@@ -49,6 +49,9 @@ class Verification:
     checked: list[str]
     """The claims that held until then."""
 
+    def __bool__(self) -> bool:
+        return self.accepted
+
 
 Migration = Callable[[Statement, Floats, Result, float], Result]
 """Gives a result with a witness of version 1 a current one. It is not trusted: what it returns is checked."""

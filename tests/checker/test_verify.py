@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+import dcsolve
 from dcsolve.formats.errors import InputError
 from tests.certificate.harness import certified, problem_of, verify
 
@@ -190,3 +191,10 @@ def test_the_verifier_imports_no_solver():
         *(f"dcsolve.{name}" for name in ("expression", "tape", "inner", "certificate")),
     )
     assert not [name for name in loaded if name.startswith(solvers)]
+
+
+def test_a_verification_is_true_only_if_accepted():
+    problem = {"variables": {"x": {}}, "minimize": "(x - 1)^2"}
+    result = dcsolve.solve(problem).to_dict()
+    assert dcsolve.verify(problem, result)
+    assert not dcsolve.verify(problem, result | {"objective": -5.0})
