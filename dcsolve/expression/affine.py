@@ -9,7 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import Matrix, scale_rows, stored
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.algebra.summation import exact_sum
+from dcsolve.algebra.summation import exact_sum, gathered
 from dcsolve.expression import coefficients
 from dcsolve.expression.graph import Expression, Node
 from dcsolve.language import affine as written
@@ -150,7 +150,13 @@ def premultiply(matrix: Matrix, value: Value) -> Value:
 def sum_groups(value: Value, groups: Indices, count: int) -> Value:
     """Along the first axis, the sum of the members of each of `count` groups."""
     members = len(groups)
-    return premultiply(Sparse.from_entries(groups, np.arange(members), np.ones(members), (count, members)), value)
+    sums = premultiply(Sparse.from_entries(groups, np.arange(members), np.ones(members), (count, members)), value)
+    if not (isinstance(sums, Expression) and isinstance(value, Expression) and value.offset.any()):
+        return sums
+    # The constants of a long sum may all but cancel a row's own, so they are added exactly.
+    width = value.size // members
+    places = groups.repeat(width), np.tile(np.arange(width), members)
+    return Expression(sums.shape, sums.terms, gathered(*places, value.offset, (count, width)).toarray().ravel())
 
 
 def interleave(parts: Sequence[tuple[Indices, Value]], shape: Shape) -> Value:

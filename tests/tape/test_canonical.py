@@ -153,3 +153,10 @@ def test_a_signal_is_recovered_in_every_spelling(row):
     result = dcsolve.solve(problem | {"subject_to": [row.replace("E", "x") + " <= 0.7 * 8"]})
     assert result.status == "solved"
     np.testing.assert_allclose(result["x"], signal, atol=1e-6)
+
+
+@pytest.mark.parametrize("row", ["sum(pos(0.1 - abs(x))) >= 0.1 * 964", "sum(0.1 - pos(0.1 - abs(x))) <= 6"])
+def test_the_constants_of_many_terms_cancel_exactly(row):
+    """Both rows are capped_l1(x, 0.1) <= 6. Added in turn, 1,024 tenths are off by 1.5e-12."""
+    problem = dcsolve.load({"variables": {"x": 1024}, "minimize": "sum(x)", "subject_to": [row]})
+    assert Program.of(problem).tape.output.offset[1] == pytest.approx(-6, abs=3e-14)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, scatter
+from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.piecewise import Piecewise, net
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.algebra.summation import gathered
 from dcsolve.components.base import Operation
 from dcsolve.components.kinks import Abs, SumLargest
 from dcsolve.components.piecewise import QuadraticSpline
@@ -102,7 +103,11 @@ class _Writer:
         self.draft.read(reader, rows, stage, np.arange(size), factors * units)
 
     def _add_constants(self, reader: int, rows: Indices, constants: Floats) -> None:
-        self.draft.offsets[reader] += scatter(rows, constants, len(self.draft.offsets[reader]))
+        """Exactly: a thousand of them may all but cancel the row's own constant."""
+        offset, at = self.draft.offsets[reader], np.flatnonzero(constants)
+        if len(at):
+            places = np.append(np.arange(len(offset)), rows[at])
+            offset[:] = gathered(places, 0 * places, np.append(offset, constants[at]), (len(offset), 1)).values
 
     def _add_affine(self, reader: int, rows: Indices, arguments: Indices, slopes: Floats) -> None:
         if slopes.any():
