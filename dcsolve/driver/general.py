@@ -10,7 +10,7 @@ from dcsolve.driver.choices import searched_choices, starts_with_choices
 from dcsolve.driver.explore import explore
 from dcsolve.driver.recovery import After, RunState, recovered
 from dcsolve.driver.reporting import Report
-from dcsolve.driver.start import inside_domain, plain_start, unsymmetric_start
+from dcsolve.driver.start import inside_domain, plain_start, unsaturated_start, unsymmetric_start
 from dcsolve.expression.problem import Problem
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
@@ -68,7 +68,7 @@ def scaled_solver(
     """The solver of the scaled problem, its start, and the part of that which was given."""
     program = well_scaled(with_written_limits(program), given)
     given = program.from_original(given)
-    point = inside_domain(program, plain_start(program, given), budget)
+    point = inside_domain(program, unsaturated_start(program, given, plain_start(program, given)), budget)
     model = Model(program, point)
     return local_solver(model, settings, budget), model.clip(point), given
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, finite
+from dcsolve.algebra.arrays import Floats, finite, largest
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.budget import Budget, SideBudget
 from dcsolve.expression.graph import Expression
@@ -14,6 +14,8 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.model.majorant import lift_of
 from dcsolve.model.model import Model
 from dcsolve.model.polarity import SUBTRACTED
+from dcsolve.model.scaling.columns import centre
+from dcsolve.model.scaling.units import STEEP, estimated_sizes
 from dcsolve.settings import Settings
 from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.program import Program
@@ -29,11 +31,28 @@ def plain_start(program: Program, given: Floats) -> Floats:
     return np.clip(np.where(np.isnan(given), np.where(is_boxed, (lower + upper) / 2, 0.0), given), lower, upper)
 
 
+def unsaturated_start(program: Program, given: Floats, start: Floats) -> Floats:
+    """The start, or else the middle of the data, if a function like `exp` is flat to rounding there but not here."""
+
+    def saturation(point: Floats) -> float:
+        pairs = zip(program.tape.stages, evaluate(program.tape, point).arguments, strict=True)
+        return max(largest(finite(argument)) for stage, argument in pairs if stage.operation.has_unitless_argument)
+
+    is_open = np.isnan(given) & ~program.discrete & (start == 0)
+    if not (is_open.any() and any(stage.operation.has_unitless_argument for stage in program.tape.stages)):
+        return start
+    if (at_start := saturation(start)) <= STEEP:
+        return start
+    middle = centre(program, given, estimated_sizes(program, given).rows, is_open, if_agreed=False)
+    moved = start if middle is None else np.clip(np.where(is_open, middle, start), program.lower, program.upper)
+    return moved if saturation(moved) < at_start / 2 else start
+
+
 def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
     """The start, with the entries left to the solver moved off zero, where so many functions are flat or tied.
 
-    Those on a bound or in the middle of a box move only if they are so. Entries that a convex kink holds at zero stay
-    there, unless the objective has no slope to draw any of them out.
+    An entry on a bound or in the middle of a box moves only if the model is flat or tied there too. Entries under an
+    l1 term stay at zero, unless the objective's gradient is zero in all of them.
     """
     is_open = np.isnan(given) & (model.lower < model.upper)
     if not is_open.any() or not model.tape.stages:

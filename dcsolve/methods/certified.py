@@ -35,6 +35,8 @@ def with_certificate(solver: LocalSolver, outcome: Outcome) -> Outcome:
     if outcome.multiplier_estimate is not None and sizes is not None:
         estimate = Multipliers.of_solver(scaled, outcome.multiplier_estimate)
         found = certify_polished(statement, answer, estimate=estimate, sizes=sizes, **limits)
+        if found.verdict == "violated":
+            budget.report("step", rule="certify-nearby")
     if outcome.multiplier_estimate is None or sizes is None or found.verdict == "violated":
         found = certify_nearby(statement, answer, sizes=sizes, **limits)
     budget.certifying += time.monotonic() - began
@@ -78,7 +80,8 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
             continue
         # Finer accuracy cannot help rows that no polishing has made hold.
         is_hopeless = not found.is_polished and certificate.verdict == "violated"
-        # Nor a solve that ran through every accuracy and came back. A FAR_BEST solver stops before that.
+        # Nor can it help if the solve went down to the finest accuracy, and ended where it began. A solver that fits
+        # far better than the others stalls at a coarser one, so it is tried again.
         is_repeat = found.termination == "stalled" and _is_level(found, outcome)
         is_repeat &= solver.candidates[0].fit != Fit.FAR_BEST
         fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1

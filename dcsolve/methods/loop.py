@@ -77,7 +77,7 @@ class Run(ABC):
                     base = self.best or Outcome.at(self.model, start)
                     return replace(base, termination="diverged", ray=here.point - base.point, inner=self.inner.name)
                 self.budget.report("step", rule="raise-rho")
-                self.rho = min(self.rho * max(parameters.sigma, RHO_LEAP), RHO_CAP)
+                self.rho = min(self.rho * max(parameters.sigma, RHO_LEAP), parameters.rho_cap)
                 self.inner.restart(self.model)
                 continue
             if termination := self.review(iterate, here) if np.isfinite(here.value) else "numerical-error":

@@ -18,7 +18,7 @@ from dcsolve.tape.linear import Linear
 MOST_TUPLES = 1_000
 """At one point, where all are asked for."""
 FEW = 2
-"""With at most this many changes of a piece, each is tried. Otherwise, at most so many that promise a gain."""
+"""The most tuples that are tried at one point. If more are epsilon-active, only those with a predicted gain are."""
 SCREENED = 6
 """Only this many of the nearest changes have their gain predicted, at two gradients each."""
 WORTHWHILE = 1e-4

@@ -147,3 +147,13 @@ def test_many_nonnegative_factors_leave_zero(start):
     data = {"N": np.outer(random.uniform(1, 2, 600), random.uniform(1, 2, 5))}
     result = dcsolve.solve({"data": data, "variables": variables, "minimize": "sum_squares(w @ h - N)"}, search=0)
     assert result.objective < 1e-12
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1, 40), (100, 3000), (1e-2, 5)])
+def test_a_mixture_far_from_zero_starts_amid_its_data(unit, origin):
+    """The two groups are so far apart that each mean is that of its own group."""
+    y = origin + unit * np.array([-0.5, 0, 0.2, 9.5, 10, 10.8])
+    likelihood = "sum(log(exp(-(y - m[0])^2 / (2 * s^2)) + exp(-(y - m[1])^2 / (2 * s^2))))"
+    result = dcsolve.solve({"data": {"y": y, "s": unit}, "variables": {"m": 2}, "maximize": likelihood})
+    assert result.status == "solved"
+    assert sorted(result.variables["m"]) == pytest.approx([y[:3].mean(), y[3:].mean()])

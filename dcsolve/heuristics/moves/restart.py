@@ -12,6 +12,9 @@ from dcsolve.heuristics.search import Departure
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.selection import Selection, select_pieces
 
+IN_ITS_VALLEY = 1e-6
+"""The first accuracy within bounds alone, where a coarse barrier would draw every start to the middle of the box."""
+
 
 class Restart(Perturbation):
     name = "restart"
@@ -30,6 +33,8 @@ class Restart(Perturbation):
             for number, kink in maxima:
                 weights[number] = kink.select(random.random((kink.size, kink.width))).astype(float)
             return Departure(point, selection=Selection(weights))
+        if not (model.rows or model.kinks):
+            return Departure(point, IN_ITS_VALLEY)
         # The solver's own first accuracy smooths the problem, and so leads many starts to one end.
         return Departure(point, None if random.random() < 0.5 else 1e-2)
 
