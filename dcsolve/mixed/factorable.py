@@ -53,7 +53,7 @@ class Factorable:
         if len(self.gaps.rows):
             self.discrete.append(self.gaps)
             is_replaced = np.bincount(self.gaps.rows, minlength=len(self.outputs)) > 0
-            self.own_rows = (self.own_rows * (1.0 - is_replaced)).merged()
+            self.own_rows = (self.own_rows * np.where(is_replaced, 0.0, 1.0)).merged()
         sums = [term.forms - Forms.of(term.columns) for term in self.terms if isinstance(term, Sums)]
         self.rows = Forms.stack([self.own_rows, *sums])
         self.equality = np.append(self.own_equality, np.ones(len(self.rows) - len(self.outputs), bool))
