@@ -6,8 +6,12 @@ import scipy.sparse as sp
 from scipy.optimize import brentq, linprog
 
 import dcsolve
+from dcsolve.inner.base import Fit
 from dcsolve.inner.newton import directions, kkt
 from dcsolve.inner.polish import steps
+from dcsolve.inner.spectral.solver import Spectral
+from dcsolve.model.model import Model
+from dcsolve.tape.program import Program
 
 
 def test_correctors_save_factorisations_on_a_linear_program(monkeypatch):
@@ -89,3 +93,10 @@ def test_the_square_of_a_long_sum_is_never_multiplied_out(monkeypatch):
     result = dcsolve.solve(problem | {"subject_to": ["x[1:] - x[:-1] <= 1"]}, search=0)
     assert result.status == "solved" and result["x"] == pytest.approx(brentq(lambda t: 2 * t - np.exp(-t), 0, 1))
     assert set(orders) == {size + 1}
+
+
+def test_many_absolute_values_are_not_taken_for_many_norms():
+    random = np.random.default_rng(0)
+    data = {"A": random.normal(size=(80, 4)), "b": random.normal(size=80)}
+    problem = dcsolve.load({"data": data, "variables": {"x": 4}, "minimize": "norm1(A @ x - b)"})
+    assert Spectral.fit(Model(Program.of(problem))) == Fit.POOR

@@ -41,7 +41,9 @@ class Spectral(InnerSolver):
     def fit(cls, model: Model) -> Fit:
         if model.tape.has_matrix_functions:
             return Fit.FAR_BEST
-        norms = (kink.size for k, kink in model.kinks if kink.is_euclidean and model.uses[k].role == CONVEX_PART)
+        # Absolute values make a linear program, on whose last digits this method crawls.
+        lengths = [(k, kink) for k, kink in model.kinks if kink.is_euclidean and not kink.is_absolute_value]
+        norms = (kink.size for k, kink in lengths if model.uses[k].role == CONVEX_PART)
         is_suited = (count := sum(norms)) >= MANY_NORMS and not (
             model.is_curved[1:].any() or model.program.discrete.any()
         )
