@@ -177,10 +177,10 @@ def term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floa
     statement, derivatives = local.statement, local.derivatives
     seeds = local.seeds(weights)
     adjoints, weighted = reverse_to_calls(derivatives.terms, seeds), list(seeds.items())
-    for node in statement.calls:
-        for argument, step in derivatives.terms[node]:
+    for call in statement.calls:
+        for argument, step in derivatives.terms[call]:
             weighted.append((argument, np.zeros(argument.size)))
-            step.add_transposed(weighted[-1][1], adjoints[node])
+            step.add_transposed(weighted[-1][1], adjoints[call])
     moves = forward(derivatives.terms, statement.split(scatter(columns, np.ones(len(columns)), local.n)))
     rows = [(node, own, np.flatnonzero(own * moves[node])) for node, own in weighted if node in moves]
     rows = [(node, own, at) for node, own, at in rows if len(at)]
