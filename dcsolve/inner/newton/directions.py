@@ -107,7 +107,7 @@ class Directions:
         barrier = self.barrier
         gaps, duals = barrier.now.gaps / barrier.units, barrier.duals * barrier.units
         is_clear = (gaps > CLEAR * duals) | (CLEAR * gaps < duals)
-        if barrier.earlier_ratios is not None and (len(gaps) < FEW_GAPS or (self.system and self.system.is_long)):
+        if barrier.earlier_ratios is not None and len(gaps) < FEW_GAPS:
             return np.where(is_clear, gaps < duals, barrier.now.gaps / barrier.duals < barrier.earlier_ratios)
         if is_clear.all() or (step := self.newton(0.0)) is None:
             return gaps < duals
