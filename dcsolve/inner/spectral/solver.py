@@ -42,7 +42,7 @@ class Spectral(InnerSolver):
         if model.tape.has_matrix_functions:
             return Fit.FAR_BEST
         # Absolute values make a linear program, on whose last digits this method crawls.
-        lengths = [(k, kink) for k, kink in model.kinks if kink.is_euclidean and not kink.is_absolute_value]
+        lengths = [(k, kink) for k, kink in model.kinks if kink.is_euclidean and kink.as_norm()]
         norms = (kink.size for k, kink in lengths if model.uses[k].role == CONVEX_PART)
         is_suited = (count := sum(norms)) >= MANY_NORMS and not (
             model.is_curved[1:].any() or model.program.discrete.any()
