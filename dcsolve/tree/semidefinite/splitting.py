@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from dcsolve.algebra.arrays import Indices, Mask
+from dcsolve.algebra.interruption import must_stop
 
 Reals = NDArray[Any]
 """In either precision."""
@@ -94,6 +95,8 @@ class Splitting:
             y = np.minimum(np.maximum(free, self.lower), self.upper)
             z = z + SINGLE(RELAXATION) * (y - x)
             x, before = self._on_cone(z), x
+            if must_stop():
+                break
         self.primal, self.dual, self.multipliers, self.normals = x, rho * (x - z), rho * multipliers, rho * (free - y)
         self.offset = -float(self.multipliers[len(self.rows.dense) :].sum(dtype=float) + self.normals @ y.astype(float))
         self._rebalance(float(np.linalg.norm(x - y) / (np.linalg.norm(x - before) + 1e-30)))
