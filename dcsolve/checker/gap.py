@@ -6,13 +6,20 @@ from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.settings import GLOBAL_GAP
 
 CLOSED = GLOBAL_GAP
+UNDERFLOW = 1e-280
+"""More than a tree charges for underflow, which is all that parts its bound from an objective whose terms are zero."""
 SLACK = 1e-5
 """A feasible point that betters an engine's bound by this fraction of its terms shows that the engine has erred."""
 
 
+def rounding_of(size: float) -> float:
+    """That of an objective whose terms have this size."""
+    return max(ROUNDING * size, UNDERFLOW)
+
+
 def gap_between(objective: float, value: float, size: float) -> float | None:
     """`size` is that of the objective's terms, which tells what is rounding."""
-    if abs(objective - value) <= ROUNDING * size:
+    if abs(objective - value) <= rounding_of(size):
         return 0.0
     return abs(objective - value) / abs(objective) if objective else None
 

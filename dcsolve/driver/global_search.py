@@ -12,8 +12,8 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.bound.columns import NoBound
 from dcsolve.checker.bound.factorable import factorable
 from dcsolve.checker.claims import bare_certificate
-from dcsolve.checker.evaluation import ROUNDING, Evaluation
-from dcsolve.checker.gap import bound_key, gap_between, is_global
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.gap import bound_key, gap_between, is_global, rounding_of
 from dcsolve.checker.point import flat_point
 from dcsolve.checker.witness import VERSION
 from dcsolve.driver.incumbent import GAIN
@@ -94,7 +94,7 @@ class _Best:
         if _is_feasible(result):
             self.value = self.sign * (result.objective or 0.0)
             gaps = (self.settings.gap or 0.0) * abs(self.value), self.settings.absolute_gap or 0.0
-            self.cutoff = self.value - INSIDE * max(*gaps, ROUNDING * float(self.at_point.sizes[0]))
+            self.cutoff = self.value - INSIDE * max(*gaps, rounding_of(float(self.at_point.sizes[0])))
 
     @cached_property
     def _solver(self) -> LocalSolver:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from copy import deepcopy
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -239,6 +240,26 @@ def test_ranges_with_an_infinite_end_are_no_obstacle():
     rows = ["2*y - z <= 1 - x", "3*z - 3*y <= 1 - x"]
     result = solved({"variables": variables, "maximize": "x*(y + z)", "subject_to": rows}, search=0)
     assert result["certificate"]["optimality"] == "global" and result["objective"] == pytest.approx(0.75)
+
+
+def test_a_box_far_from_the_origin_loses_no_digits():
+    variables = {"x": {"shape": 2, "lower": 1e7, "upper": 1e7 + 1}}
+    result = solved({"variables": variables, "maximize": "(x[0] - 1e7 + 1)*(x[1] - 1e7 - 0.25)"}, search=0)
+    assert result["objective"] == 1.5 <= result["bound"]["checked"] <= 1.5 * (1 + 1e-4)
+
+
+def test_stored_trees_still_prove_their_bounds():
+    """Their steps name columns and rows by number. A change that fails here needs a new version of the tree."""
+    for stored in json.loads((Path(__file__).parent / "trees-1.json").read_text()):
+        with np.errstate(all="ignore"):
+            least = proved_bound(factorable(dcsolve.load(stored["problem"]).statement), stored["tree"])
+        assert least == pytest.approx(stored["bound"], rel=1e-9)
+
+
+def test_an_optimum_whose_terms_are_all_zero_is_proved():
+    variables = {"x": {"shape": 2, "lower": 0, "upper": 1}}
+    result = solved({"variables": variables, "minimize": "2*x[0] - x[0]*x[1] + 3*x[1] - x[1]^2"}, search=0)
+    assert (result["objective"], result["bound"]["gap"], result["certificate"]["optimality"]) == (0, 0, "global")
 
 
 def test_a_count_in_the_objective_is_bounded():

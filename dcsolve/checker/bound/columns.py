@@ -27,6 +27,7 @@ MOST_OPERATIONS = 1_000_000
 """On fractions: a few seconds. A larger model is beyond the reach of a tree."""
 QUICK = 30_000
 """So many are done even when the time is up, so that a small model always has some bound."""
+CANCELLED = 1e-2
 SHORT_SUM = 3
 """A product of two longer sums is not multiplied out."""
 
@@ -169,10 +170,21 @@ class Columns:
             second, other = (first, rest) if left is right else self._factored(right)
             if rest == other:
                 return self.sum([(first * second, self.curve(SQUARE, rest))])
+        left, right = self._centred(left), self._centred(right)
         lengths = sorted(len(factor.keys() - {self.one}) for factor in (left, right))
         if lengths[0] > 1 and lengths[1] > SHORT_SUM:
             return self.monomial(self.column(left), self.column(right))
         return self.sum((a * b, self.monomial(i, j)) for i, a in left.items() for j, b in right.items())
+
+    def _centred(self, factor: Affine) -> Affine:
+        """An input less a constant that nearly cancels it gets a column. Multiplied out, it would lose its digits."""
+        if len(factor) != 2 or max(factor) != self.one:
+            return factor
+        scale, rest = self._factored(factor)
+        shift, column = float(rest[self.one]), min(factor)
+        if max(abs(self.lower[column] + shift), abs(self.upper[column] + shift)) < CANCELLED * abs(shift):
+            return {self.column(rest): scale}
+        return factor
 
     def monomial(self, i: int, j: int) -> Affine:
         if self.one in (i, j):
