@@ -119,7 +119,8 @@ def result_code(result: "Result") -> int:
 
 
 def _message(result: "Result", target: str) -> str:
-    objective = "" if result.objective is None else f", objective {result.objective:.10g}"
+    has_value = result.objective is not None and result.status not in ("infeasible", "unbounded")
+    objective = f", objective {result.objective:.10g}" if has_value else ""
     outcome = f"{result.status}{objective}" + (f", bound {bound_text(result.bound)}" if result.bound else "")
     if result_code(result) == _LOCALLY_INFEASIBLE:
         outcome = "locally infeasible. Nothing is proved, and a feasible point may exist elsewhere"

@@ -120,6 +120,25 @@ def test_nothing_is_read_or_parsed_again(monkeypatch):
     assert claims(pickle.loads(pickle.dumps(problem.with_data(b=[3, 2, 1]))).with_data(lam=2)) == expected
 
 
+@pytest.mark.parametrize(
+    ("entries", "mean"),
+    [
+        ({"u": {"file": "t.csv", "columns": ["u"], "missing": "drop"}}, 15),
+        ({"u": {"file": "t.csv", "columns": ["v"]}}, 55),
+        ({"v": 0}, 15),
+    ],
+)
+def test_a_file_that_is_wanted_again_is_read_as_it_is_now(entries, mean):
+    Path("t.csv").write_text("u,v\n1,5\n2,6\n")
+    data = {name: {"file": "t.csv", "columns": [name], "missing": "drop"} for name in "uv"}
+    source = {"data": data, "variables": ["x"], "minimize": "sum_squares(x - u) + 0 * sum(v)"}
+    problem = dcsolve.load(source)
+    Path("t.csv").write_text("u,v\n10,50\n20,60\n")
+    result = dcsolve.solve(problem.with_data(**entries))
+    assert result["x"] == pytest.approx(mean) and dcsolve.verify(source, result).accepted
+    assert dcsolve.solve(problem.with_data())["x"] == pytest.approx(1.5)
+
+
 def test_rows_are_dropped_as_a_fresh_load_drops_them():
     Path("t.csv").write_text("u,v\n1,2\n5,\n3,1\n")
     data = {name: {"file": "t.csv", "columns": [name], "missing": "drop"} for name in "uv"}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.copies import located
-from dcsolve.formats.errors import Place
+from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.records import is_sparse
 from dcsolve.formats.source import unreadable
 
@@ -43,6 +43,13 @@ class Hasher:
         copy = Hasher(self._files)
         copy._arrays = {key: self._arrays[key] for key in map(id, arrays) if key in self._arrays}
         return copy
+
+    def has_changed(self, file: Path) -> bool:
+        """Since it was read, if it was."""
+        try:
+            return file in self._files and self._files[file] != _file_digest(file)
+        except InputError:
+            return True
 
     def digest(self, part: Any) -> bytes:
         """Of bytes, a file or a record."""

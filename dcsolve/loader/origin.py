@@ -1,7 +1,7 @@
 """What a problem in the expression language was built from, kept so that it can be built again on other data."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -51,14 +51,18 @@ class Origin:
         overrides = {name: value for name, value in self.overrides.items() if name not in large}
         overrides |= apply_overrides(document, small, document.place, self.limits)
         align_dropped_rows(document.data)
-        return replace(
-            self,
-            document=document,
-            overrides=overrides,
-            hasher=self.hasher.keeping([entry.value for entry in document.data.values()]),
-            unrecorded=self.unrecorded.difference(small).union(large),
-            tables=dict(self.tables),
-        )
+        unrecorded = self.unrecorded.difference(small).union(large)
+        origin = replace(self, document=document, overrides=overrides, unrecorded=unrecorded)
+        if any(map(self.hasher.has_changed, self._files_wanted(document, entries))):
+            return replace(origin, hasher=Hasher(), tables={}, memos=Memos.unrecorded())
+        hasher = self.hasher.keeping([entry.value for entry in document.data.values()])
+        return replace(origin, hasher=hasher, tables=dict(self.tables))
+
+    def _files_wanted(self, document: Document, names: Collection[str]) -> set[Path]:
+        """Those that the new entries name, and those of which other rows are dropped now."""
+        new, old = ([each.data[name].value for name in names] for each in (document, self.document))
+        dropping = [value for value in old if isinstance(value, DataFile) and value.missing == "drop"]
+        return {data_path(value, self.folder) for value in new + dropping if isinstance(value, DataFile)}
 
     def problem(self, started: float) -> Problem:
         """`started` is when loading began, by `time.perf_counter`."""

@@ -19,7 +19,7 @@ from dcsolve.formats.data_files.frames import is_pandas
 from dcsolve.formats.errors import InputError
 from dcsolve.result import Result
 from dcsolve.settings import SETTINGS
-from dcsolve.sklearn.model import Predictor, check_linear_prediction, numbers_of, read_model
+from dcsolve.sklearn.model import Predictor, check_labels, check_linear_prediction, numbers_of, read_model
 
 _LINEAR = "X @ w"
 _ARRAYS: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
@@ -81,6 +81,7 @@ class _Estimator(BaseEstimator):
             origin = model.with_data({"y": target})
             results.append(_usable(solve(origin.problem(time.perf_counter()), **(options or {}))))
             predictors.append(Predictor.of(origin, results[-1], predict))
+        check_labels(results[0], list(getattr(self, "feature_names_in_", ())))
         self._predictors = predictors
         return results
 

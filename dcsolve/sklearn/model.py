@@ -61,6 +61,16 @@ def check_linear_prediction(origin: Origin) -> None:
         )
 
 
+def check_labels(result: Result, columns: list[str]) -> None:
+    """Labels that the model lists, or takes from a file, do not follow a frame whose columns are in another order."""
+    for name, labels in (result.labels or {}).items():
+        if len(labels) == len(columns):
+            moved = [label for label, column in zip(labels, columns, strict=True) if label != column]
+            if not set(moved).isdisjoint(columns):
+                cause = f"the labels of `{name}` are not in the order of the columns of X"
+                warnings.warn(f"{cause}. Write `labels: X` to take them from X.", InputWarning, stacklevel=4)
+
+
 @dataclass
 class Predictor:
     """`X` is the new data, and definitions follow it. Other data entries, such as a mean of `X`, stay as fitted."""

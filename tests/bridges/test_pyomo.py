@@ -110,7 +110,8 @@ def test_complementarity(solver, m):
 def test_infeasible(solver, m):
     m.goal = pyo.Objective(expr=-(m.x**2))
     m.low, m.high = pyo.Constraint(expr=m.x + m.y >= 3), pyo.Constraint(expr=m.x + m.y <= 1)
-    assert solver.solve(m, load_solutions=False).solver.termination_condition == ENDS.infeasible
+    outcome = solver.solve(m, load_solutions=False).solver
+    assert outcome.termination_condition == ENDS.infeasible and ", objective" not in outcome.message
 
 
 def test_a_gap_asks_for_the_global_optimum(solver, m):

@@ -1,6 +1,7 @@
 """The estimators, against scikit-learn's own checks and its own fits of the same models."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -90,6 +91,11 @@ def test_a_frame_labels_the_coefficients():
     frame = pytest.importorskip("pandas").DataFrame(X, columns=list("abcde"))
     model = RIDGE | {"variables": {"w": {"shape": "columns(X)", "labels": "X"}, "b": {}}}
     assert Regressor(model, AFFINE).fit(frame, y).result_["w"].index.tolist() == list("abcde")
+    listed = RIDGE | {"variables": {"w": {"shape": 5, "labels": list("abcde")}, "b": {}}}
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        Regressor(listed, AFFINE).fit(frame, y).fit(frame.rename(columns=str.upper), y)
+    with pytest.warns(UserWarning, match="labels: X"):
+        Regressor(listed, AFFINE).fit(frame[list("edcba")], y)
 
 
 def test_what_is_not_solved_is_said():
