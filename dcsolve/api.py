@@ -125,6 +125,9 @@ def verify_stored(
         claims = (result if isinstance(result, Result) else Result.from_dict(result)).to_dict()
         if not isinstance(problem, Problem):
             problem = _loaded_again(problem, claims["problem"], format, limits)
+            if problem.origin and isinstance(labels := claims["labels"], dict):
+                unknown = problem.origin.unrecorded_labels()
+                claims["labels"] = {name: own for name, own in labels.items() if name not in unknown}
         return recheck(problem.statement, problem.sha256, claims, tol, _migrated, absolute_gap)
 
 

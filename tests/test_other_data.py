@@ -139,6 +139,22 @@ def test_a_file_that_is_wanted_again_is_read_as_it_is_now(entries, mean):
     assert dcsolve.solve(problem.with_data())["x"] == pytest.approx(1.5)
 
 
+def test_a_result_on_a_frame_is_verified_against_the_file():
+    frame = pytest.importorskip("pandas").DataFrame({"p": [1.0, 0], "q": [0, 2.0]})
+    Path("t.csv").write_text("u,v\n1,5\n2,6\n")
+    variables = {"w": {"shape": 2, "labels": "X"}, "z": {"shape": 2, "labels": "T"}}
+    source = {
+        "data": {"X": "t.csv", "T": "t.csv"},
+        "variables": variables,
+        "minimize": "sum_squares(X @ w - 1) + z @ z",
+    }
+    Path("p.json").write_text(json.dumps(source))
+    result = dcsolve.solve(dcsolve.load("p.json").with_data(X=frame, T="t.csv"))
+    assert result.labels == {"w": ["p", "q"], "z": ["u", "v"]} and dcsolve.verify("p.json", result).accepted
+    doctored = result.to_dict() | {"labels": result.labels | {"z": ["v", "u"]}}
+    assert dcsolve.verify("p.json", doctored).reason == "the labels are not the problem's"
+
+
 def test_rows_are_dropped_as_a_fresh_load_drops_them():
     Path("t.csv").write_text("u,v\n1,2\n5,\n3,1\n")
     data = {name: {"file": "t.csv", "columns": [name], "missing": "drop"} for name in "uv"}

@@ -76,6 +76,12 @@ class Origin:
         problem.format, problem.load_seconds = self.format, time.perf_counter() - started
         return problem
 
+    def unrecorded_labels(self) -> set[str]:
+        """The variables that are labelled by a replaced array. Of a frame, a result records only the numbers."""
+        arrays = [name for name in self.overrides if not isinstance(self.document.data[name].value, DataFile)]
+        variables = self.document.variables.items()
+        return {name for name, fields in variables if "labels" in fields and fields["labels"].value in arrays}
+
     def _sha256(self) -> str:
         parts: list[Any] = referenced_files(self.document, self.folder)
         if self.digest and self.unrecorded:
