@@ -16,6 +16,8 @@ ACCEPT_WORSE = 8
 """After so many, it may go on from a worse solution, if that is among the better half of the worse ones seen."""
 OVERRUN = 4
 """A step is abandoned at this multiple of the usual work: a solve that is so slow rarely ends well."""
+RETURNED = 4
+"""A step that comes back to where it began is charged so many times its work: the next would most likely do so too."""
 GAIN, SAME = 1e-6, 1e-8
 """Relative changes of the objective: one that shows another local solution, and one that is only a solve's error."""
 
@@ -41,7 +43,8 @@ def iterated_local_search(
             current, failures = found if random.random() < 0.7 and found.is_feasible else best, 0
         else:
             is_gain = found.improves_on(current, GAIN)
-            spent[which] += budget.work - before
+            is_same = not (is_gain or current.improves_on(found, GAIN))
+            spent[which] += (budget.work - before) * (RETURNED if is_same else 1)
             weights[which] += is_gain
             failures = 0 if is_gain else failures + 1
             if found.is_feasible and current.improves_on(found, GAIN):

@@ -11,6 +11,8 @@ ONE_SOLUTION, USUAL, MANY_SOLUTIONS = 2.0, 3.8, 15.0
 """Multiples of the first solve's work. On public files they cost as much as `USUAL` for all, and reach more optima."""
 SETTLED = 0.6
 """Once this share of the solves has ended at the best value, a better one is unlikely."""
+FEW_SOLVES = 6
+"""With two values among fewer solves than this, it is too early to tell."""
 CONFIRMED = 12
 """So many descents by swaps that end at the best value are enough, since each begins far from it."""
 ZERO = 1e-12
@@ -48,5 +50,5 @@ class StoppingRule:
         if not len(steps):
             return ONE_SOLUTION
         has_gained = self._values[0] > rising[steps[0]]
-        is_unsettled = len(steps) > 1 and steps[0] + 1 < SETTLED * len(rising)
+        is_unsettled = steps[0] + 1 < SETTLED * len(rising) if len(steps) > 1 else len(rising) < FEW_SOLVES
         return self.most if has_gained or is_unsettled else USUAL
