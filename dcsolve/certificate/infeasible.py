@@ -32,7 +32,7 @@ from dcsolve.checker.witness import VERSION, Names
 
 NOISE = (0.0, 1e-13, 1e-10)
 """Shares of the largest weighted row below which a multiplier is tried as zero."""
-REACHES = (1e-7, 1e-4)
+RADII = (1e-7, 1e-4)
 SAMPLED = 20
 """If so many of the most violated curved equalities have no convex side, the others are not examined one by one."""
 NAMED = 1000
@@ -139,8 +139,8 @@ def _refined(auxiliary: LeastViolation, point: Floats, estimate: Multipliers) ->
     if not point[-1] > 0:
         return
     yield point, estimate
-    for reach in REACHES:
-        yield from refined(Evaluation(statement, point), reach * auxiliary.units, auxiliary.units, never)
+    for radius in RADII:
+        yield from refined(Evaluation(statement, point), radius * auxiliary.units, auxiliary.units, never)
 
 
 def _witness(local: Linearisation, weights: Floats) -> tuple[dict[str, Any], list[str]]:

@@ -16,7 +16,7 @@ from dcsolve.checker.displacement import keeps_sums, may_displace
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.statement import Statement
 
-REACHES = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
+RADII = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
 """Shares of the tolerance within which rows, bounds and kinks are held."""
 LAST_DIGITS = 1e-11
 """A solver's polished point is within this share of each variable's size of what it means to be on."""
@@ -68,12 +68,12 @@ def certify_nearby(
 def _candidates(
     at_x: Evaluation, scale: Floats, tol: float, expired: Callable[[], bool]
 ) -> Iterator[tuple[Floats, Multipliers]]:
-    for reach in REACHES:
-        yield from refined(at_x, reach * tol * scale, tol * scale, expired)
+    for radius in RADII:
+        yield from refined(at_x, radius * tol * scale, tol * scale, expired)
     # A variable may be far finer than its scale.
     own = np.minimum(np.abs(at_x.point), scale)
-    if ((own > 0) & (own < REACHES[-1] * scale)).any():
-        yield from refined(at_x, REACHES[0] * tol * own, tol * own, expired)
+    if ((own > 0) & (own < RADII[-1] * scale)).any():
+        yield from refined(at_x, RADII[0] * tol * own, tol * own, expired)
 
 
 def certify_polished(

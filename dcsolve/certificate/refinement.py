@@ -43,15 +43,15 @@ NOISE = 1e-8
 
 
 def refined(
-    at_x: Evaluation, reach: Floats, limits: Floats, expired: Callable[[], bool], estimate: Multipliers | None = None
+    at_x: Evaluation, radius: Floats, limits: Floats, expired: Callable[[], bool], estimate: Multipliers | None = None
 ) -> Iterator[tuple[Floats, Multipliers]]:
     """Points about `limits` from x at most, with their multipliers: Newton's, and then the mere projection.
 
-    Whatever a move of `reach` could make active is held.
+    Whatever a move of `radius` could make active is held.
     """
     statement, x = at_x.statement, at_x.point
     moves = ~at_x.held & ~(statement.is_counted & (np.abs(x) <= limits)) & (limits > 0)
-    reach, limits = reach * moves, limits * moves
+    radius, limits = radius * moves, limits * moves
     outside = np.maximum(at_x.lower - x, x - at_x.upper) > limits + at_x.bound_allowances
     if outside.any() or (
         at_x.fault and (statement.violations(at_x.values) > 2 * Evaluation(statement, x, limits).floors).any()
@@ -65,7 +65,7 @@ def refined(
         for _ in range(STEPS):
             if expired():
                 return None
-            near = Evaluation(statement, point, reach if zeros_within is None else zeros_within)
+            near = Evaluation(statement, point, radius if zeros_within is None else zeros_within)
             near = with_estimated(near, known.subgradients if known else {})
             face = Face(near, limits * (point != 0) if holds_zeros else limits)
             if (found := face.step(known, damping, holds_zeros)) is None:
@@ -92,7 +92,7 @@ def refined(
             yield from with_zeros(iterate(*projected, damping))
         yield from with_zeros(iterate(x, estimate, None) if estimate else projected)
     # Newton's method is slow where a derivative vanishes with an input or an argument, as at the minimum of x^4.
-    for within in (reach, limits) if estimate else (reach,):
+    for within in (radius, limits) if estimate else (radius,):
         zeroed = np.where((np.abs(x) <= within) & (at_x.lower <= 0) & (at_x.upper >= 0), 0.0, x)
         if (projected := iterate(zeroed, estimate, None, within)) is not None:
             yield projected
@@ -125,7 +125,7 @@ class Face:
     ) -> tuple[Floats, Multipliers] | None:
         """Newton's step on the face with its multipliers; without `damping`, the shortest step onto the face.
 
-        With `holds_zeros`, the arguments of powers that are within reach of zero are equations too.
+        With `holds_zeros`, the arguments of powers that are within the radius of zero are equations too.
         """
         local, n = self.local, self.local.n
         x = local.evaluation.point

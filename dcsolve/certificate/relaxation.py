@@ -68,8 +68,8 @@ class Relaxation:
         is_top = is_kink & (local.order == 0)
         is_lifted = is_top & local.signs[0]
         is_sum = is_lifted & (local.slots > 1)
-        bent = scatter(leaves.pattern.columns, np.abs(up.matrix.values + down.matrix.values), local.width)[:n] > 0
-        self.is_smooth = up.is_possible & down.is_possible & ~bent
+        is_kinked = scatter(leaves.pattern.columns, np.abs(up.matrix.values + down.matrix.values), local.width)[:n] > 0
+        self.is_smooth = up.is_possible & down.is_possible & ~is_kinked
         rises, falls = up.is_possible & part.columns[:n], down.is_possible & part.columns[:n] & ~self.is_smooth
         has_excess = is_sum[owner] & (decisions != OUT)
         self.is_live = np.concatenate([rises, is_top | self.is_norm, falls, is_sum, has_excess, [False]])

@@ -46,8 +46,8 @@ def units_of(local: Linearisation, steepest: Sparse, objective_terms: Floats) ->
     rows, columns, values = (np.concatenate([part[k] for part in entries]) for k in range(3))
     units = column_units(rows, columns, values, start)
     for (kinks, span), matrix in zip(local.levels, local.level_matrices, strict=True):
-        reach = np.maximum.reduceat(abs(matrix) @ units, local.first[kinks] - span.start)
-        units[n:][kinks] = np.where(reach > 0, reach, 1.0)
+        extent = np.maximum.reduceat(abs(matrix) @ units, local.first[kinks] - span.start)
+        units[n:][kinks] = np.where(extent > 0, extent, 1.0)
     return units
 
 

@@ -108,11 +108,11 @@ class ShellProgram:
         system = self.hessian + rho * gram
         if not (values := np.linalg.eigvalsh(system))[0] > 1e-10 * values[-1]:
             return []
-        pull, base = np.linalg.solve(system, rho * matrix.T), np.linalg.solve(system, -self.linear)[:, None]
+        response, base = np.linalg.solve(system, rho * matrix.T), np.linalg.solve(system, -self.linear)[:, None]
         z = random.normal(size=(len(matrix), POINTS)) * self.limits[0, : self.norms].max()
         u = np.zeros_like(z)
         for _ in range(STEPS):
-            x = base + pull @ (z - u - offset)
+            x = base + response @ (z - u - offset)
             z = self._projected(moved := matrix @ x + offset + u)
             u = moved - z
         misses = np.abs(self._projected(mapped := matrix @ x + offset) - mapped)

@@ -132,7 +132,7 @@ class Sequential(InnerSolver):
     def _search(
         self, majorant: Majorant, model: ConvexModel, answer: Answer, accuracy: float
     ) -> tuple[TapeEvaluation, Ending] | None:
-        """The whole step if the merit falls; else the step bent along curved rows; else a part of it."""
+        """The whole step if the merit falls; else the step corrected along curved rows; else a part of it."""
         evaluation, penalty, step = model.evaluation, model.penalty, model.step(answer.unknowns)
         trial = self._evaluate(majorant, evaluation.point + step)
         if model.is_exact and np.isfinite(trial.values).all():
@@ -147,8 +147,8 @@ class Sequential(InnerSolver):
         debt = float(np.abs(self.multipliers[self.structure.in_domain & ~penalty.elastic]) @ outside)
         fall, noise = value + debt - model.predicted(step), 100 * EPSILON * (1 + abs(value))
         vjp = model.curvature.times(step) + self.proximity * model.metric * step / model.units**2
-        bend = (trial.values - model.linear(step))[1 : self.model.rows + 1]
-        is_small = max(largest(vjp * self.lift.scale), largest(bend)) <= accuracy or fall <= noise
+        remainder = (trial.values - model.linear(step))[1 : self.model.rows + 1]
+        is_small = max(largest(vjp * self.lift.scale), largest(remainder)) <= accuracy or fall <= noise
 
         def share(found: TapeEvaluation, length: float = 1.0) -> float:
             return (value + length * debt - penalty.value(found.values) + noise) / (length * max(fall, noise))
@@ -173,8 +173,8 @@ class Sequential(InnerSolver):
         values = majorant.evaluate(model.evaluation.point + step).values - model.jacobian @ step
         values = np.where(np.isfinite(values), values, model.evaluation.values)
         answer = self.minimise(model.program(self.proximity, values), accuracy)
-        bent = model.step(answer.unknowns) if answer.status in ("solved", "rough") else step
-        return self._evaluate(majorant, model.evaluation.point + bent)
+        corrected = model.step(answer.unknowns) if answer.status in ("solved", "rough") else step
+        return self._evaluate(majorant, model.evaluation.point + corrected)
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
         """An exact model is solved to full accuracy, whatever was asked."""

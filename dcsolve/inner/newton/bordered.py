@@ -37,15 +37,15 @@ def newton_matrices(evaluation: Evaluated, weights: Floats, jacobian: Matrix, si
     if not (further := border_of(pairs, size)):
         return Matrices(total((size, size), (congruence(*pair) for pair in pairs)), jacobian)
     height, first, order = jacobian.shape[0], 0, size + further
-    bends: list[Block] = []
+    curvatures: list[Block] = []
     rows: list[Block] = [(0, 0, jacobian), (height, size, diagonal(np.full(further, -1.0)))]
     for outer, inner in pairs:
         if count := _wide_count(outer):
             outer, ties = _narrowed(patterned(outer), sizes, size + first)
             rows.append((height + first, 0, ties))
             first += count
-        bends.append((0, 0, congruence(outer, inner)))
-    return Matrices(assemble((order, order), bends), assemble_sparse((height + further, order), rows), further)
+        curvatures.append((0, 0, congruence(outer, inner)))
+    return Matrices(assemble((order, order), curvatures), assemble_sparse((height + further, order), rows), further)
 
 
 def border_of(pairs: list[Curvature], size: int) -> int:

@@ -59,8 +59,8 @@ class Directions:
         """From the factors of the last Newton step."""
         assert self.system is not None
         barrier, now, edge = self.barrier, self.barrier.now, self.barrier.edge
-        elastic, pull = (barrier.multipliers - barrier.centre) / barrier.rho - now.elastic, targets / now.gaps
-        push, stiffness = pull - self._gap_costs, self._stiffness[edge:]
+        elastic, centring = (barrier.multipliers - barrier.centre) / barrier.rho - now.elastic, targets / now.gaps
+        push, stiffness = centring - self._gap_costs, self._stiffness[edge:]
         top = barrier.gather(barrier.signs * push[:edge]) - barrier.gradient
         slack_side = push[edge:] - barrier.multipliers[barrier.slacked]
         bottom = elastic - residual
@@ -70,7 +70,7 @@ class Directions:
         point, multipliers = solution[0][: len(top)], solution[1][: len(bottom)]
         slacks = (slack_side - multipliers[barrier.slacked]) / stiffness
         gaps = np.concatenate([barrier.signs * point[barrier.bounded], slacks])
-        duals = pull - barrier.duals - self._stiffness * gaps
+        duals = centring - barrier.duals - self._stiffness * gaps
         return Step(point, gaps, elastic + multipliers / barrier.rho, multipliers, duals, targets)
 
     def centred(self, step: Step) -> Step:

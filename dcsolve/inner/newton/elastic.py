@@ -79,9 +79,9 @@ class WithExcesses:
 
     def hessian(self, weights: Floats) -> Matrix:
         own, merit = self._elastic.own, self._elastic.merit
-        bends = merit.rho * merit.power * (merit.power - 1) * np.maximum(self._excess, 1e-16) ** (merit.power - 2)
+        curvatures = merit.rho * merit.power * (merit.power - 1) * np.maximum(self._excess, 1e-16) ** (merit.power - 2)
         return assemble(
-            (self._size, self._size), [(0, 0, self._evaluation.hessian(weights)), (own, own, diagonal(bends))]
+            (self._size, self._size), [(0, 0, self._evaluation.hessian(weights)), (own, own, diagonal(curvatures))]
         )
 
 

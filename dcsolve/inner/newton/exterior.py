@@ -215,12 +215,12 @@ class Exterior(InnerSolver):
         return evaluate(near.tape, np.minimum(np.maximum(point, self._lower), self._upper))
 
 
-def _best_length(shifted: Floats, changes: Floats, bend: float) -> float:
+def _best_length(shifted: Floats, changes: Floats, curvature: float) -> float:
     """Where Newton's model, of this curvature and least at 1, is least once the rows that it meets push back.
 
     That is just inside the last of them, so the next step knows them all. Backtracking would stop short, every time.
     """
     met = np.flatnonzero((shifted < 0) & (shifted + changes > 0))
     met = met[np.argsort(-shifted[met] / changes[met])]
-    pulls, bends = np.cumsum(-shifted[met] * changes[met]), np.cumsum(changes[met] ** 2)
-    return float(((bend + pulls) / (bend + bends)).min(initial=1.0))
+    slopes, curvatures = np.cumsum(-shifted[met] * changes[met]), np.cumsum(changes[met] ** 2)
+    return float(((curvature + slopes) / (curvature + curvatures)).min(initial=1.0))

@@ -33,7 +33,7 @@ STILL = 1e-6
 
 
 class ActiveSet:
-    """`held` marks the unknowns on a bound or a corner, and `active` the rows that are held at zero."""
+    """`held` marks the unknowns on a bound or a breakpoint, and `active` the rows that are held at zero."""
 
     def __init__(self, model: Model, selection: Selection, estimate: Estimate, budget: Budget) -> None:
         self.model, self.budget, self.system = model, budget, estimate.system
@@ -161,7 +161,7 @@ class ActiveSet:
         return is_tight & ~self.lift.equality & (absolute_times(self.jacobian, ~self.held * 1.0)[1:] == 0)
 
     def stiffen(self) -> None:
-        """Raise the multipliers of flat rows until their corners hold, if that is all it takes."""
+        """Raise the multipliers of flat rows until their breakpoints hold, if that is all it takes."""
         excess = (np.abs(self.gradient) - self.strengths) * (self.has_l1 & (self.sides == 0))
         slipping = np.flatnonzero(excess > 0)
         if not len(slipping) or not (is_flat := self.is_flat()).any():

@@ -50,11 +50,11 @@ class Projected:
 
     def __init__(self, pairs: list[tuple[Matrix, Matrix]], jacobian: Floats, budget: Budget) -> None:
         self._pairs, self._jacobian, self._effort = pairs, jacobian, budget
-        bends = np.zeros(jacobian.shape[1])
+        curvatures = np.zeros(jacobian.shape[1])
         for outer, inner in pairs:
-            bends += _weighted_squares(np.abs(diagonal_of(inner)), outer)
-        self._reach = 1 / np.where(bends > 0, bends, bends.max() or 1.0)
-        self._inverse = _pseudo_inverse((jacobian * self._reach) @ jacobian.T)
+            curvatures += _weighted_squares(np.abs(diagonal_of(inner)), outer)
+        self._scaling = 1 / np.where(curvatures > 0, curvatures, curvatures.max() or 1.0)
+        self._inverse = _pseudo_inverse((jacobian * self._scaling) @ jacobian.T)
 
     def terms(self, sizes: Floats) -> Floats:
         total = np.zeros(len(sizes))
@@ -67,27 +67,27 @@ class Projected:
         return sum(((inner @ (outer @ step)) @ outer for outer, inner in self._pairs), np.zeros(len(step)))
 
     def _taken_by_rows(self, residual: Floats) -> Floats:
-        return self._inverse @ (self._jacobian @ (self._reach * residual))
+        return self._inverse @ (self._jacobian @ (self._scaling * residual))
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         """It stops at a direction without positive curvature, and then gives a step that is short of a solution."""
-        step = self._reach * (self._inverse @ bottom @ self._jacobian)
+        step = self._scaling * (self._inverse @ bottom @ self._jacobian)
         residual, multipliers = top - self._times(step), np.zeros(len(bottom))
         direction, size, first = np.zeros(len(top)), np.inf, 0.0
         for _ in range(CONJUGATE_STEPS):
             multipliers += (taken := self._taken_by_rows(residual))
             residual -= taken @ self._jacobian
-            scaled = self._reach * residual
+            scaled = self._scaling * residual
             last, size = size, float(scaled @ residual)
             first = first or size
             if not size > REDUCTION**2 * first or self._effort.is_over():
                 break
             direction = scaled + size / last * direction
-            bent = self._times(direction)
-            if not (curvature := float(direction @ bent)) > 1e-14 * size:
+            product = self._times(direction)
+            if not (curvature := float(direction @ product)) > 1e-14 * size:
                 return step + direction, multipliers
             step += size / curvature * direction
-            residual -= size / curvature * bent
+            residual -= size / curvature * product
         return step, multipliers
 
 

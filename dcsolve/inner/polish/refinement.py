@@ -87,11 +87,13 @@ def _with_relative_rounding(here: ActiveSet) -> ActiveSet:
 
 
 def _snapped(here: ActiveSet, fraction: float) -> ActiveSet | None:
-    """A copy, not yet measured, with what is this near a corner, a bound or zero put on it. None if nothing is."""
-    point, reach = here.point.copy(), fraction * here.sizes
-    reach[here.logarithmic] = 0.0
+    """A copy, not yet measured, with what is this near a breakpoint, a bound or zero put on it. None if nothing is."""
+    point, radius = here.point.copy(), fraction * here.sizes
+    radius[here.logarithmic] = 0.0
     for targets in (here.breakpoints, here.lower, here.upper):
-        is_near = np.abs(point - targets) <= np.where(targets == 0, reach, np.minimum(reach, 8 * EPSILON * here.sizes))
+        is_near = np.abs(point - targets) <= np.where(
+            targets == 0, radius, np.minimum(radius, 8 * EPSILON * here.sizes)
+        )
         np.copyto(point, targets, where=is_near & (here.lower <= targets) & (targets <= here.upper))
     if np.array_equal(point, here.point):
         return None

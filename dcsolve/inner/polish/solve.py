@@ -71,7 +71,7 @@ def _result(here: ActiveSet) -> Polished:
         np.copyto(point, targets, where=np.abs(point - targets) <= 8 * EPSILON * sizes)
     point[model.program.is_counted & (np.abs(point) <= 1e-12 * sizes)] = 0.0
     point = np.clip(point, here.lower[: model.size], here.upper[: model.size])
-    # A corner takes up what it can of the slope, and a bound the rest.
+    # A breakpoint takes up what it can of the slope, and a bound the rest.
     resistance = here.strengths * (here.sides == 0)
     unbalanced = (here.gradient - np.clip(here.gradient, -resistance, resistance))[: model.size]
     multipliers = here.multipliers[: model.rows].copy()

@@ -1,4 +1,4 @@
-"""One Newton step on an active set, up to the first bound, corner, row or multiplier that blocks it."""
+"""One Newton step on an active set, up to the first bound, breakpoint, row or multiplier that blocks it."""
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
     stopped, entering, leaving = (ratio <= length for ratio in ratios)
     here.point = np.minimum(np.maximum(here.point + length * step, lower), upper)
     here.point[stopped] = np.where(step > 0, upper, lower)[stopped]
-    # A row that leaves a coordinate no room takes it to its corner, but for the row's own rounding.
+    # A row that leaves a coordinate no room takes it to its breakpoint, but for the row's own rounding.
     if (landed := is_firm & ~stopped & (np.abs(here.point - here.breakpoints) < 1e-6 * np.abs(step))).any():
         here.point[landed] = np.clip(here.breakpoints, lower, upper)[landed]
         stopped, first = stopped | landed, min(first, length)
