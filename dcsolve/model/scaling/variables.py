@@ -51,6 +51,9 @@ def well_scaled(program: Program, start: Floats) -> Program:
     ratios = sizes.inputs / program.scale
     is_tied = bool(program.tape.stages and program.equality.sum() >= TIED * program.size)
     is_off = is_off or (is_tied and bool((ratios > LARGE).mean() > FEW))
+    # A cusp is rounded off over one unit. If that is far too little, its zero is never left.
+    has_cusps = any(stage.operation.cusps is not None for stage in program.tape.stages)
+    is_off = is_off or (has_cusps and bool(ratios.max() > ALIKE))
     is_odd = (ratios < LEAST) | (ratios > MOST)
     if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
         sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
