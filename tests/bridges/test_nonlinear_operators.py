@@ -27,6 +27,9 @@ ROWS = {
     "o35 o20 o22 v0 n0 o22 v1 n0 n1 o35 o29 v0 n1 o43 o1 v0 n1 o39 v1": (
         lambda x, y: 1 if x < 0 or y < 0 else math.log(x - 1) if x > 1 else math.sqrt(y)
     ),
+    "o35 o23 v0 n0 v0 o35 o23 v0 n1 o2 n2 v0 o1 o2 n5 v0 n3": lambda x, y: max(x, 2 * x, 5 * x - 3),
+    "o35 o28 v0 n1 o1 o2 n5 v0 n3 o35 o29 v0 n0 o2 n2 v0 v0": lambda x, y: max(x, 2 * x, 5 * x - 3),
+    "o35 o23 v0 n0 o35 o23 v0 n1 o2 n2 v0 o1 o2 n5 v0 n3 v0": lambda x, y: min(x, 2 * x),
     "o59 2 o28 v0 n0 o28 v1 n0": lambda x, y: (x >= 0) + (y >= 0),
 }
 
@@ -51,6 +54,10 @@ def with_objective(words):
         ("o35 o23 v0 n2 o1 n2 v0 o1 v0 n2", "b-stationary"),  # abs(x - 2)
         ("o35 o23 v0 n2 o1 n2 v0 o1 v0 n3", "undecided"),  # the same slopes, but it drops by 1 just above 2
         ("o35 o23 v0 n2 n1 n0", "undecided"),
+        ("o35 o23 v0 n2 o1 n2 v0 o35 o23 v0 n3 o1 v0 n2 o1 o2 n2 v0 n5", "b-stationary"),  # three tiers
+        ("o35 o23 v0 n2 o1 n2 v0 o35 o23 v0 n3 o1 v0 n3 o1 o2 n2 v0 n6", "undecided"),  # the last two 1 lower
+        ("o35 o23 v0 n2 o2 n0.117 v0 o0 n0.234 o2 n0.119 o1 v0 n2", "not-stationary"),  # they meet to rounding
+        ("o35 o23 v0 n2 o2 n0.117 v0 o0 n0.23400000001 o2 n0.119 o1 v0 n2", "undecided"),
     ],
 )
 def test_a_jump_is_not_certified_as_a_kink(words, verdict):

@@ -4,15 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dcsolve.algebra.arrays import EPSILON, Floats, scatter
 from dcsolve.checker.functions.jumps import Step
+from dcsolve.checker.functions.kinks import Largest
 from dcsolve.checker.functions.powers import SignedPower
-from dcsolve.checker.graph import Formula
+from dcsolve.checker.graph import Call, Formula
+from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, products
 from dcsolve.language.affine import Value
 from dcsolve.language.builder import call
 from dcsolve.language.functions import FUNCTIONS, kinked, smooth
 from dcsolve.language.patterns import ratios
+
+MEETING = 16 * EPSILON
+"""Branches meet if they differ by this share of their terms."""
 
 
 def signed_power(x: Value, p: Value) -> Value:
@@ -25,9 +31,15 @@ def signed_power(x: Value, p: Value) -> Value:
 
 def choose(margin: Value, first: Value, second: Value) -> Value:
     """`first` where the margin is at least 0, else `second`. Branches that differ by a multiple of it make a kink."""
-    shares = ratios(affine.subtract(first, second), margin)
-    kinks, jumps = np.flatnonzero(np.isfinite(shares)), np.flatnonzero(np.isnan(shares))
-    rises = affine.scale(shares[kinks], kinked.pos(affine.take(margin, kinks)))
+    difference = affine.subtract(first, second)
+    below, above = _other_tiers(difference, margin)
+    shares, heights = _as_line(affine.subtract(difference, affine.add(below, above)), margin)
+    # Decimal prices meet only to the rounding of the branches' terms, where the margin is 0.
+    (level, rate), *branches = map(_magnitudes, (margin, first, second))
+    reach = np.divide(level, rate, out=np.zeros(len(rate)), where=rate > 0)
+    is_kink = np.abs(heights) <= MEETING * sum(constants + reach * slopes for constants, slopes in branches)
+    kinks, jumps = np.flatnonzero(is_kink), np.flatnonzero(~is_kink)
+    rises = affine.add(affine.scale(shares[kinks], kinked.pos(affine.take(margin, kinks))), affine.take(above, kinks))
     margin = affine.take(margin, jumps)
     gates = (
         call(Step(len(jumps), 1.0), [margin], jumps.shape),
@@ -36,6 +48,44 @@ def choose(margin: Value, first: Value, second: Value) -> Value:
     gated = (products.multiply(gate, affine.take(x, jumps)) for gate, x in zip(gates, (first, second), strict=True))
     parts = [(kinks, affine.add(affine.take(second, kinks), rises)), (jumps, affine.add(*gated))]
     return affine.interleave(parts, first.shape)
+
+
+def _as_line(x: Value, margin: Value) -> tuple[Floats, Floats]:
+    """For each entry, the a and b for which x is `a * margin + b`; NaN if there are none."""
+    if not (isinstance(x, Formula) and isinstance(margin, Formula)):
+        return np.full(x.size, np.nan), np.full(x.size, np.nan)
+    offsets, levels = constant_terms(x.node), constant_terms(margin.node)
+    slopes = ratios(affine.subtract(x, offsets), affine.subtract(margin, levels))
+    return slopes, offsets - slopes * levels
+
+
+def _magnitudes(x: Value) -> tuple[Floats, Floats]:
+    """Of each entry's constant, and of its coefficients in all."""
+    if not isinstance(x, Formula):
+        return np.abs(x), np.zeros(x.size)
+    terms = coefficients(x.node, np.arange(x.size)).values()
+    totals = sum((scatter(rows, np.abs(values), x.size) for rows, _, values in terms), np.zeros(x.size))
+    return np.abs(constant_terms(x.node)), totals
+
+
+def _other_tiers(difference: Value, margin: Value) -> list[Value]:
+    """The hinges in a difference that begin at a negative margin, and at a positive one, as in a tariff of tiers."""
+    tiers: list[Value] = [np.zeros(difference.size)] * 2
+    if not isinstance(difference, Formula):
+        return tiers
+    for node, (rows, columns, weights) in coefficients(difference.node, np.arange(difference.size)).items():
+        if not (isinstance(node, Call) and type(node.function) is Largest and node.function.width == 2):
+            continue
+        pieces = affine.of_node(node.arguments[0])
+        gaps = affine.subtract(affine.take(pieces, 2 * columns), affine.take(pieces, 2 * columns + 1))
+        slopes, heights = _as_line(gaps, affine.take(margin, rows))
+        leading = affine.take(pieces, 2 * columns + (heights < 0))  # where the margin is 0
+        hinges = affine.subtract(affine.take(affine.of_node(node), columns), leading)
+        for side, is_there in enumerate((heights * slopes > 0, heights * slopes < 0)):
+            if len(own := np.flatnonzero(is_there)):
+                terms = affine.scale(weights[own], affine.take(hinges, own))
+                tiers[side] = affine.add(tiers[side], affine.sum_groups(terms, rows[own], difference.size))
+    return tiers
 
 
 _OWN: dict[str, Callable[..., Value]] = {
