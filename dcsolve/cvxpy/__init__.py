@@ -44,7 +44,7 @@ def solve(
     `dcsolve.verify` checks it against.
     """
     settings = settings_of(options)
-    model, loaded = translated(problem, relax)
+    model, loaded = translated(problem, relax, gp)
     # A geometric program starts where its logarithms are 0.
     start: dict[str, Any] = {unknown.name: 1.0 for unknown in model.unknowns if gp}
     if warm_start:

@@ -261,8 +261,3 @@ def _quad_over_lin(draft: Draft, atom: Any, x: Term, y: Term) -> Term:
 @rule("QuadForm")
 def _quad_form(draft: Draft, atom: Any, x: Term, matrix: Term) -> Term:
     return call("quad_form", (), x.flat(), matrix)
-
-
-@rule("MatrixFrac")
-def _matrix_fraction(draft: Draft, atom: Any, x: Term, matrix: Term) -> Term:
-    return call("matrix_frac", (), x, matrix)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.cvxpy.atoms import rule
 from dcsolve.cvxpy.draft import Draft, dense, numbered
-from dcsolve.cvxpy.terms import Term, number
+from dcsolve.cvxpy.terms import Term, call, number
 from dcsolve.result import Result
 
 _FORMULAS = {
@@ -36,11 +36,18 @@ def _each(formula: str, x: Term) -> Term:
 @rule(*_FORMULAS)
 def _spectral(draft: Draft, atom: Any, x: Term) -> Term:
     kind = type(atom).__name__
-    if kind in ("lambda_max", "condition_number"):
+    if kind in ("lambda_max", "tr_inv", "condition_number"):
         _require_symmetric(draft, atom.args[0], x)
     if kind == "condition_number":
         draft.domains[semidefinite(x)] = None
     return _each(_FORMULAS[kind], x)
+
+
+@rule("MatrixFrac")
+def _matrix_fraction(draft: Draft, atom: Any, x: Term, matrix: Term) -> Term:
+    if atom.args[1].variables():
+        _require_symmetric(draft, atom.args[1], matrix)
+    return call("matrix_frac", (), x, matrix)
 
 
 @rule("lambda_sum_largest")

@@ -20,6 +20,8 @@ _RELATIONS = {
     "NonNeg": "{0} >= 0",
     "Zero": "{0} == 0",
 }
+_SIGNED = {"log": "{0} >= 1", "entr": "{0} <= 1", "one_minus_pos": "{0} <= 1"}
+"""Every value in a geometric program is positive. These atoms' are so only where their arguments meet these rows."""
 
 
 def require_values(problem: cp.Problem) -> None:
@@ -31,9 +33,9 @@ def require_values(problem: cp.Problem) -> None:
 class Model:
     """`document` is what `dcsolve.load` takes. `unknowns` and `rows` lead from its names back to the problem."""
 
-    def __init__(self, problem: cp.Problem, *, relax: bool = False, warm_start: bool = True) -> None:
+    def __init__(self, problem: cp.Problem, *, relax: bool = False, warm_start: bool = True, gp: bool = False) -> None:
         require_values(problem)
-        self.problem, self.relax, self.warm_start = problem, relax, warm_start
+        self.problem, self.relax, self.warm_start, self.gp = problem, relax, warm_start, gp
         self._translate({})
         # A parameter keeps its name only if setting that name changes every use of it.
         if any(parameter.id in self._draft.frozen for parameter in self.parameters.values()):
@@ -123,6 +125,8 @@ class Model:
                 term = RULES[type(node).__name__](self._draft, node, *operands).reshaped(node.shape)
                 has_lost_imag = not node.is_complex() and any(argument.is_complex() for argument in node.args)
                 self._terms[id(node)] = call("real", node.shape, term) if has_lost_imag else term
+                if self.gp and type(node).__name__ in _SIGNED:
+                    self._draft.domains[_SIGNED[type(node).__name__].format(operands[0].text)] = None
         return self._terms[id(root)]
 
     def _perspective(self, atom: Any) -> Term:

@@ -23,16 +23,17 @@ class _Kept:
     """Of the parameters that are data entries."""
 
 
-def translated(problem: cp.Problem, relax: bool) -> tuple[Model, Problem]:
+def translated(problem: cp.Problem, relax: bool, gp: bool) -> tuple[Model, Problem]:
     """The problem, with no start, on the present values of its parameters."""
     require_values(problem)
     kept = problem._solver_cache.get(_KEY)
-    if kept and kept.model.problem is problem and _are_equal(kept.premises, _premises(kept.model, relax)):
+    is_same = kept and kept.model.problem is problem and kept.model.gp == gp
+    if is_same and _are_equal(kept.premises, _premises(kept.model, relax)):
         values = _values(kept.model)
         changed = {name: value for name, value in values.items() if not _are_equal([value], [kept.values[name]])}
         kept.loaded, kept.values = kept.loaded.with_data(**changed) if changed else kept.loaded, values
         return kept.model, kept.loaded
-    model = Model(problem, relax=relax, warm_start=False)
+    model = Model(problem, relax=relax, warm_start=False, gp=gp)
     loaded = load(model.document)
     if model.parameters:
         problem._solver_cache[_KEY] = _Kept(model, loaded, _premises(model, relax), _values(model))

@@ -180,3 +180,18 @@ def test_a_gap_asks_for_a_proof():
     problem = cp.Problem(cp.Maximize(cp.sum_squares(x - 0.3)))
     assert problem.solve(method="dcsolve", gap=1e-4, search=0) == pytest.approx(2 * 1.3**2)
     assert problem.solver_stats.extra_stats["result"].certificate["optimality"] == "global"
+
+
+def test_every_value_of_a_geometric_program_stays_positive():
+    x, y = cp.Variable(pos=True), cp.Variable(pos=True)
+    objective = cp.Minimize(1 / cp.log(x) + x + 1 / cp.one_minus_pos(y) + 0.1 / y)
+    expected = cp.Problem(objective).solve(gp=True, solver="CLARABEL")
+    x.value = y.value = None
+    assert cp.Problem(objective).solve(method="dcsolve", gp=True) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("atom", [cp.tr_inv, lambda X: cp.matrix_frac(np.ones(2), X)])
+def test_an_inverse_is_of_a_symmetric_matrix(atom):
+    X = cp.Variable((2, 2))
+    cp.Problem(cp.Minimize(atom(X) + cp.sum_squares(X - np.array([[2, 1], [-1, 2]])))).solve(method="dcsolve")
+    np.testing.assert_allclose(X.value, X.value.T, atol=1e-12)
