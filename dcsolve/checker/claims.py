@@ -148,6 +148,9 @@ def is_unbeatable(certificate: Certificate) -> bool:
 
 def _optimality(leaves: Leaves, cover: Cover) -> str | None:
     local, statement = leaves.local, leaves.local.statement
+    counts = [span for node, span in statement.holds.items() if node.function.is_count]
+    if counts and any(_used(leaves, cover)[span].any() for span in counts):
+        return None  # the proof holds zeros fixed that the problem does not
     convexity = Convexity(statement)
     if not statement.is_mixed and _is_convex(convexity, np.ones(statement.outputs, bool), leaves):
         return "global"

@@ -58,6 +58,8 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
     local, is_rough = along(local, direction)
     if not local.is_finite or not improves(local, direction):
         raise Rejected("the direction does not improve the objective within the active rows")
+    if local.may_jump(np.ones(local.statement.outputs, bool), ~local.evaluation.held):
+        raise Rejected("a row that has room to spare may jump at this point")
     is_curved_along = curved_outputs(local, direction != 0)[local.outputs]
     if not is_curved_along[1:].any():
         return

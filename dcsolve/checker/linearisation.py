@@ -53,7 +53,9 @@ class Linearisation:
             is_active &= ~statement.is_hold
             reads = reverse(self.pattern, {statement.output: ones_where(is_active)})
             for node, zeros in evaluation.derivatives.zeros.items():
-                is_active[statement.holds[node]] = zeros & ((reads[node] != 0) | node.function.is_count)
+                # A count jumps, and so may matter to a row or a piece that is far from active.
+                is_read = (statement.read_entries if node.function.is_count else reads)[node] != 0
+                is_active[statement.holds[node]] = zeros & is_read
         self.chosen_rows, self.outputs = rows, np.flatnonzero(is_active)
         self.rows = len(self.outputs)
         self.equality = statement.equality[self.outputs]
@@ -166,21 +168,39 @@ class Linearisation:
         return self.columns_of(reverse(self.derivatives.bounds, changes)) if changes else np.zeros(self.width)
 
     @cached_property
+    def _near_singularities(self) -> dict[Call, Mask]:
+        found = {}
+        for node in self.statement.calls:
+            allowances = ROUNDING * self.evaluation.size_of(node.arguments[0])
+            if (is_near := node.function.near_singularity(self.derivatives.arguments[node][0], allowances)).any():
+                found[node] = is_near
+        return found
+
+    def may_jump(self, outputs: Mask, moving: Mask) -> bool:
+        """Whether one of these outputs may, as these inputs move. A jump can make any piece of a kink count."""
+        if not (jumps := {node: near for node, near in self._near_singularities.items() if node.function.has_jumps}):
+            return False
+        statement = self.statement
+        moves = forward(self.pattern, statement.split(ones_where(moving)))
+        reads = reverse(statement.pattern, {statement.output: ones_where(outputs)})
+        return any(
+            (near & (reads[node] != 0) & (moves[node] != 0)).any() for node, near in jumps.items() if node in moves
+        )
+
+    @cached_property
     def is_finite(self) -> bool:
         """Whether every derivative that matters is finite, and no pole or jump is within rounding of the point."""
         if not np.isfinite(self.matrix.values).all():
             return False
-        singular = dict(self.derivatives.infinite)
-        for node in self.statement.calls:
-            allowances = ROUNDING * self.evaluation.size_of(node.arguments[0])
-            if (is_near := node.function.near_singularity(self.derivatives.arguments[node][0], allowances)).any():
-                singular[node] = is_near | singular.get(node, False)
+        statement, singular = self.statement, dict(self.derivatives.infinite)
+        for node, is_near in self._near_singularities.items():
+            singular[node] = is_near | singular.get(node, False)
         if not singular:
             return True
-        statement = self.statement
-        moves = forward(
-            self.pattern, statement.split(ones_where((statement.lower < statement.upper) & ~self.evaluation.held))
-        )
+        is_free = (statement.lower < statement.upper) & ~self.evaluation.held
+        if self.may_jump(self.by_output(np.ones(self.rows)) > 0, is_free):
+            return False
+        moves = forward(self.pattern, statement.split(ones_where(is_free)))
         reads = reverse(self.pattern, {statement.output: self.by_output(np.ones(self.rows))})
         if statement.holds:
             # Cusps have a test of their own, but no tied piece may read a root's.

@@ -39,8 +39,8 @@ def hidden_by_large_lines(evaluation: "Evaluation") -> int | None:
                 of(node.arguments[0]).reshape(calls[node].height, -1)
                 for of in (evaluation.value_of, evaluation.size_of)
             )
-            if slope > 0 and calls[node].is_largest_eigenvalue:
-                limit = evaluation.value_of(node)[0] - evaluation.values[row] / slope
+            if slope > 0 and _reads_one_eigenvalue(calls[node], matrix):
+                limit = (evaluation.value_of(node)[0] - evaluation.values[row] / slope) / calls[node].k
                 terms = max(evaluation.sizes[row] / slope - evaluation.size_of(node)[0], 0.0) + abs(limit)
                 identity = np.eye(len(matrix))
                 if _largest_eigenvalue(matrix - limit * identity, sizes + terms * identity) > SMALL_LINES:
@@ -50,6 +50,14 @@ def hidden_by_large_lines(evaluation: "Evaluation") -> int | None:
             ):
                 return row
     return None
+
+
+def _reads_one_eigenvalue(function: KyFan, matrix: Floats) -> bool:
+    """The real form [[A, -B], [B, A]] of a complex matrix has its largest twice."""
+    if function.is_singular or function.k != 2 or len(matrix) % 2:
+        return function.is_largest_eigenvalue
+    (a, b), (c, d) = (np.hsplit(half, 2) for half in np.vsplit(matrix, 2))
+    return np.array_equal(a, d) and np.array_equal(b, -c)
 
 
 def _limits_rank(evaluation: "Evaluation", row: int, node: Call, slopes: dict[Call, float]) -> bool:

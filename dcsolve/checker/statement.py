@@ -172,15 +172,24 @@ class Statement:
         return {node.site: node for node in self.calls}
 
     @cached_property
-    def column_counts(self) -> Floats:
-        """For each input, the number of paths from it to the outputs."""
-        edges: Edges = {
+    def pattern(self) -> Edges:
+        """The graph with a positive entry wherever one node depends on another, at any point."""
+        return {
             node: [(source, step.transformed(nonzeros)) for source, step in node.edges]
             if isinstance(node, Linear)
             else list(zip(node.arguments, node.function.pattern(), strict=True))
             for node in self.steps
         }
-        return self.joined(reverse(edges, {self.output: np.ones(self.outputs)}))
+
+    @cached_property
+    def read_entries(self) -> Values:
+        """Not zero for the entries of each call that some output depends on."""
+        return reverse(self.pattern, {self.output: np.ones(self.outputs)})
+
+    @cached_property
+    def column_counts(self) -> Floats:
+        """For each input, the number of paths from it to the outputs."""
+        return self.joined(reverse(self.pattern, {self.output: np.ones(self.outputs)}))
 
     @cached_property
     def equality(self) -> Mask:

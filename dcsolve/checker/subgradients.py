@@ -26,7 +26,8 @@ def spectral_calls(evaluation: Evaluation) -> Iterator[tuple[Call, Spectral, Flo
     """Each call with its function, its argument, and how far each entry of that may be off."""
     for node in evaluation.statement.calls:
         if isinstance(node.function, Spectral):
-            yield node, node.function, evaluation.value_of(node.arguments[0]), evaluation.allowances[node][0]
+            argument = node.arguments[0]
+            yield node, node.function, evaluation.value_of(argument), ROUNDING * evaluation.size_of(argument)
 
 
 def tied_calls(evaluation: Evaluation) -> list[Call]:

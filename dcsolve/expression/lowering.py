@@ -15,7 +15,7 @@ from dcsolve.components import COMPONENTS
 from dcsolve.components.base import Operation
 from dcsolve.expression import affine
 from dcsolve.expression.affine import Value
-from dcsolve.expression.builder import RULES, Builder, apply, require_nonnegative
+from dcsolve.expression.builder import RULES, Builder, apply, lowers, require_nonnegative
 from dcsolve.expression.graph import Expression
 from dcsolve.expression.problem import Cardinality, Constraint, Problem
 from dcsolve.expression.squares import separate_squares, with_squares_joined, without_vanishing_squares
@@ -164,6 +164,12 @@ def _call(node: Call, arguments: list[Value]) -> Value:
         return rule(*arguments, *function.parameters)
     operation = COMPONENTS[function.name].of_primitive(function.size, *function.parameters)
     return _within_domain(operation, affine.concatenate(arguments))
+
+
+@lowers("indicator")
+def _indicator(x: Value) -> Value:
+    require_nonnegative(affine.as_expression(x))
+    return np.zeros(x.size)
 
 
 def _within_domain(operation: Operation, x: Value) -> Value:

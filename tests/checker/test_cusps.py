@@ -131,3 +131,47 @@ def test_a_stored_result_that_gave_up_at_a_cusp_is_still_accepted():
     keys["certificate"]["kkt"] |= {"stationarity": None, "complementarity": None}
     keys["certificate"]["witness"] = {"version": 1, "kind": "estimate", "displacement": {}}
     assert dcsolve.verify(model, keys).accepted
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "verdict"),
+    [("0 * card(x) - x", [], "not-stationary"), ("-x", ["card(x) <= 5 - x"], "b-stationary")],
+)
+def test_a_zero_that_only_the_verdict_holds_is_not_called_optimal(objective, rows, verdict):
+    problem = {"variables": {"x": {"lower": 0, "upper": 1}}, "minimize": objective, "subject_to": rows}
+    certificate = dcsolve.certify(problem, {"x": 0}).certificate
+    assert (certificate["verdict"], certificate["optimality"]) == (verdict, None)
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows"),
+    [("minimum(0, atan2(y, x)) + (x + 1)^2 + y^2", []), ("y + (x + 1)^2", ["atan2(y, x) >= 0"])],
+)
+def test_a_jump_counts_in_a_piece_or_row_that_is_not_active(objective, rows):
+    """Just below the point the angle is -pi, and not pi."""
+    problem = {"variables": {"x": {}, "y": {}}, "minimize": objective, "subject_to": rows}
+    assert dcsolve.certify(problem, {"x": -1, "y": 0}).certificate["verdict"] == "undecided"
+
+
+def test_a_count_as_a_cost_finds_its_support_in_raw_units():
+    random = np.random.default_rng(2)
+    A = random.normal(size=(20, 7)) * 10 ** random.uniform(-3, 3, 7)
+    b = A[:, :3] @ (50 / np.abs(A[:, :3]).mean(axis=0)) + 5 * random.normal(size=20)
+    problem = {"data": {"A": A, "b": b}, "variables": {"x": 7}, "minimize": "sum_squares(A @ x - b) + 150 * card(x)"}
+    assert dcsolve.solve(problem).objective <= np.linalg.lstsq(A[:, :3], b)[1][0] + 450 + 1e-6
+
+
+@pytest.mark.parametrize("gap", [None, 1e-4])
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [("sum(kl_div([0, 2], x))", [0, 2]), ("sum(kl_div(x, [0, 2])) - x[0]", [0, 2])],
+)
+def test_a_divergence_keeps_its_domain_where_data_is_zero(objective, least, gap):
+    problem = {"variables": {"x": {"shape": 2, "lower": [-3, 1], "upper": 5}}, "minimize": objective}
+    result = dcsolve.solve(problem, **({"gap": gap} if gap else {}))
+    assert (result.status, result.certificate["optimality"]) == ("solved", "global")
+    np.testing.assert_allclose(result["x"], least, atol=1e-8)
+
+
+def test_the_rounding_of_a_huge_angle_excuses_no_row():
+    assert dcsolve.certify({"variables": {"x": {}}, "subject_to": ["sin(x) >= 2"]}, {"x": 1e16}).status == "unknown"

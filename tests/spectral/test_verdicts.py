@@ -112,3 +112,16 @@ def test_a_large_multiplier_hides_no_slope_of_a_large_line(row):
     problem = {"data": {"units": units, "C": [[0.5, 1.5], [1.5, 0.5]]}, "variables": {"X": {"shape": [2, 2]}}}
     problem |= {"minimize": "sum_squares(X / units - C)", "subject_to": [row]}
     assert verdict(problem, {"X": units * nearest * [[4, 2], [2, 1]]}) != "b-stationary"
+
+
+@pytest.mark.parametrize("distance", [3e-16, 1e-14])
+@pytest.mark.parametrize("row", ["log_det(X) >= 0", "matrix_frac([1, -1], X) <= 1"])
+def test_a_nearly_singular_matrix_excuses_no_row(row, distance):
+    problem = {"variables": {"X": {"shape": [2, 2], "symmetric": True}}, "subject_to": [row]}
+    assert dcsolve.certify(problem, {"X": [[1, 1], [1, 1 + distance]]}).certificate["verdict"] == "violated"
+
+
+def test_a_large_line_of_a_complex_matrix_hides_no_negative_eigenvalue():
+    problem = {"variables": {"Z": {"shape": [2, 2], "complex": True}}, "subject_to": ["lambda_min(Z) >= 0"]}
+    statuses = [dcsolve.certify(problem, {"Z": np.diag([1e14, small + 0j])}).status for small in (-1, 1)]
+    assert statuses == ["unknown", "solved"]

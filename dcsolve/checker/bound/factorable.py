@@ -12,7 +12,7 @@ from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.implied import add_implied_rows
 from dcsolve.checker.functions.base import ELEMENTWISE, Function
 from dcsolve.checker.functions.circular import Atan2, Cos, Sin
-from dcsolve.checker.functions.jumps import Nonzero, Step
+from dcsolve.checker.functions.jumps import Indicator, Nonzero, Step
 from dcsolve.checker.functions.kinks import Abs, Largest, Norm
 from dcsolve.checker.functions.powers import Huber, Power, SignedPower
 from dcsolve.checker.functions.quadratic import Matmul, Multiply, QuadForm, QuadraticForms, SumSquares
@@ -214,6 +214,7 @@ _RULES: dict[type[Function], Callable[..., Entries]] = {
     QuadForm: _quad_form,
     Largest: _largest,
     Atan2: _angle,
+    Indicator: lambda columns, _, argument: [{} for entry in argument],
     Nonzero: lambda columns, _, argument: [_switch(columns, columns.selector(), entry) for entry in argument],
     **dict.fromkeys([SignedPower, Huber, Step], _curves),
 }

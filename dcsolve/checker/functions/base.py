@@ -35,6 +35,7 @@ class Function(ABC):
     has_cusp: Mask | bool = False
     """For each output of a function of one number: whether it is 0 at 0, and rises from there faster than any line."""
     is_count: ClassVar[bool] = False
+    has_jumps: ClassVar[bool] = False
     has_asymptotes: ClassVar[bool] = False
     """Whether its argument has no unit, and its slope tends to a constant other than zero without reaching it."""
     size: int

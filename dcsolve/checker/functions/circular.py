@@ -17,6 +17,9 @@ from dcsolve.checker.functions.base import (
 from dcsolve.checker.functions.shapes import Saturating, Steepening, Turning
 from dcsolve.checker.maps import LinearMap, SegmentOuter, SegmentSums
 
+WIDEST_ANGLE = 1e11
+"""The rounding that is allowed a larger angle is a real part of a turn, and would excuse `sin(x) >= 2`."""
+
 
 def _sign_of_sine(low: Floats, high: Floats) -> Floats:
     half_turns = np.floor(low / np.pi)
@@ -25,6 +28,9 @@ def _sign_of_sine(low: Floats, high: Floats) -> Floats:
 
 class Sinusoid(Turning):
     extremes = -1.0, 1.0
+
+    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+        return np.minimum(super().trusted(argument, sizes), WIDEST_ANGLE)
 
 
 class Sin(Sinusoid):
@@ -135,7 +141,7 @@ class Atan(Saturating):
 class Atan2(Segmented):
     """The angle of each pair (y, x). It jumps on the half-line y = 0, x <= 0."""
 
-    name = "atan2"
+    name, has_jumps = "atan2", True
 
     def value(self, arguments: Sequence[Floats]) -> Floats:
         y, x = self.segments(arguments[0]).T

@@ -1,4 +1,4 @@
-"""The functions that are constant but for a jump at zero."""
+"""The functions that are constant but for a jump at zero, or an end of their domain."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from dcsolve.checker.maps import IDENTITY, Diagonal, LinearMap
 class Step(Function):
     """0 below zero, 1 above, and `at_zero` there. No verdict is given on the jump."""
 
-    name = "step"
+    name, has_jumps = "step", True
 
     def __init__(self, size: int, at_zero: float) -> None:
         self.size, self.at_zero = size, at_zero
@@ -43,7 +43,7 @@ class Step(Function):
 class Nonzero(Step):
     """1 for each positive magnitude. One that is only rounding is zero, and a verdict holds the zeros fixed."""
 
-    name, has_cusp, is_count = "nonzero", True, True
+    name, has_cusp, is_count, has_jumps = "nonzero", True, True, False
 
     def __init__(self, size: int) -> None:
         super().__init__(size, 0.0)
@@ -51,3 +51,30 @@ class Nonzero(Step):
     @property
     def parameters(self) -> tuple[object, ...]:
         return ()
+
+
+class Indicator(Function):
+    """0 on the numbers that are not negative. It is there for the row of that domain, which alone tests it."""
+
+    name, domain = "indicator", "nonnegative"
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def value(self, arguments: Sequence[Floats]) -> Floats:
+        return np.zeros(self.size)
+
+    def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
+        return [Diagonal(np.zeros(self.size))]
+
+    def pattern(self) -> list[LinearMap]:
+        return [IDENTITY]
+
+    def image(self, intervals: Sequence[Interval]) -> Interval:
+        return np.zeros(self.size), np.zeros(self.size)
+
+    def monotonicity(self, intervals: Sequence[Interval]) -> list[Floats]:
+        return [-np.ones(self.size)]
+
+    def convexity(self, intervals: Sequence[Interval]) -> Floats:
+        return np.ones(self.size)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import TINY, Function, Interval
+from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.checker.functions.base import LINEAR_RANGE, TINY, Function, Interval
 from dcsolve.checker.maps import LinearMap, SegmentSums
 
 ALIKE_LINES = 1e4
@@ -191,6 +191,12 @@ class LogDet(Spectral):
     def value(self, arguments: Sequence[Floats]) -> Floats:
         return 2 * np.log(_cholesky(arguments[0], self.height).diagonal()).sum(keepdims=True)
 
+    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+        return np.fmin(sizes, LINEAR_RANGE * _clearance(argument, self.height))
+
+    def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
+        return (allowances >= _clearance(argument, self.height)).any(keepdims=True)
+
     def subgradient(self, argument: Floats) -> Floats:
         return _inverse(argument, self.height).ravel()
 
@@ -247,6 +253,15 @@ class MatrixFraction(Spectral):
     def value(self, arguments: Sequence[Floats]) -> Floats:
         return np.array([np.vdot(self._parts(arguments[0])[0], self._solved(arguments[0]))])
 
+    def _clearance(self, argument: Floats) -> Floats:
+        return np.append(np.full(self.height * self.count, np.inf), _clearance(self._parts(argument)[1], self.height))
+
+    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+        return np.fmin(sizes, LINEAR_RANGE * self._clearance(argument))
+
+    def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
+        return (allowances >= self._clearance(argument)).any(keepdims=True)
+
     def subgradient(self, argument: Floats) -> Floats:
         return np.append(2 * (Z := self._solved(argument)), -Z @ Z.T)
 
@@ -292,6 +307,12 @@ def _cholesky(argument: Floats, order: int) -> Floats:
 def _inverse(argument: Floats, order: int) -> Floats:
     half = np.linalg.inv(_cholesky(argument, order))
     return half.T @ half
+
+
+def _clearance(argument: Floats, order: int) -> Floats:
+    """About how far each entry alone can move before a positive definite matrix is singular."""
+    roots = _inverse(argument, order).diagonal() ** -0.5
+    return np.outer(roots, roots).ravel()
 
 
 def _length(entries: Floats) -> float:

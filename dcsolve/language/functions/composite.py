@@ -5,7 +5,9 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.checker.functions.circular import Atan2
+from dcsolve.checker.functions.jumps import Indicator
 from dcsolve.checker.graph import Formula
+from dcsolve.checker.intervals import Intervals
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, products
 from dcsolve.language.affine import Axis, Value
@@ -14,6 +16,7 @@ from dcsolve.language.functions.linear import mean, running_axis
 from dcsolve.language.functions.smooth import elementwise, log_sum_exp
 from dcsolve.language.functions.table import function
 from dcsolve.language.limits import reserve, reserve_shape
+from dcsolve.language.patterns import others
 
 
 def _broadcast(*values: Value) -> list[Value]:
@@ -49,7 +52,28 @@ def xlogy(x: Value, y: Value) -> Value:
 
 @function()
 def rel_entr(x: Value, y: Value) -> Value:
+    """Where data has a zero there is no logarithm, but a domain: y >= 0 beside x = 0, and x = 0 beside y = 0."""
+    x, y = _broadcast(x, y)
+    parts = []
+    if not isinstance(x, Formula) and len(zeros := np.flatnonzero(x == 0)):
+        parts.append((zeros, _indicator(affine.take(y, zeros))))
+    elif not isinstance(y, Formula) and len(zeros := np.flatnonzero(y == 0)):
+        own = affine.take(x, zeros)
+        parts.append((zeros, affine.add(_indicator(own), _indicator(affine.negative(own)))))
+    if parts:
+        shape, rest = x.shape, others(parts, x.size)
+        return affine.interleave([*parts, (rest, _divergence(affine.take(x, rest), affine.take(y, rest)))], shape)
+    return _divergence(x, y)
+
+
+def _divergence(x: Value, y: Value) -> Value:
     return affine.negative(affine.add(elementwise("entr", x), xlogy(x, y)))
+
+
+def _indicator(x: Value) -> Value:
+    if not isinstance(x, Formula):
+        return np.where(x >= 0, 0.0, np.inf)
+    return np.zeros(x.shape) if (Intervals().of(x.node)[0] >= 0).all() else call(Indicator(x.size), [x], x.shape)
 
 
 @function()
