@@ -6,7 +6,6 @@ import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Indices, scatter
 from dcsolve.checker.evaluation import LAST_DIGITS, ROUNDING
-from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Node, in_order
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import Linearisation, kink_of
@@ -118,13 +117,18 @@ def drowned(local: Linearisation, weights: Floats, residuals: Residuals) -> Indi
     derivatives, n = local.derivatives, local.n
     if not derivatives.subgradients:
         return np.zeros(0, np.intp)
-    real = dict(derivatives.terms)
-    for node in derivatives.subgradients:
-        if isinstance(node.function, KyFan):
-            entries, (scale,) = np.abs(derivatives.subgradients[node]), derivatives.terms[node]
-            scale[1].add_transposed(sizes := np.zeros(len(entries)), np.ones(1))
-            real[node] = [(node.arguments[0], node.function.linear(entries * (entries > GREY * sizes)))]
-    terms = local.statement.joined(reverse(real, local.seeds(weights)))
+    seeds, real = local.seeds(weights), dict(derivatives.terms)
+    signed, gross = reverse(derivatives.jacobians, local.seeds(weights, signed=True)), reverse(real, seeds)
+    # The calls on one matrix are one term, as the two that limit a rank all but cancel.
+    nets, sizes = Values(), Values()
+    for node, subgradient in derivatives.subgradients.items():
+        (argument, scale), real[node] = derivatives.terms[node][0], []
+        if node in signed:
+            nets[argument] = nets.get(argument, 0.0) + signed[node] * subgradient
+            scale.add_transposed(sizes.setdefault(argument, np.zeros(argument.size)), gross[node])
+    for argument, net in nets.items():
+        seeds[argument] = seeds.get(argument, 0.0) + np.abs(net) * (np.abs(net) > GREY * sizes[argument])
+    terms = local.statement.joined(reverse(real, seeds))
     is_near = (residuals.defects >= -residuals.allowed)[:, :n].any(axis=0)
     return np.flatnonzero(is_near & (terms > 0) & (ROUNDING * residuals.terms[0, :n] > WEAK * terms))[:NAMED]
 

@@ -180,13 +180,19 @@ class Leaves:
         is_term = (terms > 0) & (row > 0)
         row, column = np.append(0 * first, row[is_term]), np.append(first, column[is_term])
         terms = np.append(own[first], terms[is_term])
-        is_large = terms > SIGNIFICANT * scatter(column, terms, local.width)[column]
+        gross = np.maximum(scatter(column, terms, local.width), self.folded(local.gradient_terms(weights)))
+        is_large = terms > SIGNIFICANT * gross[column]
         counts = is_large
         if self.is_curved[1:][weights[1 : local.rows] != 0].any():
             drift = self.folded(local.drift(np.pad(weights[1 : local.rows], (1, len(local.owner)))))
             counts = is_large & (terms > DRIFT_MARGIN * drift[column])
         if counts.all():
             return np.zeros(0, np.intp)
-        is_joined = (components(height + local.width, row[counts], height + column[counts]) == 0)[row]
-        is_swamping = is_large & ~is_joined & (np.bincount(column[is_joined], minlength=local.width) > 0)[column]
-        return np.unique(row[is_swamping & (row < local.rows)])
+        is_stray = components(height + local.width, row[counts], height + column[counts])[:height] != 0
+        joined = scatter(column, terms * ~is_stray[row], local.width)
+        is_stray[local.rows :] = False
+        if len(found := np.unique(row[is_large & is_stray[row] & (joined > 0)[column]])):
+            return found
+        # A gradient that cancels within its row is no term, yet its parts add to the allowance.
+        parts = self.folded(local.gradient_terms(weights * is_stray))
+        return np.flatnonzero(is_stray & (weights != 0) & ((joined > 0) & (SIGNIFICANT * parts > joined)).any())

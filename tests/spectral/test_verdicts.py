@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import dcsolve
+from dcsolve.checker.cover import Rejected
+from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.subgradients import spectral_calls
+from dcsolve.checker.verify import checked_certificate
 from tests.spectral.oracle import draw
 
 CASES = int(os.environ.get("DCSOLVE_ORACLE_CASES", 16))
@@ -125,3 +129,27 @@ def test_a_large_line_of_a_complex_matrix_hides_no_negative_eigenvalue():
     problem = {"variables": {"Z": {"shape": [2, 2], "complex": True}}, "subject_to": ["lambda_min(Z) >= 0"]}
     statuses = [dcsolve.certify(problem, {"Z": np.diag([1e14, small + 0j])}).status for small in (-1, 1)]
     assert statuses == ["unknown", "solved"]
+
+
+@pytest.mark.parametrize(
+    ("objective", "row", "subgradient"),
+    [
+        ("x - 1", "x^2 - 2 * x * y + y^2 <= 0", None),
+        ("x - 1", "sin(x)^2 + cos(x)^2 <= 1", None),
+        ("x - y", "rank([[1, x], [y, 1]]) <= 1", [0.5] * 4),
+        ("x - y", "norm_nuc([[1, x], [y, 1]]) <= sigma_max([[1, y], [x, 1]])", [0.5] * 4),
+        ("1 - x", "lambda_max([[0, 0], [0, x - 2]]) <= 0", [1 - 2.0**-50, 0, 0, 2.0**-50]),
+        ("1 - x", "log_det([[2 - y, 0, 0], [0, 1, x], [0, -x, 1]]) >= 0", np.eye(3).ravel()),
+        ("1 - x", "matrix_frac([1, 0], [[2 - y, 0], [0, x]]) <= 1", [2, 0, -1, 0, 0, 0]),
+    ],
+)
+def test_the_rounding_of_a_huge_multiplier_hides_no_slope(objective, row, subgradient):
+    """Each objective falls along the row from x = y = 1."""
+    variables = {"x": {}, "y": {"lower": 1} if "2 - y" in row else {}}
+    statement = dcsolve.load({"variables": variables, "minimize": objective, "subject_to": [row]}).statement
+    at_x = Evaluation(statement, np.ones(2))
+    stated = [[node.site.row, node.site.at, node.site.part, subgradient] for node, *_ in spectral_calls(at_x)]
+    weights = {"rows": [["c1", 0, 0, 2.0**50]], "pieces": []}
+    witness = {"displacement": {}, "weights": weights, "trees": [], "subgradients": stated}
+    with np.errstate(all="ignore"), pytest.raises(Rejected, match=r"enormous|doubles cannot tell"):
+        checked_certificate(at_x, "b-stationary", witness, 1e-6)

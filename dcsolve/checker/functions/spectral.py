@@ -11,6 +11,8 @@ from dcsolve.checker.maps import LinearMap, SegmentSums
 
 ALIKE_LINES = 1e4
 """Lines of a matrix whose diagonal entries differ by less than this factor count as being in one unit."""
+STRAY = 1e7
+"""The allowances, weighted by a subgradient, by which that may miss complementarity: a millionth of the sizes."""
 
 
 class Spectral(Function):
@@ -44,7 +46,7 @@ class Spectral(Function):
         """The subgradient that gives the derivative along a change of the argument."""
         return self.subgradient(argument)
 
-    def slope_terms(self, allowances: Floats, subgradient: Floats) -> Floats | None:
+    def slope_terms(self, argument: Floats, allowances: Floats, subgradient: Floats) -> Floats | None:
         """The sizes of the entries of a stated subgradient, if they are less than `jacobian_terms` says of all."""
         return None
 
@@ -113,19 +115,24 @@ class KyFan(Spectral):
         count = len(values)
         projection = (left[:, :count] * self._weights(values)) @ right[:, :count].T
         misfit = _length(projection.ravel() - subgradient) / rounding
-        if misfit <= 1 and (terms := self.slope_terms(allowances, subgradient)) is not None:
+        if misfit <= 1 and (terms := self.slope_terms(argument, allowances, subgradient)) is not None:
             # It must be semidefinite in the units of its lines, too.
             scaled = self._matrix(np.divide(subgradient, terms, out=1.0 * (subgradient != 0), where=terms > 0))
             skew, least = _length(scaled - scaled.T), np.linalg.eigvalsh(_symmetric(scaled))[0]
             return np.inf if subgradient[terms == 0].any() else max(misfit, max(skew, -least) / rounding)
         return misfit
 
-    def slope_terms(self, allowances: Floats, subgradient: Floats) -> Floats | None:
+    def slope_terms(self, argument: Floats, allowances: Floats, subgradient: Floats) -> Floats | None:
         # No G_ii exceeds the sum of G_kk s_k over s_i, whatever the sizes s of the lines are.
         if not self.is_largest_eigenvalue:
             return None
-        sizes = self._matrix(allowances).diagonal()
-        level = ALIKE_LINES * float(np.abs(self._matrix(subgradient).diagonal()) @ sizes)
+        sizes, shares = self._matrix(allowances).diagonal(), self._matrix(subgradient).diagonal()
+        level = float(np.abs(shares) @ sizes)
+        # A faint entry is real only if it belongs to the largest eigenvalue in the units of its own line, too.
+        parts = (_symmetric(self._matrix(argument)) * self._matrix(subgradient)).sum(axis=1)
+        if np.abs(parts - parts.sum() * shares).sum() > STRAY * level:
+            return None
+        level *= ALIKE_LINES
         lines = np.sqrt(np.divide(level, sizes, out=np.ones(len(sizes)), where=sizes > level))
         return np.outer(lines, lines).ravel()
 
