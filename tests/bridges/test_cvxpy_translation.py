@@ -67,14 +67,16 @@ def flat(model):
 def test_an_atom_agrees_with_cvxpy(text):
     variables = {name: cp.Variable(shape, name=name) for name, shape in VARIABLES.items()}
     expression = eval(text, {"cp": cp, "np": np, "A": A, "B": B, "S": S}, variables)
-    model = Model(cp.Problem(cp.Minimize(0), [expression <= 0]))
+    model = Model(cp.Problem(cp.Minimize(0), [expression <= 1]))
     problem, random = dcsolve.load(model.document), np.random.default_rng(1)
     for _ in range(3):
         for name, variable in variables.items():
             variable.value = random.uniform(0.2 if name in POSITIVE else -2, 2, variable.shape)
         rows = problem.constraints[0].expression
         assert rows.shape == expression.shape
-        np.testing.assert_allclose(values(problem, rows, flat(model)), dense(expression.value).ravel(), 1e-10, 1e-12)
+        np.testing.assert_allclose(
+            values(problem, rows, flat(model)) + 1, dense(expression.value).ravel(), 1e-10, 1e-12
+        )
 
 
 @pytest.mark.skipif(not IS_RECENT, reason="older releases have other atoms")
