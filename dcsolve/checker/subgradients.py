@@ -40,9 +40,10 @@ def with_subgradients(evaluation: Evaluation, subgradients: Mapping[Call, Floats
         return evaluation
     twin = copy(evaluation)
     twin.derivatives = evaluation.derivatives.copy()
-    for node, function, *at in spectral_calls(evaluation):
+    for node, function, argument, allowances in spectral_calls(evaluation):
         if (subgradient := subgradients.get(node)) is not None:
-            twin.derivatives.take_subgradient(node, subgradient, function.slope_terms(*at, subgradient))
+            terms = function.slope_terms(argument, allowances, subgradient)
+            twin.derivatives.take_subgradient(node, subgradient, terms)
     return twin
 
 

@@ -28,7 +28,7 @@ def translated(problem: cp.Problem, relax: bool, gp: bool) -> tuple[Model, Probl
     require_values(problem)
     kept = problem._solver_cache.get(_KEY)
     is_same = kept and kept.model.problem is problem and kept.model.gp == gp
-    if is_same and _are_equal(kept.premises, _premises(kept.model, relax)):
+    if kept and is_same and _are_equal(kept.premises, _premises(kept.model, relax)):
         values = _values(kept.model)
         changed = {name: value for name, value in values.items() if not _are_equal([value], [kept.values[name]])}
         kept.loaded, kept.values = kept.loaded.with_data(**changed) if changed else kept.loaded, values

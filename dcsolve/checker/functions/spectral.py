@@ -202,7 +202,7 @@ class LogDet(Spectral):
         return np.fmin(sizes, LINEAR_RANGE * _clearance(argument, self.height))
 
     def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
-        return (allowances >= _clearance(argument, self.height)).any(keepdims=True)
+        return np.array([(allowances >= _clearance(argument, self.height)).any()])
 
     def subgradient(self, argument: Floats) -> Floats:
         return _inverse(argument, self.height).ravel()
@@ -267,7 +267,7 @@ class MatrixFraction(Spectral):
         return np.fmin(sizes, LINEAR_RANGE * self._clearance(argument))
 
     def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
-        return (allowances >= self._clearance(argument)).any(keepdims=True)
+        return np.array([(allowances >= self._clearance(argument)).any()])
 
     def subgradient(self, argument: Floats) -> Floats:
         return np.append(2 * (Z := self._solved(argument)), -Z @ Z.T)
