@@ -262,6 +262,13 @@ def test_an_optimum_whose_terms_are_all_zero_is_proved():
     assert (result["objective"], result["bound"]["gap"], result["certificate"]["optimality"]) == (0, 0, "global")
 
 
+def test_a_multiple_of_an_entropy_keeps_its_sign():
+    """With the sign of the first term turned, nothing beyond the local maximum near 1.6 would be seen."""
+    problem = {"variables": {"x": {"lower": 0.1, "upper": 3, "start": 1.5}}, "maximize": "x*log(x^3) + 5*sin(5*x)"}
+    best = (3 * (x := np.linspace(0.1, 3, 10_001)) * np.log(x) + 5 * np.sin(5 * x)).max()
+    assert best <= solved(problem, search=0)["bound"]["checked"] <= best * (1 + 2e-4)
+
+
 def test_a_count_in_the_objective_is_bounded():
     variables = {"x": {"shape": 3, "lower": -3, "upper": 3}}
     result = solved({"variables": variables, "minimize": "sum_squares(x - [2, 0.5, -1.5]) + card(x)"}, search=0)

@@ -8,7 +8,7 @@ import pytest
 import dcsolve
 from dcsolve.checker.bound.box import Box, LinearRows
 from dcsolve.checker.bound.factorable import factorable
-from dcsolve.checker.bound.proof import Rules
+from dcsolve.checker.bound.proof import Rules, proved_bound
 from dcsolve.checker.bound.quadratic import least_eigenvalue
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.functions.base import ELEMENTWISE
@@ -69,6 +69,7 @@ def test_the_range_and_the_envelope_of_a_curve_hold_its_graph(text):
         "log((3 + x[0])/square(3 + x[1])*abs(x[2])) + (5/(3 + x[3]))^0.25 + exp(x[0])*log(exp(x[0]))",
         "x[0]^2 - 2*x[0]*x[1] + x[1]^2 - 3*x[2]^2 + x[2]*x[3] - x[3]^2",
         "x[0]/(3 + x[1]) + abs(-2*x[2])*pos(x[3])",
+        "abs(x[0])*log(abs(x[0])^3) + abs(2*x[1])*log(abs(x[1])) + exp(x[2])*log(1/exp(x[2]))",
     ],
 )
 def test_the_form_has_the_value_of_the_statement(text):
@@ -105,6 +106,21 @@ def test_any_weights_keep_every_point_that_meets_the_rows():
         assert (box.lower <= z).all() and (z <= box.upper).all()
         narrowed += (box.upper < before.upper).any()
     assert narrowed > 100
+
+
+@pytest.mark.parametrize(("unit", "weight"), [(1, 1e308), (1, 9.5e307), (1, 1), (1e-19, 1e-306), (1e-30, 1e-300)])
+def test_weights_at_the_ends_of_the_doubles_pass_no_optimum(unit, weight):
+    """In both boxes, x can be 2.1 units."""
+    for x, y in (((1.9, 2.1), (0.9, 1.1)), ((-2.1, 2.1), (0, 1.1))):
+        variables = {"x": {"lower": x[0] * unit, "upper": x[1] * unit}}
+        variables["y"] = {"shape": 2, "lower": y[0] * unit, "upper": y[1] * unit}
+        form = factorable(
+            dcsolve.load({"variables": variables, "maximize": "x", "subject_to": ["x <= sum(y)"]}).statement
+        )
+        row = {"rows": [0], "weights": [weight]}
+        convex = {"convex": row | {"inputs": [0, 1, 2], "point": [2 * unit, unit, unit]}}
+        for step in (convex, {"linear": {"tangents": [], "sums": [row]}}):
+            assert proved_bound(form, {"version": 1, "steps": [step, "propagate", "leaf"]}) <= -2.1 * unit
 
 
 def test_the_least_eigenvalue_is_never_too_high():

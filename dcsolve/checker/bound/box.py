@@ -97,7 +97,9 @@ class LinearRows:
         """No term exceeds what the least values of the others in its row leave to it."""
         rows, columns, values, error = self._one_sided
         is_rising = values > 0
-        least = np.minimum(values * np.where(is_rising, box.lower[columns], box.upper[columns]), OVERFLOW)
+        best = np.where(is_rising, box.lower[columns], box.upper[columns])
+        least = np.minimum(values * best, OVERFLOW)
+        least[(np.abs(least) < TINY) & (best != 0)] = -TINY  # below a product that underflowed
         is_open = ~(least > -OVERFLOW)
         least[is_open] = 0.0
         total, terms = scatter(rows, least, len(error)), scatter(rows, np.abs(least), len(error))

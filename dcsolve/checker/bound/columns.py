@@ -164,7 +164,8 @@ class Columns:
             return {}
         if len(left) == len(right) == 1:
             ((i, a),), ((j, b),) = left.items(), right.items()
-            return self.monomial(i, j) if a is b is UNIT else dict.fromkeys(self.monomial(i, j), a * b)
+            term = self.monomial(i, j)
+            return term if a is b is UNIT else {column: a * b * value for column, value in term.items()}
         if left.keys() == right.keys():
             first, rest = self._factored(left)
             second, other = (first, rest) if left is right else self._factored(right)

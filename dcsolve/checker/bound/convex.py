@@ -106,7 +106,8 @@ class Convex:
             if len(np.unique(inputs)) == len(inputs) > left:
                 at_zero = self._terms(slopes, doubts, -points)[0, inputs]
                 gain = max(gain, np.sort(np.fmax(at_zero - terms[0, inputs], 0.0))[: len(inputs) - left].sum())
-        return values + terms.sum(axis=1) + gain - self.error * (np.abs(terms).sum(axis=1) + gain) - TINY
+        bounds = values + terms.sum(axis=1) + gain - self.error * (np.abs(terms).sum(axis=1) + gain) - TINY
+        return np.where(np.isfinite(bounds), bounds, -np.inf)  # a sum that overflowed may have any sign
 
     def _terms(self, slopes: Floats, doubts: Floats, moves: Floats) -> Floats:
         """Each is below its exact value, since the doubt of a slope exceeds the rounding of its product."""
