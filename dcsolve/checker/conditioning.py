@@ -23,7 +23,7 @@ UNRESOLVED = 2e-14
 """Below this, the slope along it is rounding."""
 NULL, GREY = 2e-15, 1e-6
 """Below the first, the columns count as dependent, unless they also have a singular value between the two."""
-SWEEP_CELLS = 100_000
+SWEEP_CELLS = 20_000
 """Columns are swept a few at a time, to keep the memory near that of the data."""
 NAMED = 5
 
@@ -202,5 +202,6 @@ def term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floa
         changes = forward(edges, statement.split(directions if width > 1 else directions[:, 0]))
         for (node, _, at), start, end in zip(rows, ends, ends[1:], strict=False):
             matrix[first : first + width, start:end] = (changes[node] if len(at) == node.size else changes[node][at]).T
+        del changes
     matrix *= np.concatenate([np.zeros(0), *(own[at] for _, own, at in rows)])
     return matrix.T
