@@ -158,6 +158,9 @@ class Evaluation:
             excess[0] = min(excess[0], np.nextafter(1, 2))  # a row that explains why the objective has no value first
             if excess.max() > 1:
                 return statement.row_label(int(excess.argmax()))
+        for call in statement.calls:  # a minimum or a reciprocal may have hidden the infinity
+            if call.function.domain == "nonzero" and not self.value_of(call.arguments[0]).all():
+                return f"the domain of {call.site.text}"
         if (row := hidden_by_large_lines(self)) is not None:
             return statement.row_label(row)
         for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):

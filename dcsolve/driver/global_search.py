@@ -40,6 +40,7 @@ _ENDINGS = {
     "size": "the proof has reached its largest size, and tighter bounds on the variables would help",
     "precision": "doubles allow no closer bound, so give an --absolute-gap if the optimum is near zero",
 }
+_BOTTOMLESS = "the objective seems to improve without end, as it may beside a pole, so keep divisors away from zero"
 
 
 def with_global_search(
@@ -50,21 +51,37 @@ def with_global_search(
     *,
     keeps_point: bool = False,
     scheduler: str | None = None,
+    resume: Callable[[Floats], Result] | None = None,
 ) -> Result:
-    """The local result with what the tree proves. A better point takes its place, unless it `keeps_point`."""
+    """The local result with what the tree proves. A better point takes its place, unless it `keeps_point`.
+
+    `resume` goes on from a point with a local search that was cut short. It gets the time that the tree leaves.
+    """
     statement, budget = report.problem.statement, report.budget
-    is_settled = local.status in ("infeasible", "unbounded") or (local.certificate or {}).get("optimality") == "global"
-    if is_settled or (statement.objective is None and _is_feasible(local)):
+    if _is_settled(local) or (statement.objective is None and _is_feasible(local)):
         return local
+    best = _Best(report, local, new_solver)
     try:
         form = factorable(statement)
     except NoBound as cause:
-        return _unproved(replace(local, termination=budget.limit()) if budget.is_over() else local, str(cause))
-    best = _Best(report, local, new_solver)
+        if resume and not budget.limit():
+            best.consider(resume(best.at_point.point))
+        result = best.result
+        result.iterations, result.seconds = report.spent()
+        result.termination = budget.limit() if budget.is_over() else result.termination
+        return result if _is_settled(result) else _unproved(result, str(cause))
     tree = Search(form, best, budget, most_nodes).run(report.settings.jobs if most_nodes == np.inf else 1, scheduler)
+    better = best.result.objective if keeps_point and best.result is not local else None
     if keeps_point:
         best.hold(local)
-    result = _concluded(best, tree)
+    if resume and not budget.limit() and tree.least < np.inf:
+        if tree.ending != "closed":
+            best.consider(resume(best.at_point.point))
+        elif best.result.status == "solved":
+            best.result.termination = "converged"
+        else:
+            best.improve_from(best.at_point.point, -GAIN)
+    result = best.result if _is_settled(best.result) else _concluded(best, tree, better)
     result.iterations, result.seconds = report.spent()
     result.iterations["nodes"] = tree.nodes
     result.termination = (budget.limit() or "time-limit") if tree.ending == "limit" else result.termination
@@ -96,11 +113,20 @@ class _Best:
             gaps = (self.settings.gap or 0.0) * abs(self.value), self.settings.absolute_gap or 0.0
             self.cutoff = self.value - INSIDE * max(*gaps, rounding_of(float(self.at_point.sizes[0])))
 
+    def consider(self, result: Result) -> None:
+        """Hold it unless it is worse."""
+        if result.bound:
+            self.engine_bound = max(self.engine_bound, self.sign * result.bound["value"])
+        value = self.sign * (result.objective or 0.0) if _is_feasible(result) else np.inf
+        if _is_settled(result) or value <= self.value + GAIN * abs(self.value):
+            self.hold(result)
+
     @cached_property
     def _solver(self) -> LocalSolver:
         return self._new_solver()
 
-    def improve_from(self, point: Floats) -> bool:
+    def improve_from(self, point: Floats, gain: float = GAIN) -> bool:
+        """`gain` is the share of the objective by which a point must be better."""
         solver, statement = self._solver, self.statement
         if solver.budget.limit():
             return False
@@ -111,7 +137,7 @@ class _Best:
         budget = SearchBudget(solver.budget)  # which keeps its iterations out of the trace
         found, wanted = solver.on(model, budget).descend(start, within=within, accuracy=NEAR_START), self.value
         budget.pay()
-        wanted -= GAIN * abs(wanted) if np.isfinite(wanted) else 0.0
+        wanted -= gain * abs(wanted) if np.isfinite(wanted) else 0.0
         # A solve may leave a feasible start for a worse valley, or end at a point that the checker finds infeasible.
         for own in sorted((found, Outcome.at(model, start)), key=lambda outcome: outcome.value):
             if own.is_feasible and own.ray is None and own.value < wanted:
@@ -128,7 +154,8 @@ class _Best:
         self._report.budget.report("bound", objective=objective, bound=shown, gap=gap, nodes=nodes)
 
 
-def _concluded(best: _Best, tree: Tree) -> Result:
+def _concluded(best: _Best, tree: Tree, better: float | None) -> Result:
+    """`better` is the objective of a point that was found, and not taken."""
     result, statement, least = best.result, best.statement, tree.least
     if least == np.inf and not _is_feasible(result):
         witness = {"version": VERSION, "kind": "tree", "tree": tree.witness}
@@ -148,7 +175,7 @@ def _concluded(best: _Best, tree: Tree) -> Result:
     cause = _ENDINGS.get(tree.ending) or f"no finite range follows from the model for {names}, so give bounds"
     least = min(max(min(least, best.cutoff), least - PORTABLE * abs(least)), best.value)
     if (checked := statement.user_objective(least)) is None:
-        return _unproved(result, cause)
+        return _unproved(result, _BOTTOMLESS if tree.ending == "precision" else cause)
     objective = result.objective if _is_feasible(result) else None
     value = best.sign * max(least, best.engine_bound if best.engine_bound <= best.value else -np.inf) + 0.0
     best.report(least, tree.nodes)
@@ -161,8 +188,13 @@ def _concluded(best: _Best, tree: Tree) -> Result:
         finding = "The point is B-stationary and a global optimum." if result.status == "solved" else result.message
         result.message = f"{finding} No feasible point is better than {shown:.8g}."
     else:
+        cause = cause if better is None else f"the search found one of {better:.8g}"
         result.message += f" No feasible point is better than {shown:.8g}; {cause}."
     return result
+
+
+def _is_settled(result: Result) -> bool:
+    return result.status in ("infeasible", "unbounded") or (result.certificate or {}).get("optimality") == "global"
 
 
 def _is_feasible(result: Result) -> bool:

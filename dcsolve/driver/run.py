@@ -1,7 +1,8 @@
 """One run, with its limits and signals. The general methods are imported only where a large fit's do not suffice."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from dcsolve.algebra.arrays import Floats
@@ -15,6 +16,9 @@ from dcsolve.result import Result
 from dcsolve.settings import Settings
 
 Watch = Callable[[dict[str, Any]], object]
+
+LOCAL_SHARE = 0.5
+"""Of a time limit, for the work before a tree. A tree needs a good point, but the run needs a bound too."""
 
 
 def solve(
@@ -33,13 +37,19 @@ def solve(
         events.append(event)
         return watch and watch(event)
 
+    def solve_locally(start: Floats | None) -> Result:
+        if isinstance(result := structured_fit(problem, settings, budget, start), Result):
+            return result
+        from dcsolve.driver.general import solve_generally
+
+        return solve_generally(problem, settings, budget, result, scheduler)
+
     budget = _budget(problem, settings, record if keep_trace else watch)
     with running(budget), signals_noted(budget):
-        if not isinstance(result := structured_fit(problem, settings, budget, start), Result):
-            from dcsolve.driver.general import solve_generally
-
-            result = solve_generally(problem, settings, budget, result, scheduler)
-        result = _with_tree(Report(problem, settings, budget), result, start, scheduler)
+        with _shortened(budget, LOCAL_SHARE if _has_gap(settings) else 1.0):
+            result = solve_locally(start)
+            resume = solve_locally if budget.limit() == "time-limit" else None
+        result = _with_tree(Report(problem, settings, budget), result, start, scheduler, resume)
     result.trace, result.signal = events if keep_trace else None, budget.signal or None
     if budget.signal is not None:
         result.termination = "interrupted"
@@ -67,12 +77,34 @@ def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool =
         return _with_tree(report, report.of_certificate(point, certificate, None), None, keeps_point=True)
 
 
+def _has_gap(settings: Settings) -> bool:
+    return settings.gap is not None or settings.absolute_gap is not None
+
+
+@contextmanager
+def _shortened(budget: Budget, share: float) -> Iterator[None]:
+    """Within it, the budget has this share of the time that is left."""
+    deadline = budget.deadline
+    if share < 1 and 0 < budget.seconds_left < float("inf"):
+        budget.deadline -= (1 - share) * budget.seconds_left
+    try:
+        with running(budget):
+            yield
+    finally:
+        budget.deadline = deadline
+
+
 def _with_tree(
-    report: Report, result: Result, start: Floats | None, scheduler: str | None = None, *, keeps_point: bool = False
+    report: Report,
+    result: Result,
+    start: Floats | None,
+    scheduler: str | None = None,
+    resume: Callable[[Floats], Result] | None = None,
+    *,
+    keeps_point: bool = False,
 ) -> Result:
     """The result after the global search, if a gap is asked for or the discrete choices may conflict."""
-    problem, settings = report.problem, report.settings
-    has_gap = settings.gap is not None or settings.absolute_gap is not None
+    problem, settings, has_gap = report.problem, report.settings, _has_gap(report.settings)
     may_conflict = result.status == "unknown" and result.bound is None and problem.statement.has_choices
     if not has_gap and (keeps_point or not may_conflict or settings.preset or report.budget.limit()):
         return result
@@ -86,7 +118,7 @@ def _with_tree(
 
     if not has_gap:
         return with_conflict_tree(report, result, new_solver)
-    return with_global_search(report, result, new_solver, keeps_point=keeps_point, scheduler=scheduler)
+    return with_global_search(report, result, new_solver, keeps_point=keeps_point, scheduler=scheduler, resume=resume)
 
 
 def _budget(problem: Problem, settings: Settings, watch: Watch | None) -> Budget:

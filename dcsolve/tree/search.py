@@ -114,7 +114,7 @@ class Search:
         for done in count():
             if not (tasks or self._is_open()):
                 break
-            if self.budget.is_over():
+            if self.budget.limit():
                 return "limit"
             memory = len(self._queue) * (crew.relaxation.warm_bytes + 2 * self.form.root.lower.nbytes)
             if self._size + 2 * largest > MOST_BYTES or memory > MOST_MEMORY or self.nodes >= self.most_nodes:

@@ -14,6 +14,7 @@ import dcsolve
 from dcsolve.budget import Budget
 from dcsolve.checker.bound.factorable import factorable
 from dcsolve.checker.bound.proof import proved_bound
+from dcsolve.driver import run
 from dcsolve.tree import crew, root, search
 from tests.tree.small_problems import QUADRATICS, small_problem, small_quadratic
 
@@ -137,6 +138,7 @@ def test_the_tree_finds_what_descent_misses(proof):
 def test_certify_keeps_the_point_and_bounds_the_optimum(x, y, objective, is_best):
     result = dcsolve.certify(WELLS, {"x": x, "y": y}, gap=1e-4)
     assert result.objective == objective and 0.1249 < result.bound["checked"] <= 0.125
+    assert result.message.endswith("the search found one of 0.125.") != is_best
     assert (result.certificate["optimality"] == "global") == is_best and dcsolve.verify(WELLS, result).accepted
 
 
@@ -285,6 +287,45 @@ def test_a_bound_that_is_not_checked_is_not_listed_as_checked(proof):
 def test_a_run_with_no_time_left_still_has_a_checked_bound():
     result = solved(WELLS, time_limit=1e-9)
     assert result["termination"] == "time-limit" and result["bound"]["checked"] <= 0.125
+
+
+def test_a_long_local_search_leaves_time_for_the_tree(monkeypatch):
+    monkeypatch.setattr(run, "LOCAL_SHARE", 0.01)
+    result = solved(WELLS, starts=2000)
+    assert len(result["starts"]["objectives"]) < 2000
+    assert (result["termination"], result["certificate"]["optimality"]) == ("converged", "global")
+
+
+@pytest.mark.parametrize(
+    ("goal", "most_bytes"),
+    [
+        ("sum(cos(3*x)) - lambda_max(x + x.T)", 1e6),
+        ("sum(cos(3*x)) + sin(sum(x))", 0),
+        ("sum(cos(3*x))", 1e6),
+        ("sum(exp(x) - 2*x)", 1e6),
+    ],
+    ids=["no rule", "too large", "closed", "convex"],
+)
+def test_a_local_solve_that_made_way_for_the_tree_is_finished(goal, most_bytes, monkeypatch):
+    monkeypatch.setattr(run, "LOCAL_SHARE", 0)
+    monkeypatch.setattr(search, "MOST_BYTES", most_bytes)
+    variables = {"x": {"shape": [2, 2], "lower": 0.1, "upper": 2}}
+    result = solved({"variables": variables, "minimize": goal}, search=0)
+    assert (result["status"], result["termination"]) == ("solved", "converged")
+
+
+def test_the_iteration_limit_ends_the_tree_too():
+    """No local solve may follow, so the gap could never close."""
+    result = solved({"variables": {"x": {"lower": -3, "upper": 2}}, "minimize": "x^4 - 3*x^2 + x"}, max_iterations=1)
+    assert result["termination"] == "iteration-limit" and result["iterations"]["nodes"] <= 1
+    assert result["bound"]["checked"] < -3.5139
+
+
+def test_the_point_and_the_tree_agree_that_a_divisor_is_not_zero():
+    variables = {"n": {"integer": True, "lower": 0, "upper": 3}, "x": {"lower": 1, "upper": 2}}
+    problem = {"variables": variables, "maximize": "minimum(x/n, 5)"}
+    assert dcsolve.certify(problem, {"n": 0, "x": 1}).status == "unknown"
+    assert 2 == (result := solved(problem))["objective"] <= result["bound"]["checked"] <= 2.0002
 
 
 def test_empty_leaves_prove_infeasibility_of_this_problem_alone():
