@@ -9,6 +9,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 from scipy.sparse import diags_array
 
+from dcsolve.checker.gap import CLOSED
 from dcsolve.cvxpy.cones import CONES, save_cone_duals
 from dcsolve.cvxpy.draft import dense
 from dcsolve.cvxpy.matrices import dual_matrices
@@ -71,7 +72,8 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
                     multipliers = np.array(multipliers["real"]) + 1j * np.array(multipliers["imag"])
                 factor = _to_logarithms(constraint, problem.value) if logarithmic_duals else 1.0
                 _save_duals(constraint, dense(multipliers) * factor)
-    if result.status not in _PROVED:
+    is_open = result.bound is None or result.bound["gap"] is None or result.bound["gap"] > CLOSED
+    if result.status not in _PROVED or (status == cp.OPTIMAL and loaded.statement.is_mixed and is_open):
         warnings.warn(f"dcsolve: {result.message}", stacklevel=4)
 
 

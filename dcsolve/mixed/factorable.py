@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, scatter
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.forms import Forms
 from dcsolve.checker.functions.base import Elementwise
 from dcsolve.checker.functions.powers import Power
@@ -15,6 +15,7 @@ from dcsolve.checker.sweeps import coefficients, constant_terms
 from dcsolve.mixed.gaps import Gaps
 from dcsolve.mixed.quadratics import Monomials, convex_parts
 from dcsolve.mixed.terms.base import Term
+from dcsolve.mixed.terms.counts import Counts
 from dcsolve.mixed.terms.curves import Curves
 from dcsolve.mixed.terms.maxima import KthLargest, Maxima, without_differences
 from dcsolve.mixed.terms.others import Others
@@ -24,6 +25,8 @@ from dcsolve.model.discrete.registry import discrete_constraints
 
 MOST_MONOMIALS = 200_000
 """A product of sums that would multiply out to more is a product of two new columns."""
+CANCELLING = 1e3
+"""So is one with a factor whose constant is this many times its greatest size: multiplied out, it would lose digits."""
 
 
 class Factorable:
@@ -129,6 +132,7 @@ class Factorable:
         arguments = [self._linear(argument) for argument in node.arguments]
         if function.name in _PRODUCTS:
             outputs, first, second, weights = _PRODUCTS[function.name](function)
+            arguments = [self._with_columns(argument, self._cancels(argument)) for argument in arguments]
             if function.name == "sum_squares":
                 arguments = [self._short(arguments[0])]
             elif arguments[0].counts[first] @ arguments[-1].counts[second] > MOST_MONOMIALS:
@@ -142,6 +146,8 @@ class Factorable:
         if function.name == "largest":
             return self._largest(arguments[0], function.width, function.k)
         columns = [self._columns(argument) for argument in arguments]
+        if function.name == "nonzero":
+            return self._added(Counts(self._new(node.size), columns[0]))
         if isinstance(function, Elementwise):
             return self._added(Curves(self._new(node.size), columns[0], function))
         return self._added(Others(self._new(node.size), columns, function))
@@ -165,12 +171,18 @@ class Factorable:
         self.terms.append(term)
         return Forms.of(term.columns)
 
+    def _cancels(self, forms: Forms) -> Mask:
+        statement, extra = self.statement, np.full(self.width - self.statement.size, np.inf)
+        ends = forms.interval(np.append(statement.lower, -extra), np.append(statement.upper, extra))
+        return np.abs(forms.constants) > CANCELLING * np.abs(ends).max(axis=0)
+
     def _short(self, forms: Forms) -> Forms:
-        """The same forms, with a column in place of each that has several entries."""
-        long = np.flatnonzero(forms.counts > 1)
-        return (
-            forms * (forms.counts <= 1).astype(float) + Forms.of(self._columns(forms[long])).summed(long, len(forms))
-        ).merged()
+        return self._with_columns(forms, forms.counts > 1)
+
+    def _with_columns(self, forms: Forms, which: Mask) -> Forms:
+        """The same forms, with a column in place of each of these."""
+        columns = Forms.of(self._columns(forms[which])).summed(np.flatnonzero(which), len(forms))
+        return (forms * (~which).astype(float) + columns).merged()
 
     def _columns(self, forms: Forms) -> Indices:
         """A column that equals each form. The forms' entries are in order."""

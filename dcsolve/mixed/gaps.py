@@ -43,6 +43,9 @@ class Gaps(Discrete):
         milp.require_where(1.0 - is_above[~self.is_pair], (x - first)[~self.is_pair])
         milp.require_where(is_above[~self.is_pair], (last - x)[~self.is_pair])
 
+    def bodies(self) -> Iterable[Forms]:
+        return [Forms.of(self.columns), -Forms.of(self.columns)]
+
     def tighten(self, lower: Floats, upper: Floats) -> None:
         """With a little room, since a bound that rounding has put just inside would cut off a whole side."""
         first, last = self.ends.T

@@ -42,6 +42,14 @@ _BY_LENGTH: dict[bool, dict[str, Any]] = {
 """For a passing master, by whether it has much work. Cuts and trial branchings pay only in a large tree."""
 WIDEST_BIG_M = 1e9
 """Where an integer's entry so dwarfs another in its row, the engine prunes wrongly too often to give a bound."""
+STRICT = {"mip_feasibility_tolerance": 1e-9}
+"""A binary within this of zero counts as off, and still lets through as large a part of its big-M."""
+FAINT, LARGEST_COST = 1e-2, 1e9
+"""Of scaled costs. A strict master has none that is faint, unless another would then be too large."""
+FAINT_VALUE = 1e-3
+"""Of the scaled objective. A smaller one shows that the units of its columns may be far too large."""
+VALUE_TOLERANCE, COST_TOLERANCE, FAR = 1e-6, 1e-7, 1e3
+"""The engine overlooks such differences in the scaled objective, and in the cost of a column that may move so far."""
 ORDINARY = 2.0**8
 """A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
 ENTRIES_PER_UNIT = 10_000
@@ -79,26 +87,25 @@ class Meter:
 class Engine:
     """Holds one program, whose linear solves start from the last basis."""
 
-    def __init__(self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_final: bool) -> None:
+    def __init__(
+        self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_final: bool, is_strict: bool
+    ) -> None:
         """A final master says all that the problem does, and is solved once. Any other is passing."""
         import highspy
 
         self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
         self.lower, self.upper, rows = milp.lower, milp.upper, milp.rows
-        self.is_final = is_final
+        self.is_final, self._is_strict = is_final, is_strict
+        known = len(guess) if is_strict else 0
         guess = np.append(guess, np.ones(len(self.lower) - len(guess)))
-        self.units = column_units(
-            Forms.stack([rows, milp.objective * 1.0 - milp.objective.constants]),
-            self.lower,
-            self.upper,
-            self.integer,
-            guess,
-        )
+        forms = Forms.stack([rows, milp.objective - milp.objective.constants])
+        self.units = column_units(forms, self.lower, self.upper, self.integer, guess, known)
         spread = np.append(self.units, row_factors(rows, self.units))
         self._is_scaled = not (is_final and (np.maximum(spread, 1 / spread) <= ORDINARY).all())
         self.units = self.units if self._is_scaled else np.ones(len(guess))
         self._columns, self._factors, self._entries = np.arange(len(guess), dtype=np.int32), np.zeros(0), len(guess)
-        for name, value in (_OPTIONS | ({} if is_final else _PASSING) | {"random_seed": seed % MOST_NODES}).items():
+        options = _OPTIONS | ({} if is_final else _PASSING) | (STRICT if is_strict else {})
+        for name, value in (options | {"random_seed": seed % MOST_NODES}).items():
             self._highs.setOptionValue(name, value)
         stop = self._stop = [0.0, 0.0]
         """A number of nodes and a time. Once both are passed, a solve ends."""
@@ -119,11 +126,27 @@ class Engine:
         self._is_reliable = bool((spread <= WIDEST_BIG_M).all())
 
     def minimise(self, objective: Forms) -> None:
-        objective = objective.merged()
+        is_fixed = self.lower == self.upper
+        constant = objective.at(np.where(is_fixed, self.lower, 0.0))[0]
+        objective = objective.kept(~is_fixed[objective.columns]).merged()
         self._weight, costs = float(row_factors(objective, self.units)[0]), np.zeros(len(self.units))
+        sizes = np.abs(objective.values * self.units[objective.columns])
+        self._faint_value = FAINT_VALUE / self._weight if (~self.integer[objective.columns]).any() else 0.0
+        self._least = float(objective.least_terms(self.lower, self.upper).sum() + constant)
+        if self._is_strict and len(sizes):
+            self._weight = max(self._weight, min(1 / sizes.min(), LARGEST_COST / sizes.max()))
+        reaches = np.minimum((self.upper - self.lower) / self.units, FAR)[objective.columns]
+        overlooked = (np.minimum(sizes * self._weight, COST_TOLERANCE) * reaches)[sizes * self._weight < FAINT]
+        self._doubt = (VALUE_TOLERANCE + overlooked.sum()) / self._weight if len(overlooked) else 0.0
         costs[objective.columns] = objective.values
         self._highs.changeColsCost(len(costs), self._columns, costs * self.units * self._weight)
-        self._highs.changeObjectiveOffset(float(objective.constants[0]) * self._weight)
+        self._highs.changeObjectiveOffset(float(constant) * self._weight)
+
+    def _discounted(self, bound: float) -> float:
+        """Less what the engine may overlook: costs beside a huge penalty, or a value far below its columns' units."""
+        is_faint = abs(bound) < self._faint_value and not (self._is_strict and bound == 0)
+        doubt = max(self._doubt, is_faint * self._faint_value * VALUE_TOLERANCE / FAINT_VALUE)
+        return max(bound - doubt, min(bound, self._least)) if doubt > VALUE_TOLERANCE * abs(bound) else bound
 
     def add_rows(self, rows: Forms, equality: Mask | bool = False) -> None:
         """Their entries are in order."""
@@ -148,7 +171,8 @@ class Engine:
         if answer.status == "optimal":
             solution = self._highs.getSolution()
             answer.points = [np.array(solution.col_value) * self.units]
-            answer.value = answer.bound = info.objective_function_value / self._weight
+            answer.value = info.objective_function_value / self._weight
+            answer.bound = self._discounted(answer.value)
             answer.duals = -np.array(solution.row_dual) * self._factors / self._weight
         return answer
 
@@ -189,6 +213,7 @@ class Engine:
             answer.value = info.objective_function_value / self._weight
         if not self._is_reliable or answer.bound > answer.value + 1e-6 * abs(answer.value):
             answer.bound = -np.inf
+        answer.bound = self._discounted(answer.bound)
         return answer
 
     @property

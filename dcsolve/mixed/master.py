@@ -9,9 +9,9 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.factorable import Factorable
 from dcsolve.mixed.partitions import Partitions, Split, value_sets
-from dcsolve.mixed.propagation import as_inequalities, implied_limits, propagate
+from dcsolve.mixed.propagation import as_inequalities, implied_limits, propagate, with_least_big_m
 from dcsolve.mixed.terms.base import SIGNS
-from dcsolve.mixed.units import column_units
+from dcsolve.mixed.units import column_units, units_seen
 from dcsolve.model.milp import Milp
 
 HUGE = 1e6
@@ -41,8 +41,12 @@ class Scope:
 
 
 class Master:
-    def __init__(self, form: Factorable, guess: Floats, scope: Scope) -> None:
-        """`guess` has the rough size of each input."""
+    def __init__(self, form: Factorable, guess: Floats, scope: Scope, seen: list[Floats]) -> None:
+        """`guess` has the rough size of each input.
+
+        A strict master takes its units from the points `seen`, keeps the bounds that it derives, and shrinks big-Ms.
+        """
+        self.is_strict = is_strict = bool(seen)
         self.form, self.scope, statement = form, scope, form.statement
         extra = np.full(form.width - statement.size, np.inf)
         self.lower, self.upper = np.append(statement.lower, -extra), np.append(statement.upper, extra)
@@ -56,11 +60,15 @@ class Master:
         self.is_empty = not propagate(form, rows, self.lower, self.upper, integer)
         if self.is_empty:
             return
-        self.units = column_units(form.rows, self.lower, self.upper, integer, np.append(guess, np.ones(len(extra))))
-        self.lower[(self.lower < -HUGE * self.units) & (self.lower > declared[0])] = -np.inf
-        self.upper[(self.upper > HUGE * self.units) & (self.upper < declared[1])] = np.inf
+        rows = with_least_big_m(form.rows, form.equality, self.lower, self.upper, integer) if is_strict else form.rows
+        self.units = column_units(rows, self.lower, self.upper, integer, np.append(guess, np.ones(len(extra))))
+        if is_strict:
+            self.units = units_seen(form, self.units, seen)
+        else:
+            self.lower[(self.lower < -HUGE * self.units) & (self.lower > declared[0])] = -np.inf
+            self.upper[(self.upper > HUGE * self.units) & (self.upper < declared[1])] = np.inf
         self.milp = milp = Milp(form.objective, self.lower, self.upper, np.zeros(form.width, bool))
-        milp.add_rows(form.rows, form.equality)
+        milp.add_rows(rows, form.equality)
         for constraint in form.discrete:
             constraint.formulate(milp)
         self._switches, self._off = self._switched_columns()
@@ -77,7 +85,8 @@ class Master:
         """The rows that are first tangents."""
         self.curved = [term for term in form.terms if term.convex_sides(self).any()]
         self.loose = [term for term in form.terms if term.loose_sides(self).any()]
-        if len(milp.lower) == statement.size and not any(constraint.bodies() for constraint in form.discrete):
+        is_plain = len(milp.lower) == statement.size and not any(constraint.bodies() for constraint in form.discrete)
+        if is_plain and not is_strict:
             # Plain rows imply the tighter bounds, and should get the multipliers.
             milp.lower[: statement.size], milp.upper[: statement.size] = (bound[: statement.size] for bound in declared)
 

@@ -20,6 +20,8 @@ LATEST = 10
 """The most polished points that a master takes tangents from at once."""
 MANY_TANGENTS = 3_000
 """Beyond these, only those that bind in the relaxation are kept: each row slows every node."""
+LEAK, DIVES = 1e-3, 8
+"""A row leaks if rounding the integers breaks it by this fraction of its terms. A dive has at most so many masters."""
 REACH = 1e2
 """In units: where to look for tangents, while there are too few to keep the linear program bounded."""
 
@@ -70,6 +72,23 @@ class OuterApproximation:
         """The same, with the integers at those of a point. It stops once the value passes the cutoff."""
         integer, whole = self.engine.integer, v.round()
         return self.cut(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
+
+    def without_leaks(self, answer: Answer, gap: float, work: float) -> Answer:
+        """A dive: each binary that lets a row through on the engine's tolerance alone is held at its other value."""
+        milp, lower, upper = self.master.milp, self.lower.copy(), self.upper.copy()
+        rows = milp.rows
+        for _ in range(DIVES):
+            if not answer.points:
+                break
+            v = np.where(milp.integer, answer.points[0].round(), answer.points[0])
+            is_broken = (rows.at(v) > LEAK * rows.sizes_at(v))[rows.rows]
+            is_binary = (milp.integer & (lower == 0) & (upper == 1))[rows.columns]
+            leaks = rows.columns[is_broken & is_binary & ((rows.values > 0) == (v[rows.columns] == 1))]
+            if not len(leaks):
+                break
+            lower[leaks] = upper[leaks] = 1 - v[leaks]
+            answer = self.engine.solve(lower, upper, cutoff=np.inf, gap=gap, work=work / DIVES)
+        return answer
 
     def tightened(self, cutoff: float, work: float) -> tuple[Floats, Floats]:
         """The master's bounds, with those of loose terms' arguments optimised over the relaxation below the cutoff."""

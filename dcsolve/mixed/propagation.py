@@ -33,6 +33,18 @@ def implied_limits(rows: Forms, lower: Floats, upper: Floats) -> Floats:
     return np.where(infinite > is_infinite, np.inf, rounding - constants - (total - least)) / rows.values
 
 
+def with_least_big_m(rows: Forms, equality: Mask, lower: Floats, upper: Floats, integer: Mask) -> Forms:
+    """The same rows within the bounds, with no binary's entry larger than it takes to switch its row off."""
+    is_binary = (integer & (lower == 0) & (upper == 1))[rows.columns]
+    most = rows.least_terms(upper, lower)
+    total, sizes = (scatter(rows.rows, own, len(rows)) for own in (most, np.abs(most)))
+    excess = (total + rows.constants + ROUNDING * (sizes + np.abs(rows.constants)))[rows.rows]
+    is_large = is_binary & ~equality[rows.rows] & (excess > 0) & (np.abs(rows.values) > excess)
+    values = np.where(is_large, np.copysign(excess, rows.values), rows.values)
+    shifts = scatter(rows.rows, np.maximum(rows.values - values, 0.0), len(rows))
+    return Forms(rows.rows, rows.columns, values, rows.constants + shifts)
+
+
 def propagate(form: Factorable, rows: Forms, lower: Floats, upper: Floats, integer: Mask) -> bool:
     """Narrow the bounds in place, under `rows <= 0` and the terms. False if no point is left."""
     rows = Forms.stack(

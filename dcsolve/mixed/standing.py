@@ -43,7 +43,10 @@ class Standing:
 
     @property
     def is_closed(self) -> bool:
-        room = 1.01 * self.gap * abs(self.value) + RESOLVED * self.size
+        return self.is_within(self.gap)
+
+    def is_within(self, gap: float) -> bool:
+        room = 1.01 * gap * abs(self.value) + RESOLVED * self.size
         return self.bound == np.inf or (self.best is not None and self.value - self.bound <= room)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.local import LocalSolver
+from dcsolve.methods.outcome import Outcome
 from dcsolve.mixed.candidates import Candidates
 from dcsolve.mixed.factorable import Factorable
 from dcsolve.mixed.highs import ENTRIES_PER_UNIT, Engine, Meter
@@ -17,6 +18,8 @@ from dcsolve.mixed.standing import Standing
 
 LOCAL_WORK, BUILD_WORK, TERM_WORK = 3.0, 200, 30
 """In the engine's units: one of the local solver's, the building of a master, and each of its kinds of term."""
+RELAXATION_WORK = 2_500
+"""In the local solver's units."""
 REACHES = (1e2, 1e4, 1e6)
 """In units: the bounds that stand in, in turn, for those that a master lacks."""
 
@@ -34,7 +37,9 @@ class SearchState:
         """The search may go on until its work and the clock have both passed these."""
         self.reach = REACHES[0]
         self.is_hard = False
-        """Whether the whole master, or just its relaxation, has taken more work than it was given."""
+        """Whether the whole master, or just its relaxation, has taken more work than it was given, or left a gap."""
+        self.is_strict = False
+        """Whether the engine's tolerances have left a gap open, so that masters are built and solved with more care."""
         self.implied: tuple[Floats, Floats] | None = None
         """Bounds on all columns, which hold wherever the objective is no worse than the best."""
         self.guide: Floats | None = None
@@ -50,6 +55,13 @@ class SearchState:
         """The master of the problem as it was given."""
         return self.master(Scope())
 
+    @cached_property
+    def relaxation(self) -> Outcome:
+        """The end of a local solve with the choices relaxed."""
+        model = self.solver.model
+        with self.budget.at_most(RELAXATION_WORK):
+            return self.solver.descend(np.zeros(model.size) if model.near is None else model.near)
+
     @property
     def is_loose(self) -> bool:
         return not self.root.is_empty and bool(self.root.loose)
@@ -61,11 +73,12 @@ class SearchState:
 
     def master(self, scope: Scope) -> Master:
         self.meter.work += BUILD_WORK + TERM_WORK * len(self.form.terms)
-        return Master(self.form, self.guess, scope)
+        known = [self.relaxation, self.standing.best] if self.is_strict else []
+        return Master(self.form, self.guess, scope, [self.candidates.columns_at(own) for own in known if own])
 
     def loaded(self, master: Master, reach: float = np.inf, *, is_final: bool = False) -> OuterApproximation:
         seed = self.solver.settings.seed if is_final else int(self.random.integers(1 << 30))
-        engine = Engine(master.milp, master.units, self.budget, self.meter, seed, is_final)
+        engine = Engine(master.milp, master.units, self.budget, self.meter, seed, is_final, master.is_strict)
         loaded = OuterApproximation(master, engine, reach)
         loaded.touch(self.candidates.points)
         return loaded

@@ -97,6 +97,16 @@ def test_cvxpy_integers_and_finite_sets():
     assert problem.solver_stats.extra_stats["bound"]["gap"] < 1e-4
 
 
+def test_cvxpy_warns_of_an_open_gap(monkeypatch):
+    cp = pytest.importorskip("cvxpy")
+    import dcsolve.cvxpy  # noqa: F401
+
+    monkeypatch.setattr("dcsolve.driver.choices.PLAIN_WORK", 2_000)
+    A, x = market_split()["data"]["A"], cp.Variable(30, boolean=True)
+    with pytest.warns(UserWarning, match="not proved best"):
+        cp.Problem(cp.Minimize(1 + cp.norm1(A @ x - A.sum(axis=1) // 2))).solve(method="dcsolve", search=0)
+
+
 def test_pyomo_sets_keep_their_order(tmp_path):
     """The weights make 0 and 2 neighbours, and part 0 from 1."""
     pyo = pytest.importorskip("pyomo.environ")

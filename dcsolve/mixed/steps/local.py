@@ -15,7 +15,7 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.mixed.state import BUILD_WORK, SearchState
 from dcsolve.mixed.steps.base import Step
 
-RELAXATION_WORK, ROUNDING_WORK, DIVING_WORK = 2_500, 2_500, 10_000
+ROUNDING_WORK, DIVING_WORK = 2_500, 10_000
 """In the local solver's units. The last is for a second rounding, if by its turn no point is feasible."""
 FLIP_WORK, USUAL_WORK, WALK_WORK = 300, 150, 1_000
 """Of one turn; of one solve in it; and of one walk, where all unknowns are binary."""
@@ -35,21 +35,18 @@ class Rounding(Step):
     def __init__(self, state: SearchState) -> None:
         super().__init__(state)
         self._turns = [ROUNDING_WORK, DIVING_WORK] if _all_binary(state) else [0]
-        self._relaxed: Outcome | None = None
+        self._is_new = True
 
     def applies(self) -> bool:
         state = self.state
         if not (state.needs_help and state.solver.model.program.discrete.any()):
             return False
-        return self._relaxed is None or (state.standing.best is None and bool(self._turns))
+        return self._is_new or (state.standing.best is None and bool(self._turns))
 
     def take(self) -> bool:
-        state, model, work = self.state, self.state.solver.model, self._turns.pop(0)
-        if (relaxed := self._relaxed) is None:
-            with state.budget.at_most(RELAXATION_WORK):
-                relaxed = self._relaxed = state.solver.descend(
-                    np.zeros(model.size) if model.near is None else model.near
-                )
+        state, work, relaxed = self.state, self._turns.pop(0), self.state.relaxation
+        if self._is_new:
+            self._is_new = False
             state.candidates.points.append(state.candidates.columns_at(relaxed))
         binaries = Search(state.solver, state.budget).binaries if _all_binary(state) else None
         if binaries is None:

@@ -8,6 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
+from dcsolve.mixed.standing import GAP
 from dcsolve.mixed.state import REACHES, SearchState
 from dcsolve.mixed.steps.base import Step
 
@@ -38,7 +39,7 @@ class Whole(Step):
         self._is_finished, self._work, self._tightening, self._last_bound = False, float(FIRST_WORK), 0.0, -np.inf
         self._whole: OuterApproximation | None = None
         """Unless it has to be built anew."""
-        self._built_for = np.inf
+        self._built_for, self._loosest_gap = np.inf, LOOSEST_GAP
         self._spent_for: float | None = None
         """The end of the work, if a final master has had most of it. To begin again on the rest would gain nothing."""
         self._breakpoints: dict[int, list[float]] = {}
@@ -101,7 +102,8 @@ class Whole(Step):
         state, standing = self.state, self.state.standing
         value = standing.value + standing.gap * standing.size if standing.is_solved else np.inf
         scope = Scope(value, None, self._breakpoints, state.implied)
-        master = state.root if value == np.inf and not (self._breakpoints or state.implied) else state.master(scope)
+        is_root = value == np.inf and not (self._breakpoints or state.implied or state.is_strict)
+        master = state.root if is_root else state.master(scope)
         for _ in range(TIGHTENINGS):
             if master.is_empty or not master.loose or self._tightening > TIGHTENING * state.work + TIGHTENING_WORK:
                 break
@@ -119,7 +121,7 @@ class Whole(Step):
         before, left, is_final = standing.value, state.end - state.work, whole.engine.is_final
         work, until = (left, state.until) if is_final else (self._allowance, 0.0)
         spread = (before - standing.bound) / abs(before) if np.isfinite(before) and before else np.inf
-        gap = standing.gap if master.is_linear else max(standing.gap / 2, min(LOOSEST_GAP, spread / 10))
+        gap = standing.gap if master.is_linear else max(standing.gap / 2, min(self._loosest_gap, spread / 10))
         answer = whole.engine.solve(whole.lower, whole.upper, cutoff=standing.cutoff, gap=gap, work=work, until=until)
         is_stopped = answer.status == "stopped"
         state.is_hard = is_stopped and not is_final  # there the engine has neighbourhoods of its own
@@ -130,10 +132,13 @@ class Whole(Step):
             answer.bound > self._last_bound + standing.gap / 10 * abs(answer.bound),
         )
         candidates.try_points(whole, answer, self.name)
+        if state.is_strict and standing.best is None:
+            candidates.try_points(whole, whole.without_leaks(answer, LOOSEST_GAP, self._allowance), self.name)
         is_new, self._last_bound = candidates.count > tried or (is_rising and bool(master.curved)), answer.bound
         if master.scope.box is None:
             standing.raise_bound(answer.bound)
         is_split = bool(answer.points) and self._split(master, answer.points[0])
+        self._loosest_gap = LOOSEST_GAP if is_new or is_split or is_stopped else 0.0  # or it would only repeat itself
         if is_stopped:
             self._spent_for = state.end if is_final and state.end - state.work < left / 2 else None
         elif (
@@ -156,11 +161,17 @@ class Whole(Step):
         return True
 
     def _widen(self) -> None:
-        """The master is exhausted. If it was boxed, a wider box follows."""
-        state = self.state
-        wider = [reach for reach in REACHES if reach > state.reach]
-        self._is_finished = not (wider and (self._whole is None or self._whole.master.scope.box))
-        state.reach, self._whole = min(wider, default=state.reach), None
+        """The master is exhausted. A wider one follows if it was boxed, and a strict one if it leaked or left a gap."""
+        state, standing, whole, self._whole = self.state, self.state.standing, self._whole, None
+        is_leaking = whole and not (whole.master.loose or standing.best or state.is_strict) and state.candidates.count
+        if whole is None or (whole.master.scope.box and not is_leaking):
+            wider = [reach for reach in REACHES if reach > state.reach]
+            self._is_finished, state.reach = not wider, min(wider, default=state.reach)
+        elif whole.master.loose or standing.is_within(GAP):
+            self._is_finished = True
+        else:  # a better point narrows the bounds again
+            self._is_finished = state.is_hard = state.is_strict and standing.value >= self._built_for
+            state.is_strict = True
 
     def _split(self, master: Master, v: Floats) -> bool:
         """Split the ranges whose relaxations a point exploits most, at that point, but not too near an end."""
