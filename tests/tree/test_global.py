@@ -271,6 +271,16 @@ def test_a_multiple_of_an_entropy_keeps_its_sign():
     assert best <= solved(problem, search=0)["bound"]["checked"] <= best * (1 + 2e-4)
 
 
+def test_a_geometric_mean_of_zero_is_within_the_bound():
+    """At x = 0, y may be -1."""
+    variables = {"x": {"lower": 0, "upper": 1}, "y": {"lower": -1, "upper": 1}, "z": {"lower": 1, "upper": 2}}
+    problem = dcsolve.load({"variables": variables, "minimize": "geo_mean([x*y, z]) + y"})
+    result, form = dcsolve.certify(problem, {"x": 0, "y": -1, "z": 1}), factorable(problem.statement)
+    assert (result.status, result.objective) == ("feasible", -1)
+    with np.errstate(all="ignore"):
+        assert -1.1 < proved_bound(form, {"version": 1, "steps": ["propagate", "leaf"]}) <= -1
+
+
 def test_a_count_in_the_objective_is_bounded():
     variables = {"x": {"shape": 3, "lower": -3, "upper": 3}}
     result = solved({"variables": variables, "minimize": "sum_squares(x - [2, 0.5, -1.5]) + card(x)"}, search=0)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dcsolve.checker.functions.kinks import Abs
 from dcsolve.checker.functions.powers import Power
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.checker.functions.smooth import Entr, Exp, Log
+from dcsolve.checker.graph import Call, in_order
 from dcsolve.checker.statement import Statement
 
 Affine = dict[int, Fraction]
@@ -128,12 +130,19 @@ class Columns:
                 return factor, base, parameters[0]
         return None
 
+    @cached_property
+    def _may_log_zero(self) -> bool:
+        """Whether some function may make a number of the logarithm of zero, as in a geometric mean."""
+        arguments = (own for call in self.statement.calls if not call.function.is_quadratic for own in call.arguments)
+        return any(isinstance(node, Call) and isinstance(node.function, Log) for node in in_order(arguments))
+
     def logarithm(self, argument: Affine) -> Affine:
         """That of a product or a power is taken apart, which leaves functions of simpler arguments."""
         if argument == {self.one: UNIT}:
             return {}
         factors = self.factors.get(frozenset(argument.items()), ())
-        if any(map(self.is_nonnegative, factors)):
+        # Beside a factor that is zero, the other may be negative.
+        if factors and (all if self._may_log_zero else any)(map(self.is_nonnegative, factors)):
             return self.sum((1, self.logarithm(factor)) for factor in factors)
         if power := self._as_power(argument):
             return self.sum([(1, self.logarithm({self.one: power[0]})), (power[2], self.logarithm(power[1]))])
