@@ -1,7 +1,7 @@
 """From multipliers that nearly balance every column to a proof: the least change of them and of the arguments."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dcsolve.algebra.matrix import (
     assemble_sparse,
     dense,
     diagonal,
+    diagonal_of,
     row_maxima,
     scale_columns,
     scale_rows,
@@ -40,6 +41,10 @@ SHIFT_ROOM = 0.9
 """Of an argument's allowance. The rest is for a verifier whose sums round otherwise."""
 DENSE_WORK, LONGEST_DENSE_WORK = 3e7, 4e9
 """Rows times columns squared, up to which QR is used: for any matrix, and for a full one, where it takes a second."""
+TALL, MOST_FILL = 4, 100
+"""With this many rows for each column, and rows this short or a full matrix, the normal equations are far smaller."""
+REFINEMENTS, REFINED = 3, 1e-3
+"""They serve if so many solves leave this error, in units of what a column aims at."""
 
 
 def with_zero_residuals(leaves: ScaledLeaves) -> ScaledLeaves | None:
@@ -224,11 +229,13 @@ def _widened(block: Matrix, width: int) -> Matrix:
 
 
 def least_change(matrix: Matrix, target: Floats) -> Floats:
-    """The z that minimises `|z|^2 + |z @ matrix - target|^2`, without squaring the matrix."""
+    """The z that minimises `|z|^2 + |z @ matrix - target|^2`, to the accuracy of the unsquared matrix."""
     height, width = matrix.shape
     if not np.isfinite(stored(matrix).sum() + target.sum()):
         return np.full(height, np.nan)
     work = (height + width) * width**2
+    if work > DENSE_WORK and height >= TALL * width and (found := _by_normal_equations(matrix, target)) is not None:
+        return found
     if work <= DENSE_WORK or (np.count_nonzero(stored(matrix)) > 0.1 * height * width and work <= LONGEST_DENSE_WORK):
         stacked = np.vstack([dense(matrix), np.eye(width)])
         order = np.argsort(-np.abs(stacked).max(axis=1))  # Householder's method wants the heavy rows first
@@ -241,3 +248,24 @@ def least_change(matrix: Matrix, target: Floats) -> Floats:
     blocks = [(0, 0, diagonal(np.append(np.ones(height), -(weights**2)))), (0, height, scaled), (height, 0, scaled.T)]
     solve = saddle_solver(assemble_sparse((order, order), blocks), height)
     return solve(np.append(np.zeros(height), weights * target))[:height]
+
+
+def _by_normal_equations(matrix: Matrix, target: Floats) -> Floats | None:
+    """None if they would fill in, or if the columns are too nearly dependent for them."""
+    width = matrix.shape[1]
+    own: Any = matrix.to_scipy() if isinstance(matrix, Sparse) else matrix
+    if isinstance(matrix, Sparse) and (matrix.pattern.counts**2.0).sum() > MOST_FILL * own.nnz:
+        return None
+    if not isinstance(matrix, Sparse) and own.size * width > LONGEST_DENSE_WORK:
+        return None
+    gram = own.T @ own
+    normal = add(Sparse.from_scipy(gram) if isinstance(matrix, Sparse) else gram, diagonal(np.ones(width)))
+    scales = diagonal_of(normal) ** -0.5
+    solve = saddle_solver(scale_rows(scales, scale_columns(normal, scales)), width)
+    changes, left, error = np.zeros(matrix.shape[0]), np.zeros(width), target
+    for _ in range(REFINEMENTS):
+        step = scales * solve(scales * error)
+        changes, left = changes + own @ step, left + step
+        if np.abs(error := target - own.T @ changes - left).max() <= REFINED:
+            return changes
+    return None
