@@ -189,3 +189,10 @@ def test_a_few_entries_of_a_product_are_computed_alone(monkeypatch):
     U, V = point.reshape(2, 400, 2)
     assert at.value == pytest.approx((((U @ V.T)[rows, columns] - 1) ** 2).sum())
     assert at.curvature(False).times(direction) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-5)
+
+
+def test_ties_far_from_zero_end_at_their_rounding():
+    random, n = np.random.default_rng(0), 3000
+    y = np.interp(np.arange(n), np.linspace(0, n, 9), random.uniform(3e4, 5e4, 9)) + 800 * random.normal(size=n)
+    point, _ = solved(composite_of("sum_squares(x - y) / 2 + 2e5 * norm1(diff(x, 2))", {"x": n}, y=y))
+    assert np.abs((y - point).cumsum().cumsum()).max() == pytest.approx(2e5, rel=1e-5)  # the dual's bound

@@ -175,7 +175,8 @@ class Descent:
     def _update(self, before: Expansion, step: Step | None, worth: float) -> None:
         """After a full step the multipliers follow its linear model, so the rounding of the point does not enter."""
         # The rounding of a tie enters its multiplier divided by the radius.
-        if worth < max(1e-2 * NOISY, TIE_ROUNDING / self.share):
+        has_stalled = self.share == LEAST_SHARE and 0.3 * self._worth < worth < ROUNDING
+        if has_stalled or worth < max(1e-2 * NOISY, TIE_ROUNDING / self.share):
             self.share = max(self.share, HANDOVER / 10)
         elif worth > 1e-3 * self._worth:
             self.share = max(self.share * SHRINKING, LEAST_SHARE)
