@@ -205,3 +205,10 @@ def test_a_limit_returns_the_point_in_hand():
 
 def test_an_unbounded_fit_is_still_proved_so():
     assert dcsolve.solve(LASSO | {"minimize": "norm1(x) - 2 * sum(x)"}).status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shakes_leave_the_first_support_among_correlated_markers(shared, seed):
+    result = dcsolve.solve(shared / "applications" / "mcp-regression.yaml", seed=seed)
+    assert (result.status, result.inner) == ("solved", "composite")
+    assert result.objective <= 0.67373

@@ -7,14 +7,14 @@ from numpy.random import Generator
 
 from dcsolve.inner.composite.descent import Descent
 
-SHAKEN = 0.3
+SHAKEN = 0.5
 """The share of the support that is held."""
 HELD_STEPS = 3
 ROUGH = 1e-7
 """The accuracy at which solves are compared."""
 RETURNS = 2
-"""The shakes end once so many have come back to where they began."""
-EFFORT, MOST_SHAKES = 4, 12
+"""The shakes end once so many have come back to where they began, and one more for each gain, which shows rivals."""
+EFFORT, MOST_SHAKES = 12, 40
 """The shakes since the last gain may take this many times the steps of the first solve; and the most in all."""
 
 
@@ -34,14 +34,14 @@ def shaken(best: Descent, random: Generator) -> Descent:
     """The best of a solve and of a few near it."""
     composite, budget = best.composite, best.budget
     steps = allowed = EFFORT * best.steps
-    lower, upper, returns = best.lower, best.upper, 0
+    lower, upper, returns, gains = best.lower, best.upper, 0, 0
     may_vanish = composite.is_penalised & (lower <= 0) & (upper >= 0)
     for _ in range(MOST_SHAKES):
         draws = random.random(len(lower))
         for inputs, _ in composite.input_groups.values():
             draws[inputs] = draws[inputs[:, :1]]
         is_held = may_vanish & (best.at.point != 0) & (draws < SHAKEN)
-        if steps <= HELD_STEPS or returns >= RETURNS or budget.limit():
+        if steps <= HELD_STEPS or returns >= RETURNS + gains or budget.limit():
             break
         bounds = np.where(is_held, 0.0, lower), np.where(is_held, 0.0, upper)
         held = Descent(composite, best.at.point, budget, bounds).run(HELD_STEPS)
@@ -49,5 +49,5 @@ def shaken(best: Descent, random: Generator) -> Descent:
         steps -= held.steps + trial.steps
         returns += abs(trial.value - best.value) <= ROUGH * best.at.size
         if not trial.has_failed and trial.value < best.value - ROUGH * best.at.size:
-            best, steps, returns = trial, allowed, 0
+            best, steps, returns, gains = trial, allowed, 0, gains + 1
     return best
