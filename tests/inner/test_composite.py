@@ -196,3 +196,11 @@ def test_ties_far_from_zero_end_at_their_rounding():
     y = np.interp(np.arange(n), np.linspace(0, n, 9), random.uniform(3e4, 5e4, 9)) + 800 * random.normal(size=n)
     point, _ = solved(composite_of("sum_squares(x - y) / 2 + 2e5 * norm1(diff(x, 2))", {"x": n}, y=y))
     assert np.abs((y - point).cumsum().cumsum()).max() == pytest.approx(2e5, rel=1e-5)  # the dual's bound
+
+
+def test_a_point_far_from_zero_ends_at_its_last_digit():
+    points = np.random.default_rng(0).normal(size=(41, 2))
+    near, far = (
+        solved(composite_of("sum(norm2(P - x, axis=1))", {"x": 2}, P=points + shift))[0] - shift for shift in (0, 5e8)
+    )
+    assert far == pytest.approx(near, abs=1e-6)

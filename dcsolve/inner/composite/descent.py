@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, largest
+from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.budget import Budget
 from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.line_search import Step, by_slopes, by_values
@@ -149,7 +149,10 @@ class Descent:
             self._report()
         elif decrement <= INEXACTNESS * worth or progress < (CLOSE if full_step else NOISY):
             self._update(at, full_step, worth / reference)
-        self._stalls = self._stalls + 1 if 0.3 * self.progress < progress < (NOISY if at.smoothings else DRIFT) else 0
+        # Far from zero, the last digit of the point is worth more than these shares.
+        felt = max(abs(decrement) - float(self._metric @ (EPSILON * at.point) ** 2), 0.0) + worth
+        is_noise = progress < CLOSE and felt / reference < (NOISY if at.smoothings else DRIFT)
+        self._stalls = self._stalls + 1 if is_noise and progress > 0.3 * self.progress else 0
         following = (
             progress * min(progress / self.progress, 1.0) if 0 < self.progress < np.inf and full_step else progress
         )
