@@ -212,3 +212,18 @@ def test_shakes_leave_the_first_support_among_correlated_markers(shared, seed):
     result = dcsolve.solve(shared / "applications" / "mcp-regression.yaml", seed=seed)
     assert (result.status, result.inner) == ("solved", "composite")
     assert result.objective <= 0.67373
+
+
+@pytest.mark.parametrize("total", [1.0, 1e5])
+def test_a_draw_from_outside_the_domain_takes_its_size_from_the_rows(total):
+    labels = np.random.default_rng(13).integers(5, size=200)
+    result = solved("draws", "-sum(log(L @ w))", {"w": 5}, ["w >= 0", f"sum(w) == {total}"], L=np.eye(5)[labels])
+    assert result["w"] == pytest.approx(total * np.bincount(labels) / 200)
+
+
+@pytest.mark.parametrize("goal", ["sum(X @ w - log(X @ w))", "sum_squares(1 / (X @ w) - 1)"])
+def test_a_large_fit_names_the_line_of_a_constant_outside_a_domain(tmp_path, goal):
+    np.save(tmp_path / "X.npy", np.arange(3000.0)[:, None] * np.ones(40))
+    (path := tmp_path / "fit.yaml").write_text(f"data: {{X: X.npy}}\nvariables: {{w: 40}}\nminimize: {goal}\n")
+    with pytest.raises(dcsolve.InputError, match="fit.yaml, line 3: an entry of the argument is a constant"):
+        dcsolve.solve(path)

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.budget import Budget
 from dcsolve.checker.graph import Edge, Linear, Node, in_order
-from dcsolve.checker.sweeps import reverse
+from dcsolve.checker.sweeps import constant_terms, reverse
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Maximum
 from dcsolve.inner.composite.expansion import Expansion
@@ -101,18 +101,25 @@ def _units(composite: Composite) -> Floats:
 def _length(at: Expansion, direction: Floats) -> float:
     """The step along a direction at which the objective has changed by a fair share, found by bisection.
 
-    From outside the domain, the step at which the objective is least.
+    From outside the domain, the step that best meets the rows' constants, and then that of the least objective.
     """
     composite, (low, high) = at.composite, (-50.0, 50.0)
 
-    def value(power: float) -> float:
-        return smoothed(composite, (at.point + 2**power * direction).clip(composite.lower, composite.upper)).value
+    def moved(power: float) -> Expansion:
+        return smoothed(composite, (at.point + 2**power * direction).clip(composite.lower, composite.upper))
+
+    def rank(power: float) -> tuple[bool, float, float]:
+        trial, violation = moved(power), 0.0
+        for call in composite.canonical.cones:
+            constants, rows = constant_terms(call.arguments[0]), trial.envelopes[call]
+            violation += float(np.abs(rows.projected(rows.gaps)[constants != 0] / constants[constants != 0]).sum())
+        return trial.value == np.inf, violation, trial.value
 
     for _ in range(8):
         middle = (low + high) / 2
         if at.value == np.inf:
-            is_short = value(middle + 1) < value(middle)
+            is_short = rank(middle + 1) < rank(middle)
         else:
-            is_short = abs(value(middle) - at.value) < CHANGE * at.size
+            is_short = abs(moved(middle).value - at.value) < CHANGE * at.size
         low, high = (middle, high) if is_short else (low, middle)
     return 2**middle
