@@ -199,8 +199,12 @@ def test_ties_far_from_zero_end_at_their_rounding():
 
 
 def test_a_point_far_from_zero_ends_at_its_last_digit():
-    points = np.random.default_rng(0).normal(size=(41, 2))
-    near, far = (
-        solved(composite_of("sum(norm2(P - x, axis=1))", {"x": 2}, P=points + shift))[0] - shift for shift in (0, 5e8)
-    )
-    assert far == pytest.approx(near, abs=1e-6)
+    random = np.random.default_rng(0)
+    points, gaps = random.uniform(0, 100, (30, 2)), random.normal(size=29)
+    gaps += np.linalg.norm(np.diff(points, axis=0), axis=1)
+    goal, ends = "sum_squares(norm2(diff(P, axis=0), axis=1) - gaps) + sum_squares(P - G)", []
+    for start in (points, points + 5e6):
+        composite = composite_of(goal, {"P": {"shape": [30, 2]}}, gaps=gaps, G=start)
+        ends.append(Descent(composite, start.ravel(), Budget()).run(100))
+    assert ends[1].is_converged
+    assert ends[1].at.point - 5e6 == pytest.approx(ends[0].at.point, abs=1e-7)
