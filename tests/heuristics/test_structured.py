@@ -225,5 +225,5 @@ def test_a_draw_from_outside_the_domain_takes_its_size_from_the_rows(total):
 def test_a_large_fit_names_the_line_of_a_constant_outside_a_domain(tmp_path, goal):
     np.save(tmp_path / "X.npy", np.arange(3000.0)[:, None] * np.ones(40))
     (path := tmp_path / "fit.yaml").write_text(f"data: {{X: X.npy}}\nvariables: {{w: 40}}\nminimize: {goal}\n")
-    with pytest.raises(dcsolve.InputError, match="fit.yaml, line 3: an entry of the argument is a constant"):
+    with pytest.raises(dcsolve.InputError, match=r"fit\.yaml, line 3: an entry of the argument is a constant"):
         dcsolve.solve(path)
