@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dcsolve.heuristics.quadratic import is_quadratic
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import CHAINED
@@ -44,7 +45,9 @@ def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
     best, is_tied = outcome, np.count_nonzero(model.equality) >= max(MANY, CHAINED * model.size)
-    for radius in RADII[:1] if is_tied and not model.kinks else RADII:
+    # Pooling and other bilinear models have many infeasible minima, which only a far move leaves.
+    is_tied = is_tied and not model.kinks and (model.is_simulation or not is_quadratic(model))
+    for radius in RADII[:1] if is_tied else RADII:
         if best.is_feasible or solver.budget.limit():
             break
         found = solver.descend(outcome.point + radius * sizes * random.uniform(-1, 1, model.size))
