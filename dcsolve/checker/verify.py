@@ -265,6 +265,7 @@ def _check_proof(at_x: Evaluation, witness: dict[str, Any], tol: float) -> None:
 def _check_derived(result: Result, derived: dict[str, Any], at_x: Evaluation, slack: Floats) -> Iterator[str]:
     """The keys that follow from the witness. `slack` is the rounding of each column's slope."""
     claimed, found = result.certificate or {}, derived["certificate"]
+    slack = np.where(np.isnan(slack), 0.0, slack)  # from an infinite piece that does not count
     require(agrees(result.multipliers, derived["multipliers"], 0.0), "the multipliers are not those of the witness")
     yield "multipliers"
     slacks = at_x.statement.by_variable(slack[: at_x.statement.size])

@@ -198,3 +198,11 @@ def test_a_verification_is_true_only_if_accepted():
     result = dcsolve.solve(problem).to_dict()
     assert dcsolve.verify(problem, result)
     assert not dcsolve.verify(problem, result | {"objective": -5.0})
+
+
+def test_an_infinite_piece_that_does_not_count_leaves_a_result_true():
+    """At n = 0 the maximum is -5, and it is at least 0 for any other n."""
+    variables = {"x": {"lower": 1, "upper": 2}, "n": {"integer": True, "lower": 0, "upper": 3}}
+    problem = {"variables": variables, "minimize": "maximum(x * log(n), -5) + x"}
+    result = dcsolve.solve(problem)
+    assert result.objective == -4 and dcsolve.verify(problem, result)
