@@ -36,13 +36,17 @@ class Convexity:
         """For each node that is not affine, a row each: what is not known to be convex, and to be concave."""
         self._outcomes: dict[tuple[int, int], bool] = {}
         """Of the closer looks at outputs, by output and sign."""
+        self._semidefinite: dict[tuple[Node, int, int], bool] = {}
+        """Of the quadratic part of a node's entry, times a sign."""
 
     def near(self, local: Linearisation) -> "Convexity":
         """That of every branch near a point. Quadratics of affine arguments have one shape everywhere."""
         calls = self.statement.calls
         if all(call.function.is_quadratic and all(one.is_affine for one in call.arguments) for call in calls):
             return self
-        return Convexity(self.statement, local)
+        nearby = Convexity(self.statement, local)
+        nearby._semidefinite = self._semidefinite
+        return nearby
 
     def holds(self, wanted: Mask, sign: int = 1) -> bool:
         """Whether all the wanted outputs, times `sign`, are convex."""
@@ -133,7 +137,10 @@ class Convexity:
             return True
         if (len(quadratics) == 1 and _is_large_and_bilinear(quadratics[0][0])) or _lacks_rank(quadratics):
             return False
-        return is_semidefinite([part for call, weights in quadratics for part in self._hessians(call, weights)])
+        if (key := (node, int(entry), sign)) not in self._semidefinite:
+            parts = [part for call, weights in quadratics for part in self._hessians(call, weights)]
+            self._semidefinite[key] = is_semidefinite(parts)
+        return self._semidefinite[key]
 
     def _hessians(self, call: Call, weights: Floats) -> Iterator[Matrix]:
         sizes = [argument.size for argument in call.arguments]

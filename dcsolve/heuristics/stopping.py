@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dcsolve.algebra.matrix import stored
 from dcsolve.heuristics.iterated import GAIN
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -23,10 +22,7 @@ SMALL_MODEL = 50_000
 
 class StoppingRule:
     def __init__(self, model: Model, first: Outcome) -> None:
-        maps = [model.tape.output, *(stage.argument for stage in model.tape.stages)]
-        parameters = sum(each.size for stage in model.tape.stages for each in stage.operation.parameters)
-        coefficients = parameters + sum(stored(term.matrix).size for affine in maps for term in affine.terms)
-        self.most = MANY_SOLUTIONS if coefficients <= SMALL_MODEL else USUAL
+        self.most = MANY_SOLUTIONS if model.tape.coefficient_count <= SMALL_MODEL else USUAL
         self._values: list[float] = []
         self._factor = float(model.factors[0])
         self.note(first)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.matrix import stored
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Operation
 from dcsolve.expression.graph import Atom, Expression, Node, Site, Variable
@@ -36,6 +37,12 @@ class Tape:
     @property
     def has_matrix_functions(self) -> bool:
         return any(stage.operation.as_matrix_function() for stage in self.stages)
+
+    @property
+    def coefficient_count(self) -> int:
+        maps = [self.output, *(stage.argument for stage in self.stages)]
+        parameters = sum(each.size for stage in self.stages for each in stage.operation.parameters)
+        return parameters + sum(stored(term.matrix).size for affine in maps for term in affine.terms)
 
     def argument_bounds(self, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
         """Bounds on each stage's arguments, given bounds on the inputs."""

@@ -20,8 +20,8 @@ from dcsolve.tape.program import Program
 from dcsolve.tape.semidefinite import semidefinite_rows
 from dcsolve.tape.tape import Stage, lay_out
 
-ORDINARY = 1e2
-"""Data within this factor of 1 is not worth an estimate."""
+ORDINARY, ORDINARY_IF_SMALL, SMALL = 1e3, 1e2, 5_000
+"""Data within this factor of 1 is not worth an estimate. That of a model with few coefficients costs little."""
 STEEP = 30.0
 OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0
 """Weights, where a row's term has 1. A penalty may be slight, and a lone bound or a big-M is only a guard."""
@@ -62,7 +62,8 @@ def is_ordinary(program: Program, start: Floats) -> bool:
     for stage in tape.stages:
         numbers += [each for matrix in stage.operation.coefficients for each in _leading(matrix)]
     sizes = np.abs(np.concatenate(numbers))
-    return not (((sizes > ORDINARY) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / ORDINARY))).any()
+    most = ORDINARY_IF_SMALL if tape.coefficient_count <= SMALL else ORDINARY
+    return not (((sizes > most) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / most))).any()
 
 
 def has_steep_argument(program: Program) -> bool:
