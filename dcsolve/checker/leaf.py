@@ -182,13 +182,18 @@ class Leaves:
         terms = np.append(own[first], terms[is_term])
         gross = np.maximum(scatter(column, terms, local.width), self.folded(local.gradient_terms(weights)))
         is_large = terms > SIGNIFICANT * gross[column]
-        counts = is_large
-        if self.is_curved[1:][weights[1 : local.rows] != 0].any():
-            drift = self.folded(local.drift(np.pad(weights[1 : local.rows], (1, len(local.owner)))))
-            counts = is_large & (terms > DRIFT_MARGIN * drift[column])
-        if counts.all():
-            return np.zeros(0, np.intp)
-        is_stray = components(height + local.width, row[counts], height + column[counts])[:height] != 0
+        is_curved = self.is_curved[1:][weights[1 : local.rows] != 0].any()
+        counts, is_stray = np.zeros(len(terms), bool), np.ones(height, bool)
+        # The second round asks again of the rows that are left, without the drift that the others cause.
+        for _ in range(2 if is_curved else 1):
+            own_weights = np.pad((weights * is_stray)[1 : local.rows], (1, len(local.owner)))
+            is_real = terms > DRIFT_MARGIN * self.folded(local.drift(own_weights))[column] if is_curved else True
+            counts |= is_large & is_stray[row] & is_real
+            if counts.all():
+                return np.zeros(0, np.intp)
+            is_stray = components(height + local.width, row[counts], height + column[counts])[:height] != 0
+            if not (is_stray & (weights != 0)).any():
+                break
         joined = scatter(column, terms * ~is_stray[row], local.width)
         is_stray[local.rows :] = False
         if len(found := np.unique(row[is_large & is_stray[row] & (joined > 0)[column]])):
