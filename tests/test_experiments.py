@@ -91,3 +91,12 @@ def test_a_large_sparse_problem_is_finished_without_a_factorisation(monkeypatch)
     assert_recovered(instance, result)
     assert result.iterations["factorisations"] == 0
     assert result.iterations["products"] <= 120
+
+
+def test_a_row_of_a_thousand_caps_is_polished_at_once():
+    """Each large entry keeps its value and costs one cap, so the 1,250 smaller ones must all be zero."""
+    c = np.append(np.full(1250, 2.0), np.full(1250, 0.01))
+    problem = {"data": {"c": c}, "variables": {"x": {"shape": 2500, "start": "c"}}, "minimize": "sum_squares(x - c)"}
+    result = dcsolve.solve(problem | {"subject_to": ["capped_l1(x, 0.1) <= 125"]}, search=0)
+    assert result.status == "solved" and result.objective == pytest.approx(1250 * 0.01**2)
+    assert result.iterations["outer"] <= 4

@@ -30,6 +30,8 @@ WEAK = 1e-5
 """Of a row's slopes in held unknowns, below which those in the free ones cannot be what meets it."""
 STILL = 1e-6
 """After a step of at most this share, the equations are not formed anew."""
+LONG_SUM = 1_000
+"""Nonzero terms, from which the rounding of their sum outgrows a fixed share of it."""
 
 
 class ActiveSet:
@@ -92,7 +94,12 @@ class ActiveSet:
         self.floors = ROW_ROUNDING * finite(absolute_times(self.jacobian, np.abs(self.point) + self.resolution)[1:])
         # Terms that cancel in the slope, as those of a capped norm, still round the value.
         cancelling = lift.tape.output.absolute(np.abs(evaluation.entries))[1:]
-        self.floors[: len(cancelling)] += 0.1 * ROW_ROUNDING * finite(cancelling)
+        shares = np.full(len(cancelling), 0.1 * ROW_ROUNDING)
+        if lift.separable_l1.stages and (count := np.count_nonzero(evaluation.entries)) > LONG_SUM:
+            # Equal caps all round the same way as they are added, and no step mends a row that has no slope.
+            is_level = absolute_times(self.jacobian, ~self.held * 1.0)[1 : 1 + len(shares)] == 0
+            shares[is_level] = count * EPSILON / 4
+        self.floors[: len(cancelling)] += shares * finite(cancelling)
         if self._is_first:
             self._hold_maxima()
         self.gradient = self.weights @ self.jacobian
