@@ -7,6 +7,7 @@ import pytest
 
 import dcsolve
 from benchmarks.experiments import first_experiment, second_experiment, sparse_recovery
+from dcsolve.checker.maps import MatrixProduct
 from dcsolve.inner.polish import few_rows
 
 METHODS = {"alm": {}, "pm1": {"method": "pm", "power": 1}, "pm2": {"method": "pm", "power": 2}}
@@ -100,3 +101,12 @@ def test_a_row_of_a_thousand_caps_is_polished_at_once():
     result = dcsolve.solve(problem | {"subject_to": ["capped_l1(x, 0.1) <= 125"]}, search=0)
     assert result.status == "solved" and result.objective == pytest.approx(1250 * 0.01**2)
     assert result.iterations["outer"] <= 4
+
+
+def test_the_pattern_of_a_full_matrix_acts_as_its_ones():
+    random = np.random.default_rng(0)
+    matrix, x, weights = random.normal(size=(300, 400)), random.random((400, 2)), random.random(300)
+    product, transposed = np.zeros((300, 2)), np.zeros(400)
+    MatrixProduct(matrix).pattern().add_product(product, x)
+    MatrixProduct(matrix).pattern().add_transposed(transposed, weights)
+    assert product == pytest.approx((matrix != 0) @ x) and transposed == pytest.approx(weights @ (matrix != 0))

@@ -18,7 +18,7 @@ from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call, Node, Variable
-from dcsolve.checker.maps import Diagonal, Entries, SegmentSums, merged, nonzeros
+from dcsolve.checker.maps import Diagonal, Entries, SegmentSums, merged
 from dcsolve.checker.sweeps import Edges, Values, forward, reverse, reverse_rows, selection
 
 IN, OPEN, OUT = 1, 0, -1
@@ -244,7 +244,7 @@ class Linearisation:
     def has_terms(self, weights: Floats) -> Mask:
         """The columns in which `weights @ matrix` has a term that is not zero, though it may have underflowed."""
         signs = {
-            node: [(source, step.transformed(nonzeros)) for source, step in edges]
+            node: [(source, step.pattern()) for source, step in edges]
             for node, edges in self.derivatives.jacobians.items()
         }
         return self.columns_of(reverse(signs, self.seeds(np.sign(weights)))) != 0

@@ -46,6 +46,10 @@ class LinearMap(ABC):
     def absolute(self) -> "LinearMap":
         return self.transformed(np.abs)
 
+    def pattern(self) -> "LinearMap":
+        """The map with 1 for each coefficient that is not zero."""
+        return self.transformed(nonzeros)
+
     def entry_count(self, height: int) -> int:
         """About how many entries it has."""
         return height
@@ -226,6 +230,21 @@ class MatrixProduct(LinearMap):
     @cached_property
     def absolute(self) -> LinearMap:
         return _Magnitudes(self.matrix) if self._is_large and self.count == 1 else self.transformed(np.abs)
+
+    def pattern(self) -> LinearMap:
+        if self._is_large and self.count == 1 and stored(self.matrix).all():
+            return _Ones(np.broadcast_to(1.0, self.matrix.shape))
+        return super().pattern()
+
+
+class _Ones(MatrixProduct):
+    """The pattern of a large matrix without zeros, which takes no memory."""
+
+    def add_product(self, total: Floats, x: Floats) -> None:
+        total += x.sum(axis=0)
+
+    def add_transposed(self, total: Floats, weights: Floats) -> None:
+        total += weights.sum(axis=0)
 
 
 class _Magnitudes(MatrixProduct):

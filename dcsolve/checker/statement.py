@@ -12,7 +12,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.checker.domains import Domains
 from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site, Variable, in_order, reported
 from dcsolve.checker.intervals import Intervals
-from dcsolve.checker.maps import Diagonal, Placement, nonzeros
+from dcsolve.checker.maps import Diagonal, Placement
 from dcsolve.checker.sweeps import Edges, Values, coefficients, constant_terms, reverse
 
 RowKey = tuple[str, int, int]
@@ -175,7 +175,7 @@ class Statement:
     def pattern(self) -> Edges:
         """The graph with a positive entry wherever one node depends on another, at any point."""
         return {
-            node: [(source, step.transformed(nonzeros)) for source, step in node.edges]
+            node: [(source, step.pattern()) for source, step in node.edges]
             if isinstance(node, Linear)
             else list(zip(node.arguments, node.function.pattern(), strict=True))
             for node in self.steps
