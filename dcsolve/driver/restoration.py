@@ -44,7 +44,7 @@ def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Solve from random points, ever further away."""
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    best, is_tied = outcome, np.count_nonzero(model.equality) >= max(MANY, CHAINED * model.size)
+    best, is_tied = outcome, int(np.count_nonzero(model.equality)) >= max(MANY, CHAINED * model.size)
     # Pooling and other bilinear models have many infeasible minima, which only a far move leaves.
     is_tied = is_tied and not model.kinks and (model.is_simulation or not is_quadratic(model))
     for radius in RADII[:1] if is_tied else RADII:

@@ -22,6 +22,7 @@ from dcsolve.tape.tape import Stage, lay_out
 
 ORDINARY, ORDINARY_IF_SMALL, SMALL = 1e3, 1e2, 5_000
 """Data within this factor of 1 is not worth an estimate. That of a model with few coefficients costs little."""
+FEW_ENTRIES = 20
 STEEP = 30.0
 OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0
 """Weights, where a row's term has 1. A penalty may be slight, and a lone bound or a big-M is only a guard."""
@@ -78,8 +79,12 @@ def has_steep_argument(program: Program) -> bool:
 
 def _leading(matrix: Matrix) -> list[Floats]:
     """The largest magnitude in each row and column; or all the entries, if they are few."""
-    if stored(matrix).size <= 20 or min(matrix.shape) == 1 or len(matrix.shape) == 1:
+    if (count := stored(matrix).size) <= FEW_ENTRIES:
         return [stored(matrix).ravel()]
+    if min(matrix.shape) == 1 or len(matrix.shape) == 1:
+        # Of many entries of one size, the least is smaller by chance, in proportion to their number.
+        sizes = np.abs(stored(matrix).ravel())
+        return [np.minimum(sizes * count / FEW_ENTRIES, np.maximum(sizes, np.median(sizes)))]
     if isinstance(matrix, Sparse):
         columns = np.zeros(matrix.shape[1])
         np.maximum.at(columns, matrix.columns, np.abs(matrix.values))
