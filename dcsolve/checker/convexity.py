@@ -34,16 +34,11 @@ class Convexity:
         self.statement, self.local = statement, local
         self._doubts: dict[Node, Mask] = {}
         """For each node that is not affine, a row each: what is not known to be convex, and to be concave."""
-        self._outcomes: dict[tuple[int, int], bool] = {}
-        """Of the closer looks at outputs, by output and sign."""
         self._semidefinite: dict[tuple[Node, int, int], bool] = {}
         """Of the quadratic part of a node's entry, times a sign."""
 
     def near(self, local: Linearisation) -> "Convexity":
-        """That of every branch near a point. Quadratics of affine arguments have one shape everywhere."""
-        calls = self.statement.calls
-        if all(call.function.is_quadratic and all(one.is_affine for one in call.arguments) for call in calls):
-            return self
+        """That of every branch near a point. The factorisations are shared, as they hold everywhere."""
         nearby = Convexity(self.statement, local)
         nearby._semidefinite = self._semidefinite
         return nearby
@@ -63,9 +58,7 @@ class Convexity:
         """The wanted outputs that the rules leave in doubt, each with the outcome of a closer look."""
         doubtful = wanted & self._of_outputs[int(sign < 0)] if wanted.any() else wanted
         for count, output in enumerate(np.flatnonzero(doubtful).tolist()):
-            if count < FACTORISATIONS and (output, sign) not in self._outcomes:
-                self._outcomes[output, sign] = self._is_convex_by_terms(self.statement.output, output, sign)
-            yield output, count < FACTORISATIONS and self._outcomes[output, sign]
+            yield output, count < FACTORISATIONS and self._is_convex_by_terms(self.statement.output, output, sign)
 
     @cached_property
     def _of_outputs(self) -> Mask:
