@@ -28,7 +28,7 @@ class Window:
     def absolute_times(self, vector: Floats) -> Floats:
         return absolute_times(self.matrix, vector)
 
-    def absolute_pulled(self, weights: Floats) -> Floats:
+    def absolute_transposed_times(self, weights: Floats) -> Floats:
         return times_absolute(weights, self.matrix)
 
 
@@ -65,7 +65,7 @@ class Stripe(Window):
     def transposed_times(self, weights: Floats) -> Floats:
         return self.times(weights)
 
-    def absolute_pulled(self, weights: Floats) -> Floats:
+    def absolute_transposed_times(self, weights: Floats) -> Floats:
         return self.absolute_times(weights)
 
 

@@ -76,10 +76,8 @@ class Estimate:
     """The solver's sparse equations, whose ordering the polish can use for its own."""
     is_tentative: bool = False
     """Whether the solver can sharpen its active set for less than a large polish would pay to factorise afresh."""
-    is_final: bool = False
-    """Whether the solver has met the rows by multipliers of its own, so that no other merit would take it further."""
     multiplier_estimate: MultiplierEstimate | None = None
-    """Given with a final estimate at which the KKT conditions hold."""
+    """All multipliers and subgradients, from a solver that `ignores_merit` and has reached a KKT point."""
 
 
 class InnerSolver(ABC):
@@ -95,6 +93,8 @@ class InnerSolver(ABC):
     """Whether its points keep off the bounds by a margin that shrinks with the accuracy, so that the merit may rise."""
     follows_pieces: ClassVar[bool] = False
     """Whether it takes the given pieces for its first step only, and then those that each point makes active."""
+    ignores_merit: ClassVar[bool] = False
+    """Whether it enforces the rows by multipliers of its own, so that its result is the same for every merit."""
     takes_matrix_functions: ClassVar[bool] = False
     identifying_accuracy: float = 1e-5
     """The accuracy from which its active set is usually right."""

@@ -102,7 +102,7 @@ class AcceleratedRun(Run):
         return min(delta, max(finer, 1e-2 * here.violation, FINEST))
 
     def review(self, iterate: Iterate, here: Outcome) -> str | None:
-        if iterate.estimate.is_final:
+        if self.inner.ignores_merit:
             exact = iterate.estimate.multiplier_estimate
             self.best = replace(here, is_kkt_point=here.is_feasible and exact is not None, multiplier_estimate=exact)
             return self.stall_at(here) if exact is None else "converged"

@@ -73,7 +73,7 @@ class Run(ABC):
             here = self._recorded(iterate)
             if iterate.estimate.ending == "diverged":
                 # The paper assumes a penalty that is bounded below. A bounded problem's may not be, while rho is small.
-                if here.is_feasible or iterate.estimate.is_final or (divergences := divergences + 1) >= DIVERGENCES:
+                if here.is_feasible or self.inner.ignores_merit or (divergences := divergences + 1) >= DIVERGENCES:
                     base = self.best or Outcome.at(self.model, start)
                     return replace(base, termination="diverged", ray=here.point - base.point, inner=self.inner.name)
                 self.budget.report("step", rule="raise-rho")

@@ -34,11 +34,11 @@ def polished(
         if not found.is_kkt_point:
             break
         weights = np.abs(np.concatenate([[1.0], found.multipliers]))
-        majorant = found.solver.evaluation.values[: len(weights)]
+        majorant = found.active_set.evaluation.values[: len(weights)]
         gap = float(weights @ (majorant - evaluation.values))
         if not selection.weights or gap <= TOUCHING * (weights @ np.abs(majorant) + size_of(model, here.point)):
-            return replace(outcome, is_kkt_point=True), found.solver
+            return replace(outcome, is_kkt_point=True), found.active_set
         selection = select_pieces(model, evaluation)
-        pieces = found.solver.lifted_multipliers()
-        estimate = Estimate(found.point, found.multipliers, pieces=pieces, system=found.solver.system)
+        pieces = found.active_set.lifted_multipliers()
+        estimate = Estimate(found.point, found.multipliers, pieces=pieces, system=found.active_set.system)
     return outcome, None

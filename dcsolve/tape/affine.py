@@ -129,7 +129,7 @@ class Affine:
 
     def absolute_vjp(self, weights: Floats, adjoints: Floats) -> None:
         for block in self._windows:
-            adjoints[block.columns] += block.absolute_pulled(weights[block.rows])
+            adjoints[block.columns] += block.absolute_transposed_times(weights[block.rows])
 
     def reads(self, marked: Mask) -> Mask:
         """Which outputs depend on a marked entry."""

@@ -97,7 +97,7 @@ def test_a_window_acts_as_its_block_in_place(kind):
         x[random.random(len(x)) < (0.97 if kind == "large" else 0.2)] = 0
         for times, pulled, expected in (
             (block.times, block.transposed_times, whole),
-            (block.absolute_times, block.absolute_pulled, abs(whole)),
+            (block.absolute_times, block.absolute_transposed_times, abs(whole)),
         ):
             forward, backward = np.zeros(len(y)), np.zeros(len(x))
             forward[block.rows], backward[block.columns] = times(x[block.columns]), pulled(y[block.rows])

@@ -31,7 +31,7 @@ class Polished:
     multiplier_estimate: MultiplierEstimate
     is_kkt_point: bool
     """Whether it is stationary, with multipliers of the right signs. The rows hold either way."""
-    solver: ActiveSet
+    active_set: ActiveSet
 
 
 def polish(

@@ -34,7 +34,8 @@ NEAR, KEEPS_START = Weights(rho=1e2, pull=1.0), 1e-4
 
 
 class Spectral(InnerSolver):
-    name, follows_pieces, takes_matrix_functions = "spectral", True, True
+    name = "spectral"
+    follows_pieces = ignores_merit = takes_matrix_functions = True
     _last_solution: Floats | None = None
 
     @classmethod
@@ -76,10 +77,10 @@ class Spectral(InnerSolver):
     def _solved(self, task: Task, start: Floats, weights: Weights) -> Estimate:
         model, start = self.model, inside_definite(task, start, self.budget)
         method = MethodOfMultipliers(task, self.budget)
-        best, least = Estimate(start, np.zeros(model.rows), "stalled", is_final=True), np.inf
+        best, least = Estimate(start, np.zeros(model.rows), "stalled"), np.inf
         for state in self._while_gaining(method.states(start, weights)):
             if state.error == np.inf:
-                return Estimate(model.clip(state.point), np.zeros(model.rows), "diverged", is_final=True)
+                return Estimate(model.clip(state.point), np.zeros(model.rows), "diverged")
             if state.error < least or least > CONVERGED:
                 best, least = self._estimate(method.lagrangian, state), state.error
         return best
@@ -100,7 +101,7 @@ class Spectral(InnerSolver):
         point = np.where(np.abs(state.point) <= noise, 0.0, state.point)
         for end in (model.lower, model.upper):
             point = np.where(np.abs(state.point - end) <= noise, end, point)
-        estimate = Estimate(model.clip(point), lagrangian.multipliers.copy(), "stalled", is_final=True)
+        estimate = Estimate(model.clip(point), lagrangian.multipliers.copy(), "stalled")
         if state.error > CONVERGED:
             return estimate
         adjoints, pieces, subgradients = lagrangian.adjoints(state.trial), {}, dict[Site, Floats]()
