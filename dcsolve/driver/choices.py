@@ -54,8 +54,8 @@ def searched_choices(solver: LocalSolver, start: Outcome | None) -> tuple["Choic
         search.start_from(start)
     work, patience = (PLAIN_WORK, 0) if settings.search == 0 else (WORK, PATIENCE)
     search.run(work, patience, settings.search or 0.0)
-    values = [search.standing.value if search.standing.best else None]
-    while len(values) < settings.starts and not (search.standing.is_closed or search.budget.limit()):
+    values = [search.incumbent.value if search.incumbent.best else None]
+    while len(values) < settings.starts and not (search.incumbent.is_closed or search.budget.limit()):
         values.append(search.restart())
     return search, values
 
@@ -72,23 +72,23 @@ def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch
     has_gaps = bool(len(search.state.form.gaps.rows))
     if not (is_needed or ((has_gaps or _is_within(model, 1)) and search.suits(MOST_PRODUCTS, held.is_feasible))):
         return None
-    search.standing.best = held if held.is_feasible else None
+    search.incumbent.best = held if held.is_feasible else None
     if not is_needed:
         is_limited = held.is_feasible and not has_gaps
         work = min(SECOND_WORK, SECOND_MULTIPLE * work_of(solver.budget)) if is_limited else SECOND_WORK
         search.run(work, SECOND_WORK / 2)
-    if is_needed or (search.standing.best and search.standing.best.improves_on(held, EARNED)):
+    if is_needed or (search.incumbent.best and search.incumbent.best.improves_on(held, EARNED)):
         search.run(WORK, PATIENCE)
-    if (best := search.standing.best) is not None and best is not held:
+    if (best := search.incumbent.best) is not None and best is not held:
         incumbent.offer(best, "master")
     return search
 
 
 def _search(solver: LocalSolver) -> "ChoiceSearch":
-    from dcsolve.mixed.factorable import Factorable
+    from dcsolve.mixed.extended import ExtendedForm
     from dcsolve.mixed.search import ChoiceSearch
 
-    return ChoiceSearch(solver, Factorable(solver.model.program.problem.statement))
+    return ChoiceSearch(solver, ExtendedForm(solver.model.program.problem.statement))
 
 
 def _is_two_valued(model: Model) -> bool:

@@ -57,7 +57,7 @@ def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str 
         exploration.default_moves(origin)
     search.budget.pay()
     choices = improved_choices(solver, incumbent) if exploration.is_open() else None
-    exploration.is_closed = bool(choices and choices.standing.is_closed and incumbent.held.is_feasible)
+    exploration.is_closed = bool(choices and choices.incumbent.is_closed and incumbent.held.is_feasible)
 
     values, leader, before = [_value(incumbent.held)], 0, work_of(solver.budget)
     most_work = START_MULTIPLE * max(exploration.first_work, 3 * LEAST_WORK) if incumbent.held.is_feasible else np.inf
@@ -75,7 +75,7 @@ def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str 
         exploration.iterate(work_of(solver.budget) - before)
     values[leader] = _value(incumbent.held)
     search.budget.pay()
-    return Findings(incumbent.held, values, incumbent.escape, choices.standing.bound if choices else -np.inf)
+    return Findings(incumbent.held, values, incumbent.escape, choices.incumbent.bound if choices else -np.inf)
 
 
 class _Exploration:

@@ -39,7 +39,7 @@ def solve_generally(
         own = None if np.isnan(given).all() else Outcome.at(solver.model, origin)
         if starts_with_choices(solver.model):
             search, values = searched_choices(solver, own)
-            best, escape, bound = search.standing.best, search.standing.escape, search.standing.bound
+            best, escape, bound = search.incumbent.best, search.incumbent.escape, search.incumbent.bound
             if best is not None:
                 state = recovered(RunState(solver, best, escape=escape), After.SEARCH)
                 return _result(report, state, values, bound)

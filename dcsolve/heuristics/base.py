@@ -47,7 +47,7 @@ class Perturbation(Heuristic, ABC):
     """A step that only says where to solve from. It yields to the heuristics that know the model's structure."""
 
     @abstractmethod
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         """Its weight where the model has no such structure."""
 
     @abstractmethod
@@ -56,7 +56,7 @@ class Perturbation(Heuristic, ABC):
     def weight(self, solution: Floats) -> float:
         if self.search.walks or self.search.supports:
             return 0.0
-        return self.promise(solution) / (3 if self.search.binaries else 1)
+        return self.base_weight(solution) / (3 if self.search.binaries else 1)
 
     def step(self, current: Outcome, random: Generator) -> Outcome:
         return self.search.solve_from(self.depart(current, random), random)

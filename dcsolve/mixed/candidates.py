@@ -5,11 +5,11 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.forms import Forms
 from dcsolve.methods.outcome import Outcome
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.highs import Answer
+from dcsolve.mixed.incumbent import BoundedIncumbent
 from dcsolve.mixed.outer_approximation import OuterApproximation
 from dcsolve.mixed.polishing import polished
-from dcsolve.mixed.standing import Standing
 
 CANDIDATES, ENOUGH_WORK = 3, 400
 """Of one master's points, how many are polished; but no further one after so much of the local solver's work."""
@@ -22,8 +22,8 @@ REMEMBERED = 100
 
 
 class Candidates:
-    def __init__(self, standing: Standing, form: Factorable) -> None:
-        self.standing, self.form, self.solver = standing, form, standing.solver
+    def __init__(self, incumbent: BoundedIncumbent, form: ExtendedForm) -> None:
+        self.incumbent, self.form, self.solver = incumbent, form, incumbent.solver
         self.points: list[Floats] = []
         """The polished points, in all columns."""
         self.nearest: Outcome | None = None
@@ -39,26 +39,26 @@ class Candidates:
 
     def try_points(self, loaded: OuterApproximation, answer: Answer, by: str) -> float:
         """Cut off and polish a master's best points. Returns the best value that a new one led to."""
-        master, standing, value = loaded.master, self.standing, np.inf
+        master, incumbent, value = loaded.master, self.incumbent, np.inf
         is_priced = master.milp.objective is not self.form.objective
-        end = standing.budget.work + ENOUGH_WORK
+        end = incumbent.budget.work + ENOUGH_WORK
         for v in answer.points[:CANDIDATES]:
             loaded.separate(v)
             key = (v[loaded.engine.integer].round() + 0.0).tobytes()
-            if key in self._tried or standing.budget.work > end or (standing.budget.limit() and standing.best):
+            if key in self._tried or incumbent.budget.work > end or (incumbent.budget.limit() and incumbent.best):
                 continue
             self._tried.add(key)
             self.count += 1
-            if master.is_linear and self.form.objective.at(v)[0] >= standing.value and standing.is_solved:
+            if master.is_linear and self.form.objective.at(v)[0] >= incumbent.value and incumbent.is_solved:
                 continue
-            cutoff = np.inf if is_priced else standing.cutoff
+            cutoff = np.inf if is_priced else incumbent.cutoff
             held = loaded.held(v, HELD_ROUNDS, cutoff)
             if held.bound > cutoff or (held.status == "infeasible" and master.curved and not master.loose):
                 continue
             weights = None if (master.loose and not is_priced) or held.duals is None else self._weights(held.duals)
             found = self.polish((held.points or [v])[0], by, weights, master.is_linear and not master.scope.held)
             value = min(value, found.value) if found.is_feasible else value
-            if master.loose and standing.best is None and key not in self._failed:
+            if master.loose and incumbent.best is None and key not in self._failed:
                 self._failed.add(key)
                 self._tried.remove(key)
         return value
@@ -75,10 +75,10 @@ class Candidates:
         if weights is not None:
             multipliers = (weights[model.sources] * model.factors[0] / model.factors)[1:]
             multipliers = np.where(model.equality[1:], multipliers, np.maximum(multipliers, 0.0))
-        with self.standing.budget.at_most(POLISH_WORK):
+        with self.incumbent.budget.at_most(POLISH_WORK):
             found = polished(self.solver, self.form, v, multipliers, weights if is_exact else None)
         self.points.append(self.columns_at(found))
-        self.standing.offer(found, by)
+        self.incumbent.offer(found, by)
         self.nearest = self.nearest if found.is_feasible else found
         return found
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.forms import Forms
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.partitions import Partitions, Split, value_sets
 from dcsolve.mixed.propagation import as_inequalities, implied_limits, propagate, with_least_big_m
 from dcsolve.mixed.terms.base import SIGNS
@@ -41,7 +41,7 @@ class Scope:
 
 
 class Master:
-    def __init__(self, form: Factorable, guess: Floats, scope: Scope, seen: list[Floats]) -> None:
+    def __init__(self, form: ExtendedForm, guess: Floats, scope: Scope, seen: list[Floats]) -> None:
         """`guess` has the rough size of each input.
 
         A strict master takes its units from the points `seen`, keeps the bounds that it derives, and shrinks big-Ms.

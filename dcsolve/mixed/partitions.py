@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.algebra.forms import Forms
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.model.milp import Milp
 
 
@@ -67,7 +67,7 @@ class Partitions:
                 self.milp.add_rows(sign * ((end * chosen).summed(owners, len(columns)) - Forms.of(np.array(columns))))
 
 
-def value_sets(form: Factorable, lower: Floats, upper: Floats, integer: np.ndarray, most: int) -> dict[int, Floats]:
+def value_sets(form: ExtendedForm, lower: Floats, upper: Floats, integer: np.ndarray, most: int) -> dict[int, Floats]:
     """The columns that can take only a few values, and those values."""
     few = np.flatnonzero(integer & (upper - lower < most))
     known = {column: np.arange(lower[column], upper[column] + 1) for column in few.tolist()}

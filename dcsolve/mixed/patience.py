@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcsolve.mixed.standing import GAP
+from dcsolve.mixed.incumbent import GAP
 from dcsolve.mixed.state import SearchState
 
 NARROWER = 0.6
@@ -21,23 +21,23 @@ class Patience:
     def __init__(self, state: SearchState, least: float) -> None:
         self.state, self.least, self._gains = state, least, 0
         self._began, self._end = state.work, state.work + least
-        self._value, self._gap = state.standing.value, np.inf
+        self._value, self._gap = state.incumbent.value, np.inf
 
     def has_gained(self) -> bool:
         """Since it was last asked."""
-        standing, work = self.state.standing, self.state.work
-        gap = standing.value - standing.bound
-        is_better = standing.value < self._value - GAP * abs(standing.value)
+        incumbent, work = self.state.incumbent, self.state.work
+        gap = incumbent.value - incumbent.bound
+        is_better = incumbent.value < self._value - GAP * abs(incumbent.value)
         if is_gain := is_better or gap < NARROWER * self._gap < np.inf:
             is_slight = self._value == np.inf and work - self._began < EARLY if is_better else self.state.is_loose
             lateness = (SLIGHT_LATENESS if is_slight else LATENESS) * (work - self._began)
             self._end = max(self._end, work + self.least + self._gains * PER_GAIN + lateness)
             self._gains += is_better
-        self._value, self._gap = standing.value, self._gap if self._gap < np.inf and not is_gain else gap
+        self._value, self._gap = incumbent.value, self._gap if self._gap < np.inf and not is_gain else gap
         return bool(is_gain)
 
     @property
     def is_spent(self) -> bool:
-        standing = self.state.standing
-        is_near = not self.state.is_loose and standing.value - standing.bound <= NEAR * abs(standing.value)
+        incumbent = self.state.incumbent
+        is_near = not self.state.is_loose and incumbent.value - incumbent.bound <= NEAR * abs(incumbent.value)
         return self.state.work - self._began >= (self._end - self._began) * (NEAR_PATIENCE if is_near else 1)

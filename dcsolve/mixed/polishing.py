@@ -9,7 +9,7 @@ from dcsolve.heuristics.forcing import forced, snapped
 from dcsolve.inner.base import Estimate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.model.selection import select_pieces
 from dcsolve.tape.multipliers import MultiplierEstimate
 
@@ -18,7 +18,7 @@ NEAR = 1e-3
 """The first accuracy of a solve that should keep the master's pieces."""
 
 
-def held_bounds(form: Factorable, v: Floats) -> tuple[Floats, Floats]:
+def held_bounds(form: ExtendedForm, v: Floats) -> tuple[Floats, Floats]:
     """Those of the inputs, with every discrete constraint held on its piece nearest to a point."""
     lower, upper = form.statement.lower.copy(), form.statement.upper.copy()
     for constraint in form.discrete:
@@ -27,7 +27,7 @@ def held_bounds(form: Factorable, v: Floats) -> tuple[Floats, Floats]:
 
 
 def polished(
-    solver: LocalSolver, form: Factorable, v: Floats, multipliers: Floats | None, exact: Floats | None = None
+    solver: LocalSolver, form: ExtendedForm, v: Floats, multipliers: Floats | None, exact: Floats | None = None
 ) -> Outcome:
     """`multipliers` are a guess. `exact` has the outputs' weights, if a linear master has shown that v solves it."""
     model, program, bounds = solver.model, solver.model.program, held_bounds(form, v)

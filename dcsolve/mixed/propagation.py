@@ -4,7 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, scatter
 from dcsolve.algebra.forms import Forms
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.terms.maxima import Maxima
 
 ROUNDS = 12
@@ -45,7 +45,7 @@ def with_least_big_m(rows: Forms, equality: Mask, lower: Floats, upper: Floats, 
     return Forms(rows.rows, rows.columns, values, rows.constants + shifts)
 
 
-def propagate(form: Factorable, rows: Forms, lower: Floats, upper: Floats, integer: Mask) -> bool:
+def propagate(form: ExtendedForm, rows: Forms, lower: Floats, upper: Floats, integer: Mask) -> bool:
     """Narrow the bounds in place, under `rows <= 0` and the terms. False if no point is left."""
     rows = Forms.stack(
         [rows, *(term.epigraph for term in form.terms if isinstance(term, Maxima) and term.k == 1)]

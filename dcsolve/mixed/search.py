@@ -6,7 +6,7 @@ import numpy as np
 
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.patience import Patience
 from dcsolve.mixed.state import SearchState
 from dcsolve.mixed.steps.base import Step
@@ -25,9 +25,9 @@ WASTED = 3.0
 
 
 class ChoiceSearch:
-    def __init__(self, solver: LocalSolver, form: Factorable) -> None:
+    def __init__(self, solver: LocalSolver, form: ExtendedForm) -> None:
         self.state = SearchState(solver, form)
-        self.standing, self.budget = self.state.standing, self.state.budget
+        self.incumbent, self.budget = self.state.incumbent, self.state.budget
         self._spent = {kind(self.state): 0.0 for kind in STEPS}
         self._won = dict(self._spent)
 
@@ -36,16 +36,16 @@ class ChoiceSearch:
 
         With a point in hand it needs no more work once every step has had a turn and patience is spent, or has none.
         """
-        state, standing, patience = self.state, self.standing, Patience(self.state, least_patience)
+        state, incumbent, patience = self.state, self.incumbent, Patience(self.state, least_patience)
         state.end, state.until = state.work + work, time.monotonic() + seconds
-        while not (standing.is_closed or self.budget.limit()) and (steps := [s for s in self._spent if s.applies()]):
+        while not (incumbent.is_closed or self.budget.limit()) and (steps := [s for s in self._spent if s.applies()]):
             step, before = min(steps, key=self._spent.__getitem__), state.work
-            gives_up = standing.best and (not least_patience or (self._spent[step] and patience.is_spent))
+            gives_up = incumbent.best and (not least_patience or (self._spent[step] and patience.is_spent))
             if (gives_up or state.work >= state.end) and time.monotonic() >= state.until:
                 break
             is_useful = step.take()
             self._count_step()
-            if step.is_enough and standing.best and time.monotonic() >= state.until:
+            if step.is_enough and incumbent.best and time.monotonic() >= state.until:
                 break
             if is_gain := patience.has_gained():
                 self._won = {each: won + 1 if each is step else FADING * won for each, won in self._won.items()}
@@ -59,7 +59,7 @@ class ChoiceSearch:
         v = self.state.candidates.columns_at(start)
         self.state.candidates.polish(v, "start")
         if np.array_equal(self.state.form.statement.domains.nearest(x := v[: len(start.point)]), x):
-            self.standing.offer(start, "start")
+            self.incumbent.offer(start, "start")
 
     def suits(self, most_products: int, has_point: bool) -> bool:
         """Whether masters have choices to make, few products, and no range to split. Without a point, one will do."""
@@ -78,7 +78,7 @@ class ChoiceSearch:
     def _count_step(self) -> None:
         self.budget.outer += 1
         self.budget.pay()
-        run, best = self.budget.run, self.standing.best or self.state.candidates.nearest
+        run, best = self.budget.run, self.incumbent.best or self.state.candidates.nearest
         objective = best and self.state.form.statement.user_objective(best.value)
         figures = {"outer": run.outer, "violation": best and best.violation, "subproblems": run.subproblems}
         run.report("iteration", objective=objective, rho=None, **figures)

@@ -10,11 +10,11 @@ from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.mixed.candidates import Candidates
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.highs import ENTRIES_PER_UNIT, Engine, Meter
+from dcsolve.mixed.incumbent import BoundedIncumbent
 from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
-from dcsolve.mixed.standing import Standing
 
 LOCAL_WORK, BUILD_WORK, TERM_WORK = 3.0, 200, 30
 """In the engine's units: one of the local solver's, the building of a master, and each of its kinds of term."""
@@ -25,11 +25,11 @@ REACHES = (1e2, 1e4, 1e6)
 
 
 class SearchState:
-    def __init__(self, solver: LocalSolver, form: Factorable) -> None:
+    def __init__(self, solver: LocalSolver, form: ExtendedForm) -> None:
         self.budget, self.form, program = SearchBudget(solver.budget), form, solver.model.program
         self.solver = solver.on(solver.model, self.budget)
-        self.standing, self.meter = Standing(self.solver, self.budget), Meter()
-        self.candidates = Candidates(self.standing, form)
+        self.incumbent, self.meter = BoundedIncumbent(self.solver, self.budget), Meter()
+        self.candidates = Candidates(self.incumbent, form)
         self.random = np.random.default_rng([solver.settings.seed, 1])
         self.guess = program.units_in_original * program.scale
         """The rough size of each input."""
@@ -73,7 +73,7 @@ class SearchState:
 
     def master(self, scope: Scope) -> Master:
         self.meter.work += BUILD_WORK + TERM_WORK * len(self.form.terms)
-        known = [self.relaxation, self.standing.best] if self.is_strict else []
+        known = [self.relaxation, self.incumbent.best] if self.is_strict else []
         return Master(self.form, self.guess, scope, [self.candidates.columns_at(own) for own in known if own])
 
     def loaded(self, master: Master, reach: float = np.inf, *, is_final: bool = False) -> OuterApproximation:
@@ -85,7 +85,7 @@ class SearchState:
 
     def boxed(self, master: Master) -> Master:
         """Within the present reach, around the best point if there is one."""
-        size, best = self.form.statement.size, self.standing.best
+        size, best = self.form.statement.size, self.incumbent.best
         lower, upper, room = master.lower[:size], master.upper[:size], self.reach * master.units[:size]
         near = np.clip(np.zeros(size) if best is None or best.answer is None else best.answer, lower, upper)
         box = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask, scatter
 from dcsolve.algebra.forms import Forms
-from dcsolve.mixed.factorable import Factorable
+from dcsolve.mixed.extended import ExtendedForm
 
 SWEEPS = 30
 INFLATED, NOISE = 1 / 16, 1e-11
@@ -36,7 +36,7 @@ def column_units(rows: Forms, lower: Floats, upper: Floats, integer: Mask, guess
     return 2.0 ** units.round()
 
 
-def units_seen(form: Factorable, units: Floats, points: list[Floats]) -> Floats:
+def units_seen(form: ExtendedForm, units: Floats, points: list[Floats]) -> Floats:
     """Smaller units for the variables that all these points show a big-M, or a loose bound, to have inflated."""
     statement, sizes = form.statement, np.nan_to_num(np.abs(points), posinf=0.0).max(axis=0)
     inputs = units[: statement.size].copy()

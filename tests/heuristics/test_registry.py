@@ -15,7 +15,7 @@ FAR_VALLEY = {"variables": {"x": {"start": 1}}, "minimize": "minimum((x - 1)^2, 
 class Leap(Perturbation):
     name = "leap"
 
-    def promise(self, solution):
+    def base_weight(self, solution):
         return 10
 
     def depart(self, current, random):

@@ -42,7 +42,7 @@ class OtherPieces(Perturbation):
             if not selection.same_as(active):
                 yield self.search.solve_from(Departure(first.point, selection=selection), random)
 
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         return 4 * bool(self.search.subtracted_maxima)
 
     def depart(self, current: Outcome, random: Generator) -> Departure:

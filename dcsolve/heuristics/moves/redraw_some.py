@@ -16,7 +16,7 @@ from dcsolve.methods.outcome import Outcome
 class RedrawSome(Perturbation):
     name = "redraw-some"
 
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         return 1
 
     def depart(self, current: Outcome, random: Generator) -> Departure:

@@ -16,7 +16,7 @@ from dcsolve.methods.outcome import Outcome
 class RelocateRows(Perturbation):
     name = "relocate-rows"
 
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         return 3 * bool(self.search.matrices)
 
     def depart(self, current: Outcome, random: Generator) -> Departure:

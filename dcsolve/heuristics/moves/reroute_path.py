@@ -15,7 +15,7 @@ from dcsolve.methods.outcome import Outcome
 class ReroutePath(Perturbation):
     name = "reroute-path"
 
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         return 24 * bool(self.search.paths(solution))
 
     def depart(self, current: Outcome, random: Generator) -> Departure:

@@ -19,7 +19,7 @@ IN_ITS_VALLEY = 1e-6
 class Restart(Perturbation):
     name = "restart"
 
-    def promise(self, solution: Floats) -> float:
+    def base_weight(self, solution: Floats) -> float:
         """More where bounds or `start_range` say where to look."""
         is_bounded = np.isfinite(self.model.lower) | np.isfinite(self.model.upper)
         return 3 if is_bounded.mean() > 0.5 or self.search.draws.is_asked.any() else 1

@@ -7,7 +7,7 @@ from dcsolve.mixed.state import SearchState
 
 
 class Step(ABC):
-    """An instance lasts for one search. It offers what it finds to `state.standing`."""
+    """An instance lasts for one search. It offers what it finds to `state.incumbent`."""
 
     name: ClassVar[str]
     """As the trace shows it."""

@@ -41,7 +41,7 @@ class Rounding(Step):
         state = self.state
         if not (state.needs_help and state.solver.model.program.discrete.any()):
             return False
-        return self._is_new or (state.standing.best is None and bool(self._turns))
+        return self._is_new or (state.incumbent.best is None and bool(self._turns))
 
     def take(self) -> bool:
         state, work, relaxed = self.state, self._turns.pop(0), self.state.relaxation
@@ -56,7 +56,7 @@ class Rounding(Step):
                 found = binaries.rounded(relaxed, state.random, may_dive=not self._turns)
             with state.budget.at_most(ROUNDING_WORK):
                 found = binaries.flipped_down(found) if found.is_feasible or not self._turns else found
-            state.standing.offer(found, self.name)
+            state.incumbent.offer(found, self.name)
         state.candidates.nearest = relaxed
         return True
 
@@ -73,25 +73,25 @@ class Flips(Step):
         self._search: Search | None = None
 
     def applies(self) -> bool:
-        return self.state.needs_help and self.state.standing.best is not None and _all_binary(self.state)
+        return self.state.needs_help and self.state.incumbent.best is not None and _all_binary(self.state)
 
     def take(self) -> bool:
-        state, standing = self.state, self.state.standing
+        state, incumbent = self.state, self.state.incumbent
         search = self._search = self._search or Search(state.solver, state.budget)
-        assert standing.best is not None
-        if standing.best is not self._from:
+        assert incumbent.best is not None
+        if incumbent.best is not self._from:
             moves = [kind(search) for kind in MOVES]
             self._walk = iterated_local_search(
-                search, moves, standing.best, state.random, WALK_WORK if search.walks else USUAL_WORK, np.inf
+                search, moves, incumbent.best, state.random, WALK_WORK if search.walks else USUAL_WORK, np.inf
             )
         state.meter.work += BUILD_WORK / 4
         end, is_useful = state.budget.work + FLIP_WORK, False
         for name, found in self._walk:
             is_useful |= found.is_feasible
-            if found.improves_on(standing.best):
+            if found.improves_on(incumbent.best):
                 with state.budget.at_most(FLIP_WORK):
-                    standing.offer(search.finished(found), name)
+                    incumbent.offer(search.finished(found), name)
             if state.budget.work >= end:
                 break
-        self._from = standing.best
+        self._from = incumbent.best
         return is_useful

@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
+from dcsolve.mixed.incumbent import GAP
 from dcsolve.mixed.master import Scope
 from dcsolve.mixed.neighbourhoods import Choices, cover, factor_pairs
-from dcsolve.mixed.standing import GAP
 from dcsolve.mixed.state import REACHES, SearchState
 from dcsolve.mixed.steps.base import Step
 
@@ -38,13 +38,13 @@ class Restriction(Step):
 
     def _centre(self) -> tuple[Floats, bool]:
         """In all columns, and whether to hold some of its choices."""
-        centre = self.state.standing.best or self.state.candidates.nearest
+        centre = self.state.incumbent.best or self.state.candidates.nearest
         assert centre is not None
-        return self.state.candidates.columns_at(centre), centre is self.state.standing.best
+        return self.state.candidates.columns_at(centre), centre is self.state.incumbent.best
 
     def take(self) -> bool:
         state, (v, holds), tried, fraction = self.state, self._centre(), self.state.candidates.count, self._fraction
-        scope = Scope(state.standing.value if state.standing.is_solved else np.inf, implied=state.implied)
+        scope = Scope(state.incumbent.value if state.incumbent.is_solved else np.inf, implied=state.implied)
         if holds:
             scope = self.choices.holding(scope, v, self.choices.held(v, fraction, state.guide, state.random))
         self._solve_near(scope, v)
@@ -52,7 +52,7 @@ class Restriction(Step):
 
     def _solve(self, scope: Scope, reference: Floats | None = None, name: str = "") -> float:
         """With its loose terms linearised at any reference. Returns the best value that it led to."""
-        state, before = self.state, self.state.standing.value
+        state, before = self.state, self.state.incumbent.value
         master = state.master(scope)
         master = state.boxed(master) if not master.is_empty and master.milp.lacks_bounds else master
         if master.is_empty:
@@ -68,15 +68,15 @@ class Restriction(Step):
         if master.curved:
             part.relaxed(ROOT_ROUNDS, WORK / 2)
             part.touch(state.candidates.points)
-        cutoff, end = np.inf if is_priced else state.standing.cutoff, state.work + WORK
+        cutoff, end = np.inf if is_priced else state.incumbent.cutoff, state.work + WORK
         while True:  # outer approximation, for as long as tangents cut off the points that seemed to gain
             answer = part.engine.solve(part.lower, part.upper, cutoff=cutoff, gap=10 * GAP, work=WORK)
             tried = state.candidates.count
             value = min(value, state.candidates.try_points(part, answer, name or self.name))
             is_cut_off = master.curved and not master.loose and state.candidates.count > tried
-            if not (is_cut_off and answer.value < cutoff and state.standing.value >= before and state.work < end):
+            if not (is_cut_off and answer.value < cutoff and state.incumbent.value >= before and state.work < end):
                 break
-        if scope.held and state.standing.value >= before:
+        if scope.held and state.incumbent.value >= before:
             self._fraction = min(1.0, self._fraction * (SHRINK if answer.status == "stopped" else GROW))
         return value
 
@@ -88,12 +88,12 @@ class Neighbourhood(Restriction):
 
     def applies(self) -> bool:
         state = self.state
-        has_centre = state.standing.best is not None or (state.guide is not None and not state.is_loose)
+        has_centre = state.incumbent.best is not None or (state.guide is not None and not state.is_loose)
         return state.needs_help and has_centre and bool(self.choices.mask.any())
 
     def _centre(self) -> tuple[Floats, bool]:
         state = self.state
-        if state.guide is None or state.is_loose or (state.standing.best and state.random.random() > GUIDED):
+        if state.guide is None or state.is_loose or (state.incumbent.best and state.random.random() > GUIDED):
             return super()._centre()
         return state.guide[: state.form.width], True
 
@@ -107,7 +107,7 @@ class DcStep(Restriction):
     name = "dc-step"
 
     def applies(self) -> bool:
-        return self.state.is_loose and bool(self.state.standing.best or self.state.candidates.nearest)
+        return self.state.is_loose and bool(self.state.incumbent.best or self.state.candidates.nearest)
 
     def _solve_near(self, scope: Scope, v: Floats) -> None:
         self._solve(scope, v)
@@ -127,7 +127,7 @@ class Cover(Restriction):
 
     def applies(self) -> bool:
         state = self.state
-        has_centre = bool(state.standing.best or state.candidates.nearest)
+        has_centre = bool(state.incumbent.best or state.candidates.nearest)
         return state.needs_help and has_centre and bool(len(factor_pairs(state.root)))
 
     def _solve_near(self, scope: Scope, v: Floats) -> None:
@@ -143,11 +143,11 @@ class Cover(Restriction):
             is_near &= ~self.choices.near_few(is_near & is_whole, self._fraction / 2, random)
         room = (
             random.choice(RADII)
-            * (1 if self.state.standing.best else 3)
+            * (1 if self.state.incumbent.best else 3)
             * np.where(np.isfinite(upper - lower), upper - lower, np.abs(v) + root.units)
         )
         low, high = np.clip(v, lower, upper) - room, np.clip(v, lower, upper) + room
         low, high = np.where(is_whole, np.floor(low + 1e-6), low), np.where(is_whole, np.ceil(high - 1e-6), high)
         scope.implied = np.where(is_near, np.fmax(low, lower), lower), np.where(is_near, np.fmin(high, upper), upper)
         scope.held = scope.held or (v, np.zeros(len(v), bool))
-        self._solve(scope, None if room.any() and self.state.standing.best else v)
+        self._solve(scope, None if room.any() and self.state.incumbent.best else v)

@@ -44,23 +44,23 @@ class Swaps(Step):
 
     def applies(self) -> bool:
         state = self.state
-        if not (state.needs_help and state.standing.best and 2 < len(self._switched) <= MOST_SWITCHED):
+        if not (state.needs_help and state.incumbent.best and 2 < len(self._switched) <= MOST_SWITCHED):
             return False
         own = state.root.on_off(self._switched)[0].columns
         return len(np.unique(own)) == len(own)
 
     def take(self) -> bool:
-        state, standing, is_useful = self.state, self.state.standing, False
-        assert standing.best is not None
-        if standing.best is not self._from:
-            self._walk = self._walk_from(standing.best)
+        state, incumbent, is_useful = self.state, self.state.incumbent, False
+        assert incumbent.best is not None
+        if incumbent.best is not self._from:
+            self._walk = self._walk_from(incumbent.best)
         end = state.budget.work + TURN_WORK
         while state.budget.work < end and not state.budget.limit():
             found = next(self._walk)
-            is_useful |= found.is_feasible and found is not standing.best
-            if standing.offer(found, self.name):
+            is_useful |= found.is_feasible and found is not incumbent.best
+            if incumbent.offer(found, self.name):
                 state.candidates.points.append(state.candidates.columns_at(found))
-        self._from = standing.best
+        self._from = incumbent.best
         return is_useful
 
     def _walk_from(self, current: Outcome) -> Iterator[Outcome]:
@@ -72,7 +72,7 @@ class Swaps(Step):
                         current = found
                         break
             else:
-                best = self.state.standing.best or current
+                best = self.state.incumbent.best or current
                 found = self._solved_at(best, self._shaken(best))
                 current = found if found and found.is_kkt_point else best
                 yield current

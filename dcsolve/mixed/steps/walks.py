@@ -60,7 +60,7 @@ class PairWalks(Step):
         state = self.state
         if self._quadratic is None or not (self.is_enough or state.needs_help):
             return False
-        return self._has_two_values or bool(state.standing.best or state.candidates.nearest)
+        return self._has_two_values or bool(state.incumbent.best or state.candidates.nearest)
 
     def take(self) -> bool:
         state, (first, last) = self.state, self._ends
@@ -81,7 +81,7 @@ class PairWalks(Step):
 
     def _two_values(self) -> tuple[Floats, Floats]:
         state, (lower, upper), domains = self.state, self._ends, self.state.form.statement.domains
-        centre, random = state.standing.best or state.candidates.nearest, state.random
+        centre, random = state.incumbent.best or state.candidates.nearest, state.random
         assert centre is not None
         x = np.clip(state.solver.model.program.to_original(centre.point), lower, upper)
         x = np.where(domains.is_discrete, domains.nearest(x), np.where(x - lower < upper - x, lower, upper))

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
+from dcsolve.mixed.incumbent import GAP
 from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
-from dcsolve.mixed.standing import GAP
 from dcsolve.mixed.state import REACHES, SearchState
 from dcsolve.mixed.steps.base import Step
 
@@ -48,11 +48,11 @@ class Whole(Step):
         return not self._is_finished and self._spent_for != self.state.end
 
     def take(self) -> bool:
-        state, standing = self.state, self.state.standing
-        if self._whole and standing.value < self._built_for and (state.needs_help or self._whole.master.scope.box):
+        state, incumbent = self.state, self.state.incumbent
+        if self._whole and incumbent.value < self._built_for and (state.needs_help or self._whole.master.scope.box):
             self._whole = None  # a better point narrows the ranges, or moves the box
         if self._whole is None:
-            was_hard, self._built_for, self._whole = state.is_hard, standing.value, self._built()
+            was_hard, self._built_for, self._whole = state.is_hard, incumbent.value, self._built()
             if self._whole is None:
                 self._widen()
                 return True
@@ -60,11 +60,11 @@ class Whole(Step):
             if state.is_hard and not (was_hard or state.is_loose):  # cheaper steps go first
                 self._work *= 2
                 return True
-            if standing.best and state.work >= state.end and time.monotonic() >= state.until:
+            if incumbent.best and state.work >= state.end and time.monotonic() >= state.until:
                 return True  # its relaxation has taken all the work
         self._solve(self._whole)
         is_weak = state.is_loose or state.form.product_count > 0
-        return not (is_weak and standing.best and standing.value - standing.bound > HOPELESS * abs(standing.value))
+        return not (is_weak and incumbent.best and incumbent.value - incumbent.bound > HOPELESS * abs(incumbent.value))
 
     @property
     def _allowance(self) -> float:
@@ -73,18 +73,18 @@ class Whole(Step):
 
     def _built(self) -> OuterApproximation | None:
         """None if no point is better than the best one."""
-        state, standing = self.state, self.state.standing
+        state, incumbent = self.state, self.state.incumbent
         if (master := self._tightened()).is_empty:
-            standing.raise_bound(standing.cutoff)
+            incumbent.raise_bound(incumbent.cutoff)
             return None
         if master.milp.integer.sum() <= FEW_INTEGERS:
-            standing.gap = FINE_GAP * (10 if master.loose else 1)
+            incumbent.gap = FINE_GAP * (10 if master.loose else 1)
         if not master.milp.lacks_bounds:
             whole = self._loaded(master, np.inf)
             if master.is_linear and np.isfinite(master.milp.interval(master.milp.objective)[0][0]):
                 return whole
             if (root := whole.relaxed(ROOT_ROUNDS, self._allowance)).status != "unbounded":
-                standing.raise_bound(min(root.bound, standing.cutoff))
+                incumbent.raise_bound(min(root.bound, incumbent.cutoff))
                 state.guide = root.points[0] if root.points else state.guide
                 return whole
         if (master := state.boxed(master)).is_empty:
@@ -99,8 +99,8 @@ class Whole(Step):
         return self.state.loaded(master, reach, is_final=is_final)
 
     def _tightened(self) -> Master:
-        state, standing = self.state, self.state.standing
-        value = standing.value + standing.gap * standing.size if standing.is_solved else np.inf
+        state, incumbent = self.state, self.state.incumbent
+        value = incumbent.value + incumbent.gap * incumbent.size if incumbent.is_solved else np.inf
         scope = Scope(value, None, self._breakpoints, state.implied)
         is_root = value == np.inf and not (self._breakpoints or state.implied or state.is_strict)
         master = state.root if is_root else state.master(scope)
@@ -116,61 +116,61 @@ class Whole(Step):
         return master
 
     def _solve(self, whole: OuterApproximation) -> None:
-        state, standing, candidates, master = self.state, self.state.standing, self.state.candidates, whole.master
+        state, incumbent, candidates, master = self.state, self.state.incumbent, self.state.candidates, whole.master
         whole.touch(candidates.points)
-        before, left, is_final = standing.value, state.end - state.work, whole.engine.is_final
+        before, left, is_final = incumbent.value, state.end - state.work, whole.engine.is_final
         work, until = (left, state.until) if is_final else (self._allowance, 0.0)
-        spread = (before - standing.bound) / abs(before) if np.isfinite(before) and before else np.inf
-        gap = standing.gap if master.is_linear else max(standing.gap / 2, min(self._loosest_gap, spread / 10))
-        answer = whole.engine.solve(whole.lower, whole.upper, cutoff=standing.cutoff, gap=gap, work=work, until=until)
+        spread = (before - incumbent.bound) / abs(before) if np.isfinite(before) and before else np.inf
+        gap = incumbent.gap if master.is_linear else max(incumbent.gap / 2, min(self._loosest_gap, spread / 10))
+        answer = whole.engine.solve(whole.lower, whole.upper, cutoff=incumbent.cutoff, gap=gap, work=work, until=until)
         is_stopped = answer.status == "stopped"
         state.is_hard = is_stopped and not is_final  # there the engine has neighbourhoods of its own
         self._work *= 2 if is_stopped else 1
         state.guide = answer.points[0] if answer.points else state.guide
         tried, is_rising = (
             candidates.count,
-            answer.bound > self._last_bound + standing.gap / 10 * abs(answer.bound),
+            answer.bound > self._last_bound + incumbent.gap / 10 * abs(answer.bound),
         )
         candidates.try_points(whole, answer, self.name)
-        if state.is_strict and standing.best is None:
+        if state.is_strict and incumbent.best is None:
             candidates.try_points(whole, whole.without_leaks(answer, LOOSEST_GAP, self._allowance), self.name)
         is_new, self._last_bound = candidates.count > tried or (is_rising and bool(master.curved)), answer.bound
         if master.scope.box is None:
-            standing.raise_bound(answer.bound)
+            incumbent.raise_bound(answer.bound)
         is_split = bool(answer.points) and self._split(master, answer.points[0])
         self._loosest_gap = LOOSEST_GAP if is_new or is_split or is_stopped else 0.0  # or it would only repeat itself
         if is_stopped:
             self._spent_for = state.end if is_final and state.end - state.work < left / 2 else None
         elif (
             answer.status != "optimal"
-            or not (is_new or is_split or gap > standing.gap)
-            or (master.scope.box and standing.best and self._is_at_edge(master))
+            or not (is_new or is_split or gap > incumbent.gap)
+            or (master.scope.box and incumbent.best and self._is_at_edge(master))
         ):
             self._widen()
         self._whole = None if is_split else self._whole
 
     def _is_at_edge(self, master: Master) -> bool:
         """Whether the best point has run far out towards a bound that only stands in. It is then an escape."""
-        standing, statement, program = self.state.standing, self.state.form.statement, self.state.solver.model.program
-        assert standing.best is not None and standing.best.answer is not None
-        x = standing.best.answer
+        incumbent, statement, program = self.state.incumbent, self.state.form.statement, self.state.solver.model.program
+        assert incumbent.best is not None and incumbent.best.answer is not None
+        x = incumbent.best.answer
         is_open = np.isinf(np.where(x > 0, statement.upper, statement.lower))
         if not (is_open & (np.abs(x) >= 0.5 * self.state.reach * master.units[: statement.size])).any():
             return False
-        standing.escape = standing.escape or replace(standing.best, ray=program.direction_from_original(x * is_open))
+        incumbent.escape = incumbent.escape or replace(incumbent.best, ray=program.direction_from_original(x * is_open))
         return True
 
     def _widen(self) -> None:
         """The master is exhausted. A wider one follows if it was boxed, and a strict one if it leaked or left a gap."""
-        state, standing, whole, self._whole = self.state, self.state.standing, self._whole, None
-        is_leaking = whole and not (whole.master.loose or standing.best or state.is_strict) and state.candidates.count
+        state, incumbent, whole, self._whole = self.state, self.state.incumbent, self._whole, None
+        is_leaking = whole and not (whole.master.loose or incumbent.best or state.is_strict) and state.candidates.count
         if whole is None or (whole.master.scope.box and not is_leaking):
             wider = [reach for reach in REACHES if reach > state.reach]
             self._is_finished, state.reach = not wider, min(wider, default=state.reach)
-        elif whole.master.loose or standing.is_within(GAP):
+        elif whole.master.loose or incumbent.is_within(GAP):
             self._is_finished = True
         else:  # a better point narrows the bounds again
-            self._is_finished = state.is_hard = state.is_strict and standing.value >= self._built_for
+            self._is_finished = state.is_hard = state.is_strict and incumbent.value >= self._built_for
             state.is_strict = True
 
     def _split(self, master: Master, v: Floats) -> bool:

@@ -18,7 +18,7 @@ RESOLVED = 1e-9
 """The engine cannot tell apart values that differ by less than this fraction of their terms."""
 
 
-class Standing:
+class BoundedIncumbent:
     """Values are the objective as minimised. `bound` rests on the engine's word."""
 
     def __init__(self, solver: LocalSolver, budget: SearchBudget) -> None:

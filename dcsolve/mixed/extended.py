@@ -29,7 +29,7 @@ CANCELLING = 1e3
 """So is one with a factor whose constant is this many times its greatest size: multiplied out, it would lose digits."""
 
 
-class Factorable:
+class ExtendedForm:
     """Minimise `objective` with `rows <= 0`, or `== 0` where `equality` holds, under `discrete` and `terms`."""
 
     def __init__(self, statement: Statement) -> None:
