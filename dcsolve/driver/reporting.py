@@ -1,5 +1,6 @@
 """What a run found, as a result. The status comes from the certificate alone."""
 
+import re
 import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -96,7 +97,8 @@ class Report:
                 value = max(value, objective) if statement.maximize else min(value, objective)
             result.bound = bound_key(at_point, objective, value)
         if objective is not None and (result.bound or statement.has_choices):
-            result.message = f"{result.message} {_standing(result.bound)}"
+            is_support = bool(statement.cardinalities) and not statement.is_mixed
+            result.message = f"{result.message} {_standing(result.bound, is_support)}"
         return result
 
     def of_certificate(
@@ -180,18 +182,19 @@ class Report:
 
 def without_standing(message: str) -> str:
     """A message without the sentence of `_standing`, which a checked bound replaces."""
-    return message.partition(" The discrete choices are")[0].partition(" HiGHS finds")[0]
+    return re.split(" The discrete choices are| The support is| HiGHS finds", message)[0]
 
 
-def _standing(bound: dict[str, Any] | None) -> str:
-    """How the discrete choices compare with the best ones."""
+def _standing(bound: dict[str, Any] | None, is_support: bool) -> str:
+    """How the discrete choices compare with the best ones. `is_support`: the only choice is which entries are zero."""
+    choices, are, better = (
+        ("support", "is", "a better one") if is_support else ("discrete choices", "are", "better ones")
+    )
     if bound is None or bound["gap"] is None:
-        return "The discrete choices are not proved best; --search looks for better ones."
+        return f"The {choices} {are} not proved best; --search looks for {better}."
     if bound["gap"] > CLOSED:
-        return (
-            f"The discrete choices are not proved best: the gap is {100 * bound['gap']:.3g}%, and --search narrows it."
-        )
-    return "HiGHS finds no better discrete choices; its word is not rechecked."
+        return f"The {choices} {are} not proved best: the gap is {100 * bound['gap']:.3g}%, and --search narrows it."
+    return f"HiGHS finds no better {choices}; its bound is not rechecked."
 
 
 def _worst_rows(solver: "LocalSolver", outcome: "Outcome") -> list[str]:

@@ -46,6 +46,7 @@ def test_best_subset_with_a_far_intercept(seed):
     best = min(residual(np.column_stack([X[:, list(s)], np.ones(40)]), y) for s in combinations(range(12), 3))
     assert result.status == "solved" and np.count_nonzero(result.variables["w"]) == 3
     assert result.objective == pytest.approx(best, rel=1e-7)
+    assert "The support is not proved best" in result.message
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -110,6 +110,7 @@ def test_the_best_support_is_proved():
     problem = {"data": {"A": a, "b": b}, "variables": variables, "minimize": "sum_squares(A @ x - b)"}
     result = solved(problem | {"subject_to": ["card(x) <= 2"]})
     assert best * (1 - 1e-4) <= result["bound"]["checked"] <= best == pytest.approx(result["objective"])
+    assert "support" not in result["message"]
 
 
 def test_a_maximum_over_integers_has_no_scope_left():
