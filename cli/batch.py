@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from dcsolve.cli.errors import NOT_SOLVED, complain, require_extra
+from dcsolve.cli.errors import NOT_SOLVED, complain, prepare_for_dask
 from dcsolve.cli.options import FILE, parse_value, problem_options, setting_options
 from dcsolve.cli.output import refuse_overwriting
 from dcsolve.cli.signals import noting_signals
@@ -94,7 +94,7 @@ def command(
     if warm_start and not sweeps:
         raise InputError("--warm-start needs a sweep to follow", "Add one, such as --sweep K=10:50:10.")
     if scheduler is not None:
-        require_extra("distributed")
+        prepare_for_dask()
     _check_reading(start, format, limits)
     options = {name: as_strict_json(value) for name, value in given.items() if value is not None}
     recipe = Recipe(overrides, options, format, relax, limits, start, trace)

@@ -71,6 +71,14 @@ def require_extra(module: str) -> None:
         raise _missing_extra(module)
 
 
+def prepare_for_dask() -> None:
+    """Require Dask, and silence its logs: they would repeat, with tracebacks, what dcsolve reports in one line."""
+    import logging
+
+    require_extra("distributed")
+    logging.disable()
+
+
 def _diagnosis(error: Exception) -> tuple[int, str]:
     if isinstance(error, InputError):
         return BAD_INPUT, str(error)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from dcsolve.cli.errors import require_extra
+from dcsolve.cli.errors import prepare_for_dask
 from dcsolve.cli.inputs import load_problem, refuse_two_from_stdin
 from dcsolve.cli.options import FILE, problem_options, setting_options
 from dcsolve.cli.output import check_result_target, deliver, output_option
@@ -51,7 +51,7 @@ def command(
     refuse_two_from_stdin(path, start)
     check_result_target(output)
     if scheduler:
-        require_extra("distributed")
+        prepare_for_dask()
     with silenced():
         from dcsolve.driver.run import solve
         from dcsolve.points import load_point

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.interruption import MUST_STOP
+from dcsolve.progress import Watch
 
 DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
-"""That of the run in progress, for libraries that take a time limit and cannot be interrupted."""
+"""The deadline of the run in progress, for libraries that take a time limit and cannot be interrupted."""
 
 
 def within_deadline(seconds: float) -> float:
@@ -28,9 +29,9 @@ class Budget:
     """On the monotonic clock."""
     max_outer: float = float("inf")
     signal: int | None = None
-    """That which interrupted the run, or 0 if `watch` did."""
-    watch: Callable[[dict[str, Any]], object] | None = None
-    """It is given each event, and stops the run by returning true."""
+    """The signal that interrupted the run, or 0 if `watch` stopped it."""
+    watch: Watch | None = None
+    """Called with each event. It stops the run by returning true."""
     outer: int = 0
     subproblems: int = 0
     products: int = 0

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from dcsolve.batch.survey import Inputs, Surveyor
+from dcsolve.batch.inputs import InputFinder, Inputs
 from dcsolve.batch.tasks import Plan, Task, identify
 from dcsolve.batch.work import Finished, failed, is_settled, solve_task
 from dcsolve.formats.batch_file import LineStream
@@ -56,8 +56,8 @@ def run_batch(
         return run.tally
 
 
-def patience(time_limit: float | None) -> float | None:
-    """A solve stops itself at its time limit. After this long, it is taken to hang."""
+def hang_seconds(time_limit: float | None) -> float | None:
+    """A solve stops itself at its time limit. One that is still running after this long is taken to hang."""
     return None if time_limit is None else 1.2 * time_limit + 3
 
 
@@ -67,10 +67,12 @@ class _Stopped(Exception):
 
 @dataclass
 class _Chain:
+    """Tasks that run one after another, each from the point of the last."""
+
     tasks: Iterator[Task]
     last_id: str | None = None
     point: dict[str, Any] | int | None = None
-    """The latest variables, or where the earlier line that has them begins."""
+    """The latest variables. If an earlier run found them, the offset of their line in the output file."""
 
 
 class _Run:
@@ -88,7 +90,7 @@ class _Run:
         self._output, self._watcher, self._stop = output, watcher, stop
         self._fresh = map(_Chain, plan.chains())
         self._begun: deque[_Chain] = deque()
-        self._surveyor = Surveyor(plan.recipe, resources.memory, lambda: self._attend(0))
+        self._finder = InputFinder(plan.recipe, resources.memory, lambda: self._attend(0))
         self._settled = {
             str(line.result.get("id")): (line.result["status"], line.start if line.result.get("variables") else None)
             for line in output.earlier()
@@ -112,7 +114,7 @@ class _Run:
                     self._write(task, outcome.value)
 
     def close(self) -> None:
-        self._surveyor.close()
+        self._finder.close()
 
     def _advance(self, chain: _Chain) -> None:
         """Submit the chain's next task, or settle it at once."""
@@ -120,8 +122,8 @@ class _Run:
         if task is None:
             return
         given_limit = task.options.get("time_limit")
-        survey = self._surveyor.inputs(task, patience(given_limit and float(given_limit)))
-        inputs: Inputs = survey.value or Inputs()
+        found = self._finder.inputs(task, hang_seconds(given_limit and float(given_limit)))
+        inputs: Inputs = found.value or Inputs()
         task.id = chain.last_id = identify(task, self._plan.recipe, inputs.files, chain.last_id)
         if task.id in self._settled:
             status, start = self._settled[task.id]
@@ -129,13 +131,13 @@ class _Run:
             self.tally.kept += 1
             chain.point = chain.point if start is None else start
             self._begun.append(chain)
-        elif survey.error is not None:
-            self._record(chain, task, survey)
+        elif found.error is not None:
+            self._record(chain, task, found)
         else:
             if isinstance(chain.point, int):
                 chain.point = self._output.result_at(chain.point)["variables"]
             task.warm_start = chain.point if isinstance(chain.point, dict) else None
-            seconds = patience(inputs.time_limit if given_limit is None else float(given_limit))
+            seconds = hang_seconds(inputs.time_limit if given_limit is None else float(given_limit))
             self._pool.submit((chain, task), task, seconds, inputs.files)
 
     def _attend(self, seconds: float) -> None:

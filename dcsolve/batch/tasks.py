@@ -37,6 +37,16 @@ class Task:
     id: str = ""
     warm_start: dict[str, Any] | None = None
 
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """The overrides that are plain numbers."""
+        return {name: value for name, value in self.overrides.items() if isinstance(value, int | float)}
+
+    @property
+    def source(self) -> str:
+        """A key that is equal for tasks which differ only in `numbers`, and so read the same files."""
+        return repr((self.path, self.overrides | dict.fromkeys(self.numbers)))
+
 
 @dataclass(frozen=True)
 class Plan:

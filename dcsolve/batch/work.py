@@ -74,14 +74,12 @@ def _problem(task: Task, recipe: Recipe) -> "Problem":
     from dcsolve.loader import load
 
     started = time.perf_counter()
-    numbers = {name: value for name, value in task.overrides.items() if isinstance(value, int | float)}
-    key = repr((task.path, {name: None if name in numbers else value for name, value in task.overrides.items()}))
-    if key in _latest:
-        return _latest[key].with_data(numbers).problem(started)
+    if task.source in _latest:
+        return _latest[task.source].with_data(task.numbers).problem(started)
     _latest.clear()
     problem = load(task.path, set=task.overrides, format=recipe.format, relax=recipe.relax, limits=recipe.limits)
     if problem.origin is not None:
-        _latest[key] = problem.origin
+        _latest[task.source] = problem.origin
     return problem
 
 

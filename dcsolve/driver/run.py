@@ -12,10 +12,9 @@ from dcsolve.driver.reporting import Report
 from dcsolve.driver.structured import structured_fit
 from dcsolve.expression.problem import Problem
 from dcsolve.points import given_start
+from dcsolve.progress import Watch
 from dcsolve.result import Result
 from dcsolve.settings import Settings
-
-Watch = Callable[[dict[str, Any]], object]
 
 LOCAL_SHARE = 0.5
 """Of a time limit, for the work before a tree. A tree needs a good point, but the run needs a bound too."""

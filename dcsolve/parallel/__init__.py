@@ -18,12 +18,12 @@ def open_pool(
     function: Callable[[Any, Any], Any], shared: Any, *, jobs: int, scheduler: str | None, memory: int = 0
 ) -> Pool:
     """A pool that calls `function(shared, item)`, on this machine or on a Dask scheduler's workers."""
-    program = Callee(pickle.dumps((function, shared), pickle.HIGHEST_PROTOCOL), memory)
+    callee = Callee(pickle.dumps((function, shared), pickle.HIGHEST_PROTOCOL), memory)
     if scheduler is None:
-        return LocalPool(program, jobs)
+        return LocalPool(callee, jobs)
     from dcsolve.parallel.cluster import ClusterPool
 
-    return ClusterPool(program, scheduler)
+    return ClusterPool(callee, scheduler)
 
 
 def ordered_map(

@@ -1,7 +1,6 @@
 """A pool on the workers of a Dask scheduler. They need no file system in common with this process."""
 
 import json
-import logging
 import os
 import pickle
 import time
@@ -27,8 +26,8 @@ _ATTEMPTS = 3
 
 
 @dataclass
-class _Parcel:
-    """Some content on the cluster."""
+class _Upload:
+    """The bytes of a file or of the callee, held by the cluster."""
 
     future: Any
     size: int
@@ -39,22 +38,22 @@ class _Parcel:
 class _Call:
     ticket: Any
     request: remote.Request
-    parcels: dict[str, _Parcel]
+    uploads: dict[str, _Upload]
     attached: set[str]
-    """The parcels that go with the call. The worker is expected to have the others."""
+    """The uploads that go with the call. The worker is expected to have the others."""
     failures: int = 0
 
 
 class ClusterPool(Pool):
-    def __init__(self, program: Callee, address: str) -> None:
+    def __init__(self, callee: Callee, address: str) -> None:
         super().__init__()
         self._address, self._client = address, _connect(address)
         self._name = uuid.uuid4().hex
         self._calls: dict[Any, _Call] = {}
-        self._parcels: dict[str, _Parcel] = {}
+        self._uploads: dict[str, _Upload] = {}
         self._slots, self._counted = 0, -float("inf")
         self._stopping = False
-        self._memory, self._program = program.memory, self._parcel(program.pickled)
+        self._memory, self._callee = callee.memory, self._upload(callee.pickled)
 
     def slots(self) -> int:
         if time.monotonic() > self._counted + _COUNT_SECONDS:
@@ -73,21 +72,21 @@ class ClusterPool(Pool):
             self._client.close(timeout=CONNECT_SECONDS)
 
     def _start(self, ticket: Any, item: bytes, seconds: float | None, files: Mapping[str, str] | None) -> None:
-        parcels = {remote.PROGRAM: self._program} | self._shipped(files or {})
+        uploads = {remote.CALLEE: self._callee} | self._shipped(files or {})
         named = {
-            name: digest for path, digest in (files or {}).items() if digest in parcels for name in spellings(path)
+            name: digest for path, digest in (files or {}).items() if digest in uploads for name in spellings(path)
         }
         request = remote.Request(self._name, __version__, self._memory, item, seconds, None if files is None else named)
-        self._attempt(_Call(ticket, request, parcels, {digest for digest in parcels if not parcels[digest].sent}))
-        for parcel in parcels.values():
-            parcel.sent = True
+        self._attempt(_Call(ticket, request, uploads, {digest for digest in uploads if not uploads[digest].sent}))
+        for upload in uploads.values():
+            upload.sent = True
 
     def _attempt(self, call: _Call, worker: str | None = None) -> None:
-        # A local function travels as code. A Dask worker that cannot import what a task names would shut down.
+        # A Dask worker shuts down if it cannot import a task's function. A nested function is sent as code instead.
         def launch(pickled: bytes, contents: dict[str, bytes]) -> bytes:
             return pickle.loads(pickled)(contents)
 
-        contents = {digest: call.parcels[digest].future for digest in call.attached}
+        contents = {digest: call.uploads[digest].future for digest in call.attached}
         placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
         future = self._send(launch, pickle.dumps(partial(remote.call, call.request)), contents, **placement)
         self._calls[future] = call
@@ -136,20 +135,20 @@ class ClusterPool(Pool):
             with suppress(Exception):
                 self._client.run(remote.stop, self._name, at_once, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
-    def _shipped(self, files: Mapping[str, str]) -> dict[str, _Parcel]:
-        """A parcel for each hash. Those used last stay on the cluster."""
-        parcels = {}
+    def _shipped(self, files: Mapping[str, str]) -> dict[str, _Upload]:
+        """An upload for each hash. Those used last stay on the cluster."""
+        uploads = {}
         for path, digest in files.items():
             # The task itself reports a file that is gone.
             with suppress(OSError):
-                known = self._parcels.pop(digest, None)
-                parcels[digest] = self._parcels[digest] = known or self._parcel(Path(path).read_bytes())
-        remote.trim(self._parcels, set(parcels))
-        return parcels
+                known = self._uploads.pop(digest, None)
+                uploads[digest] = self._uploads[digest] = known or self._upload(Path(path).read_bytes())
+        remote.trim(self._uploads, set(uploads))
+        return uploads
 
-    def _parcel(self, content: bytes) -> _Parcel:
-        # It goes as a task: what is scattered would be lost with the worker that holds it.
-        return _Parcel(self._send(bytes, content), len(content))
+    def _upload(self, content: bytes) -> _Upload:
+        # Sent as a task, which Dask can run again. Scattered data would be lost with the worker that holds it.
+        return _Upload(self._send(bytes, content), len(content))
 
     def _send(self, function: Callable[..., Any], *arguments: Any, **placement: Any) -> Any:
         key = f"dcsolve-{function.__name__}-{uuid.uuid4().hex}"
@@ -181,8 +180,6 @@ def _connect(address: str) -> Any:
     is_file = os.path.isfile(address)
     if not is_file and ":" not in address:
         raise InputError(f"`{address}` is neither the address of a Dask scheduler nor a file", remedy)
-    # Its log would repeat, with tracebacks, what we report in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         target = _address_in(address) if is_file else address
         return Client(target, timeout=CONNECT_SECONDS, set_as_default=False)

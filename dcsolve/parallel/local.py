@@ -14,9 +14,9 @@ from dcsolve.parallel.worker import Callee, Reply, Worker, WorkerLost
 class LocalPool(Pool):
     """Up to `jobs` worker processes, each started when it is first needed and attended by a thread."""
 
-    def __init__(self, program: Callee, jobs: int) -> None:
+    def __init__(self, callee: Callee, jobs: int) -> None:
         super().__init__()
-        self._program, self._jobs, self._variables = program, jobs, thread_variables(jobs)
+        self._callee, self._jobs, self._variables = callee, jobs, thread_variables(jobs)
         self._workers: list[Worker] = []
         self._waiting: SimpleQueue[tuple[Any, bytes, float | None] | None] = SimpleQueue()
 
@@ -31,7 +31,7 @@ class LocalPool(Pool):
 
     def _start(self, ticket: Any, item: bytes, seconds: float | None, files: Mapping[str, str] | None) -> None:
         if len(self._workers) < min(self._jobs, self.running + 1):
-            self._workers.append(Worker(self._program, self._variables))
+            self._workers.append(Worker(self._callee, self._variables))
             threading.Thread(target=self._attend, args=(self._workers[-1],), daemon=True).start()
         self._waiting.put((ticket, item, seconds))
 

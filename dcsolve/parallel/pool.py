@@ -1,4 +1,4 @@
-"""A pool takes items under tickets, and gives back their outcomes as they come."""
+"""The interface of a pool of workers. Each item is submitted with a ticket, which comes back with its outcome."""
 
 import pickle
 import time

@@ -1,7 +1,7 @@
 """What runs on a Dask worker.
 
-Dask drops a worker's copy of some data whenever no task there needs it. So a call only names its contents, the worker
-keeps those that it has had, and asks for the others.
+Dask drops a worker's copy of some data whenever no task there needs it. So a call names its files by their hashes.
+The worker keeps the files that it has received, and asks for the others.
 """
 
 import os
@@ -20,13 +20,13 @@ from dcsolve.parallel.cpus import thread_variables
 from dcsolve.parallel.worker import Callee, Reply, Worker
 from dcsolve.version import __version__
 
-PROGRAM = "program"
-"""Stands for the pool's program among the hashes of files."""
+CALLEE = "callee"
+"""Stands for the pool's callee among the hashes of files."""
 KEPT_FILES, KEPT_BYTES = 1000, 2**30
 IDLE_SECONDS = 300
 """After this long with no call, the client is taken to have been killed."""
 
-_crews: dict[str, "_Crew"] = {}
+_pools: dict[str, "_PoolState"] = {}
 _lock = threading.RLock()
 
 
@@ -42,12 +42,12 @@ class Request:
 
     @property
     def needs(self) -> set[str]:
-        return {PROGRAM, *(self.files or {}).values()}
+        return {CALLEE, *(self.files or {}).values()}
 
 
 @dataclass(frozen=True)
 class Missing:
-    """The answer of a worker that lacks some contents."""
+    """The answer of a worker that has not yet received some of the files."""
 
     address: str
     digests: set[str]
@@ -62,23 +62,23 @@ def call(request: Request, contents: Mapping[str, bytes]) -> bytes:
         raise InputError(cause, "Install the same release everywhere.")
     host = get_worker()
     with _lock:
-        crew = _crew(request.pool)
-        crew.used = time.monotonic()
-    with crew.storing:
-        if lacking := request.needs - crew.held() - contents.keys():
+        state = _state_of(request.pool)
+        state.used = time.monotonic()
+    with state.storing:
+        if lacking := request.needs - state.held() - contents.keys():
             return pickle.dumps(Reply(Missing(host.address, lacking)))
-        copies = crew.store(request, contents, host.local_directory)
+        copies = state.store(request, contents, host.local_directory)
     paths = None if request.files is None else {path: copies[digest].path for path, digest in request.files.items()}
-    with crew.working(host) as worker:
+    with state.working(host) as worker:
         return worker.call(request.item, request.seconds, paths)
 
 
 def stop(pool: str, at_once: bool) -> None:
     """Interrupt a pool's calls, or end its processes and delete its files."""
     with _lock:
-        crew = _crew(pool)
-        crew.stopped = True
-    crew.close() if at_once else crew.interrupt()
+        state = _state_of(pool)
+        state.stopped = True
+    state.close() if at_once else state.interrupt()
 
 
 def trim(kept: dict[str, Any], needed: set[str]) -> None:
@@ -100,25 +100,25 @@ class _Copy:
             stream.write(content)
 
 
-class _Crew:
+class _PoolState:
     """One pool's files on this Dask worker, and a process for each of its threads."""
 
     def __init__(self, pool: str) -> None:
         self.stopped, self.used, self.storing = False, time.monotonic(), threading.Lock()
-        self._program: Callee | None = None
+        self._callee: Callee | None = None
         self._copies: dict[str, _Copy] = {}
         self._workers: dict[int, Worker] = {}
         self._tasks: dict[Worker, Any] = {}
         threading.Thread(target=self._watch, args=(pool,), daemon=True).start()
 
     def held(self) -> set[str]:
-        return {*self._copies, *([PROGRAM] if self._program else [])}
+        return {*self._copies, *([CALLEE] if self._callee else [])}
 
     def store(self, request: Request, contents: Mapping[str, bytes], folder: str) -> dict[str, _Copy]:
         """The copies that a call reads."""
-        self._program = self._program or Callee(contents[PROGRAM], request.memory)
+        self._callee = self._callee or Callee(contents[CALLEE], request.memory)
         copies = {}
-        for digest in request.needs - {PROGRAM}:
+        for digest in request.needs - {CALLEE}:
             copies[digest] = self._copies.pop(digest) if digest in self._copies else _Copy(contents[digest], folder)
         if not self.stopped:
             self._copies |= copies
@@ -130,8 +130,8 @@ class _Crew:
         with _lock:
             thread = threading.get_ident()
             if thread not in self._workers:
-                program = self._program or Callee(b"")
-                self._workers[thread] = Worker(program, thread_variables(host.state.nthreads))
+                callee = self._callee or Callee(b"")
+                self._workers[thread] = Worker(callee, thread_variables(host.state.nthreads))
             worker = self._workers[thread]
             if self.stopped:
                 worker.interrupt()
@@ -151,14 +151,14 @@ class _Crew:
         for worker in list(self._workers.values()):
             worker.close()
         with self.storing:
-            self._program, self._copies, self._workers = None, {}, {}
+            self._callee, self._copies, self._workers = None, {}, {}
 
     def _watch(self, pool: str) -> None:
         while True:
             time.sleep(1)
             with _lock:
                 if not self._tasks and time.monotonic() > self.used + IDLE_SECONDS:
-                    del _crews[pool]
+                    del _pools[pool]
                     break
                 # Dask marks the tasks of a dead client as cancelled, but lets them hold their threads.
                 abandoned = [worker for worker, task in self._tasks.items() if task.state == "cancelled"]
@@ -167,10 +167,10 @@ class _Crew:
         self.close()
 
 
-def _crew(pool: str) -> _Crew:
-    if pool not in _crews:
-        _crews[pool] = _Crew(pool)
-    return _crews[pool]
+def _state_of(pool: str) -> _PoolState:
+    if pool not in _pools:
+        _pools[pool] = _PoolState(pool)
+    return _pools[pool]
 
 
 def _remove(path: str) -> None:

@@ -18,7 +18,7 @@ from dcsolve.parallel.worker import GRACE_SECONDS, Reply, WorkerLost
 
 
 class _Interruption:
-    """SIGTERM and the parent's request reach a call as one signal: a solve takes a second as an order to give up.
+    """Delivers only the first of SIGTERM and the parent's request: a second signal would end a solve with no result.
 
     The process starts with both signals blocked, so that they come only through here.
     """
@@ -62,7 +62,7 @@ class _Interruption:
 
 
 def serve(memory: int) -> None:
-    """Answer calls until the parent goes. The first message is the program."""
+    """Answer calls until the parent goes. The first message is the callee."""
     incoming, outgoing = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
     # Libraries print, and must not do so into the replies.
     nowhere = os.open(os.devnull, os.O_RDWR)
@@ -73,13 +73,13 @@ def serve(memory: int) -> None:
     threading.Thread(target=_listen, args=(incoming, requests, interruption), daemon=True).start()
     if memory:
         _limit_memory(memory)
-    program = _unpickled(requests.get())
+    callee = _unpickled(requests.get())
     try:
         send(outgoing, pickle.dumps(None))
         while True:
-            outcome = _call(program, requests.get(), interruption)
+            outcome = _call(callee, requests.get(), interruption)
             # After these errors, modules may be half imported: ask to be replaced.
-            spent = interruption.number or program.error or isinstance(outcome.error, MemoryError | ImportError)
+            spent = interruption.number or callee.error or isinstance(outcome.error, MemoryError | ImportError)
             send(outgoing, pickle.dumps((bool(spent), _pickled(outcome))))
     except OSError:
         os._exit(0)
@@ -112,9 +112,9 @@ def _unpickled(message: bytes) -> Reply:
         return _failed(error)
 
 
-def _call(program: Reply, request: bytes, interruption: _Interruption) -> Reply:
+def _call(callee: Reply, request: bytes, interruption: _Interruption) -> Reply:
     try:
-        function, shared = program.unwrap()
+        function, shared = callee.unwrap()
         item, copies = pickle.loads(request)
         with reading_copies(copies), interruption.allowed():
             return Reply(function(shared, pickle.loads(item)))

@@ -55,8 +55,8 @@ class Callee:
 class Worker:
     """One thread calls; any thread may interrupt or close."""
 
-    def __init__(self, program: Callee, variables: Mapping[str, str]) -> None:
-        self._program, self._variables = program, variables
+    def __init__(self, callee: Callee, variables: Mapping[str, str]) -> None:
+        self._callee, self._variables = callee, variables
         self._process: subprocess.Popen[bytes] | None = None
         self._writing, self._ending = threading.Lock(), threading.Lock()
         self._calling = self._stopped = False
@@ -90,13 +90,13 @@ class Worker:
         if process is None and not self._stopped:
             with _signals_blocked():
                 process = self._process = subprocess.Popen(
-                    [sys.executable, "-c", _BOOT, str(self._program.memory), *map(str, sys.path)],
+                    [sys.executable, "-c", _BOOT, str(self._callee.memory), *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env={**os.environ, **self._variables},
                     creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
-            self._exchange(process, self._program.pickled, None)
+            self._exchange(process, self._callee.pickled, None)
         if process is None or self._stopped:
             raise WorkerLost("the worker was stopped")
         return process

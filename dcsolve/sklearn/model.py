@@ -76,7 +76,7 @@ class Predictor:
     """`X` is the new data, and definitions follow it. Other data entries, such as a mean of `X`, stay as fitted."""
 
     entries: dict[str, Entry]
-    """Only those that the prediction needs, which is the last."""
+    """The entries that the prediction needs, and last the prediction itself."""
     limits: Limits
 
     @classmethod
@@ -91,7 +91,7 @@ class Predictor:
         entries = {name: Entry(value, _PLACE) for name, value in values.items() if name in needed - {"X"}}
         entries |= {name: entry for name, entry in definitions.items() if name in needed}
         predictor = cls(entries | {"the prediction": Entry(text, _PLACE)}, origin.limits)
-        # An entry that was made from the training rows, and would be predicted for ever after, shows on other rows.
+        # Try another number of rows now: an entry that is tied to the training rows then fails in `fit`.
         predictor(values["X"][[0] * (3 if values["X"].shape[0] == 2 else 2)])
         return predictor
 

@@ -93,7 +93,7 @@ def test_a_cluster_gives_the_lines_of_a_local_run_even_if_a_worker_is_killed(clu
 
     with started([*DCSOLVE, *words, "--scheduler", cluster.address, "-o", "out.jsonl"]) as batch:
         victim = cluster.workers[0]
-        wait_for(lambda: count_lines() >= 25 and descendants(victim))
+        wait_for(lambda: count_lines() and descendants(victim))
         orphans = descendants(victim)
         victim.kill()
         assert count_lines() < 80
@@ -113,6 +113,7 @@ def test_every_kind_of_file_travels(cluster):
 
 def test_a_stopped_batch_leaves_no_process_and_an_interrupted_one_its_point(cluster):
     Path("slow.yaml").write_text(SLOW)
+    run("solve", "slow.yaml", "--time-limit=0")  # so that no worker spends its first seconds compiling modules
     for number in (signal.SIGINT, signal.SIGKILL):
         with started([*DCSOLVE, "batch", "slow.yaml", "--scheduler", cluster.address, "-o", number.name]) as batch:
             (solver,) = wait_for(lambda: [child for worker in cluster.workers for child in descendants(worker)])

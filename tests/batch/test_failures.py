@@ -98,7 +98,7 @@ def test_a_signal_to_the_whole_group_keeps_the_best_point(number):
         def cpu_seconds():
             return sum(worker.cpu_times().user for worker in workers)
 
-        under_way = cpu_seconds() + 0.3
+        under_way = cpu_seconds() + 1
         wait_for(lambda: cpu_seconds() > under_way)
         os.killpg(batch.pid, number)
         assert (batch.wait(), batch.stderr.read()) == (128 + number, b"")

@@ -1,4 +1,4 @@
-"""What a task reads. Finding out means parsing its file, so it is done in a worker process, like the task itself."""
+"""The files that a task reads. Finding them parses its problem, which may hang or crash, so a worker does it."""
 
 import hashlib
 import os
@@ -22,20 +22,19 @@ class Inputs:
     """From the problem's own options."""
 
 
-class Surveyor:
+class InputFinder:
     def __init__(self, recipe: Recipe, memory: int, meanwhile: Callable[[], None]) -> None:
-        self._pool = open_pool(survey, recipe, jobs=1, scheduler=None, memory=memory)
+        self._pool = open_pool(inputs_of, recipe, jobs=1, scheduler=None, memory=memory)
         self._meanwhile = meanwhile
-        self._last: tuple[Any, Reply] = (None, Reply())
+        self._last: tuple[str | None, Reply] = (None, Reply())
 
     def inputs(self, task: Task, seconds: float | None) -> Reply:
         """The Inputs of a task. Along a sweep of numbers, they stay the same."""
-        question = task.path, {name: _unless_number(value) for name, value in task.overrides.items()}
-        if question != self._last[0]:
+        if task.source != self._last[0]:
             answer = self._ask(task, seconds)
             if answer.error is not None and not isinstance(answer.error, WorkerHung):
                 answer = self._ask(task, seconds)  # a kill from outside is not the file's fault
-            self._last = question, answer
+            self._last = task.source, answer
         return self._last[1]
 
     def close(self) -> None:
@@ -48,14 +47,14 @@ class Surveyor:
         return answers[0][1]
 
 
-def survey(recipe: Recipe, item: tuple[str, dict[str, Any]]) -> Inputs:
+def inputs_of(recipe: Recipe, item: tuple[str, dict[str, Any]]) -> Inputs:
     from dcsolve.loader.origin import referenced_files
     from dcsolve.loader.overrides import apply_overrides
     from dcsolve.loader.sources import DOCUMENT_FORMATS, open_source
 
     path, overrides = item
     inputs, paths = Inputs(), [path, *filter(None, [recipe.start])]
-    # A pipe can be read only once, which is for the task to do. So is reporting bad input.
+    # A pipe can be read only once, so it is left to the task. The task also reports any bad input.
     with suppress(InputError):
         opened = open_source(path, recipe.format, recipe.limits) if os.path.isfile(path) else None
         if opened and opened.kind == "nl":
@@ -76,7 +75,3 @@ def survey(recipe: Recipe, item: tuple[str, dict[str, Any]]) -> Inputs:
 def _digest(path: str, *version: int) -> str:
     with open(path, "rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _unless_number(value: Any) -> Any:
-    return None if isinstance(value, int | float) else value
