@@ -16,6 +16,7 @@ from dcsolve.cli.output import refuse_overwriting
 from dcsolve.cli.signals import noting_signals
 from dcsolve.cli.streams import decorated, on_terminal
 from dcsolve.formats.errors import InputError
+from dcsolve.formats.extensions import named_format
 from dcsolve.formats.limits import Limits
 from dcsolve.settings import SETTINGS, as_strict_json, find_setting
 
@@ -95,7 +96,7 @@ def command(
         raise InputError("--warm-start needs a sweep to follow", "Add one, such as --sweep K=10:50:10.")
     if scheduler is not None:
         prepare_for_dask()
-    _check_reading(start, format, limits)
+    _check_reading(start, format)
     options = {name: as_strict_json(value) for name, value in given.items() if value is not None}
     recipe = Recipe(overrides, options, format, relax, limits, start, trace)
     swept, part = _swept(sweeps, overrides, options), Shard() if shard is None else parse_shard(shard)
@@ -122,14 +123,12 @@ def command(
     return 0 if tally.statuses["solved"] == tally.total else NOT_SOLVED
 
 
-def _check_reading(start: str | None, format: str | None, limits: Limits) -> None:
+def _check_reading(start: str | None, format: str | None) -> None:
     """Refuse once what would fail in every task."""
     if start is not None and not os.path.isfile(start):
         raise InputError(f"--start needs a file that every task can read, and `{start}` is none", "Check the path.")
     if format is not None:
-        from dcsolve.loader.sources import open_source
-
-        open_source(os.devnull, format, limits)
+        named_format(format)
 
 
 def _swept(words: tuple[str, ...], overrides: dict[str, Any], options: dict[str, Any]) -> dict[str, list[Any]]:

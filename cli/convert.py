@@ -10,10 +10,8 @@ from dcsolve.cli.output import check_writable, refuse_overwriting
 from dcsolve.cli.streams import emit
 from dcsolve.formats.atomic import write_atomically
 from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.extensions import DOCUMENT_FORMATS, format_of
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.source import extension
-
-_KINDS = {"yaml": "yaml", "yml": "yaml", "json": "json", "h5": "h5", "hdf5": "h5", "mps": "mps", "qps": "mps"}
 
 
 @click.command("convert")
@@ -34,10 +32,9 @@ def command(path: str, target: str, overrides: dict[str, Any], format: str | Non
     if target == "-":
         emit(convert(path, "yaml", set=overrides, format=format, relax=relax, limits=limits))
         return
-    if extension(target) not in _KINDS:
+    if (kind := format_of(target)) not in (*DOCUMENT_FORMATS, "mps", "qps"):
         remedy = "End its name in .yaml, .json, .h5 or .mps."
-        raise InputError("the extension names no format that is written", remedy, Place(target))
+        raise InputError("a problem cannot be written under this extension", remedy, Place(target))
     check_writable(target)
     refuse_overwriting(target, files_of(path, overrides, format, limits))
-    content = convert(path, _KINDS[extension(target)], set=overrides, format=format, relax=relax, limits=limits)
-    write_atomically(target, content)
+    write_atomically(target, convert(path, kind, set=overrides, format=format, relax=relax, limits=limits))

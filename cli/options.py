@@ -10,6 +10,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from dcsolve.formats.errors import InputError, did_you_mean, nearest
+from dcsolve.formats.extensions import FORMATS
 from dcsolve.formats.limits import Limits
 from dcsolve.settings import GLOBAL_GAP, SETTINGS, Setting, Settings
 
@@ -34,9 +35,7 @@ def problem_options(command: Function) -> Function:
 
 
 def format_option(command: Function) -> Function:
-    help = (
-        "The problem's format, if its name does not say: yaml, json, h5, mps, qps, lp, qplib, nl, in, sparse, maxcut."
-    )
+    help = f"The problem's format, where its extension does not say: {', '.join(FORMATS)}."
     return click.option("--format", metavar="NAME", help=help)(command)
 
 

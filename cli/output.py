@@ -11,12 +11,11 @@ from dcsolve.cli.options import FILE, Function
 from dcsolve.cli.signals import finishing_first
 from dcsolve.cli.streams import emit
 from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.extensions import format_of
 
 if TYPE_CHECKING:
     from dcsolve.expression.problem import Problem
     from dcsolve.result import Result
-
-_KINDS = {"": "json", "json": "json", "h5": "h5", "hdf5": "h5", "sol": "sol"}
 
 
 def output_option(command: Function) -> Function:
@@ -79,11 +78,9 @@ def deliver(result: "Result", problem: "Problem", target: str) -> None:
 
 
 def _kind(target: str) -> str:
-    from dcsolve.formats.source import extension
-
-    if (suffix := extension(target)) not in _KINDS:
-        raise InputError(f"a result cannot be written as .{suffix}", "Use .json, .h5 or .sol.", Place(target))
-    return _KINDS[suffix]
+    if (kind := format_of(target) or "json") not in ("json", "h5", "sol"):
+        raise InputError(f"a result cannot be written as .{kind}", "Use .json, .h5 or .sol.", Place(target))
+    return kind
 
 
 def _content(result: "Result", problem: "Problem", kind: str) -> bytes:

@@ -11,6 +11,7 @@ from dcsolve.cli.errors import complain, require_extra
 from dcsolve.cli.options import FILE
 from dcsolve.cli.output import check_writable, refuse_overwriting
 from dcsolve.formats.errors import InputError, Place, faults_in
+from dcsolve.formats.extensions import format_of
 
 if TYPE_CHECKING:
     from dcsolve.cli.pictures.panels import Picture
@@ -60,11 +61,11 @@ def _read(path: str) -> list[dict[str, Any]]:
     from dcsolve.formats.batch_lines import Latest, read_results
     from dcsolve.formats.limits import Limits
     from dcsolve.formats.results import read_result
-    from dcsolve.formats.source import display_name, extension
+    from dcsolve.formats.source import display_name
     from dcsolve.result import Result
 
     latest = Latest()
-    if extension(path) in ("h5", "hdf5"):
+    if format_of(path) == "h5":
         results: Any = [read_result(path, Limits())]
     else:
         results = read_results(path, complain)

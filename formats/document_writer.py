@@ -11,7 +11,7 @@ import numpy as np
 
 from dcsolve.formats.document import FORMAT
 from dcsolve.formats.errors import InputError
-from dcsolve.formats.records import DataFile, Document, Entry, is_sparse
+from dcsolve.formats.records import DataFile, Document, Entry, is_sparse, map_of_parts
 from dcsolve.formats.values import FILE_KEYS
 
 # Text that every YAML reader takes for text when it stands bare: within braces, and on a line of its own.
@@ -59,15 +59,11 @@ def _plain(value: Any) -> Any:
         default = DataFile("")
         given = {key: _plain(getattr(value, key)) for key in FILE_KEYS if getattr(value, key) != getattr(default, key)}
         return value.file if len(given) == 1 and names_a_file(value.file) else given
-    if is_sparse(value) or (isinstance(value, np.ndarray) and value.ndim == 2 and not len(value)):
+    if isinstance(value, np.ndarray) and value.ndim == 2 and not len(value):
         # A nested list cannot say how many columns an empty matrix has.
-        from scipy.sparse import coo_array
-
-        entries = coo_array(value)
-        parts = {"shape": entries.shape, "rows": entries.row, "columns": entries.col, "values": entries.data}
+        return {"shape": list(value.shape), "rows": [], "columns": [], "values": []}
+    if parts := map_of_parts(value):
         return {key: _plain(part) for key, part in parts.items()}
-    if isinstance(value, np.ndarray | complex) and np.iscomplexobj(value):
-        return {"real": _plain(value.real), "imag": _plain(value.imag)}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -17,6 +17,16 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr")
 
 
+def map_of_parts(value: Any) -> dict[str, Any] | None:
+    """A sparse matrix or a complex value as the map that a problem file holds. None for anything else."""
+    if is_sparse(value) and len(value.shape) == 2:
+        entries = value.tocoo()
+        return {"shape": value.shape, "rows": entries.row, "columns": entries.col, "values": entries.data}
+    if isinstance(value, np.ndarray | complex) and np.iscomplexobj(value):
+        return {"real": value.real, "imag": value.imag}
+    return None
+
+
 @dataclass
 class DataFile:
     """A reference to a data file. Columns go by header name or by number, counted from 0."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from dcsolve.batch.tasks import Recipe, Task
 from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.extensions import DOCUMENT_FORMATS
 from dcsolve.parallel import POLL_SECONDS, Reply, WorkerHung, open_pool
 from dcsolve.settings import resolve
 
@@ -50,7 +51,7 @@ class InputFinder:
 def inputs_of(recipe: Recipe, item: tuple[str, dict[str, Any]]) -> Inputs:
     from dcsolve.loader.origin import referenced_files
     from dcsolve.loader.overrides import apply_overrides
-    from dcsolve.loader.sources import DOCUMENT_FORMATS, open_source
+    from dcsolve.loader.sources import open_source
 
     path, overrides = item
     inputs, paths = Inputs(), [path, *filter(None, [recipe.start])]

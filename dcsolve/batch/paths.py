@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dcsolve.formats.errors import InputError, Place
-from dcsolve.formats.source import STDIN, extension, unreadable
-
-PROBLEM_EXTENSIONS = ("yaml", "yml", "json", "h5", "hdf5", "mps", "qps", "lp", "qplib", "nl", "in", "sparse", "maxcut")
+from dcsolve.formats.extensions import FORMATS, format_of
+from dcsolve.formats.source import STDIN, unreadable
 
 
 def problem_paths(arguments: Iterable[str], output: str | None) -> list[str]:
@@ -28,7 +27,7 @@ def problem_paths(arguments: Iterable[str], output: str | None) -> list[str]:
         else:
             paths.add(name)
     if not paths:
-        remedy = f"Their names must end in {', '.join('.' + kind for kind in PROBLEM_EXTENSIONS)}."
+        remedy = f"Their names must end in {', '.join('.' + kind for kind in FORMATS)}."
         raise InputError("the folder holds no problem files", remedy, Place(named[0]))
     return sorted({str(Path(path)) for path in paths})
 
@@ -50,7 +49,7 @@ def _search(top: str) -> Iterator[str]:
         folders[:] = [name for name in folders if not name.startswith(".")]
         for name in names:
             path = os.path.join(folder, name)
-            if not name.startswith(".") and extension(name) in PROBLEM_EXTENSIONS and not _holds_only_data(path):
+            if not name.startswith(".") and format_of(name) in FORMATS and not _holds_only_data(path):
                 yield path
 
 

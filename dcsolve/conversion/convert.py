@@ -13,7 +13,7 @@ from dcsolve.formats.records import Document
 from dcsolve.formats.standard.mps_writer import write_mps
 from dcsolve.loader.bounds import kept_integers, with_ordered_bounds
 from dcsolve.loader.document import Memos, build_problem
-from dcsolve.loader.overrides import apply_overrides
+from dcsolve.loader.loading import overridden_record
 from dcsolve.loader.program import program_problem
 from dcsolve.loader.sources import Source, open_source
 
@@ -27,15 +27,15 @@ def convert(
     relax: bool = False,
     limits: Limits | None = None,
 ) -> bytes:
-    """The content of one file of the kind yaml, json, h5 or mps, which needs no data files."""
+    """The problem as the content of one file that needs no data files. `kind` is yaml, json, h5, mps or qps."""
     limits = limits or Limits()
     opened = open_source(source, format, limits)
-    place, record = Place(opened.shown), opened.record(limits)
-    apply_overrides(record, set or {}, place, limits)
+    place, is_mps = Place(opened.shown), kind in ("mps", "qps")
+    record, _ = overridden_record(opened, set or {}, limits)
     if isinstance(record, Document):
         record.name = record.name or opened.stem
         problem = build_problem(record, opened.folder, relax, limits, {}, Memos.unrecorded())
-        if kind != "mps":
+        if not is_mps:
             return write_document(self_contained(record, problem, opened.folder, limits), kind)
         comments = "".join(f"* {line}\n" for line in (record.description or "").splitlines())
         return comments.encode() + write_mps(quadratic_program(problem, place, limits))
@@ -44,7 +44,7 @@ def convert(
 
         record = quadratic_program(nonlinear_problem(with_ordered_bounds(record, relax), relax, limits), place, limits)
     program = replace(record, name=record.name or opened.stem, integer=kept_integers(record, relax))
-    if kind == "mps":
+    if is_mps:
         return write_mps(program)
     program = with_ordered_bounds(program, relax)
     (variable,) = program_problem(program, relax, limits).variables

@@ -17,13 +17,11 @@ from dcsolve.formats.atomic import write_atomically
 from dcsolve.formats.document import document_from_dict
 from dcsolve.formats.document_writer import write_document
 from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.extensions import DOCUMENT_FORMATS, format_of
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.source import extension
 from dcsolve.progress import Watch
 
 __all__ = ["save", "solve"]
-
-_KINDS = {"yaml": "yaml", "yml": "yaml", "json": "json", "h5": "h5"}
 
 
 def solve(
@@ -61,11 +59,11 @@ def save(
 ) -> None:
     """Write the problem as a .yaml, .json or .h5 file that needs no CVXPY. `options` are the settings to keep in it."""
     path = os.fspath(path)
-    if extension(path) not in _KINDS:
+    if (kind := format_of(path)) not in DOCUMENT_FORMATS:
         raise InputError("a model cannot be saved under this extension", "Use .yaml, .json or .h5.", Place(path))
     settings = settings_of(options)
     keys = Model(problem, relax=relax, warm_start=warm_start).document | ({"options": settings} if settings else {})
-    write_atomically(path, write_document(document_from_dict(keys, Limits()), _KINDS[extension(path)]))
+    write_atomically(path, write_document(document_from_dict(keys, Limits()), kind))
 
 
 cp.Problem.register_solve("dcsolve", solve)

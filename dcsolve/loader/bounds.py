@@ -1,4 +1,4 @@
-"""The bounds of a standard file, put in a form that a variable can have."""
+"""The bounds of a standard file, made fit for a `Variable`, whose bounds may not cross."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -12,7 +12,7 @@ from dcsolve.formats.standard.entries import complete_names
 from dcsolve.loader.domains import whole_bounds
 
 ROUNDING = 1e-14
-"""Bounds that differ by this share are one number, computed in two ways or printed with 15 digits."""
+"""Bounds within this relative difference count as equal: one number, computed in two ways or printed with 15 digits."""
 
 Program = TypeVar("Program", QuadraticProgram, NonlinearProgram)
 
@@ -20,7 +20,7 @@ Program = TypeVar("Program", QuadraticProgram, NonlinearProgram)
 def with_ordered_bounds(program: Program, relax: bool) -> Program:
     """The same program, in which no bounds cross.
 
-    Where the bounds leave no value, the upper one becomes a row, so that a conflict can name it.
+    Where the bounds leave no value, the upper one becomes a row, so that the proof of infeasibility can name it.
     """
     lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
     whole = kept_integers(program, relax)
@@ -39,7 +39,7 @@ def with_ordered_bounds(program: Program, relax: bool) -> Program:
 
 
 def kept_integers(program: QuadraticProgram | NonlinearProgram, relax: bool) -> Mask:
-    """`relax` keeps only the switches of indicator rows."""
+    """The columns that stay integer. With `relax`, these are only the switches of indicator rows."""
     kept = np.full(len(program.integer), not relax)
     if isinstance(program, QuadraticProgram):
         kept[[column for column, _ in program.indicators.values()]] = True

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,41 +18,37 @@ from dcsolve.formats.source import unreadable
 CHUNK = 1 << 16
 
 
-def fingerprint(source: bytes | Path, files: Sequence[Path], overrides: Mapping[str, Any]) -> str:
-    return combined(map(Hasher().digest, (source, *files)), overrides)
-
-
 def combined(digests: Iterable[bytes], overrides: Mapping[str, Any]) -> str:
     """The SHA-256 of the hashes of the source and of each data file, followed by the overrides."""
     return hashlib.sha256(b"".join(digests) + json.dumps(overrides, sort_keys=True).encode()).hexdigest()
 
 
 class Hasher:
-    """It reads a file once, and skips a large array that it has already met after the same bytes."""
+    """Hashes files and records. It remembers files and large arrays, so that `with_data` need not hash them again."""
 
     def __init__(self, files: Mapping[Path, bytes] | None = None) -> None:
         self._files = dict(files or {})
         self._arrays: dict[int, tuple[Any, bytes, Any]] = {}
-        """By its id: the array, the hash before it, and the state after it."""
+        """By the id of an array: the array, the hash of what came before it, and the hash's state after it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hasher, (self._files,)  # the state of a hash cannot be pickled
 
     def keeping(self, arrays: Iterable[Any]) -> "Hasher":
-        """A copy that remembers no other arrays."""
+        """A copy that remembers the files, and only these arrays."""
         copy = Hasher(self._files)
         copy._arrays = {key: self._arrays[key] for key in map(id, arrays) if key in self._arrays}
         return copy
 
     def has_changed(self, file: Path) -> bool:
-        """Since it was read, if it was."""
+        """Whether the file was hashed earlier, and is different now."""
         try:
             return file in self._files and self._files[file] != _file_digest(file)
         except InputError:
             return True
 
     def digest(self, part: Any) -> bytes:
-        """Of bytes, a file or a record."""
+        """The SHA-256 of bytes, of a file or of a record."""
         if isinstance(part, Path):
             if part not in self._files:
                 self._files[part] = _file_digest(part)
@@ -86,12 +82,12 @@ def _file_digest(path: Path) -> bytes:
 
 @cache
 def _hashed_fields(kind: type) -> list[tuple[str, bool]]:
-    """A field that a record gains counts only where it is set, so that stored results keep their hash."""
+    """Each field, and whether it is skipped when None. Fields added after format 1 are, so stored hashes still hold."""
     return [(field.name, "hashed_if_set" in field.metadata) for field in dataclasses.fields(kind) if field.compare]
 
 
 def _pieces(record: Any) -> list[Any]:
-    """The bytes of a record that has no file, with its arrays left whole."""
+    """What is hashed of a record, in order: bytes for its structure and scalars, and its arrays as they are."""
     pieces, pending = [], [record]
     while pending:
         value = pending.pop()

@@ -27,7 +27,7 @@ from dcsolve.loader.variables import build_variable
 
 
 class Memos(NamedTuple):
-    """Of the two stages of a build."""
+    """The recorded steps of the two stages of a build: making the `Statement`, and lowering it."""
 
     statement: Memo
     lowering: Memo
@@ -87,6 +87,7 @@ def _drop_integrality(variables: list[Variable], constraints: list[Rows]) -> Non
 
 
 def _sections(document: Document) -> dict[str, str]:
+    """For each name, the section that declares it."""
     sections = dict.fromkeys(document.data, "data")
     defined = {name: entry.place for name, entry in document.define.items()}
     for section, places in (("variables", document.variable_places), ("define", defined)):

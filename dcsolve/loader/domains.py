@@ -11,7 +11,10 @@ def whole_bounds(lower: Floats, upper: Floats, integer: Mask) -> tuple[Floats, F
 
 
 def with_zero(lower: Floats, upper: Floats, semicontinuous: Mask) -> tuple[Floats, Floats, Floats | None]:
-    """The bounds of zero and the interval together, and `Variable.threshold`. An empty interval leaves zero alone."""
+    """Widen the bounds of semicontinuous entries to take in zero. Also returns `Variable.threshold`.
+
+    The threshold is the end of the declared interval nearest to zero. An entry whose interval is empty is fixed at 0.
+    """
     lower, upper = (np.where(semicontinuous & (lower > upper), 0.0, bound) for bound in (lower, upper))
     threshold = np.where(semicontinuous, np.clip(0.0, lower, upper), 0.0)
     lower, upper = np.where(threshold > 0, 0.0, lower), np.where(threshold < 0, 0.0, upper)
@@ -19,7 +22,7 @@ def with_zero(lower: Floats, upper: Floats, semicontinuous: Mask) -> tuple[Float
 
 
 def as_declared(variable: Variable) -> tuple[Floats, Floats, Mask]:
-    """What `with_zero` would make this variable from."""
+    """The inverse of `with_zero`: the declared bounds, and which entries are semicontinuous."""
     threshold = np.zeros(variable.size) if variable.threshold is None else variable.threshold
     lower, upper = (
         np.where(threshold > 0, threshold, variable.lower),

@@ -44,9 +44,10 @@ class Reader:
     builder: Builder
     folder: Path = field(default_factory=Path)
     tables: dict[str, Any] = field(default_factory=dict)
-    """What has been read from files. A later build of the same problem is given it again."""
+    """What has been read from files. Later builds of the same problem share it."""
 
     def read(self, entry: Entry, row: str) -> Operand:
+        """`row` names the entry in the `Site` of each call that it makes."""
         with faults_at(entry):
             return self._value(entry.value, entry.place, row)
 

@@ -19,7 +19,7 @@ def data_values(origin: Origin) -> dict[str, Any]:
 
 
 def evaluate(entries: Mapping[str, Entry], limits: Limits) -> dict[str, Any]:
-    """Likewise for entries that name no file. Each may use those before it."""
+    """The values of entries that name no file. Each may use those before it."""
     with Builder(limits) as builder:
         return _in_order(entries, Reader(Namespace(), builder))
 

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.errors import Place
 from dcsolve.formats.limits import Limits
-from dcsolve.loader.digest import Hasher, fingerprint
+from dcsolve.loader.digest import Hasher, combined
 from dcsolve.loader.overrides import apply_overrides
 from dcsolve.loader.sources import Opened, Source, open_source
 
@@ -35,9 +35,8 @@ def load(
         return origin_of(opened, set or {}, format, relax, limits).problem(started)
     from dcsolve.loader.bounds import with_ordered_bounds
 
-    choice, entries = _choice_of_objective(opened, set or {})
-    record = with_ordered_bounds(opened.record(limits, **choice), relax)
-    overrides = choice | apply_overrides(record, entries, Place(opened.shown), limits)
+    record, overrides = overridden_record(opened, set or {}, limits)
+    record = with_ordered_bounds(record, relax)
     if opened.kind == "nl":
         from dcsolve.loader.nonlinear.problem import nonlinear_problem
 
@@ -46,7 +45,7 @@ def load(
         from dcsolve.loader.program import program_problem
 
         problem = program_problem(record, relax, limits)
-    problem.sha256 = fingerprint(cast(bytes, opened.content), _files(opened, record), overrides)
+    problem.sha256 = combined(map(Hasher().digest, (opened.content, *_name_files(opened))), overrides)
     problem.name, problem.path, problem.overrides = problem.name or opened.stem, opened.path, overrides
     problem.format = opened.kind if format else None
     problem.load_seconds = time.perf_counter() - started
@@ -54,11 +53,11 @@ def load(
 
 
 def origin_of(opened: Opened, entries: Mapping[str, Any], format: str | None, relax: bool, limits: Limits) -> "Origin":
-    """A document with its entries replaced. No data file has been read yet."""
+    """Parse a document and replace its entries, without reading any data file."""
     from dcsolve.loader.origin import Origin
 
-    document, hasher = opened.record(limits), Hasher()
-    overrides = apply_overrides(document, entries, Place(opened.shown), limits)
+    document, overrides = overridden_record(opened, entries, limits)
+    hasher = Hasher()
     digest = None if isinstance(opened.content, Mapping) else hasher.digest(opened.content)
     kind = opened.kind if format else None
     return Origin(document, opened.folder, relax, limits, opened.path, opened.stem, kind, digest, overrides, hasher)
@@ -70,20 +69,23 @@ def data_files(
     """The files that a problem reads besides its own, each once. They are not opened."""
     limits = limits or Limits()
     opened = open_source(source, format, limits)
-    record = opened.record(limits) if opened.is_document else None
-    apply_overrides(record, _choice_of_objective(opened, set or {})[1], Place(opened.shown), limits)
-    return _files(opened, record)
+    if not opened.is_document:
+        return _name_files(opened)
+    from dcsolve.loader.origin import referenced_files
+
+    return referenced_files(overridden_record(opened, set or {}, limits)[0], opened.folder)
 
 
-def _choice_of_objective(opened: Opened, entries: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """An .nl file takes `objno` as if it were data, so that a result records it. Returns that, and the rest."""
-    rest = dict(entries)
-    return {"objno": rest.pop("objno")} if opened.kind == "nl" and "objno" in rest else {}, rest
+def overridden_record(opened: Opened, entries: Mapping[str, Any], limits: Limits) -> tuple[Any, dict[str, Any]]:
+    """The record with its data entries replaced, and the replacements as a result stores them.
+
+    An .nl file takes `objno`, the choice of its objective, as if it were a data entry, so that results store it too.
+    """
+    entries = dict(entries)
+    choice = {"objno": entries.pop("objno")} if opened.kind == "nl" and "objno" in entries else {}
+    record = opened.record(limits, **choice)
+    return record, choice | apply_overrides(record, entries, Place(opened.shown), limits)
 
 
-def _files(opened: Opened, record: Any) -> list[Path]:
-    if opened.is_document:
-        from dcsolve.loader.origin import referenced_files
-
-        return referenced_files(record, opened.folder)
+def _name_files(opened: Opened) -> list[Path]:
     return list(filter(None, opened.name_files())) if opened.kind == "nl" else []

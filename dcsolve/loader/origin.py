@@ -17,7 +17,7 @@ from dcsolve.loader.document import Memos, build_problem
 from dcsolve.loader.overrides import apply_overrides, replace_entries
 
 MOST_RECORDED = 10_000
-"""A result lists the entries that were replaced, but only up to this size: a path would repeat them in every result."""
+"""A result lists a replaced entry only up to this size, since a path would repeat a large one in every result."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Origin:
     stem: str | None
     format: str | None
     digest: bytes | None
-    """Of the problem's file. None for a dict, whose hash is that of `document`."""
+    """The hash of the problem's file. None for a dict, for which `document` is hashed instead."""
     overrides: dict[str, Any]
     hasher: Hasher
     unrecorded: frozenset[str] = frozenset()
@@ -38,12 +38,13 @@ class Origin:
     tables: dict[str, Any] = field(default_factory=dict)
     """What has been read from data files."""
     memos: Memos = field(default_factory=Memos.unrecorded)
-    """Of the latest build, whose steps the next may reuse."""
+    """The steps of the latest build, which the next may reuse."""
 
     def with_data(self, entries: Mapping[str, Any]) -> "Origin":
         document = replace(self.document, data=dict(self.document.data))
         for name, entry in document.data.items():
-            if isinstance(entry.value, DataFile) and entry.value.missing == "drop":  # which rows depends on the others
+            # `align_dropped_rows` changes these references, so the new document needs its own copies.
+            if isinstance(entry.value, DataFile) and entry.value.missing == "drop":
                 document.data[name] = replace(entry, value=replace(entry.value))
         large = {name: value for name, value in entries.items() if getattr(value, "size", 0) > MOST_RECORDED}
         small = {name: value for name, value in entries.items() if name not in large}
@@ -59,14 +60,14 @@ class Origin:
         return replace(origin, hasher=hasher, tables=dict(self.tables))
 
     def _files_wanted(self, document: Document, names: Collection[str]) -> set[Path]:
-        """Those that the new entries name, and those of which other rows are dropped now."""
+        """The files to read again: those that the new entries name, and those that may now lose other rows."""
         new, old = ([each.data[name].value for name in names] for each in (document, self.document))
         dropping = [value for value in old if isinstance(value, DataFile) and value.missing == "drop"]
         return {data_path(value, self.folder) for value in new + dropping if isinstance(value, DataFile)}
 
     def problem(self, started: float) -> Problem:
         """`started` is when loading began, by `time.perf_counter`."""
-        # Relaxing changes the variables after they are made, so these cannot be used twice.
+        # Relaxing changes the variables after they are made, so a later build cannot reuse them.
         memos = Memos.unrecorded() if self.relax else Memos(*map(Memo, self.memos))
         problem = build_problem(self.document, self.folder, self.relax, self.limits, self.tables, memos)
         for memo in memos:
@@ -77,7 +78,7 @@ class Origin:
         return problem
 
     def unrecorded_labels(self) -> set[str]:
-        """The variables that are labelled by a replaced array. Of a frame, a result records only the numbers."""
+        """The variables labelled by a replaced array. A result stores a frame without its column names."""
         arrays = [name for name in self.overrides if not isinstance(self.document.data[name].value, DataFile)]
         variables = self.document.variables.items()
         return {name for name, fields in variables if "labels" in fields and fields["labels"].value in arrays}

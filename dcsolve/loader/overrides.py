@@ -13,13 +13,13 @@ import numpy as np
 from dcsolve.formats.data_files.frames import is_pandas, labels_of
 from dcsolve.formats.errors import InputError, Place, did_you_mean, nearest
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import Document, Entry, is_sparse
+from dcsolve.formats.records import Document, Entry, is_sparse, map_of_parts
 
 _BOOLEAN_LIST = re.compile(r"\s*+\[(?:[\[\],\s]*+(?:true|false))++[\[\],\s]*+", re.IGNORECASE)
 
 
 def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, limits: Limits) -> dict[str, Any]:
-    """Replace entries of the record's data. Returns the overrides as strict JSON, which has the same effect."""
+    """Replace entries of the record's data. Returns the overrides as strict JSON, from which `verify` repeats them."""
     if not overrides:
         return {}
     from dcsolve.formats.document import align_dropped_rows
@@ -34,7 +34,7 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
             plain[name] = _plain(given.value)
         else:
             plain[name] = _plain(_number(value) if isinstance(value, str) else value)
-        # The entry is what the recorded value reads as, which for doubles in row-major order is known.
+        # The entry must be exactly what `verify` will read from the JSON. Row-major doubles need no second reading.
         is_as_recorded = type(value) is np.ndarray and value.dtype == float and value.flags.c_contiguous
         entry = given if is_as_recorded and value.size > 1 else _entry(name, plain[name], where, limits)
         data[name] = replace(entry, labels=labels_of(value))
@@ -43,7 +43,7 @@ def apply_overrides(record: Any, overrides: Mapping[str, Any], place: Place, lim
 
 
 def replace_entries(document: Document, arrays: Mapping[str, Any], limits: Limits) -> None:
-    """Put copies of arrays in the places of entries, as if the document had been written with them."""
+    """Replace entries by copies of arrays, with no JSON form to record."""
     for name, value in arrays.items():
         _require_entry(name, document.data, document.place)
         entry = _entry(name, value, document.place.path, limits)
@@ -71,7 +71,7 @@ def _entry(name: str, value: Any, where: str, limits: Limits) -> Entry:
 
 
 def _number(text: str) -> Any:
-    """The number that a text plainly is, else the text."""
+    """The number or boolean that the text spells, or else the text."""
     if text.lstrip().startswith(("[", "{", '"')):
         return text
     try:
@@ -82,13 +82,11 @@ def _number(text: str) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    if is_sparse(value) and len(value.shape) == 2:
-        entries = value.tocoo()
-        return _plain({"shape": value.shape, "rows": entries.row, "columns": entries.col, "values": entries.data})
+    """A value as strict JSON, with infinity as the expression `inf`."""
+    if parts := map_of_parts(value):
+        return _plain(parts)
     if is_sparse(value):
-        value = value.toarray()
-    if isinstance(value, np.ndarray | complex) and np.iscomplexobj(value):
-        return {"real": _plain(value.real), "imag": _plain(value.imag)}
+        return _plain(value.toarray())
     if hasattr(value, "__array__"):
         array = np.asanyarray(value)
         if array.dtype.kind in "biuf" and np.isfinite(array).all():

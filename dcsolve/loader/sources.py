@@ -1,5 +1,6 @@
-"""Which reader a problem needs."""
+"""Opening a problem: its format, its content, and the reader that makes a record of it."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,17 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from dcsolve.formats.copies import located
-from dcsolve.formats.errors import InputError, Place, did_you_mean, nearest
+from dcsolve.formats.errors import InputError, Place
+from dcsolve.formats.extensions import DOCUMENT_FORMATS, FORMATS, format_of, named_format
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import Document
-from dcsolve.formats.source import HDF5_MAGIC, STDIN, binary_source, display_name, extension, read_bytes
-from dcsolve.formats.standard import PROGRAM_FORMATS, read_program
+from dcsolve.formats.source import HDF5_MAGIC, STDIN, binary_source, display_name, read_bytes
+from dcsolve.formats.standard import read_program
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-
-DOCUMENT_FORMATS = ("yaml", "json", "h5")
-FORMATS = (*DOCUMENT_FORMATS, *PROGRAM_FORMATS, "nl")
-SYNONYMS = {"yml": "yaml", "hdf5": "h5", "boxqp": "in", "qubo": "sparse"}
 
 
 @dataclass
@@ -25,9 +23,11 @@ class Opened:
     """A problem that is yet to be parsed."""
 
     path: str | None
+    """None for a dict."""
     kind: str
+    """One of `FORMATS`."""
     content: bytes | Path | Mapping[str, Any]
-    """Unzipped. Only an HDF5 file stays on disk."""
+    """The unzipped bytes, the dict, or the path of an HDF5 file, which is read in place."""
 
     @property
     def shown(self) -> str:
@@ -43,7 +43,7 @@ class Opened:
 
     @property
     def folder(self) -> Path:
-        """What the paths of its data files are relative to."""
+        """The folder to which the paths of data files are relative."""
         return Path(self.shown).parent if self.is_file and not self.shown.startswith("/dev/") else Path()
 
     @property
@@ -52,7 +52,7 @@ class Opened:
         return Path(name[:-3] if name.lower().endswith(".gz") else name).stem if self.is_file else None
 
     def name_files(self) -> list[Path | None]:
-        """Those beside an AMPL file that name its rows and its variables, where they exist."""
+        """The .row and .col files beside an .nl file. None stands for one that does not exist."""
         from dcsolve.formats.ampl.nl import name_files
 
         return [Path(file) if os.path.isfile(located(file)) else None for file in name_files(self.shown)]
@@ -90,7 +90,7 @@ def open_source(source: Source, format: str | None, limits: Limits) -> Opened:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem cannot be of type {type(source).__name__}", "Give the path of a file, or a dict.")
     path = os.fsdecode(source)
-    kind = _named_format(format) if format else SYNONYMS.get(extension(path), extension(path))
+    kind = named_format(format) if format else format_of(path)
     content = binary_source(path, limits)
     if kind and kind not in FORMATS:
         raise InputError(
@@ -98,28 +98,18 @@ def open_source(source: Source, format: str | None, limits: Limits) -> Opened:
             f"Name the format with --format: {', '.join(FORMATS)}.",
             Place(path),
         )
-    if isinstance(content, bytes):
-        return Opened(path, kind or _guessed_format(content), content)
-    if kind == "h5":
-        return Opened(path, kind, content)
-    raw = read_bytes(path, limits)
-    return Opened(path, kind or _guessed_format(raw), raw)
-
-
-def _named_format(format: str) -> str:
-    word = format.lower().lstrip(".")
-    if (kind := SYNONYMS.get(word, word)) in FORMATS:
-        return kind
-    remedy = did_you_mean(nearest(word, FORMATS)) + f"The formats are {', '.join(FORMATS)}."
-    raise InputError(f"there is no format `{format}`", remedy)
+    if isinstance(content, Path):
+        if kind == "h5":
+            return Opened(path, kind, content)
+        content = read_bytes(path, limits)
+    return Opened(path, kind or _guessed_format(content), content)
 
 
 def _guessed_format(raw: bytes) -> str:
+    """For stdin, and for a file with no extension. YAML too may begin with a brace."""
     if raw.startswith(HDF5_MAGIC):
         return "h5"
     if raw[:100].lstrip().startswith(b"{"):
-        import json
-
         try:
             json.loads(raw)
         except (ValueError, RecursionError):

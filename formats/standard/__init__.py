@@ -1,12 +1,14 @@
 """Readers and writers of standard problem files."""
 
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import QuadraticProgram
 
-# Each reader is a function of (text, path, limits), named here by its module and its own name.
+if TYPE_CHECKING:  # `--help` lists the formats, and must not import NumPy
+    from dcsolve.formats.records import QuadraticProgram
+
+# For each format, the module and the name of its reader: a function of (text, path, limits).
 _READERS = {
     "mps": ("mps", "read_mps"),
     "qps": ("mps", "read_mps"),
@@ -19,12 +21,10 @@ _READERS = {
 PROGRAM_FORMATS = tuple(_READERS)
 
 
-def read_program(raw: bytes, path: str, kind: str, limits: Limits) -> QuadraticProgram:
+def read_program(raw: bytes, path: str, kind: str, limits: Limits) -> "QuadraticProgram":
     """Read the unzipped content of a file of one of the `PROGRAM_FORMATS`. `path` only names it in errors."""
     from dcsolve.formats.standard.text import text_of
 
-    if kind not in _READERS:
-        raise InputError(f"`{kind}` is not a standard format", f"Use one of {', '.join(_READERS)}.", Place(path))
     module, function = _READERS[kind]
     reader = getattr(import_module(f"{__name__}.{module}"), function)
     return reader(text_of(raw, path), path, limits)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, scatter
-from dcsolve.algebra.sparse import Pattern, Sparse
-from dcsolve.algebra.summation import gathered
-from dcsolve.checker.functions.quadratic import QuadForm, QuadraticForms, SumSquares
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.checker.functions.quadratic import QuadraticForms, SumSquares
 from dcsolve.checker.graph import Call, Variable
 from dcsolve.formats.ampl.records import Functions, NonlinearProgram
 from dcsolve.formats.errors import InputError, Place
@@ -15,11 +14,11 @@ from dcsolve.language.functions import kinked
 from dcsolve.loader.nonlinear.calls import Sums, plan
 from dcsolve.loader.nonlinear.operators import operator_named
 from dcsolve.loader.nonlinear.rows import Numbering, Rows, Slots, groups, keys_of
-from dcsolve.loader.program import DENSE_SHARE
+from dcsolve.loader.quadratics import dense_form, is_dense, merged_products
 
 _REDUCTIONS = {"min": kinked.smallest, "max": kinked.largest}
 SITE = "model"
-"""The row of every atom's site, since one atom serves many rows. Its offset is the line of its first call."""
+"""One atom serves many rows, so every `Site` has this name for its row. Its offset is the line of the first call."""
 
 
 class Translator:
@@ -43,7 +42,7 @@ class Translator:
         return self._resolve(planned.functions, objective_first)[0]
 
     def _resolve(self, sums: Sums, objective_first: bool = False) -> tuple[Rows, Indices]:
-        """The sums as rows, and a line of each, or 0."""
+        """The sums as affine rows, and the line of each in the file, or 0 where that is not known."""
         lines, none = np.zeros(sums.size, np.intp), np.zeros(0, np.intp)
         if sums.lines:
             rows, numbers = map(np.concatenate, zip(*sums.lines, strict=True))
@@ -66,14 +65,16 @@ class Translator:
         return np.arange(self.free_slot - count, self.free_slot)
 
     def _quadratics(self, sums: Sums, lines: Indices, objective_first: bool) -> list[tuple[Indices, Indices, Floats]]:
-        """The products of variables as weighted slots: squares where a row has nothing else, or else its whole form."""
+        """The products of variables as linear entries (row, slot, weight).
+
+        A row with nothing but squares gets a slot for each square, so that it is seen to be separable. Any other row
+        gets one slot for its whole quadratic form.
+        """
         if not sums.products:
             return []
         rows, first, second, values = map(np.concatenate, zip(*sums.products, strict=True))
         n = self.variables
-        pairs, numbers = np.unique(np.minimum(first, second) * n + np.maximum(first, second), return_inverse=True)
-        merged = gathered(rows, numbers, values, (sums.size, len(pairs))).pruned()
-        forms = Sparse(Pattern(merged.rows, pairs[merged.columns], (sums.size, n * n)), merged.values)
+        forms = merged_products(rows, first, second, values, sums.size, n)
         self._require_finite(Rows(forms, np.zeros(sums.size)), lines, "the coefficients of this expression overflow")
         i, j = np.divmod(forms.columns, n)
         mixed = np.unique(forms.rows[i != j])
@@ -84,21 +85,19 @@ class Translator:
             operands = Rows(Sparse.selection(squared, self.numbering.width), np.zeros(len(squared)))
             self._call("square", 1, operands, squares, lines[forms.rows[plain][some]])
         own = forms.rows == 0
-        dense = int(objective_first and 0 in mixed[:1] and own.sum() + (i != j)[own].sum() > DENSE_SHARE * n * n)
+        dense = int(objective_first and 0 in mixed[:1] and is_dense(i[own], j[own], n))
         if dense:
             self._dense_form(i[own], j[own], forms.values[own], wholes[:1], lines[:1])
-        if len(thin := mixed[dense:]):
-            self._forms(Rows(forms.take_rows(thin), np.zeros(len(thin))), wholes[dense:], lines[thin])
+        if len(sparse := mixed[dense:]):
+            self._sparse_forms(Rows(forms.take_rows(sparse), np.zeros(len(sparse))), wholes[dense:], lines[sparse])
         return [(forms.rows[plain], squares[which], forms.values[plain]), (mixed, wholes, np.ones(len(mixed)))]
 
     def _dense_form(self, i: Indices, j: Indices, values: Floats, slots: Indices, lines: Indices) -> None:
-        half = np.zeros((self.variables, self.variables))
-        half[i, j] = 0.5 * values
         self._locate("a quadratic", lines)
         x = affine.of_node(self.numbering.nodes[0])
-        self.slots.fill(slots, self.numbering.rows(call(QuadForm(half + half.T), [x], (1,))))
+        self.slots.fill(slots, self.numbering.rows(call(dense_form(i, j, values, self.variables), [x], (1,))))
 
-    def _forms(self, forms: Rows, slots: Indices, lines: Indices) -> None:
+    def _sparse_forms(self, forms: Rows, slots: Indices, lines: Indices) -> None:
         """Column `i * n + j` of a form holds the coefficient of variable i times variable j."""
         sources = self.slots.first_with("quadratic", keys_of(forms, 1), slots)
         if len(new := np.flatnonzero(sources == slots)):
@@ -117,6 +116,8 @@ class Translator:
         self.builder.locate(SITE, line, f"{what} {'in' if len(lines) == 1 else 'from'} line {line}")
 
     def _call(self, operator: str, arity: int, operands: Rows, slots: Indices, lines: Indices) -> None:
+        """Fill a slot for each call. One that repeats an earlier call shares its value."""
+
         def of_calls(rows: Rows, calls: Indices) -> Rows:
             return rows.take((calls[:, None] * arity + np.arange(arity)).ravel())
 
@@ -150,11 +151,15 @@ class Translator:
         return False
 
     def _kinds(self, operator: str, arity: int, operands: Rows) -> Indices:
-        """A label for each call. The functions see structure only where all entries of their arguments have it."""
+        """A label for each call. Calls with different labels become different atoms.
+
+        The language recognises structure, such as a constant factor or a norm, only if all entries of an atom have it.
+        """
         matrix, count = operands.matrix, len(operands.offset) // arity
         terms, calls = matrix.pattern.counts.reshape(count, arity), matrix.rows // arity
         owners = self.numbering.owners[matrix.columns]
-        # The one node of which each operand reads at most one entry: such atoms are separable.
+        # A call is separable if its operands read one node, and at most one entry each. `lone` is that node,
+        # or -1 for a call of constants, or -2 for any other.
         lone = np.full(count, -1)
         lone[calls] = owners
         lone[calls[lone[calls] != owners]] = -2
@@ -172,7 +177,7 @@ class Translator:
         return np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
 
     def _squares_added(self, rows: Rows, owners: Indices) -> Indices:
-        """How many squares each row is the sum of, so that its root is a norm; else 0."""
+        """For a row that is a sum of squares, whose root is therefore a norm, the number of squares. Else 0."""
         numbers, which = np.unique(owners, return_inverse=True)
         nodes = [self.numbering.nodes[number] for number in numbers]
         is_square = np.array([isinstance(n, Call) and isinstance(n.function, SumSquares) for n in nodes], bool)

@@ -15,7 +15,7 @@ from dcsolve.loader.nonlinear.trees import Tree, tree_of
 
 @dataclass
 class Sums:
-    """Rows that grow by parts. Repeated entries add up."""
+    """Sums whose terms are appended in batches. Repeated entries add up."""
 
     size: int = 0
     constants: list[tuple[Indices, Floats]] = field(default_factory=list)
@@ -39,7 +39,7 @@ class Calls:
 
 @dataclass
 class Plan:
-    """Calls, each of which reads only the slots of those before, then the functions."""
+    """The calls, ordered so that each reads only the slots of earlier ones, and then the functions."""
 
     calls: list[Calls]
     functions: Sums
@@ -64,7 +64,10 @@ class _Planner:
         self.calls: dict[tuple[int, str, int], Calls] = {}
 
     def add(self, root: Tree, functions: Sums, block: Block) -> None:
-        """Weights are handed down, so that each leaf is visited once. So is the variable that multiplies a subtree."""
+        """Add a block's summands to the functions, visiting each node once.
+
+        A pending subtree is added to `rows` of `sums`, times `weights`, and times the variable `factor` if it has one.
+        """
         count = len(block.rows)
         ones = np.ones(count)
         pending: list[tuple[Tree, Sums, Indices, Floats, Indices | None]]

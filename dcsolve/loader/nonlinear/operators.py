@@ -17,36 +17,41 @@ from dcsolve.language.builder import call
 from dcsolve.language.functions import FUNCTIONS, kinked, smooth
 from dcsolve.language.patterns import ratios
 
-MEETING = 16 * EPSILON
-"""Branches meet if they differ by this share of their terms."""
+CONTINUITY_TOLERANCE = 16 * EPSILON
+"""An if-then-else is continuous if, where it switches, its branches differ by at most this share of their terms."""
 
 
 def signed_power(x: Value, p: Value) -> Value:
     if isinstance(p, Formula) or (p < 1).any():
         raise InputError("`signpow` needs a constant exponent of at least 1", "Raise both sides to a power.")
-    plain, bent = np.flatnonzero(p == 1), np.flatnonzero(p > 1)
-    powers = call(SignedPower(len(bent), p[bent]), [affine.take(x, bent)], bent.shape)
-    return affine.interleave([(plain, affine.take(x, plain)), (bent, powers)], x.shape)
+    plain, curved = np.flatnonzero(p == 1), np.flatnonzero(p > 1)
+    powers = call(SignedPower(len(curved), p[curved]), [affine.take(x, curved)], curved.shape)
+    return affine.interleave([(plain, affine.take(x, plain)), (curved, powers)], x.shape)
 
 
 def choose(margin: Value, first: Value, second: Value) -> Value:
-    """`first` where the margin is at least 0, else `second`. Branches that differ by a multiple of it make a kink."""
+    """`first` where the margin is at least 0, else `second`.
+
+    If the branches differ by a multiple of the margin, this is continuous, and is written with `pos` so that it can be
+    certified. Otherwise it jumps, and each branch is multiplied by a step function.
+    """
     difference = affine.subtract(first, second)
-    below, above = _other_tiers(difference, margin)
-    shares, heights = _as_line(affine.subtract(difference, affine.add(below, above)), margin)
-    # Decimal prices meet only to the rounding of the branches' terms, where the margin is 0.
+    below, above = _nested_kinks(difference, margin)
+    slopes, heights = _as_line(affine.subtract(difference, affine.add(below, above)), margin)
+    # With decimal coefficients the branches meet only to rounding. Estimate their terms' size where the margin is 0.
     (level, rate), *branches = map(_magnitudes, (margin, first, second))
-    reach = np.divide(level, rate, out=np.zeros(len(rate)), where=rate > 0)
-    is_kink = np.abs(heights) <= MEETING * sum(constants + reach * slopes for constants, slopes in branches)
+    breakpoints = np.divide(level, rate, out=np.zeros(len(rate)), where=rate > 0)
+    sizes = sum(constants + breakpoints * weights for constants, weights in branches)
+    is_kink = np.abs(heights) <= CONTINUITY_TOLERANCE * sizes
     kinks, jumps = np.flatnonzero(is_kink), np.flatnonzero(~is_kink)
-    rises = affine.add(affine.scale(shares[kinks], kinked.pos(affine.take(margin, kinks))), affine.take(above, kinks))
+    rises = affine.add(affine.scale(slopes[kinks], kinked.pos(affine.take(margin, kinks))), affine.take(above, kinks))
     margin = affine.take(margin, jumps)
-    gates = (
+    steps = (
         call(Step(len(jumps), 1.0), [margin], jumps.shape),
         call(Step(len(jumps), 0.0), [affine.negative(margin)], jumps.shape),
     )
-    gated = (products.multiply(gate, affine.take(x, jumps)) for gate, x in zip(gates, (first, second), strict=True))
-    parts = [(kinks, affine.add(affine.take(second, kinks), rises)), (jumps, affine.add(*gated))]
+    terms = (products.multiply(step, affine.take(x, jumps)) for step, x in zip(steps, (first, second), strict=True))
+    parts = [(kinks, affine.add(affine.take(second, kinks), rises)), (jumps, affine.add(*terms))]
     return affine.interleave(parts, first.shape)
 
 
@@ -60,7 +65,7 @@ def _as_line(x: Value, margin: Value) -> tuple[Floats, Floats]:
 
 
 def _magnitudes(x: Value) -> tuple[Floats, Floats]:
-    """Of each entry's constant, and of its coefficients in all."""
+    """For each entry, the absolute value of its constant, and the sum of those of its coefficients."""
     if not isinstance(x, Formula):
         return np.abs(x), np.zeros(x.size)
     terms = coefficients(x.node, np.arange(x.size)).values()
@@ -68,8 +73,11 @@ def _magnitudes(x: Value) -> tuple[Floats, Floats]:
     return np.abs(constant_terms(x.node)), totals
 
 
-def _other_tiers(difference: Value, margin: Value) -> list[Value]:
-    """The hinges in a difference that begin at a negative margin, and at a positive one, as in a tariff of tiers."""
+def _nested_kinks(difference: Value, margin: Value) -> list[Value]:
+    """The kinks that a nested if-then-else leaves in the difference of the branches, as in a price with several tiers.
+
+    Returns the sum of those that lie at a negative margin, and of those at a positive one. Both vanish near margin 0.
+    """
     tiers: list[Value] = [np.zeros(difference.size)] * 2
     if not isinstance(difference, Formula):
         return tiers
@@ -79,8 +87,8 @@ def _other_tiers(difference: Value, margin: Value) -> list[Value]:
         pieces = affine.of_node(node.arguments[0])
         gaps = affine.subtract(affine.take(pieces, 2 * columns), affine.take(pieces, 2 * columns + 1))
         slopes, heights = _as_line(gaps, affine.take(margin, rows))
-        leading = affine.take(pieces, 2 * columns + (heights < 0))  # where the margin is 0
-        hinges = affine.subtract(affine.take(affine.of_node(node), columns), leading)
+        active = affine.take(pieces, 2 * columns + (heights < 0))  # the larger piece where the margin is 0
+        hinges = affine.subtract(affine.take(affine.of_node(node), columns), active)
         for side, is_there in enumerate((heights * slopes > 0, heights * slopes < 0)):
             if len(own := np.flatnonzero(is_there)):
                 terms = affine.scale(weights[own], affine.take(hinges, own))
@@ -97,5 +105,5 @@ _OWN: dict[str, Callable[..., Value]] = {
 
 
 def operator_named(name: str) -> Callable[..., Value]:
-    """A function of a vector for each operand."""
+    """The operator as a function that takes one vector for each operand."""
     return _OWN.get(name) or FUNCTIONS[name].call

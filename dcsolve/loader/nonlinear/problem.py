@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
+from dcsolve.algebra.arrays import Floats, Indices, scatter
 from dcsolve.checker.graph import Variable
 from dcsolve.checker.statement import Rows, Statement
 from dcsolve.expression import lowering
@@ -19,21 +19,29 @@ from dcsolve.language.affine import Value
 from dcsolve.language.builder import Builder
 from dcsolve.language.functions.kinked import maximum, minimum
 from dcsolve.loader.nonlinear.atoms import SITE, Translator
-from dcsolve.loader.program import ROWS, column_variable, finite_sides, side_names
+from dcsolve.loader.program import ROWS, Sides, column_variable, finite_sides, row_names
 from dcsolve.loader.sets import set_rows
+
+
+@dataclass(frozen=True)
+class Complements:
+    """The complementarity conditions: each row, its variable, and that variable's bounds."""
+
+    rows: Indices
+    columns: Indices
+    lower: Floats
+    """Like `upper`, infinite where the condition does not name the bound."""
+    upper: Floats
 
 
 @dataclass(eq=False, kw_only=True)
 class NonlinearProblem(Problem):
-    """A problem that can answer in the terms of its file."""
+    """A problem that can give a result's point and multipliers in the file's order, as a .sol file needs them."""
 
     header: Options
-    sides: Indices
-    """For each entry of the first constraint, its row in the file."""
-    signs: Floats
-    """And whether it grows with that row (1) or falls (-1)."""
-    complements: tuple[Indices, Indices, Floats, Floats]
-    """Rows, their variables, and the lower and upper bounds that take part."""
+    sides: Sides
+    """The entries of the first constraint."""
+    complements: Complements
 
     def point(self, variables: Mapping[str, Any]) -> Floats:
         """A result's variables, in the file's order."""
@@ -42,13 +50,13 @@ class NonlinearProblem(Problem):
 
     def duals(self, multipliers: Mapping[str, Any], point: Floats) -> Floats:
         """AMPL's duals: how fast the objective, in its own sense, grows with each row's right-hand side."""
-        names = self.constraints[0].names if len(self.sides) else None
+        sides, pairs = self.sides, self.complements
+        names = self.constraints[0].names if len(sides.rows) else None
         listed = [np.array(multipliers[name], float).ravel() for name in dict.fromkeys(names or [])]
-        count = max(self.header.rows, self.sides.max(initial=-1) + 1)  # crossed bounds add rows
-        slopes = scatter(self.sides, self.signs * np.concatenate([np.zeros(0), *listed]), count)
-        rows, columns, lower, upper = self.complements
-        # At a bound, the multiplier of a complementarity condition is the variable's.
-        slopes[rows[(point[columns] <= lower) | (point[columns] >= upper)]] = 0
+        count = max(self.header.rows, sides.rows.max(initial=-1) + 1)  # crossed bounds add rows
+        slopes = scatter(sides.rows, sides.signs * np.concatenate([np.zeros(0), *listed]), count)
+        # Where its variable is at a bound, the multiplier of a condition belongs to the bound and not to the row.
+        slopes[pairs.rows[(point[pairs.columns] <= pairs.lower) | (point[pairs.columns] >= pairs.upper)]] = 0
         return (slopes if self.maximize else -slopes)[: self.header.rows] + 0.0
 
     def bound_duals(self, multipliers: Mapping[str, Any]) -> tuple[dict[int, float], dict[int, float]]:
@@ -74,42 +82,38 @@ def _problem(program: NonlinearProgram, variable: Variable, builder: Builder) ->
     functions = translator.rows(program.functions, objective_first=True)
     objective = translator.numbering.value(functions.take(np.zeros(1, np.intp)), ())
 
-    complements = _complements(program)
-    sides, signs, levels, equality = _sides(program)
-    bodies = translator.numbering.value(functions.take(sides + 1), sides.shape)
+    sides, complements = _sides(program), _complements(program)
+    bodies = translator.numbering.value(functions.take(sides.rows + 1), sides.rows.shape)
     builder.locate(SITE, 0, "complementarity")
-    entries = _complemented(affine.scale(signs, affine.subtract(bodies, levels)), sides, variable, complements)
-    names = side_names(program, sides)
-    constraints = [Rows(ROWS, affine.as_formula(entries), equality, "the rows", names)] if names else []
+    entries = _complemented(sides.residuals(bodies), sides.rows, variable, complements)
+    names = row_names(program, sides.rows)
+    constraints = [Rows(ROWS, affine.as_formula(entries), sides.equality, "the rows", names)] if names else []
     goal = affine.as_formula(objective) if program.has_objective else None
     sets, nonzero_limits = set_rows(program.sets, variable, names, builder)
     statement = Statement([variable], goal, program.maximize, constraints + sets, nonzero_limits)
     problem = lowering.lower(statement, builder.limits)
     problem.name, problem.objective_text = program.name, "the objective"
-    return NonlinearProblem(**vars(problem), header=program.options, sides=sides, signs=signs, complements=complements)
+    return NonlinearProblem(**vars(problem), header=program.options, sides=sides, complements=complements)
 
 
-def _sides(program: NonlinearProgram) -> tuple[Indices, Floats, Floats, Mask]:
+def _sides(program: NonlinearProgram) -> Sides:
     """The finite sides, where a complementarity condition counts as an equality with 0."""
     lower, upper = program.row_lower.copy(), program.row_upper.copy()
     lower[program.complements[0]] = upper[program.complements[0]] = 0
     return finite_sides(lower, upper)
 
 
-def _complements(program: NonlinearProgram) -> tuple[Indices, Indices, Floats, Floats]:
+def _complements(program: NonlinearProgram) -> Complements:
     rows, columns = program.complements
     lower = np.where(program.row_upper[rows] > 0, program.lower[columns], -np.inf)
     upper = np.where(program.row_lower[rows] < 0, program.upper[columns], np.inf)
-    return rows, columns, lower, upper
+    return Complements(rows, columns, lower, upper)
 
 
-def _complemented(
-    entries: Value, sides: Indices, variable: Variable, complements: tuple[Indices, Indices, Floats, Floats]
-) -> Value:
-    """Each row F that complements x becomes `minimum(x - lower, maximum(x - upper, F))`, less the infinite bounds."""
-    rows, columns, lower, upper = complements
-    x = affine.of_node(variable)
-    for bounds, combine in ((upper, maximum), (lower, minimum)):
+def _complemented(entries: Value, sides: Indices, variable: Variable, complements: Complements) -> Value:
+    """Each row F that complements x becomes `minimum(x - lower, maximum(x - upper, F))`, without infinite bounds."""
+    x, rows, columns = affine.of_node(variable), complements.rows, complements.columns
+    for bounds, combine in ((complements.upper, maximum), (complements.lower, minimum)):
         if len(own := np.flatnonzero(np.isfinite(bounds))):
             places = sides.searchsorted(rows[own])
             others = np.setdiff1d(np.arange(len(sides)), places)

@@ -29,7 +29,7 @@ class Rows:
 
 
 def put(array: np.ndarray, places: Indices, values: np.ndarray) -> np.ndarray:
-    """The array with these values in these places. It doubles when they lie beyond its end."""
+    """The array with these values in these places. If they lie beyond its end, its length is at least doubled."""
     if (needed := int(places.max(initial=-1)) + 1) > len(array):
         array = np.concatenate([array, np.zeros(needed, array.dtype)])
     array[places] = values
@@ -71,7 +71,7 @@ class Numbering:
 
 
 def groups(labels: Indices) -> list[Indices]:
-    """The places of each label, in order."""
+    """For each distinct label, in ascending order, the positions that have it."""
     order = labels.argsort(kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
 
@@ -102,7 +102,7 @@ class Slots:
         self._offsets = put(self._offsets, slots, offsets)
 
     def first_with(self, kind: Hashable, keys: list[bytes], slots: Indices) -> Indices:
-        """For each slot, the first that was ever given with its kind and key."""
+        """For each slot, the earliest slot with the same kind and key, which may be itself."""
         known = self._known.setdefault(kind, {})
         return np.array(list(map(known.setdefault, keys, slots.tolist())), np.intp)
 

@@ -21,7 +21,7 @@ _OF_NUMBERS: dict[str, Callable[..., Any]] = {
     "divide": np.divide,
 }
 _NAMED_POWERS = {2.0: "square", 0.5: "sqrt"}
-_LIMITED = {"divide": 1, **dict.fromkeys(["power", "sqrt", "log", "log10", "asin", "acos", "atanh", "acosh"], 0)}
+_HAS_DOMAIN = {"divide": 1, **dict.fromkeys(["power", "sqrt", "log", "log10", "asin", "acos", "atanh", "acosh"], 0)}
 """The operators with a domain, and the operand that must lie in it."""
 
 
@@ -37,6 +37,7 @@ class Tree:
     """The coefficient and the variable, if the subtree is just their product."""
     is_affine: bool = False
     depth: int = 0
+    """The longest chain of nested calls in it."""
 
 
 def tree_of(block: Block, path: str) -> Tree:
@@ -69,8 +70,8 @@ def _joined(node: Node, operands: list[Tree], lines: Indices, path: str) -> Tree
         return values
 
     operator, first, last = node.operator, operands[0], operands[-1]
-    if (spelled := _Speller(lines, path).spelled(operator, operands)) is not None:
-        return spelled
+    if (rewritten := _Rewriter(lines, path).rewritten(operator, operands)) is not None:
+        return rewritten
     if all(operand.constant is not None for operand in operands):
         compute = _OF_NUMBERS.get(operator) or operator_named(operator)
         return _number(finite(np.asarray(compute(*(operand.constant for operand in operands)))))
@@ -104,7 +105,7 @@ def _scaled(factors: Floats, tree: Tree) -> Tree:
 
 
 @dataclass
-class _Speller:
+class _Rewriter:
     """Writes conditions, if-then-else and piecewise-linear terms with the other operators and `choose`."""
 
     lines: Indices
@@ -114,7 +115,7 @@ class _Speller:
         trees = [one if isinstance(one, Tree) else _number(np.full(len(self.lines), one)) for one in operands]
         return _joined(Node(operator, len(trees)), trees, self.lines, self.path)
 
-    def spelled(self, operator: str, operands: list[Tree]) -> Tree | None:
+    def rewritten(self, operator: str, operands: list[Tree]) -> Tree | None:
         apply = self.apply
         match operator:
             case ">=" | "<":
@@ -140,6 +141,7 @@ class _Speller:
         return self.apply("choose", margin, float(holds_from_zero), float(not holds_from_zero))
 
     def _chosen(self, condition: Tree, *branches: Tree) -> Tree:
+        """If-then-else. A plain comparison gives its own margin, so that `choose` can find a kink."""
         margin, outcomes = self.apply("sum", condition, -0.5), [one.constant for one in condition.operands[1:]]
         if condition.operator == "choose" and all(one is not None for one in outcomes):
             if np.all(outcomes[0] == 1) and np.all(outcomes[1] == 0):
@@ -160,7 +162,7 @@ class _Speller:
             if missing := [one for one in tree.operands if id(one) not in done]:
                 pending += missing
                 continue
-            operands, at = [done[id(one)] for one in pending.pop().operands], _LIMITED.get(tree.operator)
+            operands, at = [done[id(one)] for one in pending.pop().operands], _HAS_DOMAIN.get(tree.operator)
             if at is not None and operands[at].constant is None:
                 sides = operands[at], 2.0 if tree.operator == "acosh" else 0.5
                 operands[at] = self.apply("choose", margin, *(sides[::-1] if side else sides))
@@ -169,7 +171,7 @@ class _Speller:
         return done[id(branch)]
 
     def _piecewise(self, slopes: list[Tree], breakpoints: list[Tree], x: Tree) -> Tree:
-        """It is 0 at 0."""
+        """AMPL's piecewise-linear term, which is 0 at x = 0, as a sum of hinges."""
         apply, terms = self.apply, [self.apply("multiply", slopes[0], x)]
         for before, after, point in zip(slopes, slopes[1:], breakpoints, strict=False):
             hinge = apply("subtract", apply("less", x, point), apply("less", 0.0, point))

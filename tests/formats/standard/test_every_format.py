@@ -92,7 +92,6 @@ def test_a_lost_or_repeated_line_is_noticed_where_lines_are_counted(kind):
         ("2 2\n1 2 3\n2 1 3\n", "sparse", "both orders"),
         ("2 1\n0 1 3\n", "maxcut", "from 1 to 2"),
         ("2 1\n1 2 1e308\n", "sparse", "overflow"),
-        ("2 1\n1 2 3\n", "gms", "not a standard format"),
     ],
 )
 def test_refusals(text, kind, cause):
