@@ -9,7 +9,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.expression.graph import Variable
 from dcsolve.expression.problem import Problem
-from dcsolve.formats.document import VARIABLE_FLAGS
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document, Entry, QuadraticProgram
@@ -40,7 +39,7 @@ def self_contained(document: Document, problem: Problem, folder: Path, limits: L
         if variable.labels:
             fields["labels"] = Entry(variable.labels, document.place)
         if problem.relaxed and fields.keys() & {"binary", "integer"}:
-            for key in VARIABLE_FLAGS:
+            for key in ("binary", "integer", "semicontinuous"):
                 fields.pop(key, None)
             fields |= {key: Entry(value, document.place) for key, value in _domain(variable).items()}
     return replace(document, data=data, variables=variables)
@@ -121,7 +120,7 @@ class _RowWriter:
     def _linear(self, suffix: str, columns: Indices, values: Floats) -> list[str]:
         if len(values) <= MOST_WRITTEN_TERMS:
             return [_term(v, f"x[{j}]") for j, v in zip(columns.tolist(), values.tolist(), strict=True)]
-        if 2 * len(values) >= self.size:
+        if 2 * len(values) >= self.size:  # no longer than the values with their indices
             self.data[f"a{suffix}"] = np.bincount(columns, values, self.size)
             return [f"a{suffix} @ x"]
         self.data[f"a{suffix}"], self.data[f"j{suffix}"] = values, columns * 1.0
@@ -139,7 +138,7 @@ class _RowWriter:
 
 
 def _by_row(entries: tuple[np.ndarray, ...], count: int) -> list[tuple[Any, ...]]:
-    """The other parts of the entries, for each of `count` rows."""
+    """Split entries (row, ...) by their row. Each of the `count` rows gets a tuple of the remaining arrays."""
     order = entries[0].argsort(kind="stable")
     cuts = entries[0][order].searchsorted(np.arange(1, count))
     return list(zip(*(np.split(part[order], cuts) for part in entries[1:]), strict=True))

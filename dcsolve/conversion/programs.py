@@ -20,7 +20,7 @@ from dcsolve.loader.domains import as_declared
 from dcsolve.points import names_in, names_of_entries
 from dcsolve.tape.affine import INPUTS, Term
 from dcsolve.tape.evaluation import evaluate
-from dcsolve.tape.tape import Stage, record
+from dcsolve.tape.tape import Stage, Tape, record
 
 Products = tuple[Indices, Indices, Indices, Floats]
 """Entries (k, i, j, v), each of which adds `v * x[i] * x[j]` to function k."""
@@ -39,20 +39,9 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
     least, most, semicontinuous = map(np.concatenate, zip(*map(as_declared, variables), strict=True))
     objective = problem.objective or Expression((), {}, np.zeros(1))
     tape = record(variables, [objective, *(constraint.expression for constraint in constraints)])
-    for stage in tape.stages:
-        if not (stage.operation.as_quadratic() and stage.argument.reads_only_inputs):
-            cause = (
-                f"only quadratic problems can be converted this way, and `{stage.sites[0][0].text}` is not quadratic"
-            )
-            raise InputError(cause, "Solve the file as it is.", place)
+    products = _products(tape, place, limits)
     origin = evaluate(tape, np.zeros(tape.inputs))
     slopes, upper = sparse(origin.jacobian), 0.0 - origin.values[1:]
-    none = np.zeros(0, np.intp)
-    products = [(none, none, none, np.zeros(0))]
-    for term in tape.output.terms:
-        if term.source != INPUTS:
-            products.append(_multiplied_out(term, tape.stages[term.source], tape.inputs, limits))
-    k, i, j, v = map(np.concatenate, zip(*products, strict=True))
     equality = np.concatenate([np.zeros(0, bool), *(constraint.equality for constraint in constraints)])
     starts = [np.full(variable.size, np.nan) if variable.start is None else variable.start for variable in variables]
     return QuadraticProgram(
@@ -61,7 +50,7 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
         problem.maximize,
         constant=float(origin.values[0]),
         linear=(slopes.rows, slopes.columns, slopes.values),
-        quadratic=(k, i, j, v),
+        quadratic=products,
         row_lower=np.where(equality, upper, -np.inf),
         row_upper=upper,
         lower=least,
@@ -77,7 +66,7 @@ def quadratic_program(problem: Problem, place: Place, limits: Limits) -> Quadrat
 
 
 def _without_choices(statement: Statement) -> Statement:
-    """With no rows for sets, and the body in place of each implication."""
+    """The statement without its special ordered sets, and with each `implies(b, ROW)` as a plain ROW."""
     kept = [rows for rows in statement.constraints if not rows.limits_nonzeros]
     bodies = [
         replace(rows, formula=rows.implication[1], implication=None) if rows.implication else rows for rows in kept
@@ -103,7 +92,7 @@ def _indicators(statement: Statement, place: Place) -> dict[int, tuple[int, bool
         if rows.implication:
             terms = coefficients(rows.implication[0].node, np.arange(rows.formula.size))
             if sum(len(entries) for entries, _, _ in terms.values()) < rows.formula.size:
-                cause = f"a standard file cannot hold `{rows.name}`, whose switch is in part a number"
+                cause = f"a standard file cannot hold `{rows.name}`, since some entries of its switch are constants"
                 raise InputError(cause, "Write those entries as plain rows.", place)
             for variable, span in statement.spans.items():
                 for entry, column, weight in zip(*terms.get(variable, ((), (), ())), strict=True):
@@ -113,6 +102,7 @@ def _indicators(statement: Statement, place: Place) -> dict[int, tuple[int, bool
 
 
 def _lost_parts(problem: Problem) -> list[str]:
+    """What a standard file has no place for."""
     lost = [f"`{name}` under `define`" for name in problem.defined]
     lost += [f"the setting `{name}` under `options`" for name in problem.options]
     for variable in problem.variables:
@@ -141,6 +131,21 @@ def _row_names(problem: Problem) -> list[str]:
     ]
 
 
+def _products(tape: Tape, place: Place, limits: Limits) -> Products:
+    for stage in tape.stages:
+        if not (stage.operation.as_quadratic() and stage.argument.reads_only_inputs):
+            call = stage.sites[0][0].text
+            cause = f"only quadratic problems can be converted this way, and `{call}` is not quadratic"
+            raise InputError(cause, "Solve the file as it is.", place)
+    none = np.zeros(0, np.intp)
+    products = [(none, none, none, np.zeros(0))]
+    for term in tape.output.terms:
+        if term.source != INPUTS:
+            products.append(_multiplied_out(term, tape.stages[term.source], tape.inputs, limits))
+    k, i, j, v = map(np.concatenate, zip(*products, strict=True))
+    return k, i, j, v
+
+
 def _multiplied_out(term: Term, stage: Stage, size: int, limits: Limits) -> Products:
     """The quadratic part of the term. With arguments `B @ x + b`, each form Q becomes `B.T @ Q @ B`."""
     form = stage.operation.as_quadratic()
@@ -160,7 +165,7 @@ def _multiplied_out(term: Term, stage: Stage, size: int, limits: Limits) -> Prod
 
 
 def _substituted(products: Products, arguments: Sparse, limits: Limits) -> Products:
-    """The products with the second factor, an argument, replaced by its combination of variables."""
+    """The products, with each second factor j replaced by row j of `arguments`, a combination of variables."""
     from scipy.sparse import coo_array
 
     k, i, j, v = products

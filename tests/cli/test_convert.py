@@ -120,6 +120,23 @@ def test_general_integers_stay_unless_relaxed(run):
     assert "upper: 5" in relaxed and "integer" not in relaxed
 
 
+def test_relaxing_keeps_a_matrix_symmetric(run):
+    """A symmetric X is nearest to the target with 1/2 on both sides of the diagonal."""
+    variable = "{shape: [2, 2], symmetric: true, binary: true, upper: [[1, 1], [1, 0]]}"
+    text = f"variables: {{X: {variable}}}\nminimize: sum_squares(X - [[0, 1], [0, 0]])"
+    relaxed = run("convert", "-", "-", "--relax", stdin=text).out
+    assert run("solve", "-", stdin=relaxed).json["objective"] == pytest.approx(0.5)
+
+
+def test_one_of_several_objectives_can_be_converted(run):
+    """The objectives are x and -7 x."""
+    header = "g3 1 1 0\n1 0 2 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 2\n0 0\n0 0 0 0 0\n"
+    Path("m.nl").write_text(header + "O0 0\nn0\nO1 0\nn0\nb\n3\nG0 1\n0 1\nG1 1\n0 -7\n")
+    assert run("convert", "m.nl", "m.mps").refuses("--set objno=N")
+    assert run("convert", "m.nl", "m.mps", "--set", "objno=2").code == 0
+    assert values("m.mps", [2]).tolist() == [-14]
+
+
 def test_sets_indicators_and_semicontinuous_columns_survive_a_round_trip(run):
     Path("p.lp").write_text(
         "Minimize\n a + b + c + on\nSubject To\n shut: on = 0 -> a + b <= 2\n plain: a + c >= 1\n"
