@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, scatter
+from dcsolve.algebra.interruption import must_stop
 from dcsolve.algebra.sparse import Pattern, Sparse
 
 Matrix = Floats | Sparse
@@ -15,6 +16,8 @@ Block = tuple[int, int, Matrix]
 
 CHUNK = 1 << 14
 SPARSE_CHUNKS = 8
+GRAM_ENTRIES, GRAM_ROWS = 1 << 17, 512
+"""A Gram matrix is summed over runs of rows that have at least this many entries and rows."""
 
 
 def dense(matrix: Matrix) -> Floats:
@@ -201,3 +204,17 @@ def congruence(outer: Matrix, inner: Matrix) -> Matrix:
     if isinstance(outer, Sparse) and outer.is_identity:
         return inner
     return outer.T @ (inner @ outer)
+
+
+def dense_gram(matrix: Floats, weights: Floats) -> Floats | None:
+    """`matrix.T @ diag(weights) @ matrix`, with no copy of the whole matrix. None if the run must stop."""
+    gram, height = np.zeros((matrix.shape[1],) * 2), max(GRAM_ENTRIES // matrix.shape[1], GRAM_ROWS)
+    for sign, accumulate in ((1.0, np.add), (-1.0, np.subtract)):
+        rows = np.flatnonzero(sign * weights > 0)
+        for first in range(0, len(rows), height):
+            if must_stop():
+                return None
+            run = matrix[at := rows[first : first + height]]
+            run *= np.sqrt(sign * weights[at])[:, None]
+            accumulate(gram, run.T @ run, out=gram)  # of this product NumPy computes one triangle only
+    return gram

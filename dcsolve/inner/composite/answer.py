@@ -1,4 +1,4 @@
-"""The end of a descent in the terms of the model as it was written: its point, and the multipliers of its proof."""
+"""The result of a descent in the terms of the written model: its point, and the multipliers for its certificate."""
 
 from typing import NamedTuple
 
@@ -16,13 +16,13 @@ from dcsolve.inner.composite.working_set import WorkingSet
 class Answer(NamedTuple):
     point: Floats
     outputs: Floats
-    """The multiplier of each output of the statement, and then of the zeros of its cusps."""
+    """The multiplier of each output of the statement, then of each row that holds a cusp's argument at zero."""
     pieces: dict[Call, Floats]
     """For kinks: the weight of each piece, a row for each segment."""
 
 
 def answer_of(descent: Descent) -> Answer:
-    """Single inputs are put exactly on the kinks that hold them."""
+    """An input that is held by a smoothed kink of its own is put exactly on that kink."""
     at, composite, point = descent.at, descent.composite, descent.at.point.copy()
     canonical, own = composite.canonical, WorkingSet(at, descent.lower, descent.upper).pieces()
     for call, envelope in at.envelopes.items():
@@ -42,6 +42,7 @@ def answer_of(descent: Descent) -> Answer:
 
 
 def _outputs(at: Expansion) -> Floats:
+    """The multipliers of rows, of rows that became bounds, and of cusps."""
     composite, canonical = at.composite, at.composite.canonical
     statement = composite.statement.holding if composite.cusps else composite.statement
     outputs, slopes = np.eye(1, statement.outputs)[0], at.gradient.copy()

@@ -1,7 +1,8 @@
 """Kinks smoothed by a logarithmic barrier, with primal-dual curvature (Chan, Golub and Mulet, 1999).
 
-An envelope has no curvature away from its kink, so Newton's steps find many ties only one by one. A barrier has some
-everywhere, and its path finds them all in a few dozen steps. The envelopes then make them exact.
+A tie is a kink at which the solution lies. A Moreau envelope has no curvature away from its kink, so Newton's steps
+find ties one by one. A barrier has curvature everywhere, and its central path finds all ties in a few dozen steps.
+Envelopes then make the ties exact.
 """
 
 from typing import Any
@@ -12,14 +13,14 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
 from dcsolve.components.segments import segment_sums
 from dcsolve.inner.composite.envelopes import Smoothing
-from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, two_piece_weights
 
 TO_BOUNDARY = 0.1
-"""A multiplier keeps at least this share of the gradient's distance from the edge of the unit ball."""
+"""A multiplier stays inside the unit ball, by at least this share of the gradient's distance from its boundary."""
 
 
 class Barrier(Local):
-    """The Euclidean norm of each segment, which for a width of 1 is `abs`."""
+    """The smoothed Euclidean norm of each segment. For a width of 1 that is `abs`."""
 
     def __init__(self, function: Any, a: Floats, smoothing: Smoothing) -> None:
         self.width, self.smoothing, radius = len(a) // function.size, smoothing, smoothing.radius
@@ -55,7 +56,7 @@ class Barrier(Local):
 
 
 class PairBarrier(Local):
-    """The larger of two pieces: their mean, and the magnitude of half their difference."""
+    """The larger of two pieces, as their mean plus the smoothed magnitude of half their difference."""
 
     def __init__(self, function: Any, a: Floats, smoothing: Smoothing) -> None:
         self.smoothing, multipliers = smoothing, smoothing.multipliers
@@ -64,7 +65,7 @@ class PairBarrier(Local):
         self.value = (a[::2] + a[1::2]) / 2 + self.half.value
 
     def jacobians(self) -> list[LinearMap]:
-        return [SegmentSums(2, _shares(self.half.gradient))]
+        return [SegmentSums(2, two_piece_weights(self.half.gradient))]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         block: Any = self.half.hessian(weights, is_convex)[0][2]
@@ -74,15 +75,11 @@ class PairBarrier(Local):
         return self.half.metric(weights).repeat(2)
 
     def predicted(self, change: Floats) -> Floats:
-        return _shares(self.half.predicted((change[::2] - change[1::2]) / 2)).ravel()
-
-
-def _shares(slopes: Floats) -> Floats:
-    return np.column_stack([1 + slopes, 1 - slopes]) / 2
+        return two_piece_weights(self.half.predicted((change[::2] - change[1::2]) / 2)).ravel()
 
 
 def barrier_of(function: Any) -> type[Barrier | PairBarrier] | None:
-    """For a function that has an envelope."""
+    """The barrier, if there is one, of a function that has an envelope."""
     if function.name == "largest":
         return PairBarrier if function.width == 2 else None
     return None if function.name == "cone" else Barrier

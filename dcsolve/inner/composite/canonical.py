@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Container
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.piecewise import net
 from dcsolve.checker.graph import Call, Edge, Linear, Node, Variable, in_order
 from dcsolve.checker.maps import Diagonal, Gather, Placement, SegmentSums
@@ -17,12 +17,13 @@ from dcsolve.inner.composite.curves import Argument, Curve, piece_of, written_ou
 from dcsolve.inner.composite.forms import ZERO, Form, Primitive, Term, Unsupported, compact
 
 DEEPEST = 100
-"""Nodes on one path. The rewriting recurses."""
+"""The most nodes on one path of the graph, since the rewriting recurses."""
 MOST_TERMS = 8
+"""Longer sums, and maxima of more pieces, are left as they were written."""
 
 
 class Dot(SegmentSums):
-    """One weighted sum."""
+    """One weighted sum, as a dot product."""
 
     def add_product(self, total: Floats, x: Floats) -> None:
         total += self.weights @ x  # type: ignore[operator]
@@ -31,8 +32,17 @@ class Dot(SegmentSums):
         total += weights[0] * self.weights[0]  # type: ignore[index]
 
 
+class BoundRows(NamedTuple):
+    """The rows `factors * (x[inputs] - ends) <= 0`, which are the statement's `outputs`."""
+
+    outputs: slice
+    inputs: Indices
+    factors: Floats
+    ends: Floats
+
+
 class Canonical:
-    """`goal` is to be minimised. It holds each row as a call of `cone`, but for those that are only bounds."""
+    """The node `goal` is to be minimised. A row becomes a bound, or else a call of `cone` in the goal."""
 
     def __init__(self, statement: Statement) -> None:
         assert statement.objective is not None
@@ -40,15 +50,14 @@ class Canonical:
             raise Unsupported("a long chain")
         self.statement, self.lower, self.upper = statement, statement.lower.copy(), statement.upper.copy()
         self.weights: Values = {}
-        """Those of the nodes that the goal adds up."""
+        """The nodes that the goal adds up, with their weights."""
         self.written: dict[Call, Call] = {}
-        """For a call of the goal, the one that it stands for."""
+        """For a call of the goal, the call of the statement that it stands for."""
         self.curves: dict[Curve, Node | Floats] = {}
-        """Each curve that the goal reads, with its node, or with its weights if it is added as it is."""
+        """Each curve that the goal reads, with its node; or with its weights, if it is a term of the goal."""
         self.cones: dict[Call, slice] = {}
-        """With their outputs in the statement."""
-        self.bounds: list[tuple[slice, np.ndarray, Floats, Floats]] = []
-        """The outputs of the rows `factors * x[inputs] + offset <= 0`, and those three."""
+        """The calls that stand for rows, with those rows' outputs in the statement."""
+        self.bounds: list[BoundRows] = []
         self._forms, self._nodes = dict[Node, Form](), dict[Node, Node]()
         self._arguments: dict[frozenset[Any], list[Argument]] = defaultdict(list)
         constant = self._add_objective(statement.objective.node, -1.0 if statement.maximize else 1.0)
@@ -60,7 +69,7 @@ class Canonical:
         self.goal = Linear(1, edges, np.array([constant]), NOWHERE)
 
     def _add_objective(self, goal: Node, sign: float) -> float:
-        """Returns the constant. The curves of one argument are added up first, as their kinks may cancel."""
+        """Return its constant term. The curves of one argument are added up first, as their kinks may cancel."""
         sums: Edges = {node: node.edges for node in in_order([goal]) if isinstance(node, Linear) and not node.is_affine}
         constant, curves = 0.0, defaultdict[Argument, list[Term]](list)
         summands = reverse(sums, {goal: np.array([sign])})
@@ -84,7 +93,7 @@ class Canonical:
         return _is_squares(node) and not any(map(_is_curve, self.form(node.arguments[0]).terms))
 
     def _as_curve(self, call: Call, known: Container[Argument]) -> Curve | None:
-        """A plain square is one only if it is that of a known argument. Multiplied out, another would lose digits."""
+        """A square counts as a curve only if its argument has other curves, since expanding it loses digits."""
         if not _is_squares(call):
             return next((term.source for term in self.form(call).terms if _is_curve(term)), None)
         operand = self.form(call.arguments[0])
@@ -94,6 +103,7 @@ class Canonical:
         return self._curve(call, [operand, operand]) if is_known and not _along(operand, argument)[1].any() else None
 
     def _add(self, form: Form, weights: Floats) -> float:
+        """Add a weighted form to the goal, and return the constant term."""
         for term in form.terms:
             node = term.gathered()
             self.weights[node] = self.weights.get(node, 0.0) + weights * term.factors
@@ -108,13 +118,13 @@ class Canonical:
             ends = 0.0 - offset / factors
             np.minimum.at(self.upper, inputs[factors > 0], ends[factors > 0])
             np.maximum.at(self.lower, inputs[factors < 0], ends[factors < 0])
-            self.bounds.append((span, inputs, factors, ends))
+            self.bounds.append(BoundRows(span, inputs, factors, ends))
         else:
             call = Primitive("cone", node.size, (np.where(equality, -np.inf, 0.0),)).of(self.node(node))
             self.weights[call], self.cones[call] = np.ones(node.size), span
 
     def form(self, node: Node) -> Form:
-        """That of a node of the statement. Its sources are nodes of the goal, and curves."""
+        """The form of a node of the statement. Its sources are curves, and nodes of the goal."""
         if node not in self._forms:
             if isinstance(node, Variable):
                 return Form.of(node)
@@ -122,7 +132,7 @@ class Canonical:
         return self._forms[node]
 
     def node(self, node: Node) -> Node:
-        """The node of the goal that equals one of the statement."""
+        """The node of the goal that equals a node of the statement."""
         if node not in self._nodes:
             self._nodes[node] = self._node_of(self.form(node))
         return self._nodes[node]
@@ -141,6 +151,7 @@ class Canonical:
         return total + Form.of(Linear(node.size, [(self.node(one), step) for one, step in node.edges], None, node.site))
 
     def _contraction(self, summed: Node, width: int) -> Form | None:
+        """The sums of each `width` entries as a matrix product, if those entries are suitable products."""
         form = self.form(summed)
         product = self.written.get(form.terms[0].source) if is_multiple(form) else None
         if product is None or product.function.name != "multiply":
@@ -156,13 +167,13 @@ class Canonical:
             return Form.of(curve)
         if function.name == "matmul" and (product := self._product(call)):
             return product
-        is_steep = function.name == "power" and (np.asarray(function.parameters[0]) > 1).all()
-        if is_steep and (curve := _flat_at_kinks(self.form(call.arguments[0]))):
+        is_above_one = function.name == "power" and (np.asarray(function.parameters[0]) > 1).all()
+        if is_above_one and (curve := _flat_at_kinks(self.form(call.arguments[0]))):
             return Form.of(Call(function, [written_out(curve, is_exact=True).as_node()], call.site))
         return self._plain(call)
 
     def _product(self, call: Call) -> Form | None:
-        """With scalar factors outside. A matrix times a vector is written entrywise, as it could have been spelt."""
+        """A matrix product with its scalar factors moved outside. A matrix times a vector is written entrywise."""
         function: Any = call.function
         left, right = (self._without_curves(self.form(one)) for one in call.arguments)
         if function.height == function.width == 1 and (found := contracted(left, right, function.inner)):
@@ -177,12 +188,13 @@ class Canonical:
         return Form.of(product).scaled(left.terms[0].factors * right.terms[0].factors)
 
     def _plain(self, call: Call) -> Form:
-        twin = Call(call.function, [self.node(argument) for argument in call.arguments], call.site)
-        self.written[twin] = call
-        return Form.of(twin)
+        """The call unchanged, on canonical arguments."""
+        canonical = Call(call.function, [self.node(argument) for argument in call.arguments], call.site)
+        self.written[canonical] = call
+        return Form.of(canonical)
 
     def _operands(self, call: Call) -> list[Form] | None:
-        """If a call is entrywise and piecewise quadratic: its pieces, or its factors."""
+        """The pieces or factors of a call that is entrywise and piecewise quadratic. None for any other call."""
         function: Any = call.function
         stack = call.arguments[0]
         if function.name == "abs":
@@ -201,11 +213,15 @@ class Canonical:
         return pieces
 
     def _curve(self, call: Call, operands: list[Form]) -> Curve | None:
-        """If all operands are functions of one argument. It is sought below their curves first, and then above."""
-        for looks_below in (True, False) if any(_is_curve(term) for one in operands for term in one.terms) else (True,):
-            inner = [[term for term in one.terms if looks_below and _is_curve(term)] for one in operands]
+        """The call as a curve, if all its operands are functions of one argument.
+
+        The argument of the curves inside the operands is tried first. Failing that, those curves count as terms of a
+        new argument.
+        """
+        for is_inside in (True, False) if any(_is_curve(term) for one in operands for term in one.terms) else (True,):
+            inner = [[term for term in one.terms if is_inside and _is_curve(term)] for one in operands]
             directs = [
-                Form(one.size, [term for term in one.terms if not (looks_below and _is_curve(term))], one.offset)
+                Form(one.size, [term for term in one.terms if not (is_inside and _is_curve(term))], one.offset)
                 for one in operands
             ]
             arguments = {term.source.argument for terms in inner for term in terms}
@@ -219,6 +235,7 @@ class Canonical:
         return None
 
     def _argument(self, form: Form) -> Argument:
+        """The known argument whose terms are proportional to the form's, or a new one."""
         known = self._arguments[frozenset((one, -1 if places is None else places[0]) for one, places, _ in form.terms)]
         if (found := next((one for one in known if form.ratio_to(one.form) is not None), None)) is None:
             known.append(found := Argument(form, self._without_curves(form).terms))
@@ -234,6 +251,7 @@ class Canonical:
         return (argument := self._argument(form)).node(*_along(form, argument))
 
     def _without_curves(self, form: Form) -> Form:
+        """The form with each curve replaced by a node."""
         curves, terms = defaultdict[Argument, list[Term]](list), list[Term]()
         for term in form.terms:
             (curves[term.source.argument] if _is_curve(term) else terms).append(term)
@@ -255,7 +273,7 @@ def _is_curve(term: Term) -> bool:
 
 
 def _along(form: Form, argument: Argument) -> tuple[Floats, Floats]:
-    """The factors and shifts that make a form of its argument."""
+    """The factors and shifts for which the form is `factors * argument + shifts`."""
     if (factors := form.ratio_to(argument.form) if form.terms else None) is None:
         return ZERO, form.offset
     if form is argument.form:
@@ -264,7 +282,7 @@ def _along(form: Form, argument: Argument) -> tuple[Floats, Floats]:
 
 
 def _flat_at_kinks(form: Form) -> Curve | None:
-    """The form as a curve, if it is zero at each of its convex kinks. A power above 1 of it then has none."""
+    """The form as a curve, if it is zero at each of its convex kinks. A power above 1 of it is smooth there."""
     if not form.terms or not all(map(_is_curve, form.terms)) or len({t.source.argument for t in form.terms}) > 1:
         return None
     curve = Curve(form.terms[0].source.argument, [piece_of(form.terms, ZERO, form.offset)])

@@ -1,10 +1,10 @@
-"""Sums of products of broadcasts and gathers, as the products of matrices that they are."""
+"""Sums of products of broadcasts and gathers, recognised as matrix products."""
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Indices
 from dcsolve.checker.graph import Node
-from dcsolve.inner.composite.forms import Form, Primitive, Term
+from dcsolve.inner.composite.forms import Form, Primitive
 from dcsolve.inner.composite.sampled import Places
 
 FULL, SMALL = 0.25, 30_000
@@ -19,8 +19,8 @@ def contracted(left: Form, right: Form, width: int) -> Form | None:
     (first, rows), (second, columns) = tables[0], tables[1]
     height, length, size = len(first), len(second), len(rows)
     if height * length <= max(SMALL, size / FULL):
-        is_turned = size > 1 and rows[0] != rows[1] and columns[0] == columns[1]
-        if is_turned:  # so that a whole table needs no gather
+        is_transposed = size > 1 and rows[0] != rows[1] and columns[0] == columns[1]
+        if is_transposed:  # so that a whole table needs no gather
             return contracted(right, left, width)
         call = Primitive("matmul", height * length, (1, height, width, length)).of(
             _part(left, first), _part(right, second.T)
@@ -33,12 +33,12 @@ def contracted(left: Form, right: Form, width: int) -> Form | None:
 
 
 def is_multiple(form: Form) -> bool:
-    """Whether it is one number times some entries of one node."""
+    """Whether the form is one number times some entries of one node."""
     return len(form.terms) == 1 and not form.terms[0].factors.ndim and not form.offset.any()
 
 
 def _table(form: Form, width: int) -> tuple[Indices, Indices] | None:
-    """The distinct rows of places in the form's source, and which of them each sum reads."""
+    """The distinct runs of `width` places that the form reads, and the run of each sum. None if few runs repeat."""
     if not is_multiple(form) or (places := form.terms[0].places) is None:
         return None
     places = places.reshape(-1, width)
@@ -48,5 +48,4 @@ def _table(form: Form, width: int) -> tuple[Indices, Indices] | None:
 
 
 def _part(form: Form, places: Indices) -> Node:
-    term: Term = Form.of(form.terms[0].source).taken(places.ravel()).terms[0]
-    return term.gathered()
+    return Form.of(form.terms[0].source).taken(places.ravel()).terms[0].gathered()

@@ -1,6 +1,7 @@
-"""Piecewise linear-quadratic functions of one argument, known by their breakpoints however they were spelt.
+"""Curves: piecewise linear-quadratic functions of one argument, known by their breakpoints however they were spelt.
 
-Each becomes a spline plus multiples of `abs`. The multipliers of those are handed back to the calls that were written.
+Each becomes a spline plus multiples of `abs`. The multipliers of those `abs` are then converted into multipliers of the
+calls that were written.
 """
 
 from collections.abc import Mapping
@@ -18,14 +19,14 @@ from dcsolve.inner.composite.forms import ONE, ZERO, Form, Primitive, Term, comp
 
 MOST_BREAKPOINTS = 8
 ASIDE = 1e-9
-"""The share of its size by which an argument is moved off a kink, to see which pieces count on each side."""
+"""The relative distance by which an argument is moved off a kink, to see which pieces are active on each side."""
 
 
 class Argument:
     """An affine form t. Forms with proportional terms are all built on one node, and share their kinks."""
 
     def __init__(self, form: Form, terms: list[Term]) -> None:
-        """`terms` are the form's, with a node for each source."""
+        """`terms` are those of the form, with each curve replaced by a node."""
         self.form, self.size = form, form.size
         self.is_input = len(terms) == 1 and isinstance(terms[0].source, Variable)
         if len(terms) == 1:
@@ -34,9 +35,9 @@ class Argument:
             self._base = Term(Form(form.size, terms).as_node())
         is_length = len(terms) == 1 and isinstance(terms[0].source, Call) and terms[0].source.function.name == "norm"
         self.side = np.sign(terms[0].factors) if is_length else ZERO
-        """The sign of t less its offset, where that is known."""
+        """The sign of t minus its offset if t is a multiple of a norm, and otherwise 0."""
         self.kinks: list[tuple[Floats, Call]] = []
-        """The points p and calls `abs(t - p)`."""
+        """Pairs of points p and the call `abs(t - p)`."""
 
     def is_among(self, values: Values) -> bool:
         return self._base.source in values
@@ -45,13 +46,13 @@ class Argument:
         return self._base.factors * values[self._base.source] + self.form.offset
 
     def node(self, factors: Floats = ONE, shifts: Floats = ZERO) -> Node:
-        """That of `factors * t + shifts`."""
+        """The node of `factors * t + shifts`."""
         form = Form(self.size, [self._base], self.form.offset).scaled(factors) + Form(self.size, [], shifts)
         is_base = len(form.terms) == 1 and (form.terms[0].factors == 1).all() and not form.offset.any()
         return self._base.source if is_base else form.as_node()
 
     def magnitude(self, points: Floats) -> Node:
-        """`abs(t - points)`."""
+        """The node of `abs(t - points)`."""
         if self.side.all() and (self.side * (self.form.offset - points) >= 0).all():
             return self.node(self.side, -self.side * points)
         for known, call in self.kinks:
@@ -70,10 +71,12 @@ class Piece(NamedTuple):
 
 @dataclass(eq=False)
 class Curve:
+    """A call whose operands, the `pieces`, are all functions of one argument."""
+
     argument: Argument
     pieces: list[Piece]
     call: Call | None = None
-    """The one that was written. With none, this is its only piece."""
+    """The call that was written. Without one, the curve is its only piece."""
     function: Piecewise = field(init=False)
 
     def __post_init__(self) -> None:
@@ -102,7 +105,7 @@ class Curve:
         return bool(self.function.is_defined.all()) and self.function.breakpoints.shape[1] <= MOST_BREAKPOINTS
 
     def add_weights(self, found: dict[Call, Floats], adjoint: Floats, t: Floats, beside: Floats) -> None:
-        """Add the weight of each piece of each kink that was written, for the pieces that count at `beside`."""
+        """Add to `found` the weights of the written kinks' pieces that are active at `beside`, a point close to t."""
         name = self.call.function.name if self.call else None
         if self.call and name in ("abs", "largest"):
             values = np.column_stack([piece.function(beside) for piece in self.pieces])
@@ -126,13 +129,15 @@ def piece_of(inner: list[Term], factors: Floats = ZERO, shifts: Floats = ZERO) -
 
 
 def written_out(curve: Curve, *, keeps_concave: bool | np.bool_ = False, is_exact: bool = False) -> Form:
-    """As calls. With `keeps_concave` the concave kinks stay in the spline, unsmoothed, and with `is_exact` all do."""
+    """The curve as a spline plus multiples of `abs`.
+
+    Kinks that stay in the spline are not smoothed: the concave ones with `keeps_concave`, and all with `is_exact`.
+    """
     argument, rest = curve.argument, curve.function
     jumps = rest.slope_jumps * (not is_exact)
     form = Form(curve.size, [])
-    for points, weights in zip(
-        rest.breakpoints.T, (np.maximum(jumps, 0.0) if keeps_concave else jumps).T / 2, strict=True
-    ):
+    jumps = np.maximum(jumps, 0.0) if keeps_concave else jumps
+    for points, weights in zip(rest.breakpoints.T, jumps.T / 2, strict=True):
         if weights.any():
             points = compact(np.where(weights != 0, points, points[np.flatnonzero(weights)[0]]))
             form += Form(curve.size, [Term(argument.magnitude(points), None, compact(weights))])
@@ -148,7 +153,7 @@ def written_out(curve: Curve, *, keeps_concave: bool | np.bool_ = False, is_exac
 
 
 class Pieces:
-    """Those of a spline, each as `level + (t - centre) * (slope + square * (t - centre))`, which loses no digits."""
+    """A spline's pieces, each as `level + (t - centre) * (slope + square * (t - centre))`, to lose no digits."""
 
     def __init__(self, function: Piecewise) -> None:
         constants, slopes, squares = np.moveaxis(function.coefficients, 2, 0)
@@ -157,10 +162,11 @@ class Pieces:
         self.table = [one.ravel() for one in (levels, centres, slopes * (squares == 0), squares)]
         self.breakpoints, self.firsts = function.breakpoints.T, np.arange(function.size) * squares.shape[1]
         self.curvatures = compact(2 * np.abs(squares).max(axis=1))
-        """The largest of each function."""
+        """The largest curvature of each function."""
         self.is_convex = bool((squares >= 0).all() and (function.slope_jumps >= 0).all())
 
     def at(self, t: Floats) -> list[Floats]:
+        """The level, centre, slope and square of the piece in which each t lies."""
         numbers = self.firsts + np.zeros(len(t), np.intp)
         for points in self.breakpoints:
             numbers += points <= t
@@ -170,14 +176,15 @@ class Pieces:
 def add_multipliers(
     found: dict[Call, Floats], curve: Curve, adjoint: Floats, values: Values, subgradients: Mapping[Call, Floats]
 ) -> None:
-    """The weights of the pieces that were written, from the subgradients of the argument's smoothed kinks.
+    """Add to `found` the weights of the written pieces, from the subgradients of the argument's smoothed kinks.
 
-    A subgradient of the curve mixes its slopes on the two sides of a kink. The weights mix alike.
+    A subgradient of the curve is a convex combination of its slopes on the two sides of a kink. The weights are the
+    same combination of those on the two sides.
     """
     argument = curve.argument
     kinks = [(points, subgradients[call]) for points, call in argument.kinks if call in subgradients]
     if (argument.is_input and not kinks) or not argument.is_among(values):
-        return  # the checker needs none for a kink of one input
+        return  # the checker needs no multiplier for a kink of one input
     t, rising = argument.value(values), (argument.side >= 0) * np.ones(curve.size)
     step = ASIDE * np.abs(t).mean() or ASIDE
     for points, own in kinks:

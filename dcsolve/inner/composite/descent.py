@@ -1,4 +1,4 @@
-"""Damped Newton steps on a working set: along the path of the barriers, then with multipliers on envelopes."""
+"""Damped Newton steps on a working set: along the barriers' central path, then the method of multipliers."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,48 +14,56 @@ from dcsolve.inner.composite.smoothing import FIRST_SHARE, exact_value, measured
 from dcsolve.inner.composite.systems import Systems
 from dcsolve.inner.composite.working_set import WorkingSet
 
-SHRINKING, LEAST_SHARE = 0.25, 1e-10
-"""The radius of an envelope, as a share of its kink's scale: its factor in each update, and its least."""
-BARRIER_SHRINKING, LAST_BARRIER, HANDOVER = 0.1, 1e-10, 1e-2
-"""The same for barriers: the factor, the last share, and that of the envelopes which follow."""
+# A smoothing radius is given as a share of its kink's scale.
+ENVELOPE_SHRINKING, LEAST_SHARE = 0.25, 1e-10
+"""The factor on the envelopes' share at each update of their multipliers, and the least share."""
+BARRIER_SHRINKING, LAST_BARRIER = 0.1, 1e-10
+"""The factor on the barriers' share at each centred point, and the share at which envelopes replace them."""
+HANDOVER = 1e-2
+"""The first share of the envelopes that replace barriers."""
 BESIDE_BARRIERS = 1e-4
-"""The least share of the envelopes that are updated along the barriers' path: those of rows and subtracted kinks."""
+"""The least share of the envelopes of rows and subtracted kinks, while other kinks have barriers."""
 CENTRED, WELL_CENTRED = 0.3, 3e-3
-"""A barrier is lowered once Newton's decrement is below this share of its duality gap, and below the second twice."""
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-13, 1e12
-"""The multiple of the metric that is added to the Hessian."""
-SLIGHT = 1e-8
-"""The first damping of smooth functions of affine arguments, where Newton's steps can be trusted."""
-FELT = 1e-5
-"""The share of the decrement from which it counts."""
-HEAVY = 1e-3
-"""The share beyond which it is not raised for the sake of kinks."""
+"""A Newton decrement below these shares of the duality gap shrinks the barriers once, or twice."""
 INEXACTNESS = 0.3
-"""Multipliers are updated once Newton's decrement is below this share of what the update is worth."""
+"""Multipliers are updated once the decrement is below this share of what the update would gain."""
+
+# The damping is the multiple of the metric that is added to the Hessian.
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-13, 1e12
+SLIGHT_DAMPING = 1e-8
+"""The first damping for smooth functions of affine arguments, where Newton's steps can be trusted."""
+NEGLIGIBLE_DAMPING, HEAVY_DAMPING = 1e-5, 1e-3
+"""The damping is negligible, or heavy, if it accounts for these shares of the decrement."""
+
+# Progress is the decrement plus the gain of a multiplier update, as a share of the objective's terms.
 CLOSE = 1e-10
-"""Or after any full step that is worth less than this share of the objective's terms."""
-SETTLED, NOISY = 1e-28, 1e-21
-"""Shares of the objective's terms. Progress below the first is rounding, and below the second if it stops falling."""
-DRIFT = 1e-17
-"""The second, if there are no multipliers. Rounding then moves the point where only the damping holds it."""
+"""Below this progress only the last digits change, and every full step updates the multipliers."""
+CONVERGED = 1e-28
+NOISY, NOISY_IF_SMOOTH = 1e-21, 1e-17
+"""Smaller progress that stops falling is rounding: with smoothed kinks or rows, and without."""
 TIE_ROUNDING = 1e-27
-"""What an update is worth, times the share, if ties are off by a hundred units in their last place."""
+"""Over the share, this is the gain of an update when ties are off by a hundred units in the last place."""
 ROUNDING = 1e-14
-"""Of the objective's terms. A line search cannot see a smaller rise."""
-UNSEEN = 1e-11
-"""A step that gains less is cut by its slopes."""
-METRIC_AGE, EXACT_PAUSE = 4, 4
-"""Steps for which the metric is kept, and for which the exact Hessian is not tried after it was indefinite."""
+"""A line search cannot see a smaller rise of the objective."""
+TOO_SMALL_FOR_VALUES = 1e-11
+"""With less progress, the line search compares slopes instead of values."""
+STALLED = 0.3
+"""Progress has stopped falling if it stays above this share of its last value."""
+
+METRIC_AGE = 4
+"""Steps for which the metric of nested functions is kept."""
+EXACT_PAUSE = 4
+"""Steps for which the exact Hessian is not tried after it was indefinite."""
 RESOLVES = 4
 """How often a step is solved again, with the inputs that it took past zero or a bound held there."""
 PATIENCE = 30
-"""Steps that may pass with no gain in the last digits. Degenerate ties can make them cycle."""
+"""Steps that may pass with no gain in the last digits. Degenerate ties can make the steps cycle."""
 DIVERGENCE = 1e12
-"""A growth of the objective's terms."""
+"""The solve has diverged once the objective's terms have grown by this factor."""
 
 
 class Descent:
-    """One local solve, which can be paused and taken up again."""
+    """One local solve, which can be paused and resumed. `at` is the expansion at the current point."""
 
     def __init__(
         self,
@@ -73,17 +81,16 @@ class Descent:
         self.is_converged, self.has_failed = False, self.at.value == np.inf
         self.steps = 0
         self._first_size, self._metric = self.at.size, np.zeros(0)
-        self.progress, self._worth = np.inf, 0.0
+        self.progress, self._last_gain = np.inf, 0.0
         self._next_exact = self._stalls = 0
-        self._record = np.inf, 0
-        """The least progress of the last digits, and the step that made it."""
+        self._least_progress, self._least_progress_step = np.inf, 0
 
     def run(self, steps: int, accuracy: float = 0.0) -> "Descent":
-        """`accuracy` is a share of the objective's terms, for a solve that is only to be compared with others."""
+        """Take up to `steps` steps. Stop early if the progress falls below `accuracy`, as for a rough comparison."""
         for _ in range(steps):
             if self.is_converged or self.has_failed or self.progress < accuracy or self.budget.limit():
                 break
-            if self._record[0] <= CLOSE and self.steps > self._record[1] + PATIENCE:
+            if self._least_progress <= CLOSE and self.steps > self._least_progress_step + PATIENCE:
                 break
             self._iterate()
         return self
@@ -104,17 +111,17 @@ class Descent:
         if not len(self._metric) or (self.composite.is_nested and self.steps % METRIC_AGE == 0):
             self._metric = at.metric()
             if not (self.composite.is_nested or self.composite.envelopes) and self._metric.all():
-                self.damping = SLIGHT
+                self.damping = SLIGHT_DAMPING
         if self.composite.input_groups:
-            nudged = WorkingSet(at, self.lower, self.upper).nudged(self._metric)
-            self.at = at = at if nudged is None else Expansion(self.composite, nudged, at.smoothings)
+            moved = WorkingSet(at, self.lower, self.upper).with_entering_groups(self._metric)
+            self.at = at = at if moved is None else Expansion(self.composite, moved, at.smoothings)
         if (step := self._step()) is None:
             self.damping *= 100
             return
         decrement = -float(step.within.slopes @ step.direction)
         reference = at.size + 1e-6 * self._first_size or 1.0  # the terms of an exact fit vanish, but not their rounding
-        is_unseen = TIE_ROUNDING / self.share < decrement / reference < UNSEEN
-        if is_unseen and not any(one.is_barrier for one in at.smoothings.values()):
+        has_barriers = any(one.is_barrier for one in at.smoothings.values())
+        if not has_barriers and TIE_ROUNDING / self.share < decrement / reference < TOO_SMALL_FOR_VALUES:
             self.at, length = by_slopes(at, step, decrement, self.budget)
             self._adapt_damping(step, 1.0, decrement, 0.0)
         else:
@@ -125,43 +132,42 @@ class Descent:
             if self.at.smoothings is not at.smoothings:
                 self.at, self._metric = with_barriers(self.at), np.zeros(0)
                 return
-        if any(one.is_barrier for one in at.smoothings.values()):
+        if has_barriers:
             self._follow_path(at, step, decrement)
         else:
-            self._settle(at, step if length == 1 else None, decrement, reference)
+            self._review(at, step if length == 1 else None, decrement, reference)
 
     def _adapt_damping(self, step: Step, length: float, decrement: float, gain: float) -> None:
-        """It falls only while it shortens the step. Less would let rounding move the point where nothing holds it."""
+        """Lower the damping only while it shortens the step: with less, rounding would move the point along flat
+        valleys."""
         if length < 1:
-            # A step across kinks of affine arguments is cut short by those, and damping would only hide the way on.
+            # A step across kinks of affine arguments is cut short by those kinks. More damping would not help.
             is_crossing = bool(self.composite.kinks) and not self.composite.is_nested and length > 0
-            self.damping *= 1 if length > 0.2 or (is_crossing and step.damped > HEAVY * decrement) else 5
-        elif step.damped > FELT * decrement:
-            is_exact = abs(2 * gain - decrement - step.damped) < 0.01 * decrement
-            leap = max(1e-3 * self.damping, SLIGHT) if is_exact else np.inf
-            self.damping = max(min(0.1 * self.damping, leap), LEAST_DAMPING)
+            self.damping *= 1 if length > 0.2 or (is_crossing and step.damping_term > HEAVY_DAMPING * decrement) else 5
+        elif step.damping_term > NEGLIGIBLE_DAMPING * decrement:
+            is_as_predicted = abs(2 * gain - decrement - step.damping_term) < 0.01 * decrement
+            ceiling = max(1e-3 * self.damping, SLIGHT_DAMPING) if is_as_predicted else np.inf
+            self.damping = max(min(0.1 * self.damping, ceiling), LEAST_DAMPING)
 
-    def _settle(self, at: Expansion, full_step: Step | None, decrement: float, reference: float) -> None:
+    def _review(self, at: Expansion, full_step: Step | None, decrement: float, reference: float) -> None:
         """After a step from `at` on the envelopes: update their multipliers if it is time, and test for the end."""
-        worth = sum(one.worth(at.adjoints[call]) for call, one in at.envelopes.items())
-        progress = (abs(decrement) + worth) / reference
+        gain = sum(one.update_gain(at.adjoints[call]) for call, one in at.envelopes.items())
+        progress = (abs(decrement) + gain) / reference
         if not at.smoothings:
             self._report()
-        elif decrement <= INEXACTNESS * worth or progress < (CLOSE if full_step else NOISY):
-            self._update(at, full_step, worth / reference)
-        # Far from zero, the last digit of the point is worth more than these shares.
-        felt = max(abs(decrement) - float(self._metric @ (EPSILON * at.point) ** 2), 0.0) + worth
-        is_noise = progress < CLOSE and felt / reference < (NOISY if at.smoothings else DRIFT)
-        self._stalls = self._stalls + 1 if is_noise and progress > 0.3 * self.progress else 0
-        following = (
-            progress * min(progress / self.progress, 1.0) if 0 < self.progress < np.inf and full_step else progress
-        )
-        self.progress = progress
-        if progress > CLOSE or progress < 0.3 * self._record[0]:
-            self._record = progress, self.steps
-        # Without multipliers, the step just taken has done at least as well as the one before.
-        self.is_converged = progress <= (SETTLED if at.smoothings else 1e3 * SETTLED) or self._stalls >= 2
-        self.is_converged |= not (at.smoothings or self.composite.is_nested) and following <= SETTLED
+        elif decrement <= INEXACTNESS * gain or progress < (CLOSE if full_step else NOISY):
+            self._update_multipliers(at, full_step, gain / reference)
+        # Far from zero, rounding the point alone leaves a decrement above the thresholds. That part does not count.
+        attainable = max(abs(decrement) - float(self._metric @ (EPSILON * at.point) ** 2), 0.0) + gain
+        is_noise = progress < CLOSE and attainable / reference < (NOISY if at.smoothings else NOISY_IF_SMOOTH)
+        last, self.progress = self.progress, progress
+        self._stalls = self._stalls + 1 if is_noise and progress > STALLED * last else 0
+        if progress > CLOSE or progress < STALLED * self._least_progress:
+            self._least_progress, self._least_progress_step = progress, self.steps
+        self.is_converged = progress <= (CONVERGED if at.smoothings else 1e3 * CONVERGED) or self._stalls >= 2
+        if full_step and 0 < last < np.inf and not (at.smoothings or self.composite.is_nested):
+            # Plain Newton steps speed up, so the step just taken cut the progress by no less than the one before.
+            self.is_converged |= progress * (progress / last) <= CONVERGED
 
     def _follow_path(self, before: Expansion, step: Step, decrement: float) -> None:
         """Lower the barriers once the point is near their minimum, and at the end hand over to the envelopes."""
@@ -175,19 +181,21 @@ class Descent:
         self.share = self.share if is_barrier else HANDOVER
         self._resmooth(before, step.direction, is_barrier, updates_envelopes=is_centred)
 
-    def _update(self, before: Expansion, step: Step | None, worth: float) -> None:
+    def _update_multipliers(self, before: Expansion, full_step: Step | None, gain: float) -> None:
         """After a full step the multipliers follow its linear model, so the rounding of the point does not enter."""
-        # The rounding of a tie enters its multiplier divided by the radius.
-        has_stalled = self.share == LEAST_SHARE and 0.3 * self._worth < worth < ROUNDING
-        if has_stalled or worth < max(1e-2 * NOISY, TIE_ROUNDING / self.share):
+        # The rounding of a tie enters its multiplier divided by the radius, so the last updates need a wide one.
+        has_stalled = self.share == LEAST_SHARE and STALLED * self._last_gain < gain < ROUNDING
+        if has_stalled or gain < max(1e-2 * NOISY, TIE_ROUNDING / self.share):
             self.share = max(self.share, HANDOVER / 10)
-        elif worth > 1e-3 * self._worth:
-            self.share = max(self.share * SHRINKING, LEAST_SHARE)
-        self._worth = worth
-        self._resmooth(*((before, step.direction) if step else (self.at, 0 * before.point)), is_barrier=False)
+        elif gain > 1e-3 * self._last_gain:
+            self.share = max(self.share * ENVELOPE_SHRINKING, LEAST_SHARE)
+        self._last_gain = gain
+        origin, direction = (before, full_step.direction) if full_step else (self.at, 0 * before.point)
+        self._resmooth(origin, direction, is_barrier=False)
         self._report()
 
     def _resmooth(self, origin: Expansion, direction: Floats, is_barrier: bool, updates_envelopes: bool = True) -> None:
+        """Smooth the kinks at the present share, about the multipliers that a step from `origin` predicts."""
         changes = origin.changes(direction, [call.arguments[0] for call in origin.smoothings])
         smoothings = dict(origin.smoothings)
         for call, old in origin.smoothings.items():
@@ -212,20 +220,20 @@ class Descent:
             self.budget.report("iteration", outer=self.budget.outer, **figures, subproblems=self.budget.subproblems)
 
     def _step(self) -> Step | None:
-        """Newton's step where the Hessian is positive definite, else that of Gauss and Newton."""
+        """Newton's step if the Hessian is positive definite, else a Gauss-Newton step. None if both fail."""
         at, within = self.at, WorkingSet(self.at, self.lower, self.upper)
         slopes, free = within.slopes, within.free(self._metric)
         direction, metric = np.zeros(len(slopes)), self._metric[free]
         if not slopes[free].any():
             return Step(direction, within)
         if self.composite.is_nested:
-            at.lean(within.sides)
+            at.use_sides(within.sides)
         # An input with no curvature may at first change the objective by about its size.
         metric = np.maximum(metric, slopes[free] ** 2 / (at.size or 1.0))
         ridge = self.damping * np.where(metric > 0, metric, 1.0)
-        aim = float(np.clip(self.progress**0.25, 1e-3, 0.1))
+        accuracy = float(np.clip(self.progress**0.25, 1e-3, 0.1))
         for is_convex in (False, True) if self.steps >= self._next_exact else (True,):
-            solve = self.systems.solver(at, is_convex, free, slopes[free], ridge, aim)
+            solve = self.systems.solver(at, is_convex, free, slopes[free], ridge, accuracy)
             held = np.zeros(len(free), bool)
             if (first := solve(held, np.zeros(len(free)))) is None:
                 self._next_exact = self.steps + EXACT_PAUSE

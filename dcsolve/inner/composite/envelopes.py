@@ -15,37 +15,37 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentSums
 from dcsolve.components.projections import capped_simplex
 from dcsolve.components.segments import segment_sums
-from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if
+from dcsolve.inner.composite.functions import Block, Local, WeightedOuter, positive_if, two_piece_weights
 
 
 @dataclass(frozen=True)
 class Smoothing:
     multipliers: Floats
-    """u, with an entry for each of the argument's."""
+    """The multiplier u, with an entry for each entry of the argument."""
     scale: float
-    """How far the argument typically is from the kink. While that is 0, the kink counts as linear."""
+    """How far the argument typically is from the kink. While that is 0, the kink is taken as linear."""
     share: float
     """The radius, as a share of the scale."""
     is_barrier: bool = False
-    spreads: Floats | float = 1.0
-    """A factor of the radius for each entry. Rows have one, as each has its own unit."""
+    row_factors: Floats | float = 1.0
+    """A factor on the radius of each entry, for rows, which may each have another unit."""
 
     @property
     def radius(self) -> Any:
-        return self.share * self.scale * self.spreads
+        return self.share * self.scale * self.row_factors
 
 
 class Envelope(Local):
     def __init__(self, function: Any, a: Floats, smoothing: Smoothing) -> None:
         self.function, self.width, self.smoothing = function, len(a) // function.size, smoothing
-        self.stiffness = 1 / smoothing.radius if smoothing.scale else 0.0
-        level, self.gaps = self.levelled(a)
-        self.trial = smoothing.multipliers + self.stiffness * self.gaps
+        self.inverse_radius = 1 / smoothing.radius if smoothing.scale else 0.0
+        level, self.gaps = self.split_level(a)
+        self.trial = smoothing.multipliers + self.inverse_radius * self.gaps
         self.gradient = self.projected(self.trial)
         moved = self.gradient - smoothing.multipliers
         self.value = level + segment_sums(self.gradient * self.gaps - smoothing.radius / 2 * moved * moved, self.width)
 
-    def worth(self, weights: Floats) -> float:
+    def update_gain(self, weights: Floats) -> float:
         """How much the objective may change when the multipliers are updated."""
         moves = self.smoothing.radius * (self.gradient - self.smoothing.multipliers) ** 2
         return float(np.abs(weights) @ segment_sums(moves, self.width))
@@ -58,12 +58,13 @@ class Envelope(Local):
         """The multipliers to begin with."""
         return np.zeros(length)
 
-    def levelled(self, a: Floats) -> tuple[Floats | float, Floats]:
-        """A part of the value that is exact, and what is left of the argument."""
+    def split_level(self, a: Floats) -> tuple[Floats | float, Floats]:
+        """Split off the part of the value that needs no smoothing. Return it, and the rest of the argument."""
         return 0.0, a
 
     @abstractmethod
-    def projected(self, trial: Floats) -> Floats: ...
+    def projected(self, trial: Floats) -> Floats:
+        """The projection on the kink's set of subgradients."""
 
     @abstractmethod
     def tied(self, multipliers: Floats) -> Mask:
@@ -75,16 +76,18 @@ class Envelope(Local):
 
     def predicted(self, change: Floats) -> Floats:
         """The multipliers after this change of the argument."""
-        return self.projected(self.trial + self.stiffness * change)
+        return self.projected(self.trial + self.inverse_radius * change)
 
     def jacobians(self) -> list[LinearMap]:
         return [SegmentSums(self.width, self.gradient.reshape(-1, self.width))]
 
     def metric(self, weights: Floats) -> Floats | None:
-        return np.abs(weights).repeat(self.width) * (self.stiffness * self.smoothing.share)
+        return np.abs(weights).repeat(self.width) * (self.inverse_radius * self.smoothing.share)
 
 
 class Magnitude(Envelope):
+    """`abs`."""
+
     def projected(self, trial: Floats) -> Floats:
         return trial.clip(-1.0, 1.0)
 
@@ -92,21 +95,23 @@ class Magnitude(Envelope):
         return np.abs(multipliers) < 1
 
     def pieces(self, multipliers: Floats) -> Floats:
-        return np.column_stack([1 + multipliers, 1 - multipliers]) / 2
+        return two_piece_weights(multipliers)
 
     def jacobians(self) -> list[LinearMap]:
         return [Diagonal(self.gradient)]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        return [(0, 0, Diagonal(positive_if(is_convex, weights) * self.stiffness * self.tied(self.gradient)))]
+        return [(0, 0, Diagonal(positive_if(is_convex, weights) * self.inverse_radius * self.tied(self.gradient)))]
 
 
 class Maximum(Envelope):
+    """The largest piece of each segment."""
+
     @classmethod
     def centre(cls, function: Any, length: int) -> Floats:
         return np.full(length, function.k / function.width)
 
-    def levelled(self, a: Floats) -> tuple[Floats, Floats]:
+    def split_level(self, a: Floats) -> tuple[Floats, Floats]:
         top = self._tops(a)
         return top, a - top.repeat(self.width)
 
@@ -115,7 +120,7 @@ class Maximum(Envelope):
         return np.maximum(rows[:, 0], rows[:, 1]) if self.width == 2 else np.ascontiguousarray(rows.T).max(axis=0)
 
     def projected(self, trial: Floats) -> Floats:
-        """On the simplex. Only segments with a second piece near the top need sorting."""
+        """The projection on the simplex. Only segments with a second piece near the top need sorting."""
         if self.width == 2:
             shares = np.empty(len(trial))
             shares[::2] = ((1 + trial[::2] - trial[1::2]) / 2).clip(0.0, 1.0)
@@ -134,7 +139,7 @@ class Maximum(Envelope):
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         tied = self.tied(self.gradient).reshape(-1, self.width).astype(float)
-        factors = positive_if(is_convex, weights) * self.stiffness
+        factors = positive_if(is_convex, weights) * self.inverse_radius
         means = WeightedOuter(-factors / np.maximum(tied @ np.ones(self.width), 1), tied)
         return [(0, 0, Diagonal((factors[:, None] * tied).ravel())), (0, 0, means)]
 
@@ -142,17 +147,17 @@ class Maximum(Envelope):
 class Largest(Maximum):
     """The sum of the k largest pieces, for k > 1."""
 
-    def levelled(self, a: Floats) -> tuple[Floats, Floats]:
+    def split_level(self, a: Floats) -> tuple[Floats, Floats]:
         k = self.function.k
         last = np.partition(a.reshape(-1, self.width), -k, axis=1)[:, -k]
         return k * last, a - last.repeat(self.width)
 
     def typical_gap(self) -> float:
-        """The pieces that are trimmed away may be of any size."""
+        """The median, since trimmed outliers may be of any size."""
         return float(np.median(np.abs(self.gaps))) or super().typical_gap()
 
     def projected(self, trial: Floats) -> Floats:
-        """Of one long segment, only the pieces near the k-th largest need sorting."""
+        """In a single long segment, only the pieces near the k-th largest need sorting."""
         k = self.function.k
         if len(trial) > self.width:
             return capped_simplex(trial.reshape(-1, self.width), k)[0].ravel()
@@ -163,7 +168,7 @@ class Largest(Maximum):
 
 
 class Cone(Envelope):
-    """Rows, as in any augmented Lagrangian: the multipliers are not negative, or for equalities are free."""
+    """Rows, as in any augmented Lagrangian. The multipliers of inequalities are nonnegative."""
 
     def projected(self, trial: Floats) -> Floats:
         return np.maximum(trial, self.function.parameters[0])
@@ -175,7 +180,7 @@ class Cone(Envelope):
         return [Diagonal(self.gradient)]
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        return [(0, 0, Diagonal(weights * self.stiffness * self.tied(self.gradient)))]
+        return [(0, 0, Diagonal(weights * self.inverse_radius * self.tied(self.gradient)))]
 
     def metric(self, weights: Floats) -> None:
         return None
@@ -195,7 +200,7 @@ class Length(Envelope):
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
         lengths, normals = self._lengths(self.trial), self.gradient.reshape(-1, self.width)
-        factors = positive_if(is_convex, weights) * self.stiffness / np.maximum(lengths, 1.0)
+        factors = positive_if(is_convex, weights) * self.inverse_radius / np.maximum(lengths, 1.0)
         radial = WeightedOuter(-factors * (lengths > 1), normals)
         return [(0, 0, Diagonal(factors.repeat(self.width))), (0, 0, radial)]
 

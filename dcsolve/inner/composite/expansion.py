@@ -1,4 +1,4 @@
-"""The objective at a point, and its derivatives as sweeps over its graph. Memory follows the data."""
+"""The objective at a point, with its derivatives as sweeps over its graph. Memory stays proportional to the data."""
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ Graph = dict[Node, list[Edge]]
 
 
 class Expansion:
-    """Each kink but those of single inputs is replaced by its envelope, or by its barrier."""
+    """Each kink in `smoothings` is replaced by its envelope or its barrier. The others are exact."""
 
     def __init__(self, composite: Composite, point: Floats, smoothings: Smoothings) -> None:
         self.composite, self.point, self.smoothings = composite, point, smoothings
@@ -61,12 +61,12 @@ class Expansion:
 
     @cached_property
     def gradient(self) -> Floats:
-        """With a slope of 0 for `abs` of an input that is zero."""
+        """`abs` of an input that is zero contributes a slope of 0."""
         return self.composite.statement.joined(self.adjoints)
 
     @cached_property
     def thresholds(self) -> Floats:
-        """For each input, the weight of its own magnitude."""
+        """For each input x, the weight of `abs(x)` in the objective."""
         total = np.zeros(len(self.point))
         for call, (inputs, factors) in self.composite.input_kinks.items():
             total += scatter(inputs, self.adjoints[call] * np.abs(factors), len(total))
@@ -74,48 +74,49 @@ class Expansion:
 
     @cached_property
     def size(self) -> float:
-        """That of the terms of the value."""
+        """The sum of the magnitudes of the objective's terms."""
         weights = self.composite.canonical.weights
         return abs(self.value) + sum(float(np.abs(own) @ np.abs(self.values[node])) for node, own in weights.items())
 
-    def lean(self, sides: Floats) -> None:
-        """From now on, `abs` of an input that is zero has the derivative of the side that it is about to enter."""
+    def use_sides(self, sides: Floats) -> None:
+        """From now on, give `abs` of an input at zero the derivative on the side that the input is about to enter."""
         for call, (inputs, factors) in self.composite.input_kinks.items():
             self.edges[call] = [(call.arguments[0], Diagonal(sides[inputs] * np.sign(factors)))]
         vars(self).pop("_links", None)
 
     @cached_property
-    def _links(self) -> dict[Node, tuple[Node, Floats]]:
-        """Each argument that is an entrywise function of one node: the deepest such node, and the derivative."""
-        links: dict[Node, tuple[Node, Floats]] = {}
+    def _chains(self) -> dict[Node, tuple[Node, Floats]]:
+        """For each argument that is an entrywise function of one node: the deepest such node, and the derivative."""
+        chains: dict[Node, tuple[Node, Floats]] = {}
         for node in self.composite.arguments:
             edges: Any = self.edges.get(node)
             if edges and all(isinstance(step, Diagonal) for _, step in edges):
-                found = [(*links.get(source, (source, ONE)), step.factors) for source, step in edges]
+                found = [(*chains.get(source, (source, ONE)), step.factors) for source, step in edges]
                 if all(base is found[0][0] for base, _, _ in found):
                     slopes = [inner * outer for _, inner, outer in found]
-                    links[node] = found[0][0], np.asarray(sum(slopes[1:], slopes[0]))
-        return links
+                    chains[node] = found[0][0], np.asarray(sum(slopes[1:], slopes[0]))
+        return chains
 
     def graph_to(self, nodes: list[Node]) -> Graph:
-        """The edges that lead to some arguments, with each entrywise chain as one."""
+        """The edges that lead to these arguments, with each entrywise chain merged into one edge."""
         graph, wanted = Graph(), set(nodes)
         for node in reversed(self.composite.arguments):
             if node in wanted and node in self.edges:
-                link = self._links.get(node)
-                graph[node] = [(link[0], Diagonal(link[1]))] if link else self.edges[node]
+                chain = self._chains.get(node)
+                graph[node] = [(chain[0], Diagonal(chain[1]))] if chain else self.edges[node]
                 wanted.update(source for source, _ in graph[node])
         return dict(reversed(graph.items()))
 
-    def _pulled_back(self, diagonals: Values) -> Values:
+    def _through_chains(self, diagonals: Values) -> Values:
+        """Move diagonal curvatures to the start of their entrywise chains."""
         found = Values()
         for node, values in diagonals.items():
-            base, slopes = self._links.get(node, (node, ONE))
+            base, slopes = self._chains.get(node, (node, ONE))
             found[base] = found.get(base, 0.0) + values * (slopes * slopes)
         return found
 
     def curvature(self, is_convex: bool) -> "Curvature":
-        """With `is_convex`, that of a generalised Gauss-Newton step."""
+        """The Hessian; with `is_convex`, its generalised Gauss-Newton part."""
         blocks, signed, diagonals = [], Values(), Values()
         for call, local in self.locals.items():
             # Entrywise terms are added up before they are made convex, as they may cancel.
@@ -131,24 +132,25 @@ class Expansion:
                     blocks.append((call.arguments[i], call.arguments[j], block, i != j))
         for node, values in signed.items():
             diagonals[node] = diagonals.get(node, 0.0) + positive_if(is_convex, values)
-        diagonals = self._pulled_back(diagonals)
+        diagonals = self._through_chains(diagonals)
         blocks += [(node, node, Diagonal(own), False) for node, own in diagonals.items() if own.any()]
         return Curvature(self.composite, blocks, self.graph_to([node for block in blocks for node in block[:2]]))
 
     def changes(self, direction: Floats, nodes: list[Node]) -> Values:
-        """Those of some arguments, to first order."""
+        """The first-order changes of these arguments along a direction."""
         return forward(self.graph_to(nodes), self.composite.statement.split(direction))
 
     def metrics(self, without: Container[Call] = ()) -> Values:
-        """A typical curvature in each node."""
+        """A typical curvature of the objective in each node, leaving out some calls."""
         seeds = Values()
         for call, local in self.locals.items():
             if call not in without and (values := local.metric(self.adjoints[call])) is not None:
                 seeds[call.arguments[0]] = seeds.get(call.arguments[0], 0.0) + values
-        seeds = self._pulled_back(seeds)
+        seeds = self._through_chains(seeds)
         return reverse(squares(self.composite, self.graph_to(list(seeds))), seeds)
 
     def metric(self, without: Container[Call] = ()) -> Floats:
+        """The same in each input. Steps are damped in proportion to it."""
         return self.composite.statement.joined(self.metrics(without))
 
 
@@ -173,7 +175,7 @@ class Curvature:
         return statement.joined(reverse(self.edges, seeds))
 
     def diagonal(self) -> Floats:
-        """That of the diagonal blocks. It is exact if no two paths meet."""
+        """An estimate of the diagonal from the diagonal blocks. It is exact for those if no two paths meet."""
         seeds = {a: block.factors for a, b, block, _ in self.blocks if a is b and isinstance(block, Diagonal)}
         return self.composite.statement.joined(reverse(squares(self.composite, self.edges), seeds))
 

@@ -1,4 +1,4 @@
-"""Entrywise affine combinations of nodes, in which a chain of signs, scalings, broadcasts and sums is one step."""
+"""Entrywise affine combinations of nodes. Any chain of signs, scalings, broadcasts and sums reduces to one `Form`."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ ZERO, ONE = np.zeros(()), np.ones(())
 
 
 class Unsupported(Exception):
-    """The model has something with no expansion here."""
+    """The model has a part that this solver cannot take."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Term(NamedTuple):
     factors: Floats = ONE
 
     def is_like(self, other: "Term") -> bool:
+        """Whether both read the same entries of the same source."""
         if self.source is not other.source or (self.places is None) != (other.places is None):
             return False
         return self.places is other.places or np.array_equal(self.places, other.places)  # type: ignore[arg-type]
@@ -92,7 +93,7 @@ class Form:
         return Form(self.size, [term for term in terms if term.factors.any()], offset)
 
     def ratio_to(self, other: "Form") -> Floats | None:
-        """The factors by which the terms of the other form are these, if there are any."""
+        """The factors that turn the other form's terms into this one's, or None if the terms are not proportional."""
         if self.size != other.size or len(self.terms) != len(other.terms):
             return None
         ratio = None
@@ -106,13 +107,13 @@ class Form:
         return ratio
 
     def as_node(self) -> Linear:
-        """Every source must be a node."""
+        """The form as a node. No source may be a curve."""
         edges: list[Any] = [(term.gathered(), diagonal(term.factors)) for term in self.terms]
         return Linear(self.size, edges, np.broadcast_to(self.offset, self.size) if self.offset.any() else None, NOWHERE)
 
 
 def compact(values: Floats) -> Floats:
-    """One number, if all are equal."""
+    """The values as a single number, if all are equal."""
     values = np.asarray(values)
     is_uniform = values.ndim and values[0] == values[-1] and (values == values[0]).all()
     return np.asarray(values[0]) if is_uniform else values

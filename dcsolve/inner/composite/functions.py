@@ -25,7 +25,7 @@ class WeightedOuter(SegmentOuter):
 
 
 class Local(ABC):
-    """One call at one point."""
+    """The expansion of one call at one point."""
 
     value: Floats
 
@@ -33,7 +33,7 @@ class Local(ABC):
     def jacobians(self) -> list[LinearMap]: ...
 
     def hessian(self, weights: Floats, is_convex: bool) -> list[Block]:
-        """That of `weights @ value`. With `is_convex`, only the part that is positive semidefinite by its form."""
+        """The Hessian of `weights @ value`. With `is_convex`, only a part that is certainly positive semidefinite."""
         return []
 
     def metric(self, weights: Floats) -> Floats | None:
@@ -45,7 +45,14 @@ def positive_if(is_convex: bool, values: Floats) -> Floats:
     return np.maximum(values, 0.0) if is_convex else values
 
 
+def two_piece_weights(slopes: Floats) -> Floats:
+    """The weights of the pieces t and -t that make up each subgradient of `abs(t)`, a row for each."""
+    return np.column_stack([1 + slopes, 1 - slopes]) / 2
+
+
 class Smooth(Local):
+    """Any smooth entrywise function."""
+
     def __init__(self, operation: Elementwise, a: Floats) -> None:
         self.operation, self.a, self.value = operation, a, operation.value(a)
 
@@ -64,7 +71,7 @@ class Smooth(Local):
 
 
 class Spline(Local):
-    """Quadratic pieces, which may meet in concave kinks: the piece at hand bounds the function from above."""
+    """Quadratic pieces. They may meet in concave kinks, where the active piece is an upper bound."""
 
     def __init__(self, function: Any, a: Floats) -> None:
         (self.pieces,) = function.parameters
@@ -99,7 +106,7 @@ class Squares(Local):
 
 
 class QuadraticForm(Local):
-    """It counts as convex, as a kernel or a prior is."""
+    """The matrix is taken to be positive semidefinite, as that of a kernel or a prior is."""
 
     def __init__(self, function: Any, a: Floats) -> None:
         self.matrix, self.image = function.matrix, function.matrix @ a

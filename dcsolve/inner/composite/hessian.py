@@ -25,10 +25,10 @@ class Assembler:
     def __init__(self, composite: Composite) -> None:
         self.composite, self._steps = composite, dict[LinearMap, Any]()
         self._free, self._jacobians, self._edges = np.zeros(0, np.intp), dict[Node, Jacobian](), Graph()
-        self._kept: tuple[Any, Any, Any] = None, None, None
+        self._last_gram: tuple[Any, Any, Any] = None, None, None
 
     def hessian(self, curvature: Curvature, free: Indices) -> Any:
-        """Dense, or sparse by rows."""
+        """A dense array, or a SciPy CSR array."""
         is_same, order = np.array_equal(free, self._free), len(free)
         self._jacobians = {node: parts for node, parts in self._jacobians.items() if node.is_affine and is_same}
         self._free, self._edges = free, curvature.edges
@@ -42,13 +42,13 @@ class Assembler:
             for i, one in enumerate(left):
                 for other in right[i:] if left is right else right:
                     part = self._gram(one.matrix, weights * (one.factors * other.factors), other.matrix)
-                    has_twin = is_mirrored or (left is right and one is not other)
+                    has_transpose = is_mirrored or (left is right and one is not other)
                     if issparse(part) and part.shape == (order, order) and order > SMALL:
-                        sparse += [part, part.T] if has_twin else [part]
+                        sparse += [part, part.T] if has_transpose else [part]
                         continue
                     dense = dense if len(dense) else np.zeros((order, order))
                     dense[one.columns, other.columns] += (part := part.toarray() if issparse(part) else part)
-                    if has_twin:
+                    if has_transpose:
                         dense[other.columns, one.columns] += part.T
         if len(dense):
             dense.flat[:: order + 1] += diagonal
@@ -56,18 +56,18 @@ class Assembler:
         return sum(sparse, diags_array(diagonal, format="csr")).tocsr()
 
     def _columns(self, variable: Variable) -> tuple[Indices, Indices]:
-        """Those of its free entries, and the entries."""
+        """The Hessian's columns for the variable's free entries, and those entries."""
         span = self.composite.statement.spans[variable]
         columns = np.arange(*self._free.searchsorted([span.start, span.stop]))
         return columns, self._free[columns] - span.start
 
     def _gram(self, left: Any, weights: Floats, right: Any) -> Any:
-        """That of dense data is kept, as least squares asks for it again."""
+        """The last Gram matrix of dense data is cached, since least squares needs the same one at each step."""
         if not isinstance(left, np.ndarray) or left is not right or left.shape[1] == 1:
             return jacobians.gram(left, weights, right)
-        if self._kept[0] is not left or not np.array_equal(self._kept[1], weights):
-            self._kept = left, weights, jacobians.gram(left, weights, left)
-        return self._kept[2]
+        if self._last_gram[0] is not left or not np.array_equal(self._last_gram[1], weights):
+            self._last_gram = left, weights, jacobians.gram(left, weights, left)
+        return self._last_gram[2]
 
     def _factored(self, a: Node, b: Node, block: LinearMap) -> tuple[Jacobian, Floats, Jacobian]:
         """A block as `left.T @ diag(weights) @ right`."""
@@ -89,15 +89,15 @@ class Assembler:
             return self._jacobians[node]
         if isinstance(node, Variable):
             (columns, entries), shape = self._columns(node), (node.size, len(self._free))
-            parts = [Part(0, ONE, jacobians.by_rows(entries, columns, np.ones(len(columns)), shape))] * bool(
-                len(columns)
-            )
+            picks = jacobians.by_rows(entries, columns, np.ones(len(columns)), shape)
+            parts = [Part(0, ONE, picks)] if len(columns) else []
         else:
             parts = [self._mapped(node, step, part) for one, step in self._edges[node] for part in self._jacobian(one)]
         self._jacobians[node] = jacobians.merged(parts)
         return self._jacobians[node]
 
     def _mapped(self, node: Node, step: LinearMap, part: Part, may_keep: bool = True) -> Part:
+        """The step applied to a part. With `may_keep`, a constant step's matrix is cached."""
         match step:
             case Diagonal(factors):
                 return part._replace(factors=part.factors * factors)

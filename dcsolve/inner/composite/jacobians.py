@@ -7,22 +7,21 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from dcsolve.algebra.arrays import Floats, Indices
-from dcsolve.algebra.interruption import must_stop
-from dcsolve.algebra.matrix import take_columns
+from dcsolve.algebra.matrix import dense_gram, take_columns
 from dcsolve.checker.maps import LinearMap, MatrixProduct, SegmentSums
 from dcsolve.inner.composite.forms import ONE
 
 FULL = 0.1
 """With a larger share of nonzeros, a matrix is multiplied faster as a dense one."""
 DENSE_ORDER = 1500
-"""Up to this, a dense factorisation is short."""
+"""Up to this order, a dense factorisation is quick."""
 MOST_ENTRIES = 2e7
-BAND, LEAST_BAND = 2**17, 512
-"""The entries and the rows of dense data that are scaled at a time."""
+SMALL_PART = 2**19
+"""Neighbouring dense parts with up to this many entries are joined."""
 
 
 class TooFull(Exception):
-    """The Hessian could have more entries than that."""
+    """The Hessian cannot be formed: it might exceed `MOST_ENTRIES`, or the run must stop."""
 
 
 @dataclass(eq=False)
@@ -38,18 +37,19 @@ class Kronecker:
 
 
 class Part(NamedTuple):
-    """`factors[:, None] * matrix`, in the columns from `first` on. So the data are not copied to be scaled."""
+    """`factors[:, None] * matrix`, in the columns from `first` on. Separate factors save a scaled copy of the data."""
 
     first: int
     factors: Floats
     matrix: Any
-    """Dense, sparse by rows, or a Kronecker product."""
+    """A dense array, a SciPy CSR array, or a `Kronecker`."""
 
     @property
     def columns(self) -> slice:
         return slice(self.first, self.first + self.matrix.shape[1])
 
     def plain(self) -> "Part":
+        """The part with a Kronecker product written out."""
         if not isinstance(own := self.matrix, Kronecker):
             return self
         return self._replace(matrix=matrix_of(MatrixProduct(own.data, own.count), *own.shape))
@@ -62,7 +62,7 @@ Jacobian = list[Part]
 
 
 def merged(parts: Jacobian) -> Jacobian:
-    """With one part for each stretch of columns."""
+    """The same sum, with one part for each range of columns."""
     alike: dict[tuple[int, int, type], Jacobian] = {}
     for part in parts:
         alike.setdefault((part.first, part.matrix.shape[1], type(part.matrix)), []).append(part)
@@ -79,24 +79,23 @@ def merged(parts: Jacobian) -> Jacobian:
 
 
 def _side_by_side(left: Part, right: Part) -> Jacobian:
-    """Small neighbours as one part, as each pair of parts costs a call."""
+    """Join small neighbours, since each pair of parts costs one call of `gram`."""
     one, other = left.matrix, right.matrix
-    if left.columns.stop != right.first or one.shape[0] * one.shape[1] > BAND * getattr(one, "count", 4):
+    is_kronecker = isinstance(one, Kronecker)
+    most = SMALL_PART // 4 * one.count if is_kronecker else SMALL_PART
+    if left.columns.stop != right.first or one.shape[0] * one.shape[1] > most:
         return [left, right]
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and other.size <= 4 * BAND:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and other.size <= SMALL_PART:
         return [Part(left.first, ONE, np.hstack([left.scaled(), right.scaled()]))]
-    is_alike = isinstance(one, Kronecker) and isinstance(other, Kronecker) and one.count == other.count
+    is_alike = is_kronecker and isinstance(other, Kronecker) and one.count == other.count
     if is_alike and not (left.factors.ndim or right.factors.ndim):
-        return [
-            Part(
-                left.first, ONE, Kronecker(np.hstack([left.factors * one.data, right.factors * other.data]), one.count)
-            )
-        ]
+        data = np.hstack([left.factors * one.data, right.factors * other.data])
+        return [Part(left.first, ONE, Kronecker(data, one.count))]
     return [left, right]
 
 
 def times(left: Any, part: Part) -> Part:
-    """The product with a sparse matrix."""
+    """`left @ part`, for a sparse `left`."""
     first, factors, matrix = part.plain()
     if factors.ndim:
         left, factors = csr_array((left.data * factors[left.indices], left.indices, left.indptr), shape=left.shape), ONE
@@ -104,6 +103,7 @@ def times(left: Any, part: Part) -> Part:
 
 
 def gathered(places: Indices, part: Part) -> Part:
+    """The rows of the part at these places."""
     count = part.matrix.shape[0]
     is_tiled = count > 1 and not len(places) % count and (places.reshape(-1, count) == np.arange(count)).all()
     if is_tiled and (found := _selected(np.ones((len(places) // count, 1)), count, part)):
@@ -113,7 +113,7 @@ def gathered(places: Indices, part: Part) -> Part:
 
 
 def summed(weights: Floats, rows: Indices, part: Part) -> Part:
-    """Some of the weighted sums of runs of rows. `weights` has a row for each run."""
+    """Weighted sums of runs of the part's rows. `weights` has a row for each run, and `rows` selects the runs."""
     (first, factors, matrix), width = part, weights.shape[1]
     if isinstance(matrix, Kronecker) and matrix.count == width:
         own = (weights * (factors.reshape(-1, width) if factors.ndim else factors))[rows]
@@ -122,7 +122,7 @@ def summed(weights: Floats, rows: Indices, part: Part) -> Part:
 
 
 def premultiplied(data: Any, count: int, part: Part) -> Part:
-    """By dense data, of which only the columns that meet free inputs are read."""
+    """`kron(data, eye(count)) @ part`. Only the columns of the dense data that meet free inputs are read."""
     if not issparse(matrix := part.plain().matrix):
         return Part(part.first, ONE, (data @ part.scaled().reshape(data.shape[1], -1)).reshape(len(data) * count, -1))
     lines = np.unique(np.flatnonzero(np.diff(matrix.indptr)) // count)
@@ -136,24 +136,22 @@ def premultiplied(data: Any, count: int, part: Part) -> Part:
 
 
 def _selected(data: Floats, count: int, part: Part) -> Part | None:
-    """The product, if the part's rows that are not zero only pick neighbouring columns, one for each of the data's."""
+    """The same product without arithmetic, if the part only selects a range of columns, one for each of the data's."""
     first, factors, matrix = part
     if not issparse(matrix) or matrix.nnz != data.shape[1] * count or not matrix.nnz:
         return None
     used = np.flatnonzero(np.diff(matrix.indptr))
-    values = (
-        (matrix.data * (factors[used] if factors.ndim else factors)).reshape(-1, count)
-        if len(used) == matrix.nnz
-        else None
-    )
-    if values is None or (np.diff(matrix.indices) != 1).any() or (values != values[:, :1]).any():
+    if len(used) != matrix.nnz or (np.diff(matrix.indices) != 1).any():
+        return None
+    values = (matrix.data * (factors[used] if factors.ndim else factors)).reshape(-1, count)
+    if (values != values[:, :1]).any():
         return None
     factor, data = (np.asarray(values[0, 0]), data) if (values == values[0, 0]).all() else (ONE, data * values[:, 0])
     return Part(first + matrix.indices[0], factor, data if count == 1 else Kronecker(data, count))
 
 
 def _compact(part: Part) -> Part:
-    """Dense, if it is nearly so in the stretch of columns that it uses."""
+    """The part made dense, if it is nearly full in the range of columns that it uses."""
     matrix = part.matrix
     if not issparse(matrix) or not matrix.nnz or matrix.shape[1] > DENSE_ORDER:
         return part
@@ -177,7 +175,9 @@ def gram(left: Any, weights: Floats, right: Any) -> Any:
     if entries > MOST_ENTRIES:
         raise TooFull
     if left is right and not issparse(left):
-        return _dense_gram(left, weights, rows)
+        if (product := dense_gram(left, weights)) is None:
+            raise TooFull
+        return product
     if not issparse(left) and (issparse(right) or right.shape[1] < left.shape[1]):
         return gram(right, weights, left).T
     if 4 * len(rows) < len(weights):
@@ -185,20 +185,8 @@ def gram(left: Any, weights: Floats, right: Any) -> Any:
     return _scaled(weights, left).T @ right
 
 
-def _dense_gram(matrix: Floats, weights: Floats, rows: Indices) -> Floats:
-    total, height = np.zeros((matrix.shape[1],) * 2), max(BAND // matrix.shape[1], LEAST_BAND)
-    for sign in (1.0, -1.0):  # a product of a matrix with its own transpose takes half the work
-        own = rows[sign * weights[rows] > 0]
-        for first in range(0, len(own), height):
-            if must_stop():
-                raise TooFull
-            band = matrix[at := own[first : first + height]]
-            band *= np.sqrt(sign * weights[at])[:, None]
-            (np.add if sign > 0 else np.subtract)(total, band.T @ band, out=total)
-    return total
-
-
 def by_rows(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Any:
+    """A SciPy CSR array from entries that are ordered by row."""
     starts = np.append(0, np.bincount(rows, minlength=shape[0]).cumsum())
     return csr_array((values, columns, starts), shape=shape)
 

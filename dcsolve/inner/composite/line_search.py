@@ -1,4 +1,4 @@
-"""How far to go along a step, which is projected on its box. Each search returns the new point and the length."""
+"""Line searches along a step that is projected on its box. Each returns the new expansion and the step length."""
 
 from dataclasses import dataclass
 
@@ -9,20 +9,24 @@ from dcsolve.budget import Budget
 from dcsolve.inner.composite.expansion import Expansion
 from dcsolve.inner.composite.working_set import WorkingSet
 
-LINEAR, LONGEST = 0.75, 100.0
-"""A step that gains this share of what its slope promises is lengthened, up to this multiple."""
-SIGMOIDS, SIGMOID_STEP = ("sigmoid", "tanh", "atan", "erf", "normcdf"), 2.0
-"""In one step, the arguments of these may grow by this and their own size. Far out, no slope leads back."""
-LEVEL, SLOPE_TRIALS = 0.1, 12
-"""A slope counts as level below this share of the first; and the most trials that seek one."""
+LINEAR = 0.75
+"""A full step that gains this share of its linear prediction is lengthened."""
+LONGEST = 100.0
+"""The longest step."""
+SIGMOIDS = ("sigmoid", "tanh", "atan", "erf", "normcdf")
+SIGMOID_STEP = 2.0
+"""The mean magnitude of a sigmoid's argument may at most double in a step, plus this. Far out, no slope leads back."""
+FLAT_SLOPE = 0.1
+"""A slope below this share of the first ends the search by slopes."""
+SLOPE_TRIALS = 12
 
 
 @dataclass
 class Step:
     direction: Floats
     within: WorkingSet
-    damped: float = 0.0
-    """What the damping takes of Newton's decrement."""
+    damping_term: float = 0.0
+    """The part of the Newton decrement that is due to the damping."""
 
     def taken(self, origin: Expansion, length: float) -> Expansion:
         point = (origin.point + length * self.direction).clip(self.within.lower, self.within.upper)
@@ -30,6 +34,7 @@ class Step:
 
 
 def by_values(at: Expansion, step: Step, decrement: float, rounding: float, budget: Budget) -> tuple[Expansion, float]:
+    """Backtracking by Armijo's rule, with quadratic interpolation."""
     length = 1.0
     while length > 1e-10 and not budget.is_over():
         trial = step.taken(at, length)
@@ -44,13 +49,13 @@ def by_values(at: Expansion, step: Step, decrement: float, rounding: float, budg
 
 
 def by_slopes(at: Expansion, step: Step, decrement: float, budget: Budget) -> tuple[Expansion, float]:
-    """Where values are lost in rounding, slopes are not. Full steps would cycle among degenerate ties."""
+    """A secant search on the slope, for gains that are lost in rounding. Full steps would cycle at degenerate ties."""
     (short, long), (falling, rising), length = (0.0, 1.0), (decrement, 0.0), 1.0
     for _ in range(SLOPE_TRIALS):
         trial = step.taken(at, length)
         budget.products += 2
         slope = float((trial.gradient + trial.thresholds * (trial.point == 0) * step.within.sides) @ step.direction)
-        if budget.is_over() or (slope <= LEVEL * decrement and (length == 1 or slope >= -decrement / 2)):
+        if budget.is_over() or (slope <= FLAT_SLOPE * decrement and (length == 1 or slope >= -decrement / 2)):
             break
         if slope < 0:
             short, falling = length, -slope
@@ -61,7 +66,7 @@ def by_slopes(at: Expansion, step: Step, decrement: float, budget: Budget) -> tu
 
 
 def _extended(at: Expansion, step: Step, best: Expansion, budget: Budget) -> tuple[Expansion, float]:
-    """Longer steps while they gain: where concave terms were left out of the Hessian, the step is too short."""
+    """Lengthen the step while that gains. It is too short where concave terms were left out of the Hessian."""
     length = 1.0
     while length < LONGEST and not budget.is_over():
         trial = step.taken(at, 2.5 * length)

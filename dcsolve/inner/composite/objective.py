@@ -19,7 +19,8 @@ from dcsolve.inner.composite.functions import SMOOTH, InputLengths, InputMagnitu
 from dcsolve.inner.composite.sampled import SampledProducts
 
 OPEN_DOMAINS = "all", "positive", "nonzero", "open"
-"""Any other function may end at the edge of its domain, which takes a row, unless its argument cannot pass that."""
+"""With another domain the solution may lie on its boundary. That needs a row, unless the argument cannot cross it."""
+EXPANDERS = SMOOTH | {"sampled": SampledProducts}
 
 
 class Composite:
@@ -35,7 +36,9 @@ class Composite:
         """The nodes that a call reads, directly or not."""
         inner = {node for node in self.arguments if isinstance(node, Call)}
         self.is_nested = bool(inner)
+        """Whether some call reads another."""
         self.subtracted = {call for call in self.calls if call not in inner and (canonical.weights[call] <= 0).all()}
+        """The outermost calls that have no positive weight."""
         self.products = [call for call in self.calls if call.function.name in ("matmul", "sampled")]
         self.matrices = [
             (node, step)
@@ -45,20 +48,21 @@ class Composite:
             if isinstance(step, MatrixProduct)
         ]
         self.input_kinks: dict[Call, tuple[Indices, Floats]] = {}
-        """Each `abs` of single inputs, with those and their coefficients."""
+        """Each `abs` of single inputs, with those inputs and their coefficients."""
         self.input_groups: dict[Call, tuple[Indices, Floats]] = {}
         """The same for Euclidean norms of separate groups: a row and a coefficient for each group."""
         self.is_kinked, self._is_grouped = np.zeros((2, statement.size), bool)
         self.envelopes: dict[Call, type[Envelope]] = {}
         self.cusps: dict[Call, Any] = {}
-        """The functions that rise from zero with an infinite slope. Their expanders are for the caller to soften."""
+        """The functions that rise from zero with an infinite slope. The caller must replace their expanders by smooth
+        ones."""
         self.expanders = {call: self._expander(call) for call in self.calls}
         self.kinks = [
             call
             for call in self.envelopes
             if (call not in self.subtracted or call.function.name == "abs") and call not in canonical.cones
         ]
-        """Those that are smoothed, and may hold the point."""
+        """The smoothed kinks at which the solution may lie."""
         barriers = {call: barrier_of(call.function) for call in self.kinks}
         self.barriers: dict[Call, Callable[..., Local]] = {
             call: partial(barrier, call.function) for call, barrier in barriers.items() if barrier
@@ -76,7 +80,7 @@ class Composite:
             return partial(envelope, function)
         if function.name == "quad_form" and not self.matrices:
             raise Unsupported("a quadratic program")
-        if local := (SMOOTH | {"sampled": SampledProducts}).get(function.name):
+        if local := EXPANDERS.get(function.name):
             return partial(local, function)
         component = COMPONENTS.get(function.name)
         if not (component and hasattr(component, "second_derivative")) or function.name == "step":
@@ -92,12 +96,10 @@ class Composite:
         return partial(Smooth, operation)
 
     def _of_inputs(self, call: Call) -> Callable[..., Local] | None:
-        """If a kink is at zero in single inputs or in groups of them, it is entered, and needs no smoothing."""
-        picked = (
-            self.picked(call.arguments[0])
-            if self._has_working_set and not self._smooths_inputs and call not in self.subtracted
-            else None
-        )
+        """Record a kink at zero of single inputs, or of separate groups, and return its exact expander. Else None."""
+        if not self._has_working_set or self._smooths_inputs or call in self.subtracted:
+            return None
+        picked = self.picked(call.arguments[0])
         if not picked or picked[2].any():
             return None
         if call.function.name == "abs":
@@ -105,22 +107,23 @@ class Composite:
             self.is_kinked[picked[0][picked[1] != 0]] = True
             return InputMagnitudes
         inputs, factors = picked[0].reshape(call.size, -1), picked[1].reshape(call.size, -1)
-        is_apart = len(np.unique(inputs)) == inputs.size and not self._is_grouped[inputs].any()
-        is_even = factors.all() and (factors == factors[:, :1]).all()
-        if call.function.name == "norm" and self.matrices and is_apart and is_even:
+        is_disjoint = len(np.unique(inputs)) == inputs.size and not self._is_grouped[inputs].any()
+        has_equal_factors = factors.all() and (factors == factors[:, :1]).all()
+        if call.function.name == "norm" and self.matrices and is_disjoint and has_equal_factors:
             self.input_groups[call], self._is_grouped[inputs] = (inputs, factors[:, 0]), True
             return InputLengths
         return None
 
     @cached_property
     def _limited(self) -> set[Node]:
-        """The nodes that only stand alone in rows. A norm that is limited so is smooth wherever its row binds."""
+        """The nodes that occur only as whole rows. A norm among them is smooth wherever its row is active."""
         alone = {unwrapped(cone.arguments[0])[0] for cone in self.canonical.cones}
         return alone - set(in_order(node for node in self.canonical.weights if node not in self.canonical.cones))
 
     @cached_property
     def _has_working_set(self) -> bool:
-        """Not where kinks join inputs with no data between, as in the fused lasso: those leave zero only together."""
+        """False if kinks couple inputs with no data matrix, as in the fused lasso. Such inputs leave zero only
+        together."""
         smooth = self._limited | self.canonical.cones.keys()
         kinks = [call for call in self.calls if envelope_of(call.function) and call not in smooth]
         return bool(self.matrices) or all(
@@ -133,7 +136,7 @@ class Composite:
         return self.is_kinked | self._is_grouped
 
     def picked(self, node: Node) -> tuple[Indices, Floats, Floats] | None:
-        """If each entry of a node is `a * x[i] + c`: those i, a and c."""
+        """If each entry of a node is `a * x[i] + c`, the arrays of i, a and c."""
         source = node
         while _is_one_pick(source):
             source = source.arguments[0]
@@ -143,7 +146,7 @@ class Composite:
         return self.statement.spans[source].start + places, factors, offset
 
     def squared(self, step: LinearMap) -> LinearMap:
-        """A step with its coefficients squared. Those of the data are kept."""
+        """A step with its coefficients squared. The result is cached for data matrices."""
         if not isinstance(step, MatrixProduct):
             return step.transformed(np.square)
         if step not in self._squares:
@@ -153,7 +156,7 @@ class Composite:
 
 
 class _Squares(MatrixProduct):
-    """The squares of a dense matrix, which is not copied."""
+    """The entrywise square of a dense matrix, without a copy of it."""
 
     @cached_property
     def _sums(self) -> Floats:
@@ -174,7 +177,7 @@ def _is_one_pick(node: Node) -> bool:
 
 
 def unwrapped(node: Any) -> tuple[Node, Indices, Floats, Floats]:
-    """The deepest node s for which this one is `factors * s[places] + offset`, and those three."""
+    """`(s, places, factors, offset)` for the deepest node s such that this one is `factors * s[places] + offset`."""
     places, factors, offset = None, np.ones(size := node.size), np.zeros(node.size)
     while _is_one_pick(node):
         at = slice(None) if places is None else places

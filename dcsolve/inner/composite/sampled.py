@@ -1,4 +1,4 @@
-"""Some entries of a product of two matrices. Work and memory follow the entries, not the product."""
+"""Some entries of a product of two matrices, at a cost in time and memory that is proportional to their number."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,7 +11,7 @@ from dcsolve.inner.composite.functions import Block, Local
 
 
 class Places:
-    """Those of the entries in the product, as a pattern."""
+    """The rows and columns of the sampled entries."""
 
     def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
         from scipy.sparse import coo_array
@@ -20,14 +20,14 @@ class Places:
         self._matrix = coo_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
     def times(self, values: Floats, table: Floats) -> Floats:
-        """The matrix with these values, times a table, which may be flat."""
+        """The sparse matrix with these values at the places, times a table. The table may be flattened."""
         self._matrix.data = values
         return (self._matrix @ table.reshape(self.shape[1], -1)).ravel()
 
 
 @dataclass(eq=False)
 class ByFactor(LinearMap):
-    """The entries as a linear map of the factor that has a row for each row of the places."""
+    """The sampled entries as a linear map of one factor, with the `other` held fixed."""
 
     places: Places
     other: Floats
@@ -49,7 +49,7 @@ class ByFactor(LinearMap):
 
 @dataclass(eq=False)
 class Coupling(LinearMap):
-    """How the gradient in the left factor moves with the right one."""
+    """The Hessian's block between the two factors."""
 
     places: tuple[Places, Places]
     weights: Floats

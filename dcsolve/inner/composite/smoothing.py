@@ -1,4 +1,4 @@
-"""How widely each kink and row is smoothed at first. That follows from the point, so no unit enters."""
+"""The first smoothing radius of each kink and row. It is measured at the point, so units do not matter."""
 
 from dataclasses import replace
 
@@ -12,11 +12,11 @@ from dcsolve.inner.composite.expansion import Expansion, squares
 from dcsolve.inner.composite.objective import Composite
 
 FIRST_SHARE = 0.5
-"""Of a kink's scale."""
-UNSEEN = 1e-17
-"""A share that is below rounding."""
+"""The first radius, as a share of the kink's scale."""
+EXACT_SHARE = 1e-17
+"""A radius so small that the smoothing is lost in rounding."""
 ROW_SCALE = 1e-2
-"""At first, a row's penalty is about this many times as soft as the objective across it."""
+"""At first, the objective's curvature across a row is about this share of the curvature of the row's penalty."""
 
 
 def smoothed(composite: Composite, point: Floats, share: float = FIRST_SHARE) -> Expansion:
@@ -29,7 +29,7 @@ def smoothed(composite: Composite, point: Floats, share: float = FIRST_SHARE) ->
 
 
 def measured(at: Expansion) -> Expansion:
-    """The same, with a scale for each kink that had none and has left zero. Inner kinks come first, and rows last."""
+    """The expansion with a scale for each kink that had none and can now be measured. Inner kinks first, rows last."""
     rows = at.composite.canonical.cones
     for call in sorted(at.composite.envelopes, key=rows.__contains__):
         if not (own := at.smoothings[call]).scale:
@@ -40,7 +40,7 @@ def measured(at: Expansion) -> Expansion:
 
 
 def _typical_gap(at: Expansion, call: Call) -> float:
-    """The kinks of one curve are smoothed alike, or they would no longer cancel far from them."""
+    """The kinks of one curve share a scale, or their smoothed slopes would no longer cancel far from them."""
     families = ([one for _, one in curve.argument.kinks] for curve in at.composite.canonical.curves)
     family = next((own for own in families if call in own), [call])
     gaps = [at.locals[one].typical_gap() for one in family if one in at.composite.envelopes]  # type: ignore[attr-defined]
@@ -48,29 +48,30 @@ def _typical_gap(at: Expansion, call: Call) -> float:
 
 
 def _of_rows(at: Expansion, call: Call) -> Smoothing:
-    """A row's radius is how far it moves for each unit of its multiplier, or what its own size suggests."""
+    """A row's radius is its change for each unit of its multiplier, or an estimate from its size if that is larger."""
     (rows,), metric = call.arguments, at.metric()
-    softness = at.composite.statement.split(np.divide(1.0, metric, out=np.zeros(len(metric)), where=metric > 0))
-    spreads = forward(squares(at.composite, at.graph_to([rows])), softness).get(rows, 0.0)
-    spreads = np.maximum(spreads, np.maximum(at.values[rows] ** 2, constant_terms(rows) ** 2) / at.size)
-    if not 0 < spreads.max() < np.inf:
+    inverse_metric = at.composite.statement.split(np.divide(1.0, metric, out=np.zeros(len(metric)), where=metric > 0))
+    row_factors = forward(squares(at.composite, at.graph_to([rows])), inverse_metric).get(rows, 0.0)
+    row_factors = np.maximum(row_factors, np.maximum(at.values[rows] ** 2, constant_terms(rows) ** 2) / at.size)
+    if not 0 < row_factors.max() < np.inf:
         return at.smoothings[call]
-    return replace(at.smoothings[call], scale=ROW_SCALE, spreads=np.where(spreads > 0, spreads, spreads.max()))
+    return replace(
+        at.smoothings[call], scale=ROW_SCALE, row_factors=np.where(row_factors > 0, row_factors, row_factors.max())
+    )
 
 
 def with_barriers(at: Expansion) -> Expansion:
-    """The same with barriers, if every kink that may hold the point has one and a scale."""
+    """The expansion with barriers in place of envelopes, if all of `composite.kinks` have a barrier and a scale."""
     composite = at.composite
-    if not composite.kinks or not all(
-        at.smoothings[call].scale and call in composite.barriers for call in composite.kinks
-    ):
+    has_all = all(at.smoothings[call].scale and call in composite.barriers for call in composite.kinks)
+    if not (composite.kinks and has_all):
         return at
     barriers = {call: replace(at.smoothings[call], is_barrier=True) for call in composite.kinks}
     return Expansion(composite, at.point, {**at.smoothings, **barriers})
 
 
 def exact_value(at: Expansion) -> float:
-    """With no kink smoothed. Rows keep their penalties."""
+    """The objective with no kink smoothed. Rows keep their penalties."""
     rows = at.composite.canonical.cones
-    exact = {call: one if call in rows else replace(one, share=UNSEEN) for call, one in at.smoothings.items()}
+    exact = {call: one if call in rows else replace(one, share=EXACT_SHARE) for call, one in at.smoothings.items()}
     return Expansion(at.composite, at.point, exact).value if len(exact) > len(rows) else at.value

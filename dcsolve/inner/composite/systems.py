@@ -22,20 +22,25 @@ from dcsolve.inner.composite.hessian import Assembler
 from dcsolve.inner.composite.jacobians import DENSE_ORDER, TooFull
 from dcsolve.inner.composite.objective import Composite
 
-ITERATIVE_ORDER, FEW_ITERATIONS = 150, 80
-"""A product with a matrix of inputs is applied far faster than its Hessian is formed. So beyond this order, conjugate
-gradients are used until they need more than this many iterations."""
-BLENDED_ORDER, BISECTIONS, BORNE = 400, 4, 0.9
-"""Up to this order, so many factorisations find how much of the concave part fits, and this share of that is kept."""
+ITERATIVE_ORDER = 150
+"""A product with a matrix of unknowns is far cheaper than its Hessian, so beyond this order iterations are tried."""
+FEW_ITERATIONS = 80
+"""The Hessian is formed after all once conjugate gradients need more iterations than this."""
+BLENDED_ORDER = 400
+"""Up to this order, as much of an indefinite Hessian's concave part is kept as leaves it definite."""
+BISECTIONS = 4
+"""Factorisations that find how much that is."""
+BLENDED_SHARE = 0.9
+"""The share of that amount which is used."""
 NEAR = 0.1
-"""Under nested functions, it is kept only once an iteration would have to do better than this."""
+"""With nested functions the concave part is used only near a solution, where steps need a finer accuracy than this."""
 MOST_ENTRIES = 4e6
-"""Of the Jacobians that are formed."""
+"""The most entries of all Jacobians that are formed."""
 MOST_ITERATIONS = 400
-"""Of conjugate gradients, for one step."""
+"""The most iterations of conjugate gradients for one step."""
 
 Solve = Callable[[Mask, Floats], Floats | None]
-"""Given the inputs that are held, and their steps among a guess at the others: the step, or None if H is indefinite."""
+"""Takes the inputs to hold, and a step that is exact in those. Returns the step, or None if H is indefinite."""
 
 
 class _Columns(MatrixProduct):
@@ -54,6 +59,8 @@ class _Columns(MatrixProduct):
 
 
 class Systems:
+    """Chooses how to solve each step's equations, and keeps what later steps can reuse."""
+
     def __init__(self, composite: Composite, budget: Budget) -> None:
         self.composite, self.budget, self.assembler = composite, budget, Assembler(composite)
         products: list[Any] = [call.function for call in composite.products]
@@ -67,13 +74,15 @@ class Systems:
         self._iterative_order = ITERATIVE_ORDER if composite.kinks or entries < MOST_ENTRIES / 10 else 0
         self._ldl: tuple[Pattern, Indices, Ldl] | None = None
 
-    def solver(self, at: Expansion, is_convex: bool, free: Indices, slopes: Floats, ridge: Floats, aim: float) -> Solve:
-        """For `(H + diag(ridge)) @ step = -slopes`. An iteration stops once its residual has fallen by `aim`."""
+    def solver(
+        self, at: Expansion, is_convex: bool, free: Indices, slopes: Floats, ridge: Floats, accuracy: float
+    ) -> Solve:
+        """A solver of `(H + diag(ridge)) @ step = -slopes`. Iterations stop at the relative residual `accuracy`."""
         curvature = at.curvature(is_convex)
         may_form = len(free) <= self._most_free
         is_trial = may_form and self._prefers_iterations and len(free) > self._iterative_order
         if may_form and not is_trial and (hessian := self._matrix(curvature, free)) is not None:
-            may_blend = not is_convex and (aim < NEAR or not self.composite.is_nested)
+            may_blend = not is_convex and (accuracy < NEAR or not self.composite.is_nested)
             if may_blend and not issparse(hessian) and len(free) <= BLENDED_ORDER:
                 hessian = self._definite(at, hessian, free, ridge)
             return lambda held, steps: self._factorised(hessian, ridge, slopes, held, steps)
@@ -87,8 +96,11 @@ class Systems:
             return curvature.times(whole)[free] + ridge * direction
 
         def iterated(held: Mask, steps: Floats) -> Floats | None:
-            side, scales = -slopes - times(steps) if steps.any() else -slopes, np.where(held, np.inf, diagonal)
-            tolerance = aim * (float(slopes @ (slopes / diagonal)) / max(float(side @ (side / scales)), 1e-300)) ** 0.5
+            side = -slopes - times(steps) if steps.any() else -slopes
+            scales = np.where(held, np.inf, diagonal)  # an infinite scale keeps an input where it is
+            tolerance = (
+                accuracy * (float(slopes @ (slopes / diagonal)) / max(float(side @ (side / scales)), 1e-300)) ** 0.5
+            )
             most = FEW_ITERATIONS if is_trial else MOST_ITERATIONS
             change, ending = conjugate_gradients(times, scales, side, tolerance, most)
             self._prefers_iterations &= ending != "unfinished"
@@ -97,8 +109,8 @@ class Systems:
         return iterated
 
     def _definite(self, at: Expansion, exact: Floats, free: Indices, ridge: Floats) -> Floats:
-        """The Hessian if it is positive definite, else that of Gauss and Newton with nearly all of the rest that it can
-        bear. Without that rest, steps down a concave slope would be many times too short."""
+        """The Hessian if it is positive definite. Else the Gauss-Newton matrix, plus most of the concave part that
+        keeps it definite. Without that part, steps down a concave slope would be many times too short."""
 
         def is_definite(matrix: Floats) -> bool:
             return not dpotrf((matrix + np.diag(ridge)).T, lower=1, clean=0, overwrite_a=1)[1]
@@ -109,10 +121,10 @@ class Systems:
         for _ in range(BISECTIONS):
             middle = (low + high) / 2
             low, high = (middle, high) if is_definite(convex + middle * (exact - convex)) else (low, middle)
-        return convex + BORNE * low * (exact - convex)
+        return convex + BLENDED_SHARE * low * (exact - convex)
 
     def _restricted(self, curvature: Curvature, free: Indices) -> Curvature:
-        """With only those columns of the data that meet free inputs, where these are few."""
+        """The Hessian on only those columns of the data that meet free inputs, if these are few."""
         statement, edges = self.composite.statement, dict(curvature.edges)
         is_free = statement.split(scatter(free, np.ones(len(free)), statement.size))
         for node, step in self.composite.matrices:
@@ -123,7 +135,7 @@ class Systems:
         return replace(curvature, edges=edges)
 
     def _matrix(self, curvature: Curvature, free: Indices) -> Any:
-        """The Hessian, or None from now on if iterations are the cheaper way."""
+        """The Hessian as a matrix. None if iterations are cheaper, which is remembered for later steps."""
         try:
             hessian = self.assembler.hessian(curvature, free)
         except TooFull:
@@ -160,7 +172,7 @@ class Systems:
         return steps if np.isfinite(steps).all() else None
 
     def _factors(self, hessian: Any, ridge: Floats) -> Ldl | None:
-        """A pattern and its ordering serve for as long as they hold every entry, so ties may come and go."""
+        """Sparse factors. The pattern only ever grows, so its ordering is reused while ties come and go."""
         order = len(ridge)
         rows = np.arange(order).repeat(np.diff(hessian.indptr))
         is_lower = rows >= hessian.indices

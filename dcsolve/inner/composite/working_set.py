@@ -9,40 +9,40 @@ from dcsolve.checker.graph import Call
 from dcsolve.inner.composite.expansion import Expansion
 
 LEAST_ENTERING = 10
-"""At most this many inputs or groups leave zero in one step, or half as many as are nonzero already."""
+"""This many inputs or groups may leave zero in one step, or half the number of nonzeros if that is more."""
 MANY = 100
-"""Or twice as many as the nonzeros exceed this."""
-NUDGE = 0.01
+"""Each nonzero beyond this number lets two inputs leave zero."""
+ENTERING_STEP = 0.01
 """A group leaves zero by this share of a proximal gradient step. Its norm is then smooth, and Newton's step follows."""
 
 
 class WorkingSet:
-    """The slopes at a point, and the box in which they hold: no input passes a zero at which it has a kink."""
+    """The one-sided slopes at a point, and the box in which they hold: no input passes a kink at zero."""
 
     def __init__(self, at: Expansion, lower: Floats, upper: Floats) -> None:
         x, slopes = at.point, at.gradient
-        self.at, self.is_resting, self.sides = at, np.zeros(len(x), bool), np.sign(x)
-        """Resting inputs are on a kink or a bound, and only the steepest of them move."""
+        self.at, self.is_candidate, self.sides = at, np.zeros(len(x), bool), np.sign(x)
+        """Candidates lie on a kink or a bound. Only the steepest of them may move in a step."""
         if at.composite.input_kinks:
             is_kinked, thresholds, sides = at.composite.is_kinked, at.thresholds, self.sides
-            at_zero = self.is_resting = (x == 0) & is_kinked
+            at_zero = self.is_candidate = (x == 0) & is_kinked
             sides[at_zero] = np.where((slopes > 0) & (lower < 0) | (upper <= 0), -1.0, 1.0)[at_zero]
             slopes = slopes + at_zero * sides * thresholds
             lower = np.where((sides > 0) & (thresholds != 0), np.maximum(lower, 0.0), lower)
             upper = np.where((sides < 0) & (thresholds != 0), np.minimum(upper, 0.0), upper)
         if at.composite.matrices and not at.composite.is_nested:
-            self.is_resting = self.is_resting | (x == lower) | (x == upper)
+            self.is_candidate = self.is_candidate | (x == lower) | (x == upper)
         self.slopes, self.lower, self.upper = slopes, lower, upper
         self.may_move: Mask = ((x > lower) | (slopes < 0)) & ((x < upper) | (slopes > 0))
 
     def _groups(self) -> Iterator[tuple[Call, Indices, Floats, Mask]]:
-        """Each norm of groups: their inputs, their weights, and those that it holds at zero."""
+        """For each norm of groups: the call, the groups' inputs and weights, and which groups are held at zero."""
         for call, (inputs, factors) in self.at.composite.input_groups.items():
             weights = self.at.adjoints[call] * np.abs(factors)
             yield call, inputs, weights, (weights > 0) & ~self.at.point[inputs].any(axis=1)
 
-    def nudged(self, metric: Floats) -> Floats | None:
-        """The point with the steepest of the groups that should leave zero moved off it; None if none should."""
+    def with_entering_groups(self, metric: Floats) -> Floats | None:
+        """The point with the steepest of the groups that should leave zero moved off it. None if no group should."""
         point, slopes, found = self.at.point.copy(), self.slopes * self.may_move, []
         for _, inputs, weights, is_zero in self._groups():
             lengths, curvatures = np.sqrt((slopes[inputs] ** 2).sum(axis=1)), metric[inputs].max(axis=1)
@@ -54,21 +54,21 @@ class WorkingSet:
         least = gains[_steepest(gains, nonzeros)].min()
         for inputs, own, steps, _ in found:
             rows = (own >= least) & (own > 0)
-            point[inputs[rows]] = -NUDGE * steps[rows, None] * slopes[inputs[rows]]
+            point[inputs[rows]] = -ENTERING_STEP * steps[rows, None] * slopes[inputs[rows]]
         return point.clip(self.lower, self.upper)
 
     def free(self, metric: Floats) -> Indices:
         is_free = self.may_move.copy()
         for _, inputs, _, is_zero in self._groups():
             is_free[inputs[is_zero]] = False
-        entering = np.flatnonzero(is_free & self.is_resting)
+        entering = np.flatnonzero(is_free & self.is_candidate)
         gains = self.slopes[entering] ** 2 / np.maximum(metric[entering], 1e-300)
         is_free[entering] = False
-        is_free[entering[_steepest(gains, int(np.count_nonzero(~self.is_resting)))]] = True
+        is_free[entering[_steepest(gains, int(np.count_nonzero(~self.is_candidate)))]] = True
         return np.flatnonzero(is_free)
 
     def stopped(self, free: Indices, steps: Floats) -> Floats:
-        """The steps of the free inputs, cut at the box. A group that would turn round ends at zero."""
+        """The steps of the free inputs, cut at the box. A group whose direction would reverse stops at zero."""
         x, whole = self.at.point, np.zeros(len(self.at.point))
         whole[free] = steps.clip((self.lower - x)[free], (self.upper - x)[free])
         for _, inputs, weights, _ in self._groups():
