@@ -5,6 +5,7 @@ from math import isfinite
 
 import numpy as np
 
+from dcsolve.algebra.arrays import Indices
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.algebra.summation import exact_sum, gathered
 from dcsolve.checker.functions.quadratic import QuadraticForms
@@ -30,6 +31,8 @@ class Monomials:
         self._find = find
         self._found: dict[str, Variable | np.ndarray | None] = {}
         self._starts: dict[Variable, int] = {}
+        self._entries: dict[Variable, Indices] = {}
+        """The entry at each row-major place. Two places of a symmetric variable share one."""
         self._width = 0
         self._weights: tuple[list[float], ...] = [], [], []
         self._places: tuple[list[int], ...] = [], [], []
@@ -79,9 +82,9 @@ class Monomials:
         if not isinstance(array, Variable):
             return float(array.flat[place])
         if array not in self._starts:
-            self._starts[array] = self._width
+            self._starts[array], self._entries[array] = self._width, array.entries.ravel()
             self._width += array.size
-        places.append(self._starts[array] + place)
+        places.append(self._starts[array] + self._entries[array][place])
         return 1.0
 
     def parts(self) -> list[Value]:

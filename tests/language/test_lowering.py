@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import dcsolve
 from dcsolve.loader import load
 from tests.language.oracle import DATA, POINT, assert_agrees, atoms, compiled, problem_with, value
 
@@ -126,6 +127,13 @@ def test_a_long_sum_of_mixed_terms():
     ]
     assert_agrees("".join(terms))
     assert_agrees(f"[{''.join(terms)} for t in range(2)]")
+
+
+def test_a_long_sum_reads_the_entries_of_a_symmetric_variable():
+    terms = " + ".join(f"{1 + i + 3 * j} * S[{i}, {j}] + S[{i}, {j}] * S[1, 0]" for i, j in list(np.ndindex(3, 3)) * 4)
+    problem = {"variables": {"S": {"shape": [3, 3], "symmetric": True}}, "minimize": terms}
+    S = np.array([[1, 2, 3], [2, 5, 7], [3, 7, 11]])
+    assert dcsolve.certify(problem, {"S": S}).objective == 4 * (S * (np.arange(1, 10).reshape(3, 3).T + S[1, 0])).sum()
 
 
 def test_a_very_long_sum_is_one_block():
