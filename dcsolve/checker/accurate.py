@@ -40,12 +40,11 @@ def accurate_objective(evaluation: Evaluation) -> tuple[float, float]:
             return value, size
         else:
             pairs[node] = pair
-    found = float(pairs[statement.output][0][0])
-    return (
-        (found, float(inherited[statement.output][0]) + 1e-15 * size + UNDERFLOW)
-        if np.isfinite(found)
-        else (value, size)
-    )
+    found, rounded = float(pairs[statement.output][0][0]), float(inherited[statement.output][0])
+    if not np.isfinite(found):
+        return value, size
+    # An infinite step on the way, as in exp(log(0)), leaves only the plain size to go by.
+    return found, (rounded if np.isfinite(rounded) else size) + 1e-15 * size + UNDERFLOW
 
 
 def _affine(node: Linear, pairs: dict[Node, Pair]) -> Pair | None:

@@ -72,3 +72,21 @@ def test_a_finite_composition_has_its_value_on_both_sides(text, at, wanted, slop
 )
 def test_poles_jumps_and_ends_of_domains_earn_no_claim(model, point, verdict):
     assert dcsolve.certify(model | {"variables": {"x": {}}}, {"x": point}, tol=1e-14).certificate["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("geo_mean([x, 2])", 0),
+        ("harmonic_mean([x, 2])", 0),
+        ("maximum(log(x), -5)", -5),
+        ("minimum(x^-0.5, 3)", 3),
+        ("log(x)", None),
+        ("minimum(1 / x, 3)", None),
+    ],
+)
+def test_at_the_end_of_a_domain_a_finite_limit_is_a_value_but_a_quotient_by_zero_is_not(text, limit):
+    problem = {"variables": {"x": {"lower": 0}}, "minimize": text}
+    result = dcsolve.certify(problem, {"x": 0})
+    assert dcsolve.verify(problem, result).reason is None
+    assert (None if result.status == "unknown" else result.objective) == pytest.approx(limit)
