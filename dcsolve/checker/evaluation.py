@@ -13,7 +13,7 @@ from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.functions.base import TINY
 from dcsolve.checker.functions.kinks import Kink, Ties
 from dcsolve.checker.graph import Call, Linear, Node
-from dcsolve.checker.lines import hidden_by_large_lines
+from dcsolve.checker.lines import Reading, eigenvalue_sum, has_small_lines, hidden_rank
 from dcsolve.checker.maps import Diagonal
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.sweeps import applied
@@ -34,9 +34,14 @@ class Evaluation:
     Discrete variables are exact, so they are added to the constants first: `M - M*z` at z = 1 has the size 0.
     """
 
-    def __init__(self, statement: Statement, point: Floats, slack: Floats | float = 0.0) -> None:
-        """`slack` is how far each input may be off besides. Only a search for nearby points gives any."""
-        self.statement, self.point = statement, point
+    def __init__(
+        self, statement: Statement, point: Floats, slack: Floats | float = 0.0, reading: Reading | None = None
+    ) -> None:
+        """`slack` adds to how far each input may be off; only the search for nearby points gives any.
+
+        With a `reading`, sums of eigenvalues are measured line by line instead of in norm.
+        """
+        self.statement, self.point, self._slack, self._reading = statement, point, slack, reading
         self.derivatives, self.ties = Derivatives(), dict[Call, Ties]()
         self.allowances: dict[Call, list[Floats]] = {}
         """How far each entry of each argument may be off."""
@@ -133,6 +138,9 @@ class Evaluation:
         terms = np.abs(values)
         for (_, bound), size in zip(edges, sizes, strict=True):
             bound.add_product(terms, size)
+        if self._reading and has_small_lines(function, sizes[0]):
+            value, allowance = eigenvalue_sum(function, arguments[0], sizes[0], self._reading)
+            values, terms = np.array([value]), np.array([allowance / ROUNDING])
         if self._is_discrete:
             moved = applied(list(zip(node.arguments, function.pattern(), strict=True)), self._terms, node.size)
             is_held = np.ones(node.size, bool) if moved is None else moved == 0
@@ -142,29 +150,67 @@ class Evaluation:
 
     @cached_property
     def fault(self) -> str | None:
-        """What the point violates by more than rounding, if anything."""
+        """The name of something that the point violates by more than rounding, or None if it is feasible."""
+        return (
+            self._violated_bound()
+            or self._violated_row()
+            or self._zero_divisor()
+            or self._row_hidden_in_norm()
+            or self._exceeded_count()
+        )
+
+    def _violated_bound(self) -> str | None:
         statement, point = self.statement, self.point
         outside = ~(np.maximum(self.lower - point, point - self.upper) <= self.bound_allowances)
         outside |= self.held & (point != statement.domains.nearest(point))
-        if outside.any():
-            index = int(outside.argmax())
-            return f"the {self._rule(index)} of {statement.variable_label(index)}"
-        if (violations := statement.violations(self.values)).any():
-            constants = np.abs(self.constant_of(statement.output))
-            terms = self._terms.get(statement.output, np.zeros(statement.outputs))
-            cut = np.maximum(ROUNDING * terms - np.maximum(REAL_PART * constants, 8 * EPSILON * terms), 0.0)
-            allowed = self.floors - cut * (constants != 0)
-            excess = violations / np.clip(finite(allowed, HUGE), 1e-320, 1e290)
-            excess[0] = min(excess[0], np.nextafter(1, 2))  # a row that explains why the objective has no value first
-            if excess.max() > 1:
-                return statement.row_label(int(excess.argmax()))
-        for call in statement.calls:  # a minimum or a reciprocal may have hidden the infinity
+        if not outside.any():
+            return None
+        index = int(outside.argmax())
+        return f"the {self._rule(index)} of {statement.variable_label(index)}"
+
+    def _violated_row(self) -> str | None:
+        """The row that exceeds its allowance by the largest factor."""
+        statement = self.statement
+        if not (violations := statement.violations(self.values)).any():
+            return None
+        # Large terms that cancel must not hide a row's constant, so their part of its allowance is cut.
+        constants = np.abs(self.constant_of(statement.output))
+        terms = self._terms.get(statement.output, np.zeros(statement.outputs))
+        cut = np.maximum(ROUNDING * terms - np.maximum(REAL_PART * constants, 8 * EPSILON * terms), 0.0)
+        allowed = self.floors - cut * (constants != 0)
+        excess = violations / np.clip(finite(allowed, HUGE), 1e-320, 1e290)
+        # If the objective has no value, a violated domain explains why, and is named in its place.
+        excess[0] = min(excess[0], np.nextafter(1, 2))
+        return statement.row_label(int(excess.argmax())) if excess.max() > 1 else None
+
+    def _zero_divisor(self) -> str | None:
+        """A quotient by zero has no limit, even where a later `minimum` or reciprocal leaves a finite value."""
+        for call in self.statement.calls:
             if call.function.domain == "nonzero" and not self.value_of(call.arguments[0]).all():
                 return f"the domain of {call.site.text}"
-        if (row := hidden_by_large_lines(self)) is not None:
+        return None
+
+    def _row_hidden_in_norm(self) -> str | None:
+        """A row that holds only because the large entries of a matrix hide its small ones."""
+        statement = self.statement
+        if (row := hidden_rank(self)) is not None:
             return statement.row_label(row)
-        for limit, inputs in zip(statement.cardinalities, statement.counted, strict=True):
-            nonzero = ((inputs >= 0) & (point[inputs] != 0)).any(axis=2)
+        if not statement.rows or not any(
+            has_small_lines(node.function, self.allowances[node][0]) for node in statement.calls
+        ):
+            return None
+        fails = np.arange(statement.outputs) > 0
+        for reading in ("lowest", "actual"):  # the first suits a row that adds a sum of eigenvalues
+            by_lines = Evaluation(statement, self.point, self._slack, reading)
+            fails &= ~(statement.violations(by_lines.values) <= by_lines.floors)
+            if not fails.any():
+                return None
+        return statement.row_label(int(fails.argmax()))
+
+    def _exceeded_count(self) -> str | None:
+        """A limit on nonzeros that fails when only exact zeros count as zeros."""
+        for limit, inputs in zip(self.statement.cardinalities, self.statement.counted, strict=True):
+            nonzero = ((inputs >= 0) & (self.point[inputs] != 0)).any(axis=2)
             if limit.is_adjacent:  # the zeros between nonzeros count too
                 nonzero = nonzero.cumsum(axis=1) * nonzero[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
             if (nonzero.sum(axis=1) > limit.limits).any():

@@ -73,6 +73,45 @@ def test_a_large_line_hides_no_negative_one():
     assert verdict(problem, {"X": [[1e12, 1e3], [1e3, 1e-5]]}) == "b-stationary"
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        "lambda_sum_largest(X, 2) <= 0",
+        "maximum(lambda_max(X), -3) <= 0",
+        "minimum(lambda_min(-X), 1) >= 0",
+        "pos(lambda_max(X)) == 0",
+        "exp(lambda_sum_largest(X, 2)) <= 1",
+    ],
+)
+@pytest.mark.parametrize("unit", [1e7, 1e10, 1e20])
+def test_a_large_line_hides_no_eigenvalue_in_a_sum_or_inside_a_function(row, unit):
+    """Line 1 is so large that the other two eigenvalues are those of its Schur complement, 1e-3 * eye(2)."""
+    problem = {"variables": {"X": {"shape": [3, 3], "symmetric": True}}, "subject_to": [row]}
+    column = np.array([0.5, unit, 0.25])
+    assert verdict(problem, {"X": np.diag([1e-3, 0, 1e-3]) - np.outer(column, column)}) == "violated"
+    assert verdict(problem, {"X": np.diag([1, -(unit**2), 1])}) == "violated"
+    assert verdict(problem, {"X": np.diag([-1, -(unit**2), -1])}) != "violated"
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("lambda_max(X) >= 1", "violated"),
+        ("lambda_max(X) >= 0.5", "b-stationary"),
+        ("abs(lambda_max(X)) <= 0.4", "violated"),
+    ],
+)
+def test_a_large_line_hides_no_eigenvalue_that_is_too_small(row, expected):
+    problem = {"variables": {"X": {"shape": [2, 2], "symmetric": True}}, "subject_to": [row]}
+    assert verdict(problem, {"X": np.diag([-1e14, 0.5])}) == expected
+
+
+def test_a_large_line_excuses_no_other_piece_of_a_maximum():
+    variables = {"X": {"shape": [2, 2], "symmetric": True}, "y": {}}
+    problem = {"variables": variables, "subject_to": ["maximum(lambda_max(X), y) <= 0"]}
+    assert verdict(problem, {"X": np.diag([-1e14, -1]), "y": 1}) == "violated"
+
+
 @pytest.mark.parametrize("matrix", [[0.5, -0.55, -0.55, 0.5], [0.6, -0.45, -0.45, 0.5], [0.5, -0.9, 0, 0.5], None])
 def test_a_matrix_that_is_no_subgradient_is_rejected(matrix):
     problem = {"data": SWAP, "variables": {"x": {}}, "minimize": "0.9 * x + lambda_max(eye(2) + x * A)"}

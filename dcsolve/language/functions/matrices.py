@@ -3,7 +3,8 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.spectral import KyFan, LogDet, MatrixFraction
+from dcsolve.checker.functions.definite import LogDet, MatrixFraction
+from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Formula
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine
