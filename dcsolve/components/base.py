@@ -103,9 +103,9 @@ class Operation(ABC):
         return None
 
     @property
-    @abstractmethod
     def kind(self) -> Hashable:
-        """Operations of one class and kind can be joined into one."""
+        """Operations of one class and kind can be joined into one. By default each is of a kind of its own."""
+        return self
 
     @property
     def parameters(self) -> tuple[np.ndarray, ...]:
@@ -113,9 +113,10 @@ class Operation(ABC):
         return ()
 
     @classmethod
-    @abstractmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """One operation that applies each part to its own stretch of the arguments, unless they are shared."""
+        """One operation that applies each part to its own segment of the arguments, unless they are shared."""
+        (only,) = parts
+        return only
 
     def take(self, outputs: Indices) -> "Part | None":
         """These increasing outputs as an operation of their own, if they can be parted from the others."""
@@ -146,10 +147,6 @@ class Operation(ABC):
         """The c for which `J.T @ diag(c) @ J` completes `hessian`. It is kept apart since it would fill that matrix."""
         return None
 
-    def prox(self, a: Floats, steps: Floats) -> Floats | None:
-        """A minimiser over z of `steps @ value(z) + |z - a|^2 / 2`, for steps >= 0. None if there is no closed form."""
-        return None
-
     def piecewise_arguments(self) -> Indices | None:
         """The arguments of each output, a row each, if it offers `composed`."""
         return None
@@ -169,6 +166,19 @@ class Operation(ABC):
     def convexity(self, low: Floats, high: Floats) -> Floats:
         """For each output, 1 if it is known to be convex within the bounds, -1 if concave, else 0."""
         return np.zeros(self.size)
+
+
+class EvenConvex(Operation):
+    """A convex function that grows with the magnitude of each argument, as a norm or a sum of squares does."""
+
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low, high)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)
 
 
 Part = tuple[Operation, Indices]

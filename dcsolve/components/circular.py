@@ -8,7 +8,11 @@ from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Interval, sign_on
-from dcsolve.components.elementwise import Elementwise, Inflected
+from dcsolve.components.elementwise import (
+    ConcaveThenConvex,
+    ConvexThenConcave,
+    Elementwise,
+)
 from dcsolve.components.segments import Segmented, segment_entries
 
 
@@ -82,8 +86,8 @@ class Tan(Elementwise):
         return sign_on(*self.interval_bounds(low, high))
 
 
-class Asin(Inflected):
-    name, domain, ends, BEND = "asin", "closed", (-1.0, 1.0), 1.0
+class Asin(ConcaveThenConvex):
+    name, domain, ends = "asin", "closed", (-1.0, 1.0)
 
     def value(self, a: Floats) -> Floats:
         return np.arcsin(a)
@@ -117,8 +121,8 @@ class Acos(Elementwise):
         return -sign_on(low, high)
 
 
-class Atan(Inflected):
-    name, BEND = "atan", -1.0
+class Atan(ConvexThenConcave):
+    name = "atan"
 
     def value(self, a: Floats) -> Floats:
         return np.arctan(a)

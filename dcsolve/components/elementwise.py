@@ -66,35 +66,26 @@ class Increasing(Elementwise):
     """A function that never falls."""
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return self.value(low), self.value(high)
+        return self.value(np.clip(low, *self.domain_ends)), self.value(np.clip(high, *self.domain_ends))
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
         return np.ones(self.size)
 
 
-class Inflected(Increasing):
-    """It rises, and above 0 has the convexity `BEND`; below 0 it has the other."""
+class IncreasingConcave(Increasing):
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return -np.ones(self.size)
 
-    BEND: float
 
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return super().interval_bounds(np.clip(low, *self.ends), np.clip(high, *self.ends))
+class ConvexThenConcave(Increasing):
+    """An increasing function that is convex below zero and concave above, as tanh is."""
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
-        return self.BEND * sign_on(np.clip(low, *self.ends), np.clip(high, *self.ends))
+        return -sign_on(low, high)
 
 
-class Valley(Elementwise):
-    """A convex function that is least at `BOTTOM`."""
-
-    BOTTOM: float
-
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        low, high = np.clip([low, high], *self.domain_ends)
-        return self.value(np.clip(self.BOTTOM, low, high)), np.maximum(self.value(low), self.value(high))
-
-    def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low - self.BOTTOM, high - self.BOTTOM)
+class ConcaveThenConvex(Increasing):
+    """An increasing function that is concave below zero and convex above, as sinh is."""
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
-        return np.ones(self.size)
+        return sign_on(low, high)

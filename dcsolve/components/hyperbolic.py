@@ -3,12 +3,17 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.base import sign_on
-from dcsolve.components.elementwise import Increasing, Inflected, Valley
+from dcsolve.components.base import EvenConvex
+from dcsolve.components.elementwise import (
+    ConcaveThenConvex,
+    ConvexThenConcave,
+    Elementwise,
+    IncreasingConcave,
+)
 
 
-class Sinh(Inflected):
-    name, BEND = "sinh", 1.0
+class Sinh(ConcaveThenConvex):
+    name = "sinh"
 
     def value(self, a: Floats) -> Floats:
         return np.sinh(a)
@@ -20,8 +25,8 @@ class Sinh(Inflected):
         return np.sinh(a)
 
 
-class Cosh(Valley):
-    name, BOTTOM = "cosh", 0.0
+class Cosh(EvenConvex, Elementwise):
+    name = "cosh"
 
     def value(self, a: Floats) -> Floats:
         return np.cosh(a)
@@ -33,7 +38,7 @@ class Cosh(Valley):
         return np.cosh(a)
 
 
-class Tanh(Increasing):
+class Tanh(ConvexThenConcave):
     name = "tanh"
 
     def value(self, a: Floats) -> Floats:
@@ -46,12 +51,9 @@ class Tanh(Increasing):
     def second_derivative(self, a: Floats) -> Floats:
         return -2 * np.tanh(a) * self.derivative(a)
 
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return -sign_on(low, high)
 
-
-class Asinh(Inflected):
-    name, BEND = "asinh", -1.0
+class Asinh(ConvexThenConcave):
+    name = "asinh"
 
     def value(self, a: Floats) -> Floats:
         return np.arcsinh(a)
@@ -63,8 +65,8 @@ class Asinh(Inflected):
         return -a * self.derivative(a) ** 3
 
 
-class Acosh(Inflected):
-    name, domain, ends, BEND = "acosh", "closed", (1.0, np.inf), -1.0
+class Acosh(IncreasingConcave):
+    name, domain, ends = "acosh", "closed", (1.0, np.inf)
 
     def value(self, a: Floats) -> Floats:
         return np.arccosh(a)
@@ -76,8 +78,8 @@ class Acosh(Inflected):
         return -a * self.derivative(a) ** 3
 
 
-class Atanh(Inflected):
-    name, domain, ends, BEND = "atanh", "open", (-1.0, 1.0), 1.0
+class Atanh(ConcaveThenConvex):
+    name, domain, ends = "atanh", "open", (-1.0, 1.0)
 
     def value(self, a: Floats) -> Floats:
         return np.arctanh(a)

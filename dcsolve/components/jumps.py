@@ -6,10 +6,20 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.components.elementwise import Increasing
 
 
-class Step(Increasing):
+class Jump(Increasing):
+    has_unitless_argument = False
+
+    def derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)
+
+    def second_derivative(self, a: Floats) -> Floats:
+        return np.zeros(self.size)
+
+
+class Step(Jump):
     """0 below zero, 1 above, and `at_zero` there."""
 
-    name, has_unitless_argument = "step", False
+    name = "step"
 
     def __init__(self, size: int, at_zero: Floats) -> None:
         super().__init__(size)
@@ -22,17 +32,11 @@ class Step(Increasing):
     def value(self, a: Floats) -> Floats:
         return np.where(a == 0, self.at_zero, (1 + np.sign(a)) / 2)
 
-    def derivative(self, a: Floats) -> Floats:
-        return np.zeros(self.size)
 
-    def second_derivative(self, a: Floats) -> Floats:
-        return np.zeros(self.size)
-
-
-class Nonzero(Increasing):
+class Nonzero(Jump):
     """1 for each positive magnitude."""
 
-    name, has_unitless_argument = "nonzero", False
+    name = "nonzero"
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
@@ -40,9 +44,3 @@ class Nonzero(Increasing):
 
     def value(self, a: Floats) -> Floats:
         return np.sign(np.maximum(a, 0.0))
-
-    def derivative(self, a: Floats) -> Floats:
-        return np.zeros(self.size)
-
-    def second_derivative(self, a: Floats) -> Floats:
-        return np.zeros(self.size)

@@ -9,18 +9,17 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.matrix import Matrix, diagonal
 from dcsolve.algebra.piecewise import Piecewise
-from dcsolve.algebra.sparse import Pattern, Sparse
-from dcsolve.components.base import Interval, Operation, Part, sign_on
-from dcsolve.components.segments import segment_entries, segment_pattern, segment_sums
+from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import EvenConvex, Interval, Part
+from dcsolve.components.segments import Segmented, segment_entries, segment_sums
 
 LEAST_RATIO = 1e-8
 """Below p = 2 a norm's curvature is infinite where an entry is 0. It is taken at this fraction of the norm instead."""
 
 
-class Kink(Operation):
+class Kink(Segmented):
     """A convex, positively homogeneous function of each of `size` segments of `width` pieces."""
 
-    width: int
     degree = 1.0
     is_euclidean = False
     """Whether it is the Euclidean length of its segment, so that its square is a sum of squares."""
@@ -31,10 +30,6 @@ class Kink(Operation):
     def as_norm(self) -> "Norm | None":
         """Its order, if it is a norm that is smooth away from zero."""
         return None
-
-    @cached_property
-    def _pattern(self) -> Pattern:
-        return segment_pattern(self.size, self.width)
 
     def pieces(self, a: Floats) -> Floats:
         """The pieces, a row for each segment."""
@@ -69,7 +64,8 @@ class SumLargest(Kink):
     """Whether the two pieces are a and -a, of one argument."""
 
     def __init__(self, size: int, width: int, k: int = 1) -> None:
-        self.size, self.width, self.k, self.arity = size, width, k, size * width
+        super().__init__(size, width)
+        self.k = k
 
     def as_maximum(self) -> "SumLargest":
         return self
@@ -136,7 +132,7 @@ class SumLargest(Kink):
         return np.ones(self.arity)
 
 
-class Abs(SumLargest):
+class Abs(EvenConvex, SumLargest):
     """The larger of the two pieces a and -a, which share one argument."""
 
     name = "abs"
@@ -179,25 +175,16 @@ class Abs(SumLargest):
     def vjp(self, a: Floats, weights: Floats) -> Floats:
         return np.where(a < 0, -weights, weights)
 
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return np.abs(np.clip(0.0, low, high)), np.maximum(-low, high)
 
-    def prox(self, a: Floats, steps: Floats) -> Floats:
-        return a - np.clip(a, -steps, steps)
-
-    def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-
-class Norm(Kink):
+class Norm(EvenConvex, Kink):
     """The p-norm of each segment, for 1 < p < inf and a width of at least 2. It is smooth except at zero."""
 
     name = "norm"
     is_magnitude = True
 
     def __init__(self, size: int, width: int, p: float = 2.0) -> None:
-        self.size, self.width, self.p, self.arity = size, width, p, size * width
-        self.is_euclidean = p == 2
+        super().__init__(size, width)
+        self.p, self.is_euclidean = p, p == 2
 
     def as_norm(self) -> "Norm":
         return self
@@ -243,6 +230,3 @@ class Norm(Kink):
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         return np.zeros(self.size), np.full(self.size, np.inf)
-
-    def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)

@@ -1,6 +1,6 @@
 """The smooth part of a piecewise linear-quadratic function of one argument."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Self
 
 import numpy as np
@@ -25,11 +25,6 @@ class QuadraticSpline(Elementwise):
     def kind(self) -> Hashable:
         return self
 
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        (only,) = parts  # it is put on a finished tape
-        return only
-
     def take(self, outputs: Indices) -> tuple[Self, Indices]:
         return type(self)(len(outputs), self.function.take(outputs % self.function.size)), outputs
 
@@ -45,9 +40,6 @@ class QuadraticSpline(Elementwise):
 
     def second_derivative(self, a: Floats) -> Floats:
         return 2 * self._pieces(a)[:, 2]
-
-    def prox(self, a: Floats, steps: Floats) -> Floats:
-        return self.function.prox(a, steps)
 
     def _turns(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The points of each interval that may be extreme in value, slope or curvature, and the pieces there."""

@@ -6,8 +6,11 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.piecewise import Piecewise
-from dcsolve.components.base import Domain, Interval, sign_on
-from dcsolve.components.elementwise import Elementwise, Increasing
+from dcsolve.components.base import Domain, EvenConvex, Interval, sign_on
+from dcsolve.components.elementwise import (
+    ConcaveThenConvex,
+    Elementwise,
+)
 
 
 def power_domain(exponent: float) -> Domain:
@@ -67,7 +70,7 @@ class Power(Elementwise):
         return signs * np.where(self._odd, side, (side != 0) | (self.exponents > 0))
 
 
-class SignedPower(Increasing):
+class SignedPower(ConcaveThenConvex):
     """`a * abs(a) ** (exponents - 1)`, for exponents above 1."""
 
     name = "signed_power"
@@ -89,11 +92,8 @@ class SignedPower(Increasing):
     def second_derivative(self, a: Floats) -> Floats:
         return (self.exponents - 1) * self.derivative(a) / a
 
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
 
-
-class Huber(Elementwise):
+class Huber(EvenConvex, Elementwise):
     """`a ** 2` within the positive thresholds, continued by its tangents."""
 
     name = "huber"
@@ -125,12 +125,3 @@ class Huber(Elementwise):
 
     def second_derivative(self, a: Floats) -> Floats:
         return np.where(np.abs(a) <= self.thresholds, 2.0, 0.0)
-
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
-
-    def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return np.ones(self.size)

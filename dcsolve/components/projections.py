@@ -53,7 +53,7 @@ def on_semidefinite_cones(z: Floats, barrier: float) -> tuple[Projection, Floats
 
     With a barrier, the Y that minimises `|Y - Z|^2 / 2 - barrier * log_det(Y)`, which is smooth in Z.
     """
-    values, basis = np.linalg.eigh(_symmetric(z))
+    values, basis = np.linalg.eigh(symmetric_parts(z))
     roots = np.sqrt(values**2 + 4 * barrier)
     weights = np.divide(2 * barrier, roots - values, out=(values + roots) / 2, where=values < 0)
     sums = roots[:, :, None] + roots[:, None]
@@ -63,14 +63,14 @@ def on_semidefinite_cones(z: Floats, barrier: float) -> tuple[Projection, Floats
     used, lines = basis[:, :, first:], divided[:, first:] * np.where(np.arange(z.shape[1]) < first, 2.0, 1.0)
 
     def derivative(changes: Floats) -> Floats:
-        inner = used.swapaxes(1, 2) @ _symmetric(changes.reshape(-1, *z.shape)) @ basis
-        return _symmetric(used @ (inner * lines @ basis.swapaxes(1, 2))).reshape(changes.shape)
+        inner = used.swapaxes(1, 2) @ symmetric_parts(changes.reshape(-1, *z.shape)) @ basis
+        return symmetric_parts(used @ (inner * lines @ basis.swapaxes(1, 2))).reshape(changes.shape)
 
-    point = _symmetric(used * weights[:, None, first:] @ used.swapaxes(1, 2))
+    point = symmetric_parts(used * weights[:, None, first:] @ used.swapaxes(1, 2))
     return Projection(point.ravel(), derivative, (squares @ divided @ squares.swapaxes(1, 2)).ravel()), weights
 
 
-def _symmetric(matrices: Floats) -> Floats:
+def symmetric_parts(matrices: Floats) -> Floats:
     return (matrices + matrices.swapaxes(-1, -2)) / 2
 
 

@@ -1,18 +1,18 @@
 """Quadratic forms: as triplets, as sums of squares, or as dense matrices."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
-from dcsolve.algebra.matrix import Matrix, diagonal, diagonal_of
+from dcsolve.algebra.matrix import Matrix, diagonal
 from dcsolve.algebra.piecewise import Piecewise
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.algebra.symmetric import combination, symmetric_products
-from dcsolve.components.base import Interval, Operation, Part, sign_on
+from dcsolve.components.base import EvenConvex, Interval, Operation, Part, sign_on
 from dcsolve.components.segments import Segmented, segment_sums
 
 Triplets = tuple[Indices, Indices, Indices, Floats]
@@ -39,10 +39,6 @@ class QuadraticForm(Operation):
 
     @abstractmethod
     def hessian(self, a: Floats, weights: Floats) -> Matrix: ...
-
-    def diagonal(self, a: Floats, output: int) -> Floats:
-        """The diagonal of one output's Hessian."""
-        return diagonal_of(self.hessian(a, np.eye(1, self.size, output)[0]))
 
 
 class Quadratic(QuadraticForm):
@@ -146,7 +142,7 @@ def _common_sign(groups: Indices, signs: Floats, size: int) -> Floats:
     return np.where(np.abs(total) == np.bincount(groups, minlength=size), np.sign(total), 0.0)
 
 
-class SumSquares(Segmented, QuadraticForm):
+class SumSquares(EvenConvex, Segmented, QuadraticForm):
     """The sum of squares of each segment. Least squares stays factored."""
 
     is_sum_of_squares = is_magnitude = True
@@ -173,15 +169,6 @@ class SumSquares(Segmented, QuadraticForm):
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         return diagonal((2 * weights).repeat(self.width))
 
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return self.value(np.clip(0.0, low, high)), self.value(np.maximum(-low, high))
-
-    def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
-
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return np.ones(self.size)
-
 
 class DenseQuadratic(QuadraticForm):
     """Output k is `a @ matrices[k] @ a`, for dense symmetric matrices. A graph holds them one by one."""
@@ -191,14 +178,11 @@ class DenseQuadratic(QuadraticForm):
 
     def __init__(self, *matrices: Floats) -> None:
         self.matrices, self.size, self.arity = matrices, len(matrices), len(matrices[0])
-        self._products = _last_kept(lambda a: symmetric_products(matrices, a))
+        self._last: tuple[Floats, Floats] | None = None
 
     @classmethod
     def of_primitive(cls, size: int, *parameters: Floats) -> Self:
         return cls(*parameters)
-
-    def __reduce__(self) -> tuple[type, tuple[Floats, ...]]:
-        return type(self), self.matrices
 
     @property
     def kind(self) -> Hashable:
@@ -233,19 +217,8 @@ class DenseQuadratic(QuadraticForm):
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         return combination(2 * weights, self.matrices)
 
-    def diagonal(self, a: Floats, output: int) -> Floats:
-        return 2 * self.matrices[output].diagonal()
-
-
-def _last_kept(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """Values and derivatives are asked for one after another, at the same point."""
-    last: list[tuple[Floats, Floats]] = []
-
-    def remembering(vector: Floats) -> Floats:
-        for seen, result in last:
-            if not np.count_nonzero(seen != vector):
-                return result
-        last[:] = [(vector.copy(), result := function(vector))]
-        return result
-
-    return remembering
+    def _products(self, a: Floats) -> Floats:
+        """Each matrix times `a`. The last are kept, since the value and the gradient are asked for at one point."""
+        if self._last is None or np.count_nonzero(self._last[0] != a):
+            self._last = a.copy(), symmetric_products(self.matrices, a)
+        return self._last[1]

@@ -6,7 +6,12 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix, diagonal
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Interval, sign_on
-from dcsolve.components.elementwise import Elementwise, Increasing, Inflected
+from dcsolve.components.elementwise import (
+    ConvexThenConcave,
+    Elementwise,
+    Increasing,
+    IncreasingConcave,
+)
 from dcsolve.components.segments import Segmented, segment_sums
 
 
@@ -26,7 +31,7 @@ class Exp(Increasing):
         return np.ones(self.size)
 
 
-class Log(Increasing):
+class Log(IncreasingConcave):
     name = "log"
     domain = "positive"
     is_logarithmic = True
@@ -40,12 +45,6 @@ class Log(Increasing):
 
     def second_derivative(self, a: Floats) -> Floats:
         return -1 / (a * a)
-
-    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        return super().interval_bounds(np.maximum(low, 0.0), np.maximum(high, 0.0))
-
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return -np.ones(self.size)
 
 
 class Entr(Elementwise):
@@ -81,6 +80,16 @@ class Entr(Elementwise):
         return -np.ones(self.size)
 
 
+def _sigmoid(a: Floats) -> Floats:
+    small = np.exp(-np.abs(a))  # which cannot overflow
+    return np.where(a > 0, 1.0, small) / (1 + small)
+
+
+def _sigmoid_derivative(a: Floats) -> Floats:
+    small = np.exp(-np.abs(a))
+    return small / (1 + small) ** 2
+
+
 class Logistic(Increasing):
     """`log(1 + exp(a))`."""
 
@@ -90,12 +99,10 @@ class Logistic(Increasing):
         return np.maximum(a, 0.0) + np.log1p(np.exp(-np.abs(a)))
 
     def derivative(self, a: Floats) -> Floats:
-        small = np.exp(-np.abs(a))
-        return np.where(a > 0, 1.0, small) / (1 + small)
+        return _sigmoid(a)
 
     def second_derivative(self, a: Floats) -> Floats:
-        small = np.exp(-np.abs(a))
-        return small / (1 + small) ** 2
+        return _sigmoid_derivative(a)
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
         return np.ones(self.size)
@@ -139,7 +146,7 @@ class LogSumExp(Segmented):
         return np.ones(self.size)
 
 
-class Log1p(Inflected):
+class Log1p(IncreasingConcave):
     name, domain, ends = "log1p", "open", (-1.0, np.inf)
 
     def value(self, a: Floats) -> Floats:
@@ -151,20 +158,15 @@ class Log1p(Inflected):
     def second_derivative(self, a: Floats) -> Floats:
         return -np.square(self.derivative(a))
 
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return -np.ones(self.size)
 
-
-class Sigmoid(Inflected):
-    name, BEND = "sigmoid", -1.0
+class Sigmoid(ConvexThenConcave):
+    name = "sigmoid"
 
     def value(self, a: Floats) -> Floats:
-        small = np.exp(-np.abs(a))
-        return np.where(a > 0, 1.0, small) / (1 + small)
+        return _sigmoid(a)
 
     def derivative(self, a: Floats) -> Floats:
-        small = np.exp(-np.abs(a))
-        return small / (1 + small) ** 2
+        return _sigmoid_derivative(a)
 
     def second_derivative(self, a: Floats) -> Floats:
         return self.derivative(a) * (1 - 2 * self.value(a))

@@ -3,13 +3,18 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.components.elementwise import Increasing, Inflected, Valley
+from dcsolve.components.base import Interval, sign_on
+from dcsolve.components.elementwise import (
+    ConvexThenConcave,
+    Elementwise,
+    IncreasingConcave,
+)
 
 LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
 
 
-class Erf(Inflected):
-    name, BEND = "erf", -1.0
+class Erf(ConvexThenConcave):
+    name = "erf"
 
     def value(self, a: Floats) -> Floats:
         from scipy.special import erf
@@ -23,8 +28,8 @@ class Erf(Inflected):
         return -2 * a * self.derivative(a)
 
 
-class Normcdf(Inflected):
-    name, BEND = "normcdf", -1.0
+class Normcdf(ConvexThenConcave):
+    name = "normcdf"
 
     def value(self, a: Floats) -> Floats:
         from scipy.special import ndtr
@@ -38,7 +43,7 @@ class Normcdf(Inflected):
         return -a * self.derivative(a)
 
 
-class LogNormcdf(Increasing):
+class LogNormcdf(IncreasingConcave):
     name = "log_normcdf"
     FAR = -100.0
     """Below this the logarithms cancel, and four terms of the series of Mills' ratio are exact to 1e-14."""
@@ -56,12 +61,10 @@ class LogNormcdf(Increasing):
         hazard = self.derivative(a)
         return np.where(a < self.FAR, 1 / np.square(a) - 1, -hazard * (a + hazard))
 
-    def convexity(self, low: Floats, high: Floats) -> Floats:
-        return -np.ones(self.size)
 
-
-class LogGamma(Valley):
-    name, domain, BOTTOM = "loggamma", "positive", 1.4616321449683623
+class LogGamma(Elementwise):
+    name, domain = "loggamma", "positive"
+    MINIMISER = 1.4616321449683623
     is_logarithmic = True
 
     def value(self, a: Floats) -> Floats:
@@ -78,3 +81,13 @@ class LogGamma(Valley):
         from scipy.special import zeta
 
         return zeta(2, a)
+
+    def interval_bounds(self, low: Floats, high: Floats) -> Interval:
+        low, high = np.maximum(low, 0.0), np.maximum(high, 0.0)
+        return self.value(np.clip(self.MINIMISER, low, high)), np.maximum(self.value(low), self.value(high))
+
+    def monotonicity(self, low: Floats, high: Floats) -> Floats:
+        return sign_on(low - self.MINIMISER, high - self.MINIMISER)
+
+    def convexity(self, low: Floats, high: Floats) -> Floats:
+        return np.ones(self.size)

@@ -1,6 +1,6 @@
 """Functions of a matrix. Those of eigenvalues read its symmetric part."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import Matrix
 from dcsolve.components.base import Interval, Operation
-from dcsolve.components.projections import Projection, capped_simplex
+from dcsolve.components.projections import Projection, capped_simplex, symmetric_parts
 
 
 class MatrixFunction(Operation):
@@ -28,16 +28,11 @@ class MatrixFunction(Operation):
     def of_primitive(cls, size: int, *parameters: Any) -> Self:
         return cls(*parameters)
 
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        (only,) = parts
-        return only
-
     def matrix(self, a: Floats) -> Floats:
         return a[..., -self.height * self.width :].reshape(*a.shape[:-1], self.height, self.width)
 
     def symmetric(self, a: Floats) -> Floats:
-        return (self.matrix(a) + self.matrix(a).swapaxes(-1, -2)) / 2
+        return symmetric_parts(self.matrix(a))
 
     def projection(self, z: Floats) -> Projection | None:
         """That on its set of subgradients at zero, if it is a kink."""
@@ -157,7 +152,7 @@ class Definite(MatrixFunction):
 
 
 class LogDet(Definite):
-    name = "log_det"
+    name, has_unitless_argument = "log_det", False
 
     def __init__(self, order: int) -> None:
         self.height, self.width, self.arity = order, order, order**2
@@ -165,10 +160,6 @@ class LogDet(Definite):
     @property
     def kind(self) -> Hashable:
         return self.height
-
-    @property
-    def has_unitless_argument(self) -> bool:
-        return False
 
     def value(self, a: Floats) -> Floats:
         return 2 * np.log(self.factor(a).diagonal()).sum(keepdims=True)

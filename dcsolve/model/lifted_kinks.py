@@ -13,7 +13,7 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Operation
 from dcsolve.components.kinks import LEAST_RATIO, Kink, Norm, SumLargest
 from dcsolve.components.segments import segment_entries
-from dcsolve.tape.linear import Derived, Linear
+from dcsolve.tape.linear import Linear
 
 LEAST_HEIGHT = 1e-12
 """The rows of a cone divide by its t, which therefore never starts at 0."""
@@ -129,7 +129,7 @@ class Cone(Lifted):
         return self._smooth
 
 
-class ConeRows(Derived):
+class ConeRows(Operation):
     def __init__(self, cone: Cone) -> None:
         width, own = cone.kink.width, cone.kink.arity
         self.size, self.arity = cone.count, own + cone.count
@@ -221,7 +221,7 @@ class Pins(Lifted):
         return ChosenNorm(self.kink, np.zeros((self.kink.size, self.kink.width)), held), Linear(pins)
 
 
-class ChosenNorm(Derived):
+class ChosenNorm(Operation):
     """A norm whose marked segments are linear, with the given weights."""
 
     def __init__(self, norm: Norm, weights: Floats, is_linear: Mask) -> None:

@@ -19,7 +19,7 @@ from dcsolve.model.selection import Selection
 from dcsolve.model.separable_l1 import SeparableL1, find_separable_l1
 from dcsolve.tape.affine import INPUTS, Affine, Term
 from dcsolve.tape.evaluation import Tap, TapeEvaluation, evaluate
-from dcsolve.tape.linear import Derived, Linear
+from dcsolve.tape.linear import Linear
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 
@@ -121,7 +121,7 @@ class Lift:
         return found
 
 
-class Centred(Derived):
+class Centred(Operation):
     """A separable l1 term with its true value. Its derivative omits the absolute value, which the prox handles."""
 
     def __init__(self, kink: Kink) -> None:

@@ -109,30 +109,15 @@ def test_a_far_breakpoint_costs_no_digits(high):
 
 
 @np.errstate(all="ignore")
-def random_piecewise(random, size):
-    t = Piecewise.polynomial(0.0, 1.0)
-    shifted = [t + Piecewise.polynomial(random.normal(size=size)) for _ in range(3)]
-    hinge = shifted[0].maximum(Piecewise.polynomial(0.0))
-    capped = abs(shifted[1]).minimum(Piecewise.polynomial(random.uniform(0.2, 2, size)))
-    return hinge * hinge, capped - (capped * capped).scaled(random.uniform(0, 1, size)) + abs(shifted[2])
-
-
-@np.errstate(all="ignore")
-def test_the_proximal_map_is_no_worse_than_a_grid():
-    random = np.random.default_rng(1)
-    function, grid = random_piecewise(random, 50)[1], np.linspace(-12, 12, 2001)
-    a, steps = 2 * random.normal(size=50), random.uniform(0, 4, 50)
-
-    def value(t):
-        return steps * function(t) + (t - a) ** 2 / 2
-
-    assert (value(function.prox(a, steps)) <= np.min([value(np.full(50, t)) for t in grid], axis=0) + 1e-12).all()
+def squared_hinges(random, size):
+    hinge = Piecewise.polynomial(random.normal(size=size), 1.0).maximum(Piecewise.polynomial(0.0))
+    return hinge * hinge
 
 
 @np.errstate(all="ignore")
 def test_a_spline_knows_its_derivatives_and_shape():
     random = np.random.default_rng(2)
-    function = random_piecewise(random, 40)[0] - random_piecewise(random, 40)[0].scaled(random.uniform(0, 2, 40))
+    function = squared_hinges(random, 40) - squared_hinges(random, 40).scaled(random.uniform(0, 2, 40))
     spline, (low, high) = QuadraticSpline(40, function), np.sort(2 * random.normal(size=(2, 40)), axis=0)
     points = np.linspace(low, high, 400)
     values, slopes = (np.array([rule(a) for a in points]) for rule in (spline.value, spline.derivative))

@@ -8,15 +8,15 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.algebra.matrix import scale_rows, sparse, take_rows
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.components.base import Operation
 from dcsolve.components.projections import Projection, on_semidefinite_cones
 from dcsolve.inner.spectral.envelopes import Envelope
 from dcsolve.tape.affine import INPUTS, Affine, Term
-from dcsolve.tape.linear import Derived
 from dcsolve.tape.semidefinite import SemidefiniteRow, semidefinite_rows
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 
-class Cones(Derived):
+class Cones(Operation):
     """For each of a stack of matrices, 0 if it is negative semidefinite, else infinity. Only its envelope is used."""
 
     def __init__(self, count: int, order: int) -> None:

@@ -11,10 +11,9 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.base import Operation
 from dcsolve.components.projections import Projection, on_balls, on_box, on_capped_simplices
 from dcsolve.components.segments import segment_pattern, segment_sums
-from dcsolve.tape.linear import Derived
 
 
-class Envelope(Derived):
+class Envelope(Operation):
     """The largest `y @ a - mu/2 |y - centre|^2` over the kink's subgradients y at zero, for each segment.
 
     This is Moreau's envelope of the kink at `a + mu * centre`. Its gradient y is the next centre, and the two agree
@@ -67,7 +66,7 @@ class Unsmoothed(Envelope):
         return np.zeros(self.arity)
 
 
-class Plane(Derived):
+class Plane(Operation):
     """An envelope with its centre for a gradient."""
 
     def __init__(self, envelope: Envelope) -> None:
