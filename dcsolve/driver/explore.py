@@ -161,12 +161,7 @@ def _is_settled_simulation(solver: LocalSolver, first: Outcome) -> bool:
 
 def _close_fit(model: Model) -> float:
     """The value that leaves only CLOSE_FIT of the gap between the objective at zero and its interval lower bound."""
-    tape = model.program.tape
-    low, high = np.empty((2, tape.length))
-    low[: model.size], high[: model.size] = model.lower, model.upper
-    for stage in tape.stages:
-        low[stage.span], high[stage.span] = stage.operation.interval_bounds(*stage.argument.interval_bounds(low, high))
-    floor = tape.output.interval_bounds(low, high)[0][0]
+    floor = model.program.tape.output_bounds(model.lower, model.upper)[0][0]
     at_zero = model.evaluate(model.clip(np.zeros(model.size))).values[0] / model.factors[0]
     return float(floor + CLOSE_FIT * (at_zero - floor)) if np.isfinite(floor + at_zero) else -np.inf
 

@@ -17,7 +17,8 @@ from dcsolve.checker.gap import bound_key, gap_between, is_global, rounding_of
 from dcsolve.checker.point import flat_point
 from dcsolve.checker.witness import VERSION
 from dcsolve.driver.incumbent import GAIN
-from dcsolve.driver.reporting import Report, listed, without_standing
+from dcsolve.driver.messages import listed, without_choices
+from dcsolve.driver.reporting import Report
 from dcsolve.heuristics.budget import SearchBudget
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver
@@ -132,8 +133,8 @@ class _Best:
             return False
         model, program = solver.model, solver.model.program
         point = statement.domains.nearest(np.clip(point, statement.lower, statement.upper))
-        start, held = model.clip(program.from_original(point)), program.discrete
-        within = model.within(np.where(held, start, model.lower), np.where(held, start, model.upper))
+        start = model.clip(program.from_original(point))
+        within = model.with_discrete_fixed(start)
         budget = SearchBudget(solver.budget)  # which keeps its iterations out of the trace
         found, wanted = solver.on(model, budget).descend(start, within=within, accuracy=NEAR_START), self.value
         budget.pay()
@@ -182,7 +183,7 @@ def _concluded(best: _Best, tree: Tree, better: float | None) -> Result:
     section = result.certificate or {}
     result.bound, section["witness"]["tree"] = bound_key(best.at_point, objective, value, checked), tree.witness
     shown = best.sign * float(Context(prec=8, rounding=ROUND_FLOOR).create_decimal(least)) + 0.0  # still a bound
-    result.message = without_standing(result.message or "")
+    result.message = without_choices(result.message or "")
     if is_global(best.at_point, objective, checked, best.settings.absolute_gap or 0.0):
         section["optimality"], section["scope"] = "global", None
         finding = "The point is B-stationary and a global optimum." if result.status == "solved" else result.message

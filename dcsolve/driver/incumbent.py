@@ -65,7 +65,7 @@ class Incumbent:
 
     def report(self, by: str) -> None:
         if self.held.is_feasible:
-            objective = self.solver.model.program.user_objective(np.array([self.held.value]))
+            objective = self.solver.model.program.problem.statement.user_objective(self.held.value)
             self.solver.budget.report("best", objective=objective, starts=self.starts, by=by)
 
     def _certified(self, outcome: Outcome) -> Outcome:

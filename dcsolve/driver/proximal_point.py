@@ -37,8 +37,7 @@ def certify_by_solving(
     """A firmer verdict than the first, if one is found."""
     statement, scaled = program.problem.statement, well_scaled(program, x)
     start = scaled.from_original(x)
-    model = Model(scaled, start)
-    model = model.within(*(np.where(scaled.discrete, start, end) for end in (model.lower, model.upper)))
+    model = Model(scaled, start).with_discrete_fixed(start)
 
     def judged(point: Floats, estimate: Estimate) -> Certificate:
         found = Multipliers.of_solver(scaled, own) if (own := estimate.multiplier_estimate) else None

@@ -40,6 +40,7 @@ class Rule:
     act: Callable[[RunState], RunState]
     moves_point: bool = True
     """Under --preset paper, only the rules that do not are used."""
+    runs_past_limits: bool = False
 
 
 def _ran_off(state: RunState) -> bool:
@@ -106,7 +107,8 @@ def _keep_start(state: RunState) -> RunState:
 
 RULES = (
     Rule("prove-unbounded", After.FIRST_SOLVE | After.SEARCH, _ran_off, _prove_unbounded, moves_point=False),
-    Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start),
+    # Even a run that is cut short must not return a point worse than its start.
+    Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start, runs_past_limits=True),
     Rule("prove-infeasible", After.FIRST_SOLVE | After.SEARCH, _may_conflict, _prove_infeasible, moves_point=False),
     Rule("switch-pieces", After.FIRST_SOLVE, _is_infeasible_at_kinks, _switch_pieces),
     Rule("rescale", After.FIRST_SOLVE, _is_badly_scaled, _rescale),
@@ -119,8 +121,7 @@ def recovered(state: RunState, after: After) -> RunState:
     for rule in RULES:
         budget = state.solver.budget
         is_due = after in rule.after and not (rule.moves_point and state.solver.settings.preset)
-        # Even a run that is cut short must not return a point worse than its start.
-        if is_due and state.proof is None and (rule.act is _keep_start or not budget.limit()) and rule.applies(state):
+        if is_due and state.proof is None and (rule.runs_past_limits or not budget.limit()) and rule.applies(state):
             budget.report("recovery", rule=rule.name)
             state = rule.act(state)
     return state

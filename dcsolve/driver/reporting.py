@@ -1,6 +1,5 @@
 """What a run found, as a result. The status comes from the certificate alone."""
 
-import re
 import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,8 +12,9 @@ from dcsolve.checker.accurate import accurate_objective
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import defined_values, describe
 from dcsolve.checker.evaluation import Evaluation
-from dcsolve.checker.gap import CLOSED, SLACK, bound_key
+from dcsolve.checker.gap import SLACK, bound_key
 from dcsolve.checker.graph import reported
+from dcsolve.driver import messages
 from dcsolve.expression.problem import Problem
 from dcsolve.formats.strict_json import plain
 from dcsolve.result import Result
@@ -26,28 +26,8 @@ if TYPE_CHECKING:
 
 HIT = 1e-6
 """A start has reached the best value when it is within this fraction of it."""
-ROWS_NAMED = 5
-NARROW = 1e-9
-"""Rows that stay violated by less than this fraction of their terms conflict through rounded data."""
 
 _STATUSES = {"b-stationary": "solved", "violated": "unknown"}
-_FEASIBLE = {
-    "not-stationary": "The point is feasible, but a direction improves it",
-    "critical": "The point is feasible, and has multipliers for some of its tuples of pieces; the rest are undecided",
-    "undecided": "The point is feasible, but neither multipliers nor a way down could be shown",
-}
-_ADVICE = {
-    "time-limit": "raise --time-limit, or go on with --start",
-    "iteration-limit": "raise --max-iterations, or go on with --start",
-    "interrupted": "go on from this result with --start",
-    "diverged": "the iterates ran off, so look for a missing bound",
-    "locally-infeasible": "no nearby point does better, so try another start or --starts 20",
-    "numerical-error": "a function has no finite value here, so give a start inside its domain",
-}
-_ADVICE_BY_VERDICT = {
-    "critical": "raise --certificate-budget",
-    "undecided": "look for a row whose gradient vanishes here, or an infinite slope",
-}
 
 
 @dataclass
@@ -73,11 +53,7 @@ class Report:
         result = self.of_certificate(outcome.answer, outcome.certificate, termination, _worst_rows(solver, outcome))
         is_at_end = result.status == "feasible" and termination in ("stalled", "diverged")
         if is_at_end and len(far := running_off(solver.model, outcome)):
-            names = listed(list(map(self.problem.statement.variable_label, far)))
-            result.message = (
-                f"The point is feasible, but the objective only flattens out with {names} ever further from zero, "
-                "so there seems to be no optimum to reach; add a bound, or a term that grows there."
-            )
+            result.message = messages.of_flat_tail(list(map(self.problem.statement.variable_label, far)))
         sign = -1.0 if self.problem.maximize else 1.0
         has_objective = self.problem.objective is not None
         hits = sum(value is not None and value <= outcome.value + HIT * abs(outcome.value) + 1e-12 for value in values)
@@ -98,7 +74,7 @@ class Report:
             result.bound = bound_key(at_point, objective, value)
         if objective is not None and (result.bound or statement.has_choices):
             is_support = bool(statement.cardinalities) and not statement.is_mixed
-            result.message = f"{result.message} {_standing(result.bound, is_support)}"
+            result.message = f"{result.message} {messages.of_choices(result.bound, is_support)}"
         return result
 
     def of_certificate(
@@ -111,46 +87,16 @@ class Report:
         result = self._result(point, at_point, _STATUSES.get(certificate.verdict, "feasible"), termination)
         result.multipliers, result.bound_multipliers = keys["multipliers"], keys["bound_multipliers"]
         result.certificate = keys["certificate"]
-        result.message = self._message(certificate, keys["certificate"], termination, blamed)
+        result.message = messages.of_verdict(
+            self.problem.statement, self.settings, certificate, keys["certificate"], termination, blamed
+        )
         return result
 
     def of_proof(self, status: str, proof: Any, outcome: "Outcome") -> Result:
         result = self._result(proof.point, None, status, "diverged" if status == "unbounded" else "locally-infeasible")
         result.certificate, result.method, result.inner = proof.certificate, self.settings.method, outcome.inner
-        if status == "unbounded":
-            result.message = (
-                "The objective improves without end along a feasible ray; add the bound or row that is missing."
-            )
-        else:
-            result.message = f"No feasible point exists: {listed(proof.rows)} cannot be met; loosen or remove one."
+        result.message = messages.UNBOUNDED if status == "unbounded" else messages.of_infeasibility(proof.rows)
         return result
-
-    def _message(
-        self, certificate: Certificate, section: dict[str, Any], termination: str | None, blamed: list[str] | None
-    ) -> str:
-        if certificate.verdict == "b-stationary":
-            proved = {"global": " and a global optimum", "local": " and a local optimum"}.get(section["optimality"], "")
-            scope = ", for its values of the discrete variables" if section["scope"] else ""
-            return f"The point is B-stationary{proved}{scope}."
-        if len(certificate.unresolved):
-            names = listed(list(map(self.problem.statement.variable_label, certificate.unresolved)))
-            return (
-                "The point is feasible, but its terms cancel so far that doubles cannot tell whether it is stationary; "
-                f"centre or rescale the data that multiply {names}."
-            )
-        if certificate.verdict == "violated":
-            finding = f"The point violates {listed(list(dict.fromkeys([str(certificate.fault), *(blamed or [])])))}"
-        else:
-            finding = _FEASIBLE[certificate.verdict]
-        usual = "give it to `solve` as --start" if termination is None else "try --starts 20"
-        if self.settings.preset == "paper" and termination == "converged":
-            usual = "the published method has no polishing, so drop --preset paper for a certified point"
-        if self.settings.method == "sca" and self.settings.rho is not None and termination == "locally-infeasible":
-            return f"{finding}; sca keeps its penalty weight fixed, so raise --rho."
-        is_narrow = (section["kkt"]["feasibility"]["scaled"] or 1) < NARROW
-        if certificate.verdict == "violated" and termination in ("stalled", "locally-infeasible") and is_narrow:
-            return f"{finding}, in the last digits only; write data such as 1/3 in full, or drop a redundant equality."
-        return f"{finding}; {_ADVICE.get(termination or '') or _ADVICE_BY_VERDICT.get(certificate.verdict, usual)}."
 
     def _result(self, point: Floats, at_point: Evaluation | None, status: str, termination: str | None) -> Result:
         statement, problem = self.problem.statement, self.problem
@@ -180,23 +126,6 @@ class Report:
         return {name: getattr(budget, name) for name in counts}, seconds
 
 
-def without_standing(message: str) -> str:
-    """A message without the sentence of `_standing`, which a checked bound replaces."""
-    return re.split(" The discrete choices are| The support is| HiGHS finds", message)[0]
-
-
-def _standing(bound: dict[str, Any] | None, is_support: bool) -> str:
-    """How the discrete choices compare with the best ones. `is_support`: the only choice is which entries are zero."""
-    choices, are, better = (
-        ("support", "is", "a better one") if is_support else ("discrete choices", "are", "better ones")
-    )
-    if bound is None or bound["gap"] is None:
-        return f"The {choices} {are} not proved best; --search looks for {better}."
-    if bound["gap"] > CLOSED:
-        return f"The {choices} {are} not proved best: the gap is {100 * bound['gap']:.3g}%, and --search narrows it."
-    return f"HiGHS finds no better {choices}; its bound is not rechecked."
-
-
 def _worst_rows(solver: "LocalSolver", outcome: "Outcome") -> list[str]:
     """The rows that an infeasible point violates most, as scaled."""
     if outcome.is_feasible:
@@ -204,11 +133,6 @@ def _worst_rows(solver: "LocalSolver", outcome: "Outcome") -> list[str]:
     model = solver.model
     values = model.evaluate(outcome.point).values
     gaps = np.nan_to_num(np.where(model.equality, np.abs(values), values)[1:])
-    worst = [row for row in np.argsort(-gaps)[:ROWS_NAMED].tolist() if gaps[row] > 1e-2 * gaps.max() > 0]
+    worst = [row for row in np.argsort(-gaps)[: messages.ROWS_NAMED].tolist() if gaps[row] > 1e-2 * gaps.max() > 0]
     original, outputs = model.program.original, model.sources[1:][worst].tolist()
     return [original.row_label(output) for output in outputs if output < original.outputs]
-
-
-def listed(names: list[str]) -> str:
-    shown = [*names[:ROWS_NAMED], *([f"{len(names) - ROWS_NAMED} more"] if len(names) > ROWS_NAMED else [])]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from dcsolve.heuristics.quadratic import is_quadratic
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
-from dcsolve.model.model import CHAINED
 from dcsolve.model.selection import changed, nearby_changes, select_pieces
 
 SWITCHES = 8
@@ -14,8 +12,6 @@ RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
 """Of random moves, in units of each variable's size: near ones first, as they keep most of what the solve has found."""
 PROGRESS = 1e-3
 """A violation that falls by a smaller fraction is the same one, solved more accurately."""
-MANY = 100
-"""Equalities. If so many tie most variables, a far move breaks them all, and a long solve only mends them again."""
 ANY_SHORTFALL = 1e300
 """An epsilon that admits every piece with a finite value."""
 
@@ -44,10 +40,9 @@ def from_further_off(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Solve from random points, ever further away."""
     model, random = solver.model, np.random.default_rng(solver.settings.seed)
     sizes = np.minimum(model.scale + np.abs(outcome.point), model.upper - model.lower)
-    best, is_tied = outcome, int(np.count_nonzero(model.equality)) >= max(MANY, CHAINED * model.size)
-    # Pooling and other bilinear models have many infeasible minima, which only a far move leaves.
-    is_tied = is_tied and not model.kinks and (model.is_simulation or not is_quadratic(model))
-    for radius in RADII[:1] if is_tied else RADII:
+    best = outcome
+    # In a simulation a far move breaks all the equations, and a long solve only restores them.
+    for radius in RADII[:1] if model.is_simulation else RADII:
         if best.is_feasible or solver.budget.limit():
             break
         found = solver.descend(outcome.point + radius * sizes * random.uniform(-1, 1, model.size))

@@ -7,7 +7,6 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, finite, largest
 from dcsolve.algebra.matrix import row_maxima
 from dcsolve.budget import Budget, SideBudget
-from dcsolve.expression.graph import Expression
 from dcsolve.inner.spectral.domain import inside_definite
 from dcsolve.inner.spectral.lagrangian import Task
 from dcsolve.methods.local import LocalSolver
@@ -22,6 +21,7 @@ from dcsolve.tape.program import Program
 
 JITTER = 0.1
 WIDEST_BOX = 1e5
+DOMAIN_MARGINS = (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8)
 
 
 def plain_start(program: Program, given: Floats) -> Floats:
@@ -62,9 +62,12 @@ def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
         weights = np.random.default_rng(0).uniform(1, 2, len(model.sources))
         is_flat = model.evaluate(start).gradient(weights) == 0
         is_open &= ~is_placed | is_flat | (_has_shared_ties(model, start) & ~model.program.is_counted)
-    slopes = np.nan_to_num(model.evaluate(start).gradient(np.eye(1, len(model.sources))[0]))
-    if model.kinks and (has_l1 := lift_of(model, is_direct=True).separable_l1.has_l1).any():
-        is_open = is_open & ~has_l1 if slopes[has_l1].any() else is_open
+    has_l1 = lift_of(model, is_direct=True).separable_l1.has_l1 if model.kinks else np.zeros(model.size, bool)
+    slopes = np.zeros(model.size)
+    if model.rows or has_l1.any():
+        slopes = np.nan_to_num(model.evaluate(start).gradient(np.eye(1, len(model.sources))[0]))
+    if slopes[has_l1].any():
+        is_open &= ~has_l1
     if not is_open.any():
         return start
     below, above = np.minimum(model.scale, start - model.lower), np.minimum(model.scale, model.upper - start)
@@ -91,7 +94,7 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
     if all(stage.operation.as_quadratic() or stage.operation.as_kink() for stage in program.tape.stages):
         return start
     point = inside_definite(Task.of(program), start, budget)
-    for margin in (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8):
+    for margin in DOMAIN_MARGINS:
         if _is_defined(program, point):
             return point
         evaluation = evaluate(program.tape, point)
@@ -99,12 +102,7 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
         if program.substitutions:
             margins *= finite(row_maxima(evaluation.jacobian))
         domains = [
-            replace(
-                row,
-                expression=Expression(
-                    row.expression.shape, row.expression.terms, row.expression.offset + margins[span]
-                ),
-            )
+            replace(row, expression=replace(row.expression, offset=row.expression.offset + margins[span]))
             for row, span in program.constraint_spans()
             if row.implicit and np.isfinite(values[span]).all()
         ]

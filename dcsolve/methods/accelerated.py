@@ -25,8 +25,8 @@ from dcsolve.model.selection import Selection, first_selection, select_pieces
 
 ALPHA = 0.05
 """The paper's 1.05 squares the multipliers' norm, and makes subproblems needlessly stiff."""
-EPSILON, ETA = 0.01, 1e-6
-"""The paper's epsilon, here of the scaled model. Eta is smaller than its 0.001, as a curved majorant gains more."""
+ETA = 1e-6
+"""Smaller than the paper's 0.001, since a majorant that keeps its curvature is minimised more fully."""
 STEEPEST_GROWTH = 5
 """The largest power to which sigma and the cap of rho are raised: any more would overflow."""
 MOST_MAJORANTS = 30
@@ -45,9 +45,7 @@ def defaults(method: Method, inner: type[InnerSolver], model: Model) -> Paramete
     schedule = inner.schedule(model)
     # At a power p the violation falls as rho ** (-1 / (p - 1)), so high powers need high weights.
     growth = min(max(1.0, method.power - 1), STEEPEST_GROWTH)
-    return method.suited(
-        Parameters(schedule.rho, schedule.sigma**growth, ALPHA, EPSILON, ETA, schedule.delta, RHO_CAP**growth)
-    )
+    return method.suited(Parameters(schedule.rho, schedule.sigma**growth, ALPHA, ETA, schedule.delta, RHO_CAP**growth))
 
 
 class AcceleratedRun(Run):

@@ -21,5 +21,4 @@ class AugmentedLagrangian(Method):
 
     def next_rho(self, rho: float, multipliers: Floats, parameters: Parameters) -> float:
         """Step 3: max(sigma * rho, |lambda| ** (1 + alpha))."""
-        outgrowing = float(np.float64(norm(multipliers)) ** (1 + parameters.alpha))
-        return min(max(parameters.sigma * rho, outgrowing), max(parameters.rho_cap, rho))
+        return max(parameters.sigma * rho, float(np.float64(norm(multipliers)) ** (1 + parameters.alpha)))

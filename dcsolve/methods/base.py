@@ -22,13 +22,12 @@ class Parameters:
     rho: float
     sigma: float
     alpha: float
-    epsilon: float
     eta: float
     delta: float
     rho_cap: float = RHO_CAP
 
     def overridden(self, settings: Settings) -> "Parameters":
-        given = {name: getattr(settings, name) for name in ("rho", "sigma", "alpha", "epsilon", "eta", "delta")}
+        given = {name: getattr(settings, name) for name in ("rho", "sigma", "alpha", "eta", "delta")}
         return replace(self, **{name: value for name, value in given.items() if value is not None})
 
     def eta_at(self, k: int) -> float:

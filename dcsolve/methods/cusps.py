@@ -40,6 +40,7 @@ def descend_through_cusps(
     if accuracy is not None and accuracy < WARM_ACCURACY:
         arguments = cusps.arguments(model, model.clip(start))
         widths = np.where(arguments > FAINT * cusps.sizes, np.minimum(widths, arguments), widths)
+    solver.budget.report("step", rule="round-cusps")
     softened = solver.on(cusps.softened(model, widths))
     return narrowed(
         solver, model, cusps, widths, softened.descend(start, selection=selection, near=near, accuracy=accuracy)
@@ -55,6 +56,7 @@ def narrowed(solver: "LocalSolver", model: Model, cusps: Cusps, widths: Floats, 
             return found
         if found.ray is not None or not found.is_feasible or solver.budget.limit():
             break
+        solver.budget.report("step", rule="narrow-cusps")
         # An argument far inside its width would take many rounds to come clear.
         widths = np.where(is_inside, NARROWING * np.sqrt(widths * np.abs(arguments)), widths)
         found = solver.on(cusps.softened(model, widths)).descend(found.point, near=found, accuracy=WARM_ACCURACY)

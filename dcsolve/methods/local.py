@@ -13,7 +13,7 @@ from dcsolve.inner.base import Estimate, Fit, InnerSolver
 from dcsolve.inner.polish.active_set import ActiveSet
 from dcsolve.inner.polish.curvature import negative_curvature
 from dcsolve.inner.registry import Candidate, inner_solvers
-from dcsolve.methods.accelerated import EPSILON, POLISH_STEPS, AcceleratedRun, defaults
+from dcsolve.methods.accelerated import POLISH_STEPS, AcceleratedRun, defaults
 from dcsolve.methods.base import FINEST, Parameters
 from dcsolve.methods.cusps import descend_through_cusps
 from dcsolve.methods.loop import method_of
@@ -22,7 +22,7 @@ from dcsolve.methods.outcome import Outcome, preferred
 from dcsolve.methods.polishing import polished
 from dcsolve.model.cusps import cusps_of
 from dcsolve.model.model import Model
-from dcsolve.model.selection import Selection
+from dcsolve.model.selection import Selection, select_pieces
 from dcsolve.settings import Settings
 
 ESCAPES = 5
@@ -83,9 +83,8 @@ class LocalSolver:
         for _ in range(ESCAPES):
             if equations is None or self.budget.limit():
                 break
-            for found, its_equations in chain(
-                self._off_saddle(model, best, equations), self._on_other_tuples(model, best, equations)
-            ):
+            ends = chain(self._off_saddle(model, best, equations), self._on_other_tuples(model, best, equations))
+            for found, its_equations in ends:
                 if found.ray is not None:
                     return replace(best, ray=found.ray)
                 if found.is_kkt_point and found.improves_on(best):
@@ -109,11 +108,12 @@ class LocalSolver:
     def _on_other_tuples(self, model: Model, at: Outcome, equations: ActiveSet) -> Iterator[End]:
         """Step 3 of Algorithm 5.1. By default a tuple gets a few Newton steps, and a solve only if they gain."""
         if self.settings.epsilon is not None:
-            for selection in all_tuples(model, at, self.settings.epsilon):
+            evaluation = model.evaluate(at.point)
+            for selection in all_tuples(model, evaluation, select_pieces(model, evaluation), self.settings.epsilon):
                 self.budget.report("step", rule="other-tuple")
                 yield self._converge(model, at.point, selection, at, None)
             return
-        for selection in promising_tuples(model, at, EPSILON, self.budget):
+        for selection in promising_tuples(model, at, self.budget):
             self.budget.report("step", rule="other-tuple")
             assert at.multipliers is not None
             estimate = Estimate(

@@ -73,18 +73,21 @@ class Run(ABC):
             here = self._recorded(iterate)
             if iterate.estimate.ending == "diverged":
                 # The paper assumes a penalty that is bounded below. A bounded problem's may not be, while rho is small.
-                if here.is_feasible or self.inner.ignores_merit or (divergences := divergences + 1) >= DIVERGENCES:
+                divergences += 1
+                if here.is_feasible or self.inner.ignores_merit or divergences >= DIVERGENCES:
                     base = self.best or Outcome.at(self.model, start)
                     return replace(base, termination="diverged", ray=here.point - base.point, inner=self.inner.name)
                 self.budget.report("step", rule="raise-rho")
-                self.rho = min(self.rho * max(parameters.sigma, RHO_LEAP), parameters.rho_cap)
+                self._raise_rho(self.rho * max(parameters.sigma, RHO_LEAP))
                 self.inner.restart(self.model)
                 continue
-            if termination := self.review(iterate, here) if np.isfinite(here.value) else "numerical-error":
+            termination = self.review(iterate, here) if np.isfinite(here.value) else "numerical-error"
+            if termination:
                 break
             # Steps 2 and 3: update the multipliers, and then rho.
             multipliers = np.clip(self.next_multipliers(multipliers, iterate), -MULTIPLIER_CAP, MULTIPLIER_CAP)
-            self.rho, self.delta = method.next_rho(self.rho, multipliers, parameters), self.next_delta(iterate, here)
+            self.delta = self.next_delta(iterate, here)
+            self._raise_rho(method.next_rho(self.rho, multipliers, parameters))
             x, selection, self.last = here.point, iterate.selection, here
         if termination != "converged":
             termination = self.budget.limit() or termination or "stalled"
@@ -114,9 +117,12 @@ class Run(ABC):
 
     def stall_at(self, here: Outcome) -> str:
         """The termination of a run that gets no further."""
-        return (
-            "stalled" if here.violation <= NEARLY_FEASIBLE * size_of(self.model, here.point) else "locally-infeasible"
-        )
+        is_nearly_feasible = here.violation <= NEARLY_FEASIBLE * size_of(self.model, here.point)
+        return "stalled" if is_nearly_feasible else "locally-infeasible"
+
+    def _raise_rho(self, rho: float) -> None:
+        """Up to the cap. A first rho that the user has set above the cap stays as it is."""
+        self.rho = max(self.rho, min(rho, self.parameters.rho_cap))
 
     def _recorded(self, iterate: Iterate) -> Outcome:
         """The iterate as an outcome, counted and reported."""
@@ -124,7 +130,7 @@ class Run(ABC):
         here = Outcome.at(self.model, estimate.point, iterate.values, multipliers=estimate.multipliers, rho=self.rho)
         budget.outer += 1
         if budget.watch:
-            objective = self.model.program.user_objective(np.array([here.value]))
+            objective = self.model.program.problem.statement.user_objective(here.value)
             figures = {"objective": objective, "violation": here.violation, "rho": here.rho}
             budget.report("iteration", outer=budget.outer, **figures, subproblems=budget.subproblems)
         return here

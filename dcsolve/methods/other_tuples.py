@@ -13,8 +13,11 @@ from dcsolve.budget import Budget
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection, changed, nearby_changes, nearly_active, select_pieces
+from dcsolve.tape.evaluation import TapeEvaluation
 from dcsolve.tape.linear import Linear
 
+EPSILON = 0.01
+"""The paper's epsilon."""
 MOST_TUPLES = 1_000
 """At one point, where all are asked for."""
 FEW = 2
@@ -29,18 +32,18 @@ DIFFERENCE = 1e-4
 """The step, in units of the variables, over which a curvature is measured."""
 
 
-def all_tuples(model: Model, at: Outcome, epsilon: float) -> Iterator[Selection]:
-    evaluation = model.evaluate(at.point)
-    return islice(nearly_active(model, evaluation, select_pieces(model, evaluation), epsilon), MOST_TUPLES)
+def all_tuples(model: Model, evaluation: TapeEvaluation, active: Selection, epsilon: float) -> Iterator[Selection]:
+    """The epsilon-active tuples other than the active one, the nearest first."""
+    return islice(nearly_active(model, evaluation, active, epsilon), MOST_TUPLES)
 
 
-def promising_tuples(model: Model, at: Outcome, epsilon: float, budget: Budget) -> Iterator[Selection]:
+def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Selection]:
     """Those that differ in one piece, the nearest first. A row without a multiplier has nothing to gain."""
     evaluation = model.evaluate(at.point)
     if not (active := select_pieces(model, evaluation)).weights:
         return
     weights = np.append(1.0, np.zeros(model.rows) if at.multipliers is None else at.multipliers)
-    changes = nearby_changes(model, evaluation, active, epsilon, np.maximum(np.abs(weights), weights != 0))
+    changes = nearby_changes(model, evaluation, active, EPSILON, np.maximum(np.abs(weights), weights != 0))
     changes = [change for change in changes if change.shortfalls[0] > TIED]
     if len(changes) <= FEW:
         yield from (changed(active, [change]) for change in changes)

@@ -4,7 +4,7 @@ It departs from the paper only where that would never end or would overflow: the
 MOST_TUPLES tuples at a point, a look for an unbounded penalty, and a stop that also asks for feasibility.
 """
 
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from dcsolve.inner.registry import Candidate, inner_solvers
 from dcsolve.methods.base import FINEST, Method, Parameters
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.loop import Iterate, Run
-from dcsolve.methods.other_tuples import MOST_TUPLES
+from dcsolve.methods.other_tuples import EPSILON, all_tuples
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
-from dcsolve.model.selection import Selection, first_selection, nearly_active, select_pieces
+from dcsolve.model.selection import Selection, first_selection, select_pieces
+from dcsolve.settings import Settings
 
-PARAMETERS = Parameters(rho=0.1, sigma=2.0, alpha=1.05, epsilon=0.01, eta=1e-3, delta=0.1)
+PARAMETERS = Parameters(rho=0.1, sigma=2.0, alpha=1.05, eta=1e-3, delta=0.1)
 SMALL_STEP = 1e-5
 """The paper stops at this relative step."""
 MOST_STEPS = 100_000
@@ -40,10 +41,17 @@ class PublishedRun(Run):
     most_iterations = 200
 
     def __init__(
-        self, model: Model, method: Method, parameters: Parameters, inner: InnerSolver, budget: Budget, tol: float
+        self,
+        model: Model,
+        method: Method,
+        parameters: Parameters,
+        inner: InnerSolver,
+        budget: Budget,
+        settings: Settings,
     ) -> None:
         super().__init__(model, method, parameters, inner, budget)
-        self.tol, self._stalls = tol, 0
+        self.epsilon = EPSILON if settings.epsilon is None else settings.epsilon
+        self.tol, self._stalls = settings.tol, 0
 
     def minimise(self, merit: Merit, x: Floats, eta: float, selection: Selection | None) -> Iterate:
         model, inner = self.model, self.inner
@@ -53,8 +61,7 @@ class PublishedRun(Run):
             Estimate(x, np.zeros(model.rows)), evaluation.values, selection or first_selection(model, evaluation)
         )
         for t in range(MOST_STEPS):
-            others = nearly_active(model, evaluation, here.selection, self.parameters.epsilon)
-            for pieces in chain([here.selection], islice(others, MOST_TUPLES)):
+            for pieces in chain([here.selection], all_tuples(model, evaluation, here.selection, self.epsilon)):
                 # Step 1: choose an epsilon-active tuple that has not been tried here, and minimise its model Q.
                 trial = inner.solve(pieces, merit, here.estimate.point, self.delta)
                 self.budget.subproblems += 1
@@ -118,5 +125,5 @@ class PublishedSolver(LocalSolver):
     ) -> Outcome:
         parameters = self.method.suited(PARAMETERS).overridden(self.settings)
         inner = self._restarted(self.candidates[0].kind, model)
-        run = PublishedRun(model, self.method, parameters, inner, self.budget, self.settings.tol)
+        run = PublishedRun(model, self.method, parameters, inner, self.budget, self.settings)
         return run.solve(start, selection, np.zeros(model.rows))

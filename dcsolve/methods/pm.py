@@ -19,4 +19,4 @@ class PenaltyMethod(Method):
 
     def next_rho(self, rho: float, multipliers: Floats, parameters: Parameters) -> float:
         """Step 2."""
-        return min(parameters.sigma * rho, parameters.rho_cap)
+        return parameters.sigma * rho

@@ -9,21 +9,17 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
-from dcsolve.algebra.matrix import row_maxima, scale_columns, scale_rows, take_rows
+from dcsolve.algebra.matrix import scale_rows, take_rows
 from dcsolve.components.kinks import Kink, SumLargest
-from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, polarise, stages_reading
+from dcsolve.model.polarity import CONVEX_PART, NONMONOTONE, outputs_reading, polarise
 from dcsolve.model.presolve import inside_logarithms, presolve
-from dcsolve.model.units import in_own_units
+from dcsolve.model.scaling.kinks import in_own_units
+from dcsolve.model.scaling.rows import probe_near, steepest_slopes
 from dcsolve.tape.affine import Affine, Term
-from dcsolve.tape.evaluation import FEW_OUTPUTS, TapeEvaluation, evaluate
+from dcsolve.tape.evaluation import TapeEvaluation, evaluate
 from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
-from dcsolve.tape.tape import Tape, lay_out
-
-FAR_ROW, FAR_VIOLATION = 1e7, 1e2
-"""Distances, by the slope, from which a curved row counts as far: one that holds, and one that the solve must reach."""
-BIG_M = 1e4
-"""A binary or fixed input's slope counts for at most so many times the others in its row, which must still bind."""
+from dcsolve.tape.tape import Tape
 
 Derived = TypeVar("Derived")
 Options = ParamSpec("Options")
@@ -46,7 +42,7 @@ class Model:
         rows, self.singletons = presolve(program)
         bounds = self.singletons.tighten(program.lower, program.upper)
         self.lower, self.upper, self.is_logarithmic = inside_logarithms(program, *bounds)
-        mirrored = rows[(program.equality & _has_corners(program.tape))[rows]] if program.equality.any() else rows[:0]
+        mirrored = rows[(program.equality & _reads_maximum(program.tape))[rows]] if program.equality.any() else rows[:0]
         self.sources: Indices = np.concatenate([rows, mirrored])
         self.equality: Mask = program.equality[self.sources]
         if len(mirrored):
@@ -57,9 +53,8 @@ class Model:
         self.tape, self.uses = polarise(tape, np.where(self.equality, NONMONOTONE, CONVEX_PART), self.lower, self.upper)
         self.kink_units: dict[int, Floats] = {}
         if near is not None:
-            self.tape, self.kink_units = in_own_units(
-                self.tape, self.scale, self._probe(near), bool(program.substitutions)
-            )
+            probe = probe_near(near, self.scale, self.lower, self.upper)
+            self.tape, self.kink_units = in_own_units(self.tape, self.scale, probe, bool(program.substitutions))
         self._last: list[TapeEvaluation] | None = None
         self._derived: dict[object, object] = {}
 
@@ -85,6 +80,10 @@ class Model:
     def within(self, lower: Floats, upper: Floats) -> "Model":
         """The same model, held within further bounds."""
         return self._with(lower=self.clip(lower), upper=self.clip(upper))
+
+    def with_discrete_fixed(self, point: Floats) -> "Model":
+        """The same model, with its discrete inputs fixed at their values in the point."""
+        return self.within(*np.where(self.program.discrete, point, [self.lower, self.upper]))
 
     def on_tape(self, tape: Tape) -> "Model":
         """The same model, with other smooth operations in some stages."""
@@ -139,7 +138,7 @@ class Model:
     @cached_property
     def is_curved(self) -> Mask:
         """The outputs that are not piecewise affine."""
-        return _reading(self.tape, stages_reading(self.tape, lambda operation: not operation.is_piecewise_affine))
+        return outputs_reading(self.tape, lambda operation: not operation.is_piecewise_affine)
 
     def multiplier_estimate(
         self, point: Floats, multipliers: Floats, pieces: dict[int, Floats], gradient: Floats
@@ -154,38 +153,9 @@ class Model:
             totals[origin] = totals.get(origin, 0.0) + piece_weights / (units * self.factors[0])
         return MultiplierEstimate(weights[: self.program.original.outputs] / self.factors[0], totals)
 
-    def _probe(self, near: Floats) -> Floats:
-        """A little way off the point: slopes often vanish at a round one."""
-        room = np.minimum(self.scale, (self.upper - self.lower) / 2)
-        wander = room * (0.05 + 0.25 * ((np.arange(1, self.size + 1) * 0.6180339887) % 1))
-        return np.where(near + wander <= self.upper, near + wander, near - wander)
-
-    def slopes_near(self, near: Floats) -> Floats:
-        """Each output's steepest slope about a point."""
-        program, probe = self.program, self._probe(near)
-        slopes = np.full(program.outputs, np.nan)
-        for point in (probe, near):
-            evaluation = evaluate(program.tape, point)
-            jacobian = (
-                evaluation.all_adjoints[:, : self.size] if program.outputs <= FEW_OUTPUTS else evaluation.jacobian
-            )
-            found = row_maxima(scale_columns(jacobian, self.scale))
-            if (is_switch := program.discrete | (self.lower == self.upper)).any():
-                continuous = row_maxima(scale_columns(jacobian, self.scale * ~is_switch))[1:]
-                found[1:] = np.minimum(found[1:], np.where(continuous > 0, BIG_M * continuous, np.inf))
-            slopes = np.where(np.isfinite(slopes), slopes, found)
-            if np.isfinite(slopes).all():
-                break
-        # A curved row that is reached only far away, as that of a huge ball, will be much steeper there.
-        reach = np.where(program.violations(evaluation.values) > 0, FAR_VIOLATION, FAR_ROW) * slopes
-        if (is_far := (np.abs(evaluation.values) > reach)[1:]).any():
-            is_far &= _reading(program.tape, stages_reading(program.tape, lambda each: not each.as_kink()))[1:]
-            # An exponential is then as steep as it is large, however flat it is here.
-            steep = stages_reading(program.tape, lambda each: each.has_unitless_argument)
-            distances = np.abs(evaluation.values)
-            there = np.where(_reading(program.tape, steep), distances, np.sqrt(slopes * distances))
-            slopes[1:][is_far] = there[1:][is_far]
-        return np.where(np.isfinite(slopes) & (slopes > 0), np.clip(slopes, 1e-150, 1e150), 1.0)
+    def slopes_near(self, point: Floats) -> Floats:
+        """For each output of the program, its steepest slope near the point."""
+        return steepest_slopes(self.program, point, self.lower, self.upper)
 
 
 def once_per_model(
@@ -202,17 +172,9 @@ def once_per_model(
     return cached
 
 
-def _has_corners(tape: Tape) -> Mask:
+def _reads_maximum(tape: Tape) -> Mask:
     """The outputs that read a maximum. A norm alone leaves an equality smooth wherever it matters."""
-    return _reading(tape, stages_reading(tape, lambda operation: operation.is_piecewise_affine))
-
-
-def _reading(tape: Tape, stages: list[bool]) -> Mask:
-    """The outputs that read one of the marked stages."""
-    marked = np.zeros(tape.length, bool)
-    for stage, is_marked in zip(tape.stages, stages, strict=True):
-        marked[stage.span] = is_marked
-    return tape.output.reads(marked)
+    return outputs_reading(tape, lambda operation: operation.is_piecewise_affine)
 
 
 def _select(tape: Tape, runs: list[Indices], factors: Floats) -> Affine:
@@ -227,5 +189,4 @@ def _select(tape: Tape, runs: list[Indices], factors: Floats) -> Affine:
                     Term(source, first + start, column, scale_rows(factors[first + start : first + stop], taken))
                 )
         first += len(run)
-    spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])
-    return Affine(terms, factors * tape.output.offset[np.concatenate(runs)], spans)
+    return Affine(terms, factors * tape.output.offset[np.concatenate(runs)], tape.spans)

@@ -55,6 +55,14 @@ def stages_reading(tape: Tape, is_wanted: Callable[[Operation], bool]) -> list[b
     return found
 
 
+def outputs_reading(tape: Tape, is_wanted: Callable[[Operation], bool]) -> Mask:
+    """The outputs that read a wanted operation, directly or through other stages."""
+    marked = np.zeros(tape.length, bool)
+    for stage, is_marked in zip(tape.stages, stages_reading(tape, is_wanted), strict=True):
+        marked[stage.span] = is_marked
+    return tape.output.reads(marked)
+
+
 def _reads(affine: Affine, stages: list[bool]) -> bool:
     return any(term.source != INPUTS and stages[term.source] for term in affine.terms)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask
 from dcsolve.algebra.sparse import Sparse
+from dcsolve.expression.affine import as_expression, negative
 from dcsolve.expression.graph import Expression, Variable
 from dcsolve.expression.problem import Constraint, Problem
 from dcsolve.tape.canonical import canonical
@@ -42,7 +43,7 @@ class Program:
     def of(cls, problem: Problem) -> "Program":
         goal = problem.objective or Expression((), {}, np.zeros(1))
         if problem.maximize:
-            goal = Expression((), {node: -matrix for node, matrix in goal.terms.items()}, -goal.offset)
+            goal = as_expression(negative(goal))
         tape = canonical(record(problem.variables, [goal, *(row.expression for row in problem.constraints)]))
         equality = np.concatenate([[False], *(constraint.equality for constraint in problem.constraints)])
         fields = ("lower", "upper", "scale")
@@ -130,11 +131,6 @@ class Program:
         gaps = np.where(self.equality, np.abs(values), np.maximum(values, 0.0))
         gaps[0] = 0.0
         return np.where(np.isfinite(values), gaps, np.inf)
-
-    def user_objective(self, values: Floats) -> float | None:
-        if self.problem.objective is None or not np.isfinite(values[0]):
-            return None
-        return float(-values[0] if self.problem.maximize else values[0]) + 0.0
 
     def variable_spans(self) -> Iterator[tuple[Variable, slice]]:
         first = 0

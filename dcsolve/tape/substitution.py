@@ -18,7 +18,7 @@ from dcsolve.algebra.matrix import (
 )
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.tape.affine import INPUTS, Affine, Term
-from dcsolve.tape.tape import Tape, lay_out
+from dcsolve.tape.tape import Tape
 
 Extended = NDArray[np.longdouble]
 
@@ -162,7 +162,7 @@ Substitution = Scale | Shift | Mix | BoundsAsRows
 
 
 def substituted(tape: Tape, change: Substitution) -> Tape:
-    spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])
+    spans = tape.spans
     if isinstance(change, BoundsAsRows):
         return Tape(tape.inputs, tape.stages, Affine(*change.restated(tape.output, tape.inputs), spans))
 

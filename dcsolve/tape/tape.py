@@ -9,7 +9,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.matrix import stored
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.components.base import Operation
+from dcsolve.components.base import Interval, Operation
 from dcsolve.expression.graph import Atom, Expression, Node, Site, Variable
 from dcsolve.tape.affine import INPUTS, Affine, Term
 
@@ -35,6 +35,11 @@ class Tape:
         return self.stages[-1].span.stop if self.stages else self.inputs
 
     @property
+    def spans(self) -> dict[int, slice]:
+        """Where each source stands among the entries."""
+        return {INPUTS: slice(0, self.inputs)} | {number: stage.span for number, stage in enumerate(self.stages)}
+
+    @property
     def has_matrix_functions(self) -> bool:
         return any(stage.operation.as_matrix_function() for stage in self.stages)
 
@@ -44,15 +49,22 @@ class Tape:
         parameters = sum(each.size for stage in self.stages for each in stage.operation.parameters)
         return parameters + sum(stored(term.matrix).size for affine in maps for term in affine.terms)
 
-    def argument_bounds(self, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
+    def argument_bounds(self, lower: Floats, upper: Floats) -> list[Interval]:
         """Bounds on each stage's arguments, given bounds on the inputs."""
+        return self._propagated(lower, upper)[0]
+
+    def output_bounds(self, lower: Floats, upper: Floats) -> Interval:
+        return self.output.interval_bounds(*self._propagated(lower, upper)[1])
+
+    def _propagated(self, lower: Floats, upper: Floats) -> tuple[list[Interval], Interval]:
+        """Interval bounds on each stage's arguments, and on all entries."""
         low, high = np.full(self.length, -np.inf), np.full(self.length, np.inf)
         low[: self.inputs], high[: self.inputs] = lower, upper
         bounds = []
         for stage in self.stages:
             bounds.append(stage.argument.interval_bounds(low, high))
             low[stage.span], high[stage.span] = stage.operation.interval_bounds(*bounds[-1])
-        return bounds
+        return bounds, (low, high)
 
 
 def lay_out(inputs: int, sizes: Sequence[int]) -> dict[int, slice]:

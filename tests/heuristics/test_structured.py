@@ -7,14 +7,14 @@ from scipy.optimize import linprog
 
 import dcsolve
 from dcsolve.budget import Budget
-from dcsolve.driver import structured
+from dcsolve.driver import large_fits
 from dcsolve.heuristics.structured import columns, jumps
 
 
 @pytest.fixture(autouse=True)
 def every_fit_is_large(monkeypatch):
-    monkeypatch.setattr(structured, "LEAST_ARGUMENTS", 0)
-    monkeypatch.setattr(structured, "MUCH_DATA", 0)
+    monkeypatch.setattr(large_fits, "LEAST_ARGUMENTS", 0)
+    monkeypatch.setattr(large_fits, "MUCH_DATA", 0)
 
 
 def solved(structure, goal, variables, rows=(), **data):

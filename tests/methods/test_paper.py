@@ -54,11 +54,9 @@ def test_the_preset_follows_the_table():
 
 
 def test_the_weight_never_overflows_while_a_row_stays_violated():
-    rho, multipliers = 0.1, np.zeros(1)
-    for _ in range(40):
-        multipliers = ALM.next_multipliers(multipliers, rho, np.ones(1), INEQUALITY)
-        rho = ALM.next_rho(rho, multipliers, PARAMETERS)
-    assert rho == RHO_CAP
+    problem = {"variables": {"x": {"start": 1}}, "minimize": "x^2", "subject_to": ["x^2 + 1 <= 0"]}
+    trace = dcsolve.solve(problem, preset="paper", trace=True).trace
+    assert max(event["rho"] for event in trace if event["event"] == "iteration") == RHO_CAP
 
 
 def test_an_unbounded_penalty_is_left_by_raising_the_weight():

@@ -7,7 +7,6 @@ from dcsolve.algebra.matrix import Matrix, dense, row_maxima, scale_rows, sparse
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import Mix, input_matrix
-from dcsolve.tape.tape import Stage
 
 MOST_COLUMNS, MOST_ENTRIES = 300, 1e7
 """Beyond these, a dense factorisation would take as long as the solve."""
@@ -91,7 +90,8 @@ def orthogonalising(
         if stored(matrix).size:
             alone, sums = _lone_inputs(matrix)
             has_sums |= sums
-            if stage is None or _has_breakpoint(stage):
+            # A variable that stands alone in a row, a kink or a domain is treated as a bound or a threshold there.
+            if stage is None or not stage.operation.is_polynomial:
                 is_free &= ~alone
             blocks.append((matrix, None if row_sizes is None else row_sizes[number][stage is None :]))
     if not (has_sums and is_free.any()):
@@ -157,11 +157,6 @@ def _with_parallel_partners(blocks: list[Matrix]) -> Indices:
     most = min(MOST_COLUMNS, int(MOST_ENTRIES / sum(block.shape[0] for block in blocks)))
     nearest = np.argsort(angles)[:most]
     return long[np.sort(nearest[angles[nearest] < 30 * PARALLEL])]
-
-
-def _has_breakpoint(stage: Stage) -> bool:
-    """Whether the methods treat an argument of one variable specially: as a threshold, or the edge of a domain."""
-    return not stage.operation.is_polynomial
 
 
 def _lone_inputs(matrix: Matrix) -> tuple[Mask, bool]:

@@ -18,7 +18,7 @@ from dcsolve.components.spectral import MatrixFunction
 from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
 from dcsolve.tape.semidefinite import semidefinite_rows
-from dcsolve.tape.tape import Stage, lay_out
+from dcsolve.tape.tape import Stage
 
 ORDINARY, ORDINARY_IF_SMALL, SMALL = 1e3, 1e2, 5_000
 """Data within this factor of 1 is not worth an estimate. That of a model with few coefficients costs little."""
@@ -98,7 +98,7 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     affines = [*(stage.argument for stage in tape.stages), tape.output]
     firsts = tape.length + np.cumsum([0, *(affine.size for affine in affines)])
     equations = Equations(int(firsts[-1]) + 1)
-    spans = lay_out(size, [stage.operation.size for stage in tape.stages])
+    spans = tape.spans
     is_switch = np.append(program.discrete, np.zeros(tape.length - size, bool))
     for affine, first in zip(affines, firsts, strict=False):
         _add_terms(equations, affine, int(first), spans, is_switch, has_objective=affine is tape.output)

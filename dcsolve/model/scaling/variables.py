@@ -74,8 +74,7 @@ def well_scaled(program: Program, start: Floats) -> Program:
     scaled = scaled.substituted(Scale(sizes.inputs / _powers_of_two(sizes.inputs)))
     if not counts:
         return scaled
-    units = np.prod([change.units for change in scaled.substitutions if isinstance(change, Scale)], axis=0)
-    return scaled.with_problem(counted_in_units(program.problem, units), original=program)
+    return scaled.with_problem(counted_in_units(program.problem, scaled.units_in_original), original=program)
 
 
 def _are_moderate(sizes: Floats) -> bool:

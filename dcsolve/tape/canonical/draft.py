@@ -6,6 +6,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
+from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.components.base import Operation
 from dcsolve.expression.coefficients import product
@@ -71,6 +72,16 @@ def readers(tape: Tape) -> dict[int, Affine]:
 def first_entry(tape: Tape, term: Term) -> int:
     """The entry of the tape that a term's first column reads."""
     return term.column + (0 if term.source == INPUTS else tape.stages[term.source].span.start)
+
+
+def over_entries(tape: Tape, terms: Iterable[Term], height: int) -> Sparse:
+    """The terms as one matrix, with a column for each entry of the tape."""
+    blocks = [(term.row, first_entry(tape, term), sparse(term.matrix)) for term in terms]
+    parts = [(block.rows + row, block.columns + column, block.values) for row, column, block in blocks]
+    if not parts:
+        return Sparse.zeros((height, tape.length))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return Sparse.from_entries(rows, columns, values, (height, tape.length)).pruned()
 
 
 def combined(mixture: Sparse, terms: Iterable[Term]) -> list[Term]:

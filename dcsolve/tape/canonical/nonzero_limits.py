@@ -8,16 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcsolve.algebra.arrays import Indices
-from dcsolve.algebra.matrix import Matrix, assemble_sparse, stored, take_columns, take_rows
+from dcsolve.algebra.matrix import Matrix, stored, take_columns, take_rows
 from dcsolve.algebra.piecewise import net
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.segments import segment_entries
 from dcsolve.expression.graph import Atom, Expression, Node, Variable
 from dcsolve.expression.problem import Cardinality, Constraint
-from dcsolve.tape.affine import INPUTS, Affine
+from dcsolve.tape.affine import INPUTS
 from dcsolve.tape.canonical import canonical
-from dcsolve.tape.canonical.draft import first_entry
-from dcsolve.tape.tape import Stage, Tape, record
+from dcsolve.tape.canonical.draft import over_entries
+from dcsolve.tape.tape import Stage, record
 
 
 def nonzero_limit(variables: Sequence[Variable], rows: Constraint) -> Cardinality | None:
@@ -30,10 +30,12 @@ def nonzero_limit(variables: Sequence[Variable], rows: Constraint) -> Cardinalit
     # The magnitudes are the outputs of the first stage, or else variables that are never negative.
     first = tape.stages[0] if tape.stages and tape.stages[0].operation.is_magnitude else None
     others, magnitudes = (tape.stages[1:], first.span) if first else (tape.stages, slice(0, tape.inputs))
-    if tape.output.offset.any() or not all(_orders(stage, tape, 0 if first else INPUTS) for stage in others):
+    if tape.output.offset.any() or not all(_sums_largest_of(stage, 0 if first else INPUTS) for stage in others):
         return None
-    pieces = [(stage, _over_entries(tape, stage.argument)) for stage in others]
-    output, found = _over_entries(tape, tape.output), list[tuple[Indices, int]]()
+    pieces = [(stage, over_entries(tape, stage.argument.terms, stage.argument.size)) for stage in others]
+    if any((matrix.pattern.counts != 1).any() for _, matrix in pieces):
+        return None
+    output, found = over_entries(tape, tape.output.terms, tape.output.size), list[tuple[Indices, int]]()
     for row, is_equality in enumerate(rows.equality):
         limit = _limit(output.window(row, row + 1), magnitudes, pieces, is_equality)
         if limit is None or (found and len(limit[0]) != len(found[0][0])):
@@ -59,18 +61,12 @@ def _by_variable(variables: Sequence[Variable], matrix: Matrix) -> dict[Node, Ma
     return {variable: block for variable, block in blocks if stored(block).any()}
 
 
-def _orders(stage: Stage, tape: Tape, source: int) -> bool:
+def _sums_largest_of(stage: Stage, source: int) -> bool:
     """Whether it adds up the largest of some multiples of a source's entries."""
     maximum, argument = stage.operation.as_maximum(), stage.argument
     if not maximum or maximum.is_absolute_value or argument.offset.any():
         return False
-    is_from_source = all(term.source == source and isinstance(term.matrix, Sparse) for term in argument.terms)
-    return is_from_source and bool((_over_entries(tape, argument).pattern.counts == 1).all())
-
-
-def _over_entries(tape: Tape, affine: Affine) -> Sparse:
-    blocks = [(term.row, first_entry(tape, term), term.matrix) for term in affine.terms]
-    return assemble_sparse((affine.size, tape.length), blocks).pruned()
+    return all(term.source == source and isinstance(term.matrix, Sparse) for term in argument.terms)
 
 
 def _limit(

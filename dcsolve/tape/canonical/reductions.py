@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Indices, Mask, ranges
-from dcsolve.algebra.matrix import sparse
 from dcsolve.algebra.piecewise import Piecewise
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.tape.affine import Term
-from dcsolve.tape.canonical.draft import readers
+from dcsolve.tape.canonical.draft import over_entries, readers
 from dcsolve.tape.canonical.split import ABSOLUTE, LEFT_HINGE, RIGHT_HINGE, SQUARE, Split, split
 from dcsolve.tape.canonical.univariate import MOST_TERMS, NONE, Univariates
 
@@ -68,8 +67,8 @@ def is_weighted_sum(found: Univariates, term: Term) -> bool:
 
 def reductions(found: Univariates, calls: SingleCalls) -> Iterator[Reduction]:
     for reader, affine in readers(found.tape).items():
-        terms = [term._replace(matrix=sparse(term.matrix)) for term in affine.terms if is_weighted_sum(found, term)]
-        matrix = found.over_entries(terms, affine.size)
+        terms = [term for term in affine.terms if is_weighted_sum(found, term)]
+        matrix = over_entries(found.tape, terms, affine.size)
         is_wanted = found.arguments[matrix.columns] != NONE
         matrix = matrix.kept(is_wanted & ~found.absorbed_rows(reader)[matrix.rows] if reader >= 0 else is_wanted)
         stages = found.stage_of_row[found.arguments[matrix.columns]]

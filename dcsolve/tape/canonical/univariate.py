@@ -9,7 +9,7 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, ranges
 from dcsolve.algebra.piecewise import Piecewise, is_uniform, net
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.tape.affine import Term
-from dcsolve.tape.canonical.draft import first_entry
+from dcsolve.tape.canonical.draft import over_entries
 from dcsolve.tape.canonical.parallel_rows import ZERO_ROW, parallel_rows
 from dcsolve.tape.tape import Tape
 
@@ -94,7 +94,7 @@ class Univariates:
 
     def _find_in(self, number: int) -> None:
         stage, segments, first = self.tape.stages[number], self.segments[number], self.first_rows[number]
-        inner = self.over_entries(self._inner[number], stage.argument.size)
+        inner = over_entries(self.tape, self._inner[number], stage.argument.size)
         outputs, arguments = self._shared_arguments(inner, segments, first)
         if not len(outputs):
             return
@@ -125,18 +125,6 @@ class Univariates:
         arguments[owners[arguments[owners] != read]] = NONE
         outputs = np.flatnonzero(arguments != NONE)
         return outputs, arguments[outputs]
-
-    def over_entries(self, terms: list[Term], height: int) -> Sparse:
-        """Sparse terms as one matrix over the tape's entries."""
-        parts = [
-            (term.matrix.rows + term.row, term.matrix.columns + first_entry(self.tape, term), term.matrix.values)
-            for term in terms
-            if isinstance(term.matrix, Sparse)
-        ]
-        if not parts:
-            return Sparse.zeros((height, self.tape.length))
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return Sparse.from_entries(rows, columns, values, (height, self.tape.length)).pruned()
 
     def absorbed_rows(self, number: int) -> Mask:
         """The rows of a stage's argument that are part of a function which was found."""

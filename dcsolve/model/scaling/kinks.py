@@ -8,7 +8,7 @@ from dcsolve.algebra.arrays import Floats, finite
 from dcsolve.algebra.matrix import absolute_times, scale_columns, scale_rows
 from dcsolve.tape.affine import Affine, Term
 from dcsolve.tape.evaluation import TapeEvaluation, evaluate
-from dcsolve.tape.tape import Tape, lay_out
+from dcsolve.tape.tape import Tape
 
 ORDINARY = (1e-3, 1e5)
 """A kink that moves by this much, when the inputs move by their scales, is left as it is."""
@@ -40,7 +40,7 @@ def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) ->
             units[number] = np.exp2(np.log2(np.where(is_odd, extent, 1.0)).round())
     if not units:
         return tape, units
-    spans = lay_out(tape.inputs, [stage.operation.size for stage in tape.stages])
+    spans = tape.spans
 
     def restated(affine: Affine, own: Floats | None) -> Affine:
         if own is None and not any(term.source in units for term in affine.terms):
