@@ -2,18 +2,17 @@
 
 import errno
 import os
-import shlex
 import signal
 import sys
 import warnings
 from collections.abc import Callable
-from importlib.util import find_spec
 
 import click
 
 from dcsolve.cli.signals import Terminated, raising_on_sigterm
 from dcsolve.cli.streams import show
 from dcsolve.formats.errors import InputError, gist, is_lack_of_memory
+from dcsolve.formats.extras import EXTRAS, missing_extra, require_extra
 from dcsolve.version import __version__
 
 BUG, BAD_INPUT, NOT_SOLVED, NO_ROOM, CLOSED_PIPE = 1, 2, 3, 6, 141
@@ -31,7 +30,6 @@ EXIT_CODES = {
 }
 
 _LACK_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM)
-_EXTRAS = {"matplotlib": "plot", "dask": "cluster", "distributed": "cluster", "cvxpy": "cvxpy"}
 
 
 def guarded(run: Callable[[], object]) -> int:
@@ -65,12 +63,6 @@ def complain(message: str) -> None:
     show(f"dcsolve: {message}\n")
 
 
-def require_extra(module: str) -> None:
-    """Refuse at once, with the command that installs it, if an optional package is missing."""
-    if find_spec(module) is None:
-        raise _missing_extra(module)
-
-
 def prepare_for_dask() -> None:
     """Require Dask, and silence its logs: they would repeat, with tracebacks, what dcsolve reports in one line."""
     import logging
@@ -82,8 +74,8 @@ def prepare_for_dask() -> None:
 def _diagnosis(error: Exception) -> tuple[int, str]:
     if isinstance(error, InputError):
         return BAD_INPUT, str(error)
-    if isinstance(error, ModuleNotFoundError) and (module := (error.name or "").partition(".")[0]) in _EXTRAS:
-        return BAD_INPUT, str(_missing_extra(module))
+    if isinstance(error, ModuleNotFoundError) and (module := (error.name or "").partition(".")[0]) in EXTRAS:
+        return BAD_INPUT, str(missing_extra(module))
     if is_lack_of_memory(error):
         return NO_ROOM, "out of memory\nAllow more, use fewer --jobs, or store large matrices as sparse ones."
     if isinstance(error, OSError) and error.errno in _LACK_OF_ROOM:
@@ -100,14 +92,6 @@ def _diagnosis(error: Exception) -> tuple[int, str]:
 def _failure(error: OSError) -> str:
     reason = (error.strerror or str(error)).lower()
     return reason if error.filename is None else f"{error.filename}: {reason}"
-
-
-def _missing_extra(module: str) -> InputError:
-    python = shlex.quote(sys.executable)
-    # The environments that uv makes have no pip.
-    installer = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"
-    cause = f"this needs {module}, of the extra dcsolve[{_EXTRAS[module]}], which is not installed"
-    return InputError(cause, f"Install it with: {installer} {module}")
 
 
 def _drop_unwritten_output() -> None:

@@ -40,10 +40,10 @@ def check_writable(target: str) -> None:
         return
     if not os.path.isdir(folder):
         raise InputError(f"the folder {folder} does not exist", "Create it, or name another.", place)
-    probe = os.path.join(folder, f".dcsolve.{os.urandom(6).hex()}.tmp")
+    from tempfile import TemporaryFile
+
     try:
-        os.close(os.open(probe, os.O_CREAT | os.O_EXCL | os.O_WRONLY))
-        os.unlink(probe)
+        TemporaryFile(dir=folder).close()
     except OSError as error:
         raise OSError(error.errno, error.strerror, target) from None
 

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dcsolve.cli.errors import complain, require_extra
+from dcsolve.cli.errors import complain
 from dcsolve.cli.options import FILE
 from dcsolve.cli.output import check_writable, refuse_overwriting
 from dcsolve.formats.errors import InputError, Place, faults_in
 from dcsolve.formats.extensions import format_of
+from dcsolve.formats.extras import require_extra
 
 if TYPE_CHECKING:
     from dcsolve.cli.pictures.panels import Picture

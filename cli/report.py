@@ -33,7 +33,7 @@ def command(paths: tuple[str, ...], spreadsheet: bool, output: str) -> None:
         refuse_overwriting(output, paths)
         check_writable(output)
     spreadsheet = spreadsheet or output.lower().endswith(".csv")
-    rows = merge(paths, complain)
+    rows = merge(list(dict.fromkeys(paths)), complain)
     total = f"{len(rows)} task{'' if len(rows) == 1 else 's'}: {summary(count_statuses(rows))}".removesuffix(": ")
     header, cells = tabulate(rows, brief=not spreadsheet)
     text = as_csv(header, cells) if spreadsheet else f"{as_table(header, cells)}\n{total}\n"

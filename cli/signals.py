@@ -2,12 +2,13 @@
 
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from types import FrameType
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 _SECONDS_OF_ONE_SIGNAL = 0.5
+"""`timeout` and some queues signal both a process and its group. Signals this close together count as one."""
 
 
 class Terminated(KeyboardInterrupt):
@@ -15,7 +16,7 @@ class Terminated(KeyboardInterrupt):
 
 
 def raising_on_sigterm() -> AbstractContextManager[None]:
-    return _handling((signal.SIGTERM,), _raise_stop)
+    return _handling(_not_ignored([signal.SIGTERM]), _raise_stop)
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def finishing_first() -> Iterator[None]:
             _raise_stop(number, frame)
         received.append(number)
 
-    with _handling(_STOPS, note):
+    with _handling(_not_ignored(_STOPS), note):
         yield
     if received:
         _raise_stop(received[0], None)
@@ -46,7 +47,6 @@ class StopRequest:
     def note(self, number: int, frame: FrameType | None) -> None:
         if not self.first:
             self.first, self._when = number, time.monotonic()
-        # `timeout` and some queues signal both a process and its group.
         elif time.monotonic() > self._when + _SECONDS_OF_ONE_SIGNAL:
             _raise_stop(number, frame)
 
@@ -54,24 +54,23 @@ class StopRequest:
 @contextmanager
 def noting_signals() -> Iterator[StopRequest]:
     signals = StopRequest()
-    before = {number: signal.signal(number, signals.note) for number in _STOPS}
-    try:
+    with _handling(_STOPS, signals.note):
         yield signals
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _raise_stop(number: int, frame: FrameType | None) -> None:
     raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
 
 
+def _not_ignored(numbers: Sequence[int]) -> list[int]:
+    return [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+
+
 @contextmanager
-def _handling(numbers: tuple[int, ...], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+def _handling(numbers: Sequence[int], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
     before = {}
     with suppress(ValueError):  # Only the main thread may handle signals.
-        heeded = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
-        before = {number: signal.signal(number, handler) for number in heeded}
+        before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:

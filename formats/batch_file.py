@@ -3,14 +3,13 @@
 import errno
 import json
 import os
-import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
-from pathlib import Path
 from typing import Any
 
+from dcsolve.formats.atomic import replacing
 from dcsolve.formats.batch_lines import Latest, Line, parse_lines
 from dcsolve.formats.errors import InputError, Place
 
@@ -39,7 +38,7 @@ class LineStream:
                 rest = rest[os.write(self._file.fileno(), rest) :]
 
     def sync(self) -> None:
-        """Called often: makes recent lines safe from a power cut."""
+        """Flush recent lines to the disk. It is cheap to call often."""
 
     def tidy(self) -> None:
         """Drop the lines that later ones replace."""
@@ -70,7 +69,7 @@ class BatchFile(LineStream):
             file.truncate(0)
 
     def earlier(self) -> Iterator[Line]:
-        """Read to the end, this also cuts off a torn last line."""
+        """Once all are read, a last line that was cut short is removed from the file."""
         for line in self._lines():
             self._size, self._resumed = line.end, True
             yield line
@@ -108,29 +107,16 @@ class BatchFile(LineStream):
             latest.add(line.result, (line.start, line.end))
         if not latest.dropped:
             return
-        target = Path(os.path.realpath(self.path))
-        temporary = target.with_name(f".{target.name}.tmp")
         # With no room for the copy, the file stays as it is, and readers take each task's last line.
-        with suppress(OSError):
-            try:
-                self._rewrite(sorted(latest.kept.values()), temporary, target)
-            finally:
-                temporary.unlink(missing_ok=True)
+        with suppress(OSError), replacing(self.path) as copy, self._reader(0) as reader:
+            for start, end in sorted(latest.kept.values()):
+                reader.seek(start)
+                copy.write(reader.read(end - start))
 
     def close(self) -> None:
         with self._file:
             if self._unsynced:
                 self._sync_now()
-
-    def _rewrite(self, spans: list[tuple[int, int]], temporary: Path, target: Path) -> None:
-        with temporary.open("wb") as copy, self._reader(0) as reader:
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-            for start, end in spans:
-                reader.seek(start)
-                copy.write(reader.read(end - start))
-            copy.flush()
-            os.fsync(copy.fileno())
-            temporary.replace(target)
 
     def _sync_now(self) -> None:
         self._synced, self._unsynced = time.monotonic(), False

@@ -7,7 +7,6 @@ import json
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +19,7 @@ _REQUEST = (("problem", "path"), ("problem", "set"), ("task", "options"))
 
 @dataclass
 class Line:
-    """A result, and the bytes that it takes in its file."""
+    """A result, and the offsets of its line in the file."""
 
     result: dict[str, Any]
     start: int
@@ -64,8 +63,8 @@ def read_results(path: str, warn: Callable[[str], None]) -> Iterator[dict[str, A
 
     name = display_name(path)
     try:
-        with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as stream:
-            for line in parse_lines(_rejoined(_as_utf8(stream)), name, torn):
+        with sys.stdin.buffer if path == STDIN else open(path, "rb") as stream:
+            for line in parse_lines(_rejoined(_utf8_lines(stream)), name, torn):
                 yield line.result
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise unreadable(error, Place(name)) from None
@@ -86,9 +85,9 @@ def section(result: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 
 class Latest:
-    """Each task's last line, or whatever stands for it.
+    """Keeps one value for each task: the one that was added with its last result.
 
-    Mending an input changes the task's id, so an error also gives way to a later line of the same path and settings.
+    Correcting an input changes the task's id, so an error is also replaced by a later line with its path and settings.
     """
 
     def __init__(self) -> None:
@@ -117,7 +116,7 @@ def _parsed(text: bytes) -> Any:
 
 
 def _runs_on(text: bytes) -> bool:
-    """Whether a whole value is followed by more, which no cut can cause."""
+    """Whether more text follows a complete value. A line that was only cut short never looks like that."""
     try:
         json.loads(text.rstrip(b"\0"))
     except (ValueError, RecursionError) as error:
@@ -125,20 +124,19 @@ def _runs_on(text: bytes) -> bool:
     return False
 
 
-def _as_utf8(stream: Any) -> Iterable[bytes]:
+def _utf8_lines(stream: Any) -> Iterator[bytes]:
+    """PowerShell's `>` writes UTF-16."""
     if stream.peek(2).startswith(GZIP_MAGIC):
         stream = gzip.GzipFile(fileobj=stream)
-    # PowerShell's `>` writes UTF-16.
-    if stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return (line.encode() for line in io.TextIOWrapper(stream, "utf-16"))
-    return stream
+    text = io.TextIOWrapper(stream, json.detect_encoding(stream.peek(4)), "surrogateescape")
+    return (line.encode(errors="surrogateescape") for line in text)
 
 
 def _rejoined(raw_lines: Iterable[bytes]) -> Iterator[bytes]:
-    """Puts an indented result on one line, followed by blank ones that keep the numbering."""
+    """Join the lines of an indented result into one. Blank lines follow it, to keep the line numbers."""
     held: list[bytes] = []
     for raw in raw_lines:
-        if not held and raw.removeprefix(codecs.BOM_UTF8).rstrip() != b"{":
+        if not held and raw.rstrip() != b"{":
             yield raw
             continue
         held.append(raw)

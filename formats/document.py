@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from dcsolve.formats.data_files import hdf5
@@ -13,7 +12,7 @@ from dcsolve.formats.keys import fields, named, repeated
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.records import DataFile, Document, Entry
 from dcsolve.formats.source import binary_source
-from dcsolve.formats.syntax.nodes import Node, Pairs
+from dcsolve.formats.syntax.nodes import Node, Pairs, refusing_deep_nesting
 from dcsolve.formats.syntax.object_tree import from_python, parse_json
 from dcsolve.formats.text import decode, without_fence
 from dcsolve.formats.values import data_file, data_value, value_of
@@ -33,7 +32,7 @@ def read_document(raw: bytes, path: str, kind: str, limits: Limits) -> Document:
     if kind == "h5":
         return _hdf5_document(raw, path, limits)
     text = without_fence(decode(raw, Place(path)))
-    with _within_the_stack(path):
+    with refusing_deep_nesting(path):
         if kind == "json":
             return _document(parse_json(text, path, limits), limits)
         from dcsolve.formats.syntax.yaml_tree import parse_yaml
@@ -48,17 +47,8 @@ def read_hdf5_document(path: str, limits: Limits) -> Document:
 
 def document_from_dict(mapping: Mapping[str, Any], limits: Limits) -> Document:
     """The problem in a dict. It shares no array with the caller."""
-    with _within_the_stack("<dict>"):
+    with refusing_deep_nesting("<dict>"):
         return _document(from_python(mapping, "<dict>", limits), limits)
-
-
-@contextmanager
-def _within_the_stack(path: str) -> Iterator[None]:
-    try:
-        yield
-    except RecursionError:
-        cause = "the nesting of lists and maps is too deep to read"
-        raise InputError(cause, "Remove the extra brackets.", Place(path)) from None
 
 
 def _hdf5_document(source: Any, path: str, limits: Limits) -> Document:

@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.formats.errors import InputError, Place
 from dcsolve.formats.keys import named
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.syntax.nodes import Node, Pairs
+from dcsolve.formats.syntax.nodes import Node, Pairs, refusing_deep_nesting
 
 
 def parse_plain_yaml(text: str, path: str, limits: Limits) -> Any:
     from dcsolve.formats.syntax.yaml_tree import parse_yaml
 
-    try:
+    with refusing_deep_nesting(path):
         return _python(parse_yaml(text, path, limits))
-    except RecursionError:
-        raise InputError("the nesting is too deep to read", "Remove the extra brackets.", Place(path)) from None
 
 
 def _python(node: Node) -> Any:

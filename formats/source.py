@@ -1,7 +1,9 @@
 """Opening files: stdin, gzip, and the errors of the file system."""
 
+import os
 import sys
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from dcsolve.formats.copies import located
@@ -12,7 +14,7 @@ STDIN = "-"
 GZIP_MAGIC = b"\x1f\x8b"
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _KEPT_UNCOUNTED = 1 << 27
-"""Longer content is unzipped twice: first only to count it, so that a bomb is refused before it fills the memory."""
+"""Longer content is unzipped twice, first only to count it, so that a zip bomb is refused before it fills memory."""
 
 
 def display_name(path: str) -> str:
@@ -36,17 +38,11 @@ def read_bytes(path: str, limits: Limits) -> bytes:
 
 def binary_source(path: str, limits: Limits) -> Path | bytes:
     """The path of a file that can be read in place, else its unzipped content."""
-    if path == STDIN:
-        return read_bytes(path, limits)
-    try:
-        with open(located(path), "rb") as stream:
-            if not stream.seekable():
-                raw = stream.read()
-                return _unzip(raw, limits, Place(path)) if raw.startswith(GZIP_MAGIC) else raw
-            zipped = stream.read(2) == GZIP_MAGIC
-    except (OSError, ValueError) as error:
-        raise unreadable(error, Place(path)) from None
-    return read_bytes(path, limits) if zipped else Path(located(path))
+    if path != STDIN and os.path.isfile(located(path)):
+        with suppress(OSError), open(located(path), "rb") as stream:  # `read_bytes` words the error
+            if stream.read(2) != GZIP_MAGIC:
+                return Path(located(path))
+    return read_bytes(path, limits)
 
 
 def unreadable(error: Exception, place: Place) -> InputError:

@@ -17,17 +17,14 @@ def decode(raw: bytes, place: Place) -> str:
 
     found = chardet.detect(raw, include_encodings=ENCODINGS, max_bytes=len(raw) + 1, no_match_encoding="iso-8859-1")
     if found["encoding"] is None:
-        control = _CONTROL_BYTE.search(raw)
-        raise _not_text(
-            place, raw.count(b"\n", 0, control.start() if control else 0) + 1, control[0][0] if control else None
-        )
+        raise _not_text(raw, place)
     try:
         text = with_line_feeds(raw.decode(found["encoding"]))
     except UnicodeDecodeError as error:
         place = Place(place.path, error.object.count(b"\n", 0, error.start) + 1)
         raise InputError(f"the text is not valid {error.encoding.upper()}", "Save it again as UTF-8.", place) from None
     if "\0" in text:
-        raise _not_text(place, text.count("\n", 0, text.index("\0")) + 1, 0)
+        raise _not_text(raw, place)
     return text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
 
 
@@ -44,7 +41,9 @@ def without_fence(text: str) -> str:
     return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
 
 
-def _not_text(place: Place, line: int, control: int | None) -> InputError:
-    remedy = "Check that its extension names its format. If it is text, mend this line and save it as UTF-8."
-    shown = "" if control is None else f" (the control character U+{control:04X})"
+def _not_text(raw: bytes, place: Place) -> InputError:
+    control = _CONTROL_BYTE.search(raw)
+    line = raw.count(b"\n", 0, control.start() if control else 0) + 1
+    shown = f" (the control character U+{control[0][0]:04X})" if control else ""
+    remedy = "Check that its extension names its format. If it is text, correct this line and save it as UTF-8."
     return InputError(f"the file holds binary data{shown}, not text", remedy, Place(place.path, line))

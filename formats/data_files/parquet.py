@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from dcsolve.formats.data_files.request import OLD_INDEX, Contents, Request, damaged_as_input_error
+from dcsolve.formats.extras import require_extra
 
 
 def read(request: Request) -> Contents:
-    request.require("pyarrow", "parquet")
+    require_extra("pyarrow", request.place)
     from pyarrow import parquet, types
 
     with damaged_as_input_error("a Parquet file", request.place), request.open() as stream:

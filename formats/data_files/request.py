@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -38,11 +37,6 @@ class Request:
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(cause, remedy, Place(self.place.path, line))
-
-    def require(self, library: str, extra: str) -> None:
-        if find_spec(library) is None:
-            remedy = f"Install it with `pip install {library}` or the extra `{extra}`, or save the table as CSV."
-            raise self.error(f"reading this file needs {library}, which is not installed", remedy)
 
     def choose(self, names: Sequence[str], kind: str = "array") -> str:
         """The array or sheet that is asked for, or the only one."""

@@ -10,12 +10,13 @@ from dcsolve.formats.data_files import table
 from dcsolve.formats.data_files.cells import is_number
 from dcsolve.formats.data_files.request import Contents, Request, damaged_as_input_error
 from dcsolve.formats.data_files.table_layout import SAY_HEADER
+from dcsolve.formats.extras import require_extra
 
 Cells = list[Any]
 
 
 def read(request: Request) -> Contents:
-    request.require("openpyxl", "excel")
+    require_extra("openpyxl", request.place)
     return table.remembered(request, _read)
 
 

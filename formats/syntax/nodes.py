@@ -1,5 +1,7 @@
 """The tree that a problem's keys are checked on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,3 +61,13 @@ class Pairs:
     """A map as written, repeated keys included."""
 
     items: list[tuple[Node, Node]]
+
+
+@contextmanager
+def refusing_deep_nesting(path: str) -> Iterator[None]:
+    """The tree is walked by recursion, so Python's stack may end before a raised limit `nesting` does."""
+    try:
+        yield
+    except RecursionError:
+        cause = "the nesting of lists and maps is too deep to read"
+        raise InputError(cause, "Remove the extra brackets.", Place(path)) from None
