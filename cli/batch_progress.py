@@ -5,7 +5,7 @@ import time
 from typing import TYPE_CHECKING
 
 from dcsolve.batch.report import summary
-from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, show, show_in_place
+from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, show, show_in_place, show_text
 
 if TYPE_CHECKING:
     from dcsolve.batch.runner import Tally
@@ -45,7 +45,7 @@ class BatchDisplay:
     def note(self, text: str) -> None:
         if self._notes:
             self.close()
-            show(text + "\n")
+            show_text(text)
 
     def close(self) -> None:
         if self._bar:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import click
 
 from dcsolve.cli.signals import Terminated, raising_on_sigterm
-from dcsolve.cli.streams import show
+from dcsolve.cli.streams import show_text
 from dcsolve.formats.errors import InputError, gist, is_lack_of_memory
 from dcsolve.formats.extras import EXTRAS, missing_extra, require_extra
 from dcsolve.version import __version__
@@ -60,7 +60,7 @@ def guarded(run: Callable[[], object]) -> int:
 
 
 def complain(message: str) -> None:
-    show(f"dcsolve: {message}\n")
+    show_text(f"dcsolve: {message}")
 
 
 def prepare_for_dask() -> None:

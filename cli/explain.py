@@ -8,6 +8,7 @@ import click
 from dcsolve.cli.inputs import load_problem
 from dcsolve.cli.options import FILE, problem_options, setting_options
 from dcsolve.cli.streams import emit, silenced
+from dcsolve.formats.errors import printable
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.strict_json import dumps
 from dcsolve.settings import resolve
@@ -44,7 +45,7 @@ def command(
 
         problem = load_problem(path, overrides, format, relax, limits)
         facts = explain(problem, resolve(problem.options, given))
-    emit(dumps(facts) if as_json else "\n".join(_lines(facts)))
+    emit(dumps(facts) if as_json else "\n".join(map(printable, _lines(facts))))
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

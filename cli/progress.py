@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, decorated, show, show_in_place
+from dcsolve.cli.streams import SECONDS_BETWEEN_UPDATES, decorated, show, show_in_place, show_text
 from dcsolve.formats.strict_json import dumps, plain
 from dcsolve.progress import Event, Table, bound_figures, figure
 from dcsolve.summary import as_text
@@ -35,11 +35,13 @@ def watching(*, trace: bool, verbose: bool, quiet: bool) -> Iterator[Callable[[E
 
 def show_summary(result: "Result") -> None:
     status = str(result.status)
-    heading = click.style(status, fg=_COLOURS[status], bold=True) if decorated() else status
-    show(as_text(result, heading) + "\n")
+    show(click.style(status, fg=_COLOURS[status], bold=True) if decorated() else status)
+    show_text(as_text(result, heading=""))
 
 
 class _Line:
+    """One line of progress, redrawn in place."""
+
     def __init__(self) -> None:
         self.shown_at, self.latest = 0.0, {"best": "", "bound": "", "iteration": ""}
 

@@ -5,7 +5,8 @@ import click
 from dcsolve.cli.errors import complain
 from dcsolve.cli.options import FILE
 from dcsolve.cli.output import check_writable, refuse_overwriting
-from dcsolve.cli.streams import emit, on_terminal
+from dcsolve.cli.streams import emit, on_terminal, show_text
+from dcsolve.formats.source import extension
 
 
 @click.command("report")
@@ -32,7 +33,7 @@ def command(paths: tuple[str, ...], spreadsheet: bool, output: str) -> None:
     if output != "-":
         refuse_overwriting(output, paths)
         check_writable(output)
-    spreadsheet = spreadsheet or output.lower().endswith(".csv")
+    spreadsheet = spreadsheet or extension(output) == "csv"
     rows = merge(list(dict.fromkeys(paths)), complain)
     total = f"{len(rows)} task{'' if len(rows) == 1 else 's'}: {summary(count_statuses(rows))}".removesuffix(": ")
     header, cells = tabulate(rows, brief=not spreadsheet)
@@ -42,4 +43,4 @@ def command(paths: tuple[str, ...], spreadsheet: bool, output: str) -> None:
     else:
         write_atomically(output, text.encode(errors="backslashreplace"))
     if spreadsheet and on_terminal():
-        click.echo(total, err=True)
+        show_text(total)

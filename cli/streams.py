@@ -7,6 +7,8 @@ from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 
 import click
 
+from dcsolve.formats.errors import printable
+
 SECONDS_BETWEEN_UPDATES = 0.1
 _STDOUT = 1
 _ERASE_LINE = "\r\x1b[K"
@@ -43,6 +45,11 @@ def show(text: str) -> None:
     """Write to stderr. A run outlives whoever watched it."""
     with suppress(OSError):
         click.echo(text, err=True, nl=False)
+
+
+def show_text(text: str) -> None:
+    """Write lines to stderr that may quote a file, and so must not control the terminal."""
+    show("".join(printable(line) + "\n" for line in text.split("\n")))
 
 
 def show_in_place(line: str) -> None:

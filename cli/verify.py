@@ -7,7 +7,7 @@ import click
 from dcsolve.cli.errors import NOT_SOLVED, complain
 from dcsolve.cli.inputs import refuse_two_from_stdin
 from dcsolve.cli.options import FILE, format_option, limit_option, setting_options
-from dcsolve.cli.streams import emit, on_terminal, silenced
+from dcsolve.cli.streams import emit, on_terminal, show_text, silenced
 from dcsolve.formats.limits import Limits
 from dcsolve.formats.strict_json import dumps
 from dcsolve.settings import Settings
@@ -44,5 +44,5 @@ def command(
         if not found.accepted:
             complain(f"rejected: {found.reason}")
         elif on_terminal():
-            click.echo("accepted: every claim of the result holds", err=True)
+            show_text("accepted: every claim of the result holds")
     return 0 if found.accepted else NOT_SOLVED

@@ -36,7 +36,7 @@ class InputError(ValueError):
         if not self.excerpt:
             return []
         start = max(0, (self.column or 0) - 60)
-        shown = "".join(letter if letter.isprintable() else " " for letter in self.excerpt[start : start + 100])
+        shown = printable(self.excerpt[start : start + 100])
         caret = [] if self.column is None else ["    " + " " * (self.column - start) + "^"]
         return ["    " + shown, *caret]
 
@@ -67,6 +67,11 @@ def nearest(word: str, valid: Sequence[str]) -> str | None:
 def did_you_mean(meant: str | None) -> str:
     """The question that opens a remedy, with its trailing space, or nothing."""
     return f"Did you mean `{meant}`? " if meant else ""
+
+
+def printable(text: str) -> str:
+    """The text with a space for each control character, so that it cannot move a cursor or begin a new line."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def gist(error: BaseException) -> str:

@@ -5,6 +5,8 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from dcsolve.formats.errors import printable
+
 Rows = Sequence[Sequence[Any]]
 _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
@@ -23,7 +25,7 @@ def as_table(header: Sequence[str], rows: Rows) -> str:
 def as_csv(header: Sequence[str], rows: Rows) -> str:
     """RFC 4180, with every digit of each number. Text that would be run as a formula gets a leading apostrophe."""
     text = io.StringIO()
-    csv.writer(text).writerows([_defused(value) for value in row] for row in [header, *rows])
+    csv.writer(text).writerows([_not_a_formula(value) for value in row] for row in [header, *rows])
     return text.getvalue()
 
 
@@ -32,11 +34,10 @@ def _shown(value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return f"{value:.8g}"
-    # A name must not move the cursor or begin a row.
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return printable(str(value))
 
 
-def _defused(value: Any) -> Any:
+def _not_a_formula(value: Any) -> Any:
     if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_SIGNS) or value.startswith(("\t", "\r", "\n"))):
         return "'" + value
     return value

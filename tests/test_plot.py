@@ -3,6 +3,7 @@
 import json
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -59,6 +60,11 @@ def test_each_format_is_written_the_same_every_time(name, start):
         contents.append(Path(name).read_bytes())
     assert contents[0].startswith(start)
     assert contents[0] == contents[1]
+
+
+def test_a_control_character_leaves_an_svg_valid():
+    assert main(["plot", save("r.json", result(name="a\x1bb")), "-o", "a.svg"]) == 0
+    assert ElementTree.parse("a.svg").getroot().tag.endswith("svg")
 
 
 def test_sparse_vector_has_a_stem_for_each_nonzero(draw):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dcsolve.formats.batch_lines import section
-from dcsolve.formats.errors import InputError, nearest
+from dcsolve.formats.errors import InputError, nearest, printable
 from dcsolve.formats.records import Floats
 
 Axes = Any
@@ -38,7 +38,7 @@ class Picture:
 
 def literal(text: object) -> str:
     """A user's words, shortened, and safe from matplotlib's reading of `$` as mathematics."""
-    words = " ".join(str(text).split())
+    words = " ".join(printable(str(text)).split())
     return (words if len(words) <= MOST_LETTERS else "…" + words[-MOST_LETTERS:]).replace("$", r"\$")
 
 

@@ -35,7 +35,7 @@ def result_picture(result: Mapping[str, Any], kind: str | None, names: Sequence[
     if not panels:
         raise InputError(f"the result has no point to draw: its status is `{result['status']}`", "See its `message`.")
     objective = number(result.get("objective"))
-    title = f"{literal(result.get('name') or 'Result')}: {result['status']}"
+    title = f"{literal(result.get('name') or 'Result')}: {literal(result['status'])}"
     return Picture(title if np.isnan(objective) else f"{title}, objective {objective:.7g}", panels)
 
 

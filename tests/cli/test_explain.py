@@ -55,6 +55,11 @@ def test_the_text_has_the_same_facts(run):
     assert "plane: sum(x) == 1 1 row, convex" in shown
 
 
+def test_a_name_cannot_control_the_terminal(run):
+    assert run("explain", "-", stdin='name: "a\\e[2J\\rb"\nvariables: [x]').out.startswith("a [2J b: 1 variable")
+    assert run("explain", "-", stdin='"a\\e]0;b\\a": 1').refuses("`a ]0;b `")
+
+
 @pytest.mark.parametrize("row", ["capped_l1(x, 2)", "norm1(x) - sum(maximum(x - 2, 0, -x - 2))"])
 def test_the_form_is_shown_whatever_the_spelling(run, row):
     shown = " ".join(run("explain", "-", stdin=f"variables: {{x: 3}}\nminimize: {row}").out.split())
