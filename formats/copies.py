@@ -1,4 +1,4 @@
-"""On a machine of a cluster, a problem's files are copies that stand in for the paths it names."""
+"""A worker on a cluster reads local copies of a problem's files. This maps the original paths to the copies."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,7 @@ _NOWHERE = os.path.join(os.devnull, "absent")
 
 @contextmanager
 def reading_copies(copies: Mapping[str, str] | None) -> Iterator[None]:
-    """Within this, only the paths in `copies` exist, each at the place that it maps to. None changes nothing."""
+    """Within the block, only the paths in `copies` exist, and each is read from its copy. None changes nothing."""
     token = _copies.set(copies)
     try:
         yield
@@ -28,6 +28,6 @@ def located(path: str | os.PathLike[str]) -> str:
 
 
 def spellings(path: str | os.PathLike[str]) -> list[str]:
-    """The keys under which a copy is listed. The home folder may be another on each machine."""
+    """The keys under which a copy is listed. One begins with `~`, since the home folder may differ by machine."""
     normal, home = os.path.normpath(path), os.path.join(os.path.expanduser("~"), "")
     return [normal, os.path.join("~", normal.removeprefix(home))] if normal.startswith(home) else [normal]

@@ -1,9 +1,10 @@
-"""Data files: which reader a reference needs, and what it asks of the result."""
+"""Data files: finding the file that a reference names, and choosing its reader."""
 
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from dcsolve.formats.copies import located
 from dcsolve.formats.data_files import hdf5, matlab, matrix_market, numpy_files, parquet, table, workbook
@@ -11,7 +12,7 @@ from dcsolve.formats.data_files.request import Contents, Request
 from dcsolve.formats.data_files.selection import picked_columns, select
 from dcsolve.formats.errors import InputError, Place, nearest
 from dcsolve.formats.limits import Limits
-from dcsolve.formats.records import DataFile, Table
+from dcsolve.formats.records import DataFile
 from dcsolve.formats.source import binary_source, extension, unreadable
 
 Reader = Callable[[Request], Contents]
@@ -31,15 +32,12 @@ READERS: dict[str, Reader] = {
     "h5": hdf5.read,
     "hdf5": hdf5.read,
 }
-_WORKBOOK = (
-    "the file is a workbook that is not read",
-    "Save it as CSV, or as .xlsx with no password.",
-)
+_WORKBOOK = "this kind of workbook is not supported", "Save it as CSV, or as .xlsx with no password."
 _PICKLE = "the file is a pickle, which could run code", "Save the array with numpy.save, or as CSV."
 _REFUSED = {
     **dict.fromkeys(("xlsb", "xls", "ods"), _WORKBOOK),
     **dict.fromkeys(("pkl", "pickle"), _PICKLE),
-    **dict.fromkeys(("feather", "rds", "rdata"), ("this format is not read", "Save the table as CSV.")),
+    **dict.fromkeys(("feather", "rds", "rdata"), ("this format is not supported", "Save the table as CSV.")),
 }
 _ARCHIVE = re.compile(r"(.+?\.(?:npz|mat|h5|hdf5|xls[xmb]?|ods)(?:\.gz)?):(.*)", re.IGNORECASE | re.DOTALL)
 
@@ -57,8 +55,8 @@ def data_path(reference: DataFile, folder: Path) -> Path:
     return folder / (file.replace("\\", "/") if written_on_windows else file)
 
 
-def read_data(reference: DataFile, folder: Path, place: Place, limits: Limits) -> Table:
-    """The numbers that a reference picks. `place` is where it stands in the problem."""
+def read_data(reference: DataFile, folder: Path, place: Place, limits: Limits) -> Any:
+    """The dense or sparse array that a reference picks. `place` is where the reference stands in the problem."""
     return select(_contents(reference, folder, place, limits), reference, place, str(data_path(reference, folder)))
 
 
@@ -93,6 +91,7 @@ def _contents(reference: DataFile, folder: Path, place: Place, limits: Limits) -
 
 
 def _reader(request: Request) -> Reader:
+    """The reader that the extension names, unless the first bytes show another format."""
     reader = READERS.get(extension(request.place.path), table.read)
     with request.open() as stream:
         head = stream.read(16)

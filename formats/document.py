@@ -1,4 +1,4 @@
-"""Problem documents: YAML, JSON, HDF5 or a dict in, a Document with its keys checked out."""
+"""Problem documents: from YAML, JSON, HDF5 or a dict to a Document whose keys are checked."""
 
 import os
 import re
@@ -23,6 +23,7 @@ VARIABLE_FLAGS = ("binary", "integer", "semicontinuous", "symmetric", "complex")
 VARIABLE_KEYS = ("shape", "lower", "upper", "start", "start_range", *VARIABLE_FLAGS, "values", "scale", "labels")
 SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "s.t.": "subject_to", "s.t": "subject_to"}
 
+_GIVE_LABELS = "Write [first, second, ...], or name a table or a data entry that has a header."
 _YAML_1_1_BOOLEANS = {"yes": True, "on": True, "no": False, "off": False}
 _COMPARISON = re.compile("[<>=]=|[≤≥]| = ")
 
@@ -85,17 +86,23 @@ def _document(root: Node, limits: Limits) -> Document:
         document.variables[name] = _variable(name, node, document.data, limits)
         document.variable_places[name] = key.place
         if (labels := document.variables[name].get("labels")) and isinstance(labels.value, str):
-            _lend_labels(document.data[labels.value], given_data[labels.value][1], labels)
+            _keep_labels(document.data[labels.value], given_data[labels.value][1], labels)
     for name, (key, node) in _symbols(section["define"], "`define`").items():
         document.define[name] = Entry(value_of(node, f"`{name}`", limits), _place(key, node))
     if objective := given.get("minimize") or given.get("maximize"):
         document.objective = _objective(objective, limits)
     document.rows = _rows(section["subject_to"])
-    for name, (key, node) in named(section["options"], "`options`").items():
+    document.options = _options(section["options"])
+    return document
+
+
+def _options(section: Node) -> dict[str, Entry]:
+    options = {}
+    for name, (key, node) in named(section, "`options`").items():
         if not _is_scalar(node):
             raise key.error(f"the option `{name}` must be one number or word, not {node.kind()}", "Give it one value.")
-        document.options[name] = Entry(node.value, key.place)
-    return document
+        options[name] = Entry(node.value, key.place)
+    return options
 
 
 def _is_scalar(node: Node) -> bool:
@@ -103,7 +110,7 @@ def _is_scalar(node: Node) -> bool:
 
 
 def _place(key: Node, value: Node) -> Place:
-    """A list is found by its name, and an expression where its text begins."""
+    """Messages about an expression give the line where its text begins, and others the line of the key."""
     return value.place if isinstance(value.value, str) else key.place
 
 
@@ -117,6 +124,7 @@ def _symbols(node: Node, where: str) -> dict[str, tuple[Node, Node]]:
 
 
 def align_dropped_rows(data: Mapping[str, Entry]) -> None:
+    """Link the references that drop rows of one file, so that all drop the same rows."""
     by_file: dict[str, list[DataFile]] = {}
     for entry in data.values():
         if isinstance(entry.value, DataFile) and entry.value.missing == "drop":
@@ -157,16 +165,15 @@ def _labels(node: Node, what: str, data: Mapping[str, Entry]) -> list[str] | Dat
     if table := data_file(node, what):
         return table
     if _is_scalar(node):
-        remedy = "Write [first, second, ...], or name a table or a data entry that has a header."
-        raise node.error(f"{what} must be a list or a table, not {node.kind()}", remedy)
+        raise node.error(f"{what} must be a list or a table, not {node.kind()}", _GIVE_LABELS)
     return [item.text(f"each of the {what}") for item in node.elements()]
 
 
-def _lend_labels(source: Entry, node: Node, borrower: Entry) -> None:
+def _keep_labels(source: Entry, node: Node, labels: Entry) -> None:
+    """Keep the names of a pandas object, since a variable's `labels` refers to its data entry."""
     source.labels = labels_of(node.value)
     if source.labels is None and not isinstance(source.value, DataFile):
-        remedy = "Write [first, second, ...], or name a table or a data entry that has a header."
-        raise InputError(f"`{borrower.value}` has no labels", remedy, borrower.place)
+        raise InputError(f"`{labels.value}` has no labels", _GIVE_LABELS, labels.place)
 
 
 def _objective(node: Node, limits: Limits) -> Entry:

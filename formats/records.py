@@ -43,7 +43,7 @@ class DataFile:
     decimal: str | None = None
     """A table's decimal mark, "." or ",". None: detect it."""
     comments: bool | None = field(default=None, metadata={"hashed_if_set": True})
-    """Whether a table's lines that begin with `#`, `%` or `//` are comments. None: unless one could be a row."""
+    """Whether a table's lines that begin with `#`, `%` or `//` are comments. None: detect it."""
     alongside: "list[DataFile]" = field(default_factory=list, compare=False, repr=False)
     """The problem's references that drop rows of the same file. All lose the same rows, and so stay aligned."""
 
@@ -59,7 +59,7 @@ class Entry:
     value: Any
     place: Place
     labels: list[str] | None = field(default=None, compare=False)
-    """Those that a pandas object came with, if a variable takes them."""
+    """The column names of a frame, or the index of a series, for a variable whose `labels` names this entry."""
 
 
 @dataclass
@@ -81,16 +81,8 @@ class Document:
 
 
 @dataclass
-class Table:
-    """What a data file holds: a dense array of floats or booleans or a sparse one, and the header of its columns."""
-
-    values: Any
-    header: list[str] | None = None
-
-
-@dataclass
 class OrderedSet:
-    """At most `order` of the columns, which stand in the order of their weights, are nonzero, and side by side."""
+    """A special ordered set: at most `order` of the columns are nonzero, and these are neighbours in the list."""
 
     name: str | None
     order: int
@@ -125,4 +117,4 @@ class QuadraticProgram:
     """The columns that may be 0 as well as within their bounds."""
     sets: list[OrderedSet] = field(default_factory=list)
     indicators: dict[int, tuple[int, bool]] = field(default_factory=dict)
-    """The rows, counted like the sides, that hold only where a binary column has a value."""
+    """For an index into `row_lower`, the binary column and the value at which that row holds."""

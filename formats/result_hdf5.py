@@ -48,7 +48,7 @@ def read_hdf5_result(raw: bytes, place: Place, limits: Limits, parse: Callable[[
 
 
 def _stored(file: Any, path: str, value: Any) -> Any:
-    """What is left of a value once its arrays are in the file."""
+    """Write the value's arrays as datasets, and return the rest with None in their places."""
     if isinstance(value, dict):
         if len(value) > _MOST_DATASETS:
             return value

@@ -32,7 +32,7 @@ def read_point(path: str, limits: Limits) -> Mapping[str, Any]:
     text = _text(raw, place)
     try:
         return point_in(parse_result(text, place, _GIVE_A_POINT), place)
-    except InputError:
+    except InputError:  # YAML reads JSON too, but more slowly, and would hide the cause in a damaged result
         if extension(path) in ("json", "jsonl") or text.lstrip("{ \n").startswith('"format"'):
             raise
     return point_in(parse_plain_yaml(text, place.path, limits), place)

@@ -22,7 +22,7 @@ _MOST_AXES = 32
 def value_of(node: Node, what: str, limits: Limits, copy: bool = True) -> Any:
     """A number, a bool, an expression, an array, or a nested list that holds expressions.
 
-    An array is copied, since its owner may change it later. The parts of an array that is yet to be built need not be.
+    An array is copied, since its owner may change it later. `copy=False` is for the parts of a larger, new array.
     """
     value = node.value
     if isinstance(value, list):
@@ -54,7 +54,7 @@ def _keys(node: Node) -> set[str]:
 
 
 def _complex(node: Node, what: str, limits: Limits) -> Any:
-    """The form that a result has."""
+    """The map `{real: ..., imag: ...}`, in which results too hold complex values."""
     given = fields(node, what, ("real", "imag"))
     real, imag = (value_of(given[key], f"`{key}` of {what}", limits) for key in ("real", "imag"))
     if not all(isinstance(one, int | float | np.ndarray) for one in (real, imag)) or np.shape(real) != np.shape(imag):

@@ -70,7 +70,7 @@ class Reader:
         )
 
     def _file(self, reference: DataFile, place: Place, row: str) -> Any:
-        values = from_data(self.read_once(read_data, reference, place).values)
+        values = from_data(self.read_once(read_data, reference, place))
         if reference.shape is None:
             return values
         shape = whole_numbers(self._value(reference.shape, place, row), f"the shape of `{row}`")

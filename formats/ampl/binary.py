@@ -23,7 +23,7 @@ def is_binary(raw: bytes) -> bool:
 
 
 def as_text(raw: bytes, path: str, limits: Limits) -> str:
-    """The same file in text form, but for its first letter."""
+    """The same file in text form. The header is kept as it is, with the first letter of the binary form."""
     *first_lines, body = raw.split(b"\n", _HEADER_LINES)
     opening = text_of(b"\n".join(first_lines or [body]), path) + "\n"
     records = Records(opening, path, unread_lines=len(body))

@@ -27,7 +27,7 @@ class Order:
         return slice(end - self.linear_binaries, end)
 
     def integer(self, in_rows: set[int], in_objective: set[int]) -> NDArray[np.bool_] | None:
-        """Given the variables that the expressions name. None if a group is too small for its integers."""
+        """The mask, given the variables in the nonlinear expressions. None if a group is too small for its integers."""
         integer = np.zeros(self.variables, bool)
         counts = *self.nonlinear_integers, self.linear_binaries + self.linear_integers
         for group, count in zip(self._groups(in_rows, in_objective), counts, strict=True):
@@ -40,7 +40,7 @@ class Order:
         end = max(self.in_rows, self.in_objective)
         middle: list[Sequence[int]] = [range(self.in_both, self.in_rows), range(self.in_rows, end)]
         # AMPL's `in_objective` says where the third group ends. JuMP's counts the objective's variables, and it may put
-        # the third group before the second. It shows in nonlinear variables beyond the end.
+        # the third group before the second. Such a file has nonlinear variables beyond `end`.
         alone: list[Sequence[int]] = [sorted(in_rows - in_objective), sorted(in_objective - in_rows)]
         are_counts = [self.in_both + len(group) for group in alone] == [self.in_rows, self.in_objective]
         if are_counts and max(in_rows | in_objective, default=-1) >= end:

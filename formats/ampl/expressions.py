@@ -66,7 +66,7 @@ def read_expression(records: Records, variables: int, defined: dict[int, int]) -
             node, value = NUMBER, finite(word[1:] or word)
         elif word in _LISTS:
             count = whole(_single(records), "the number of operands")
-            # A piecewise-linear term counts its slopes. A breakpoint follows each, but its argument the last.
+            # A piecewise-linear term counts its slopes. Its operands are slope, breakpoint, ..., slope, argument.
             node = Node(_LISTS[word], 2 * count if word == "o64" else count)
             records.expect_lines(node.operands, "operands")
             if not node.operands:
@@ -178,7 +178,7 @@ class FunctionBuilder:
                 summands.columns.append(int(value))
 
     def functions(self, new_columns: Indices) -> Functions:
-        """`new_columns` maps the file's numbers of variables to columns. The zeros that only mark a pattern go."""
+        """`new_columns` maps the file's numbers of variables to columns. Zero coefficients are dropped."""
         rows, columns, values = self.linear.arrays()
         kept = values != 0
         blocks = [summands.block(shape, new_columns) for shape, summands in self._shapes.items()]

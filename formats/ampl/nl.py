@@ -28,15 +28,15 @@ from dcsolve.formats.standard.text import (
 )
 
 _SOS_SUFFIXES = {"sosno": "ref", "sos": "sosref"}
-"""Those that number the set of each variable, and those of its weight. AMPL makes the second pair, always of type 2."""
+"""The suffix that gives a variable's set, and the one that gives its weight. Sets of `sos` are always of type 2."""
 _LIMIT_FIELDS = {"0": 3, "1": 2, "2": 2, "3": 1, "4": 2}
 _COMPLEMENTS = "5"
-# By which bounds of its variable take part: none, the lower, the upper, or both.
+# The sides of a complementarity row, by which bounds of its variable take part: none, lower, upper, or both.
 _COMPLEMENT_SIDES = {"0": (0, 0), "1": (0, math.inf), "2": (-math.inf, 0), "3": (-math.inf, math.inf)}
 
 
 class SeveralObjectives(InputError):
-    """Nobody said which of them is meant."""
+    """The model has several objectives, and no `objno` chooses one."""
 
 
 def read_nl(
@@ -70,7 +70,7 @@ def read_nl(
 
 
 def _chosen_objective(count: int, objno: int | None, path: str) -> int | None:
-    """Its place in the file, from 0."""
+    """The objective's position in the file, from 0, or None for no objective."""
     if objno is None and count > 1:
         raise SeveralObjectives(f"the model has {count} objectives", "Choose one with --set objno=N.", Place(path, 2))
     if objno is not None and (type(objno) is not int or not 0 <= objno <= max(count, 1)):
@@ -118,7 +118,7 @@ class _Reader:
         self.seen: set[tuple[str, int]] = set()
         self.entries = {"J": 0, "G": 0}
         self.column_sizes = [0] * self.n
-        self.promised_sizes: list[int] | None = None
+        self.declared_sizes: list[int] | None = None
         self.in_rows: set[int] = set()
         self.in_objective: set[int] = set()
         self.integer = np.zeros(self.n, bool)
@@ -198,13 +198,13 @@ class _Reader:
             if (letter, position) not in self.seen:
                 segment = letter if letter.islower() else f"{letter}{position}"
                 raise Fault(f"the file ends without its segment `{segment}`", "Check that it was written in full.")
-        for letter, promised in (("J", self.header.row_entries), ("G", self.header.objective_entries)):
-            if self.entries[letter] != promised:
+        for letter, declared in (("J", self.header.row_entries), ("G", self.header.objective_entries)):
+            if self.entries[letter] != declared:
                 cause = (
-                    f"the header counts {promised} entries in `{letter}` segments, but {self.entries[letter]} follow"
+                    f"the header counts {declared} entries in `{letter}` segments, but {self.entries[letter]} follow"
                 )
                 raise Fault(cause, "Check that the file was written in full.")
-        if self.promised_sizes not in (None, self.column_sizes[:-1]):
+        if self.declared_sizes not in (None, self.column_sizes[:-1]):
             raise Fault("the `J` segments do not match the column counts of segment `k`", REWRITE)
 
     def _once(self, letter: str, position: int = 0, valid: range = range(1)) -> None:
@@ -291,7 +291,7 @@ class _Reader:
         self._read_into(np.zeros(self.m), count, number)
 
     def _suffix(self, kind: str, count: str, name: str) -> None:
-        """Suffixes are hints that change no model, but for those that declare SOS."""
+        """Only the suffixes that declare special ordered sets change the model. The others are read and dropped."""
         owner = whole(kind, "the kind of a suffix") % 4
         values = np.zeros((self.n, self.m, max(self.header.objectives, 1), 1)[owner])
         declares_sets = owner == 0 and name in (*_SOS_SUFFIXES, *_SOS_SUFFIXES.values())
@@ -303,12 +303,12 @@ class _Reader:
         self._once("k")
         if count != self.n - 1:
             raise Fault(f"expected {self.n - 1} column counts, not {count}", REWRITE)
-        self.promised_sizes = [whole(" ".join(self.records.take("its column counts")), "a count") for _ in range(count)]
-        return self.promised_sizes
+        self.declared_sizes = [whole(" ".join(self.records.take("its column counts")), "a count") for _ in range(count)]
+        return self.declared_sizes
 
     def _column_ends(self, count: int) -> None:
         ends = self._column_lengths(count)
-        self.promised_sizes = [end - start for start, end in zip([0, *ends], ends, strict=False)]
+        self.declared_sizes = [end - start for start, end in zip([0, *ends], ends, strict=False)]
 
     def _read_into(self, vector: Floats, count: int, read: Callable[[str], float]) -> None:
         for position, value in self._pairs(count, len(vector), read):

@@ -15,7 +15,7 @@ class Node(NamedTuple):
 
     Leaves: `variable` and `defined` take the next column of their block's `columns`, `number` the next of its
     `numbers`, and `exponent` is the constant `value`, as the second operand of `power` or `signpow`.
-    `expressions` lists the operators. A condition is 1 where it holds, and 0 elsewhere.
+    The module `expressions` lists the operators. A condition is 1 where it holds, and 0 elsewhere.
     """
 
     operator: str
@@ -77,7 +77,7 @@ class NonlinearProgram:
     row_lower: Floats
     row_upper: Floats
     complements: tuple[Indices, Indices]
-    """Rows, counted like the sides, and their variables. Such a row is 0, but may rise to its upper side where its
+    """Indices into `row_lower`, and the variables. Such a row is 0, but may rise to its upper side where its
     variable is at the lower bound, and fall to its lower side at the upper bound. Each side is 0 or infinite."""
     lower: Floats
     upper: Floats

@@ -40,7 +40,7 @@ def floats_or_mask(array: Any, copy: bool = False) -> Any:
 
 
 def as_data(array: Any, what: str, place: Place, limits: Limits, copy: bool = False) -> Any:
-    """A float64 or boolean ndarray, or a csr_array. Without `copy`, it shares the memory of one that already is."""
+    """A float64 or boolean ndarray, or a csr_array. Without `copy`, such an array is returned as it is."""
     if not is_sparse(array):
         check_header(array.shape, array.dtype, what, place, limits)
         return floats_or_mask(array, copy)

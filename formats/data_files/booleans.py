@@ -1,4 +1,4 @@
-"""Boolean data is a mask when it indexes, and 0 or 1 elsewhere. It stays boolean until one of the two is asked."""
+"""Boolean data is a mask when it indexes, and 0 or 1 elsewhere. So it must stay boolean until it is used."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ class PartlyBoolean(np.ndarray):
 
 
 def with_booleans(values: Any, is_boolean: Any) -> Any:
-    """An array of floats, in which the entries that `is_boolean` marks are true or false. It broadcasts."""
+    """The floats, with those that `is_boolean` marks standing for true or false. `is_boolean` is broadcast."""
     if not values.size or not np.any(is_boolean):
         return values
     if np.all(is_boolean):

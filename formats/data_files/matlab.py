@@ -52,7 +52,7 @@ def _version_5(request: Request) -> tuple[Any, str]:
 
 
 def _check_sizes(stream: BinaryIO, request: Request) -> None:
-    """Each variable says how long it is, and each compressed one how long it is when unzipped."""
+    """Check the length that each variable declares, and its unzipped length, before SciPy allocates for it."""
     order = {b"IM": "<", b"MI": ">"}.get(stream.read(_HEADER_BYTES)[-2:])
     while order and len(tag := stream.read(8)) == 8:
         kind, length = struct.unpack(f"{order}II", tag)

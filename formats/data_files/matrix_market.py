@@ -39,9 +39,9 @@ def read(request: Request) -> Contents:
     if sign and height != width:
         raise request.error(f"a {symmetry} matrix cannot be {height} by {width}", _SAVE_AGAIN, used[0])
     request.limits.check("numbers", int(sizes[2]) if sparse else height * width, "the matrix", request.place)
-    promised = int(sizes[2]) if sparse else height * (height + sign) // 2 if sign else height * width
-    if promised != len(used) - 1:
-        cause = f"the header promises {promised} entries, but the file has {len(used) - 1}"
+    declared = int(sizes[2]) if sparse else height * (height + sign) // 2 if sign else height * width
+    if declared != len(used) - 1:
+        cause = f"the header declares {declared} entries, but the file has {len(used) - 1}"
         raise request.error(cause, "Save or copy the file again.", used[0])
     table = _entries(lines, used[1:], 2 * sparse + {"pattern": 0 if sparse else 1, "complex": 2}.get(field, 1), request)
     parts = table[:, 2 * sparse :]
@@ -68,7 +68,7 @@ def _entries(lines: list[str], used: list[int], width: int, request: Request) ->
     entries = parse(used) if used else np.zeros((0, width))
     if entries is not None:
         return entries
-    while len(used) > 1:
+    while len(used) > 1:  # bisect to the first faulty line
         half = len(used) // 2
         used = used[:half] if parse(used[:half]) is None else used[half:]
     raise request.error(

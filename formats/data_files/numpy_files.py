@@ -48,7 +48,7 @@ def _array(stream: IO[bytes], size: int, what: str, request: Request) -> Any:
     shape, dtype = _header(stream)
     check_header(shape, dtype, what, request.place, request.limits)
     if math.prod(shape) * dtype.itemsize > size - stream.tell():
-        raise request.error(f"{what} promises the shape {shape}, but the file ends early", "Save or copy it again.")
+        raise request.error(f"{what} declares the shape {shape}, but the file ends early", "Save or copy it again.")
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -66,4 +66,4 @@ def _sparse(layout: str, parts: dict[str, Any], request: Request) -> Any:
         inside = (rows >= 0) & (rows < parts["shape"][0]) & (columns < parts["shape"][1])
         values = parts["data"][diagonals, columns]
         return sparse_from_entries(parts["shape"], rows[inside], columns[inside], values[inside], *context)
-    raise request.error(f"the sparse layout `{layout}` is not read", "Call .tocsr() before save_npz.")
+    raise request.error(f"the sparse layout `{layout}` is not supported", "Call .tocsr() before save_npz.")

@@ -12,7 +12,7 @@ from dcsolve.formats.errors import InputError, Place, did_you_mean, gist, neares
 from dcsolve.formats.limits import Limits
 
 OLD_INDEX = re.compile(r"Unnamed: 0(?:\.[0-9]+)*(?:_[xy])?|\.\.\.1|__index_level_[0-9]+__")
-"""What pandas, readr and Arrow call an index that was read back as a column, and pandas after a merge."""
+"""The names that pandas, readr and Arrow give to row labels that were read back as a column."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Request:
     place: Place
     limits: Limits
     name: str | None = None
-    """Which of the file's arrays."""
+    """The array or sheet that is asked for."""
     header: bool | None = None
     decimal: str | None = None
     comments: bool | None = None
@@ -67,7 +67,7 @@ class Contents:
     is_boolean: Any = False
     """Whether the numbers stand for true and false: one answer for all, or an array with one for each column."""
     index_columns: Sequence[int] = ()
-    """Those that once labelled the rows. They are read only when asked for by name."""
+    """The columns that once labelled the rows. They are read only when asked for by name."""
     gap: str = "NaN"
     """What marks a missing value in the file."""
 

@@ -9,18 +9,18 @@ from dcsolve.formats.data_files.arrays import first_nan, position_words
 from dcsolve.formats.data_files.booleans import with_booleans
 from dcsolve.formats.data_files.request import Contents
 from dcsolve.formats.errors import InputError, Place, did_you_mean, nearest
-from dcsolve.formats.records import DataFile, Table, is_sparse
+from dcsolve.formats.records import DataFile, is_sparse
 
 _DROP_THEM = "Fill it in, or leave out such rows with {file: ..., missing: drop}."
 
 
-def select(contents: Contents, reference: DataFile, place: Place, file: str) -> Table:
-    """What `reference`, which stands at `place`, asks for."""
-    values, header, is_boolean = contents.values, contents.header, contents.is_boolean
+def select(contents: Contents, reference: DataFile, place: Place, file: str) -> Any:
+    """The array with the columns and rows that `reference` keeps. `place` is where the reference stands."""
+    values, is_boolean = contents.values, contents.is_boolean
     columns = _usable_columns(contents, reference, place)
     if columns is not None:
-        values, header = values[:, columns], header and [header[column] for column in columns]
-        if contents.lines is not None and not values.imag.any():  # the complex columns of a table are others
+        values = values[:, columns]
+        if contents.lines is not None and not values.imag.any():  # only other columns of the table are complex
             values = values.real
         is_boolean = is_boolean[columns] if np.ndim(is_boolean) else is_boolean
     if contents.lines is not None and not contents.lines:
@@ -40,7 +40,7 @@ def select(contents: Contents, reference: DataFile, place: Place, file: str) -> 
         values = (values.toarray() if is_sparse(values) else values).ravel()
     if not is_sparse(values):
         values = with_booleans(values if values.flags.writeable else values.copy(), is_boolean)
-    return Table(values, header and list(header))
+    return values
 
 
 def picked_columns(contents: Contents, reference: DataFile, place: Place) -> list[int]:

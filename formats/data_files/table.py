@@ -3,14 +3,11 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from dcsolve.formats.data_files.cells import MISSING, holds_booleans, is_number, is_text, number, proven_mark
+from dcsolve.formats.data_files.cells import holds_booleans, is_number, is_text
 from dcsolve.formats.data_files.request import OLD_INDEX, Contents, Request
 from dcsolve.formats.data_files.table_layout import (
     SAY_HEADER,
@@ -21,15 +18,13 @@ from dcsolve.formats.data_files.table_layout import (
     find_layout,
     split_rows,
 )
+from dcsolve.formats.data_files.table_numbers import table_values
 from dcsolve.formats.data_files.table_rows import refuse_rows_among_comments, refuse_summary
-from dcsolve.formats.errors import InputError
 from dcsolve.formats.text import decode, without_fence
 
-_SAY_DECIMAL = 'Name the decimal mark, as in {file: ..., decimal: ","} or {file: ..., decimal: "."}.'
 _INDEX_NAMES = ("", "Unnamed: 0")
 _UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")
-_PLAIN = {mark: re.compile(f"[-+0-9eE{mark}]*") for mark in ".,"}
 _KEPT_TABLES = 4
 _parsed: dict[tuple[bytes, Request], Contents] = {}
 
@@ -56,7 +51,7 @@ def parse(text: str, request: Request, separator: str | None = None) -> Contents
     request.limits.check("numbers", (len(lines) + 1 - layout.first) * layout.width, "the table", request.place)
     if request.header is None and _is_numbered_header(lines, layout, request):
         return parse(text, replace(request, header=True), separator)
-    contents = _clean_table(lines, layout, request) or _any_table(lines, layout, request)
+    contents = _plain_table(lines, layout, request) or _general_table(lines, layout, request)
     if request.comments is None:
         refuse_rows_among_comments(lines, layout, contents.lines or (), request)
     return contents
@@ -80,15 +75,18 @@ def _is_numbered_header(lines: list[str], layout: Layout, request: Request) -> b
 
 
 def _written_by_pandas(second: list[str], rest: Iterator[Row]) -> bool:
-    """Every float has a point. A single column may well begin with 0, so it takes a `2.0` or 17 digits too."""
+    """Whether the rows below `0,1,2` look as pandas writes floats: each with a point.
+
+    A single column of data may well begin with 0, so there a number like `2.0`, or one of 17 digits, is needed too.
+    """
     if not second or not all("." in cell for cell in second):
         return False
     cells = [*second, *(cell for row in rest for cell in row.cells)]
-    telling = len(second) > 1 or any(cell.endswith(".0") or len(cell) > 17 for cell in cells)
-    return telling and all("." in cell for cell in cells)
+    is_distinctive = len(second) > 1 or any(cell.endswith(".0") or len(cell) > 17 for cell in cells)
+    return is_distinctive and all("." in cell for cell in cells)
 
 
-def _clean_table(lines: list[str], layout: Layout, request: Request) -> Contents | None:
+def _plain_table(lines: list[str], layout: Layout, request: Request) -> Contents | None:
     """The fast path, for a body of nothing but plain numbers."""
     header = layout.above.cells if layout.above else None
     body = lines[layout.first - 1 :]
@@ -105,28 +103,17 @@ def _clean_table(lines: list[str], layout: Layout, request: Request) -> Contents
     return Contents(values, True, header, range(layout.first, len(lines) + 1))
 
 
-def _any_table(lines: list[str], layout: Layout, request: Request) -> Contents:
+def _general_table(lines: list[str], layout: Layout, request: Request) -> Contents:
     rows = list(split_rows(lines, layout.separator, request, layout.first))
     columns = _columns(rows, layout, request)
     header = _header(columns, lines, layout, request)
     if rows:
         refuse_summary(rows, request)
         header, columns = _without_index(header, columns, layout, request)
-    marks = [_proven_marks(column) for column in columns]
-    file_marks = set().union(*marks)
-    values, faults = np.full((len(rows), len(columns)), np.nan), {}
-    numbers = [row.line for row in rows]
-    for index, column in enumerate(columns):
-        name = header[index] if header and header[index] else index
-        try:
-            proven = {request.decimal} if request.decimal else marks[index] or file_marks
-            own = _numbers(column, name, _mark(column, proven, layout, numbers, request), numbers, request)
-            values = values.astype(np.result_type(values, own), copy=False)
-            values[:, index] = own
-        except InputError as fault:
-            faults[index] = fault
+    line_numbers = [row.line for row in rows]
+    values, faults = table_values(columns, header, line_numbers, layout, request)
     is_boolean = np.array([holds_booleans(column) for column in columns])
-    return Contents(values, True, header, numbers, faults, is_boolean, _old_indices(header or [], columns))
+    return Contents(values, True, header, line_numbers, faults, is_boolean, _old_indices(header or [], columns))
 
 
 def _is_index_name(name: str) -> bool:
@@ -134,7 +121,7 @@ def _is_index_name(name: str) -> bool:
 
 
 def _old_indices(header: list[str], columns: list[Sequence[str]]) -> list[int]:
-    """Each time that a table is read and saved with its index, one more such column piles up before the data."""
+    """The columns that were once row labels. pandas adds one each time that it reads and saves a table."""
     found: list[int] = []
     for index, name in enumerate(header):
         could_label = len(found) == index and _UNNAMED.fullmatch(name) and not _holds_fractions(columns[index])
@@ -203,45 +190,3 @@ def _without_index(
             raise request.error(cause, "Name it, and `drop` it if it is not data.", layout.first)
         kept = kept[1:]
     return [header[index] for index in kept], [columns[index] for index in kept]
-
-
-def _proven_marks(column: Sequence[str]) -> set[str]:
-    text = "".join(column)
-    proofs = filter(None, map(proven_mark, (cell for cell in column if "." in cell or "," in cell)))
-    return set(proofs if "." in text and "," in text else islice(proofs, 1))
-
-
-def _mark(column: Sequence[str], proven: set[str], layout: Layout, lines: list[int], request: Request) -> str:
-    """The column's decimal mark. Where no cell proves one, `1,234` and `1.234` may each mean two things."""
-    if len(proven) == 1:
-        return next(iter(proven))
-    usual = "," if layout.separator == ";" else "."
-    if own := next(filter(None, map(proven_mark, column)), None):
-        usual = own
-    for line, cell in zip(lines, column, strict=True):
-        if (proven or ("." if usual == "," else ",") in cell) and is_number(cell):
-            point, comma = number(cell, "."), number(cell, ",")
-            if None not in (point, comma) and point != comma:
-                raise request.error(f"`{cell}` could mean {point:g} or {comma:g}", _SAY_DECIMAL, line)
-    return usual
-
-
-def _numbers(column: Sequence[str], name: str | int, mark: str, lines: list[int], request: Request) -> Any:
-    if _PLAIN[mark].fullmatch("".join(column)):
-        with suppress(ValueError):
-            return np.array([cell.replace(",", ".") or "nan" for cell in column], dtype=float)
-    known = {cell: np.nan if cell in MISSING else number(cell, mark) for cell in set(column)}
-    values = [known[cell] for cell in column]
-    if None not in known.values():
-        return np.array(values)
-    row = values.index(None)
-    cell = " ".join(column[row].split())[:40]
-    if is_number(column[row]):
-        cause = f"`{cell}` in column `{name}` does not fit the decimal mark `{mark}` of the other numbers"
-        raise request.error(cause, "Use one decimal mark throughout.", lines[row])
-    remedy = f"leave the column out with {{file: ..., drop: [{name}]}}."
-    if any(map(is_number, known)):
-        remedy = f"Correct it, write NA if it is missing, or {remedy}"
-    else:
-        remedy = f"Write plain numbers, with no units or signs such as % and $, or {remedy}"
-    raise request.error(f"`{cell}` in column `{name}` is not a number", remedy, lines[row])

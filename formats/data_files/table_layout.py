@@ -41,6 +41,7 @@ class Layout:
 
 
 def filled_width(cells: Sequence[object]) -> int:
+    """The number of cells up to the last that is not empty."""
     return next((width for width in range(len(cells), 0, -1) if cells[width - 1]), 0)
 
 
@@ -114,7 +115,7 @@ def find_layout(lines: list[str], request: Request, separator: str | None = None
 
 
 def _sample(lines: list[str], request: Request) -> list[str]:
-    """Lines spread over the table, from the last one up, and so mostly data."""
+    """Lines spread over the table. They are counted from the last, so that titles and headers are rarely among them."""
     filled = [line for line in lines if line.strip(" \t,;|") and not is_comment(line, request)]
     if not filled:
         return []
@@ -127,6 +128,8 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _separator(sample: list[str], decimal: str | None) -> str:
+    """The separator that best splits the lines into numbers."""
+
     def rows(separator: str) -> list[list[str]]:
         """The first cells of the lines in which this separator finds numbers."""
         found = (split_line(line[:400], separator)[:20] for line in sample if separator in line or separator == SPACES)
@@ -180,6 +183,7 @@ def _has_header(above: list[Row], width: int) -> bool:
 
 
 def _with_header(layout: Layout, above: list[Row], numeric: list[int], lines: list[str], request: Request) -> Layout:
+    """Pick the header among the rows of text above the data. A row of units below the names is skipped."""
     below_names = len(above) > 1 and len(above[-2].cells) == layout.width
     if below_names and above[-1].cells != ["-"] and all(map(_UNIT.fullmatch, above[-1].cells)):
         above = above[:-1]
@@ -198,15 +202,19 @@ def _with_header(layout: Layout, above: list[Row], numeric: list[int], lines: li
 
 
 def _could_be_data(cells: list[str], above: list[Row], width: int) -> bool:
-    """Whether what stands atop the numeric columns may be spoilt numbers rather than names."""
-    spoilt = sum(bool(is_number(cell) or _MISTYPED_NUMBER.fullmatch(cell)) for cell in cells)
-    if cells and spoilt >= len(cells) / 2:
+    """Whether the cells above the numeric columns may be mistyped numbers rather than names."""
+    like_numbers = sum(bool(is_number(cell) or _MISTYPED_NUMBER.fullmatch(cell)) for cell in cells)
+    if cells and like_numbers >= len(cells) / 2:
         return True
     below_a_header = len(above) > 1 and above[-2].line == above[-1].line - 1 and _has_header(above[:-1], width)
     if not cells or not below_a_header or len(above[-2].cells) != width:
         return False
     below_a_title = width == 1 and " " in above[-2].cells[0]
-    return bool(spoilt) or any(map(_DECIMAL_AMONG_WORDS.search, cells)) or (len(set(cells)) == 1 and not below_a_title)
+    return (
+        bool(like_numbers)
+        or any(map(_DECIMAL_AMONG_WORDS.search, cells))
+        or (len(set(cells)) == 1 and not below_a_title)
+    )
 
 
 def _commented_header(lines: list[str], layout: Layout, after: int) -> Row | None:

@@ -79,6 +79,7 @@ def _refuse_counted_columns(rows: list[Cells], request: Request) -> None:
 
 
 def _typed(value: Any, mark: str) -> str:
+    """A cell as the text of a CSV export."""
     if not isinstance(value, float):
         return "" if value is None else " ".join(str(value).split())
     text = repr(value).replace(".", mark)

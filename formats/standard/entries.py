@@ -1,4 +1,4 @@
-"""Coefficients gathered as they are read, as compactly as the arrays that they become."""
+"""The coefficients and names that a reader collects. `array` stores numbers as compactly as NumPy does."""
 
 from array import array
 from collections.abc import Sequence
@@ -58,7 +58,7 @@ def unused_name(name: str, taken: set[str]) -> str:
 
 
 def complete_names(names: Sequence[str | None], prefix: str) -> list[str]:
-    """Name what has no name after its position, counted from 1. A name that comes again gets a suffix."""
+    """Distinct names: a missing one is `prefix` and its position from 1, and a repeated one gets a suffix."""
     taken = {name for name in names if name}
     counts: dict[str, int] = {}
     complete = []

@@ -41,6 +41,8 @@ class Section(NamedTuple):
 
 
 class UnclearWord(Fault):
+    """A word that could be one name or several terms, and its offset in the text."""
+
     position = 0
 
 
@@ -61,6 +63,7 @@ def hide_signs_in_names(text: str, sections: Sequence[Section], by_gurobi: bool)
             if match[1]:
                 (declared if kind in _DECLARING else used).setdefault(match[1], match.start())
     words = declared | used
+    # For each word with a sign in it, the names that it would fall into as a sum.
     parts = {word: list(filter(None, _PART.findall(word))) for word in words if not re.fullmatch(NAME, word)}
     has_such_names = by_gurobi or any(word in declared and word in used for word in parts)
     is_typed = bool(parts) and any(_UNSPACED.search(text, start, end) for _, start, end in sections)
@@ -71,7 +74,7 @@ def hide_signs_in_names(text: str, sections: Sequence[Section], by_gurobi: bool)
             is_clear = len(names) == 1 or not all(alone) or (by_gurobi and word in declared)
         elif word in used and _NAME_FOLLOWS.match(text, words[word] + len(word)):
             is_clear = True  # as in `gain-2 cost`
-        else:  # no one of these three hints would do
+        else:  # a difference, if its parts occur alone or two of three hints agree
             is_clear = all(alone) or is_typed + any(alone) + all(map(_SYMBOL.fullmatch, names)) >= 2
         if not is_clear:
             fault = UnclearWord(f"{quoted(word)} could be one name, or several terms", _REMEDY)

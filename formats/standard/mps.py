@@ -20,7 +20,7 @@ _FIXED_GAPS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(36,
 
 
 def read_mps(text: str, path: str, limits: Limits) -> QuadraticProgram:
-    """Nothing in a file says whether it is free or fixed, so the fixed columns are tried when words fail."""
+    """Nothing in a file says whether it is free or fixed, so it is read as free MPS, and as fixed if that fails."""
     failures = []
     for fixed in (False, True):
         sections = Sections(Place(path))

@@ -189,12 +189,12 @@ class Sections:
         if not 2 <= len(words) <= 5:
             raise _malformed(self.current, "the name of a set, then one or two pairs of a row and a value")
         set_name, *pairs = words if len(words) % 2 else ["", *words]
-        counts = self.first_sets.setdefault(self.current, set_name) == set_name
+        is_first_set = self.first_sets.setdefault(self.current, set_name) == set_name
         values = self.row_values[self.current]
         for name, word in zip(pairs[::2], pairs[1::2], strict=True):
             row = self._row_index(name)
             value = finite(word) if row == _OBJECTIVE else side(word)
-            if not counts or row == _FREE_ROW:
+            if not is_first_set or row == _FREE_ROW:
                 continue
             if values.setdefault(row, value) != value:
                 raise Fault(f"{self.current} gives the row {quoted(name)} a second value", "Keep one of them.")
@@ -322,7 +322,7 @@ class Sections:
         return self.columns.setdefault(name, len(self.columns))
 
     def _check_unlisted(self) -> None:
-        """Some writers keep a column with only quadratic terms out of COLUMNS. A name seen once is a slip."""
+        """Some writers leave a column with only quadratic terms out of COLUMNS. A name seen only once is a typo."""
         in_products = {*self.quadratic.firsts, *self.quadratic.seconds} if self.unlisted else set()
         for name, line_numbers in self.unlisted.items():
             if len(line_numbers) == 1 or self.columns[name] not in in_products:

@@ -64,7 +64,7 @@ def _check(program: QuadraticProgram, names: list[str], row_names: list[str]) ->
 
 
 def _with_exact_rows(program: QuadraticProgram, names: list[str]) -> tuple[QuadraticProgram, list[str], list[Row]]:
-    """A row whose sides no range gives exactly keeps its lower side, and a copy at the end takes the upper one."""
+    """Split each two-sided row that no range reproduces exactly. A copy at the end takes the upper side."""
     taken = set(names)
     rows: list[Row] = []
     copies: dict[str, Row] = {}

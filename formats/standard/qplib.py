@@ -178,7 +178,7 @@ class _Reader:
         words = self.records.take(what)
         if len(words) == count:
             return words
-        # A comment of nothing but numbers is a line of another list, reached through a wrong count.
+        # Further numbers are no comment: a wrong count above has led to a line of another list.
         comment = " ".join(words[count:])
         if len(words) < count or (
             comment[0] != "#" and all(map(_NUMERIC.fullmatch, comment.partition("#")[0].split()))

@@ -28,7 +28,7 @@ def read_solution(raw: bytes, path: str, size: int, names: list[str] | None) -> 
             name, word = words
             if name == _OBJECTIVE and not has_objective:
                 has_objective, objective = True, number(word)
-                if columns and name in columns:  # a variable of that name, unless a second line follows for it
+                if columns and name in columns:  # a variable is called so; a second line may correct this
                     x[columns[name]] = objective if np.isfinite(objective) else 0.0
                 continue
             column = _column(name, size, columns)

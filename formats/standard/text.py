@@ -1,4 +1,4 @@
-"""Text as every standard format has it: lines, numbers, and faults that know their line."""
+"""What the readers of standard files share: lines, numbers, and errors that are given their line later."""
 
 import math
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def quoted(word: str) -> str:
 
 
 def text_of(raw: bytes, path: str) -> str:
-    """The text of a file that must hold some."""
+    """The text of a file, which must not be empty."""
     text = decode(raw, Place(path))
     if not text or text.isspace():
         raise InputError("the file is empty", "Check that it was written in full.", Place(path, 1))
@@ -70,7 +70,7 @@ def finite(word: str) -> float:
 
 
 def side(word: str) -> float:
-    """A bound, or the side of a row."""
+    """A bound, or the side of a row. From `INFINITY` on, it is infinite."""
     value = number(word)
     return value if abs(value) < INFINITY else math.copysign(math.inf, value)
 
@@ -96,9 +96,9 @@ def check_interval(lower: float, upper: float) -> None:
 
 
 def check_size(size: int, what: str, text: str, limits: Limits, place: Place) -> None:
-    """Refuse a promised number of variables or rows before any array has that length."""
+    """Refuse a declared number of variables or rows before any array has that length."""
     limits.check("numbers", size, f"the number of {what}, {size:g},", place)
-    if size > len(text):  # made by the header alone, like the items of a generator
+    if size > len(text):  # a tiny file could otherwise ask for huge arrays
         limits.check("items", size, f"the number of {what}, {size:g},", place)
 
 

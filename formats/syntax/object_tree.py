@@ -38,7 +38,7 @@ def from_python(value: Any, path: str, limits: Limits) -> Node:
 
 
 def _lines_of_strings(text: str) -> Iterator[int]:
-    """The decoder keeps no positions, but it meets the strings in this order."""
+    """The line of each string. The JSON decoder keeps no positions, but gives the strings in the same order."""
     line, counted = 1, 0
     for string in _STRING.finditer(text):
         line += text.count("\n", counted, string.start())

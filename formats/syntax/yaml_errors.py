@@ -10,7 +10,7 @@ from dcsolve.formats.syntax.shield import restore
 
 QUOTE_IT = 'Check the indentation and the brackets. If this is an expression or text, quote it: "...".'
 _DEEPEST = 1000
-"""libyaml 0.2.6 refuses deeper brackets, and it looks far enough ahead to do so before we can."""
+"""libyaml 0.2.6 refuses deeper brackets. It reads ahead, so its error comes before the limit `nesting` is checked."""
 _TAB_INDENT = re.compile(r"\n *+\t")
 _COMMENT = re.compile(r"(?:^| )#")
 _CONTINUATION = re.compile(r" +[-+*/@−]")

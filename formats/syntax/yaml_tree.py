@@ -46,11 +46,8 @@ def parse_yaml(text: str, path: str, limits: Limits) -> Node:
         raise
     except yaml.MarkedYAMLError as error:
         raise syntax_error(error, typed, lines, path, limits) from None
-    except (
-        yaml.YAMLError,
-        ValueError,
-        OverflowError,
-    ) as error:  # the pure-Python parser's, for an escape like \UFFFFFFFF
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        # The pure-Python parser raises the last two for an escape like \UFFFFFFFF.
         raise InputError(f"this is not valid YAML: {gist(error)}", QUOTE_IT, Place(path)) from None
     return builder.root()
 

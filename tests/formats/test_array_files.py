@@ -25,7 +25,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def read(tmp_path):
     def read(file, limits=None, **settings):
-        return read_data(DataFile(file, **settings), tmp_path, Place("p.yaml", 2), limits or Limits()).values
+        return read_data(DataFile(file, **settings), tmp_path, Place("p.yaml", 2), limits or Limits())
 
     return read
 
@@ -227,7 +227,7 @@ MARKET = b"%%MatrixMarket matrix coordinate real "
         ("a.xls", b"", "workbook"),
         ("a.mtx", b"1 2 3", "banner"),
         ("a.mtx", b"%%MatrixMarket matrix array complex general\n1 1\n2\n", "two numbers"),
-        ("a.mtx", MARKET + b"general\n2 2 1000000000\n1 1 1\n", "promises"),
+        ("a.mtx", MARKET + b"general\n2 2 1000000000\n1 1 1\n", "declares"),
         ("a.mtx", MARKET + b"general\n99999999999 2 1\n1 1 1\n", "`numbers`"),
         ("a.mtx", MARKET + b"general\n2 2 3\n1 1 1\n2 1 2,5\n2 2 1\n", "line 4"),
         ("a.mtx", MARKET + b"general\n2 2 1\n0 1 1\n", "from 1"),

@@ -14,7 +14,7 @@ Z = np.array([[2, 1.5 - 1j], [1.5 + 1j, -3e-9]])
 
 
 def read(folder, name, **settings):
-    values = read_data(DataFile(name, **settings), folder, Place("p.yaml"), Limits()).values
+    values = read_data(DataFile(name, **settings), folder, Place("p.yaml"), Limits())
     return values.toarray() if sparse.issparse(values) else values
 
 

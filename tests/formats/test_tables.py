@@ -60,8 +60,7 @@ def read(tmp_path):
     ],
 )
 def test_every_way_to_save_a_table_reads_alike(read, text):
-    found = read(text)
-    assert (found.values.tolist(), found.header) == (EXPECTED, ["a", "é"])
+    assert (read(text).tolist(), read(text, read_labels)) == (EXPECTED, ["a", "é"])
 
 
 @pytest.mark.parametrize(
@@ -99,7 +98,7 @@ def test_every_way_to_save_a_table_reads_alike(read, text):
     ],
 )
 def test_values(read, text, settings, expected):
-    assert read(text, **settings).values.tolist() == expected
+    assert read(text, **settings).tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -168,15 +167,15 @@ def test_references_to_one_file_drop_the_same_rows(tmp_path):
     (tmp_path / "t.csv").write_text("x,y,z\n1,?,1\n?,2,2\n3,4,?\n5,6,3\n")
     text = b"data: {x: {file: t.csv, columns: x, missing: drop}, y: {file: t.csv, columns: y, missing: drop}}"
     entries = read_document(text, "p", "yaml", Limits()).data.values()
-    assert [read_data(entry.value, tmp_path, PLACE, Limits()).values.tolist() for entry in entries] == [[3, 5], [4, 6]]
+    assert [read_data(entry.value, tmp_path, PLACE, Limits()).tolist() for entry in entries] == [[3, 5], [4, 6]]
 
 
 def test_a_file_is_parsed_once_for_each_content(read, monkeypatch):
     parse, parsed = table.parse, []
     monkeypatch.setattr(table, "parse", lambda text, request: parsed.append(text) or parse(text, request))
-    read("a,b\n1,2\n3,4").values[:] = 0
-    assert read("a,b\n1,2\n3,4", columns=["b"]).values.tolist() == [2, 4]
-    assert read("a,b\n1,2\n3,5", columns=["b"]).values.tolist() == [2, 5]
+    read("a,b\n1,2\n3,4")[:] = 0
+    assert read("a,b\n1,2\n3,4", columns=["b"]).tolist() == [2, 4]
+    assert read("a,b\n1,2\n3,5", columns=["b"]).tolist() == [2, 5]
     assert len(parsed) == 2
 
 
@@ -202,7 +201,7 @@ def test_random_styles(read):
     generator = random.Random(1)
     for _ in range(300):
         text, values = random_table(generator)
-        assert read(text).values.tolist() == values, text
+        assert read(text).tolist() == values, text
 
 
 def test_damaged_tables_are_read_or_refused(read):
@@ -214,14 +213,14 @@ def test_damaged_tables_are_read_or_refused(read):
             text = text[:at] + generator.choice([*',;\t\n "#.-e', "NA", ""]) + text[at + generator.choice([0, 1, 40]) :]
         settings = generator.choice([{}, {"missing": "drop"}, {"header": True}, {"header": False}, {"drop": [0]}])
         try:
-            assert not np.isnan(read(text, **settings).values).any()
+            assert not np.isnan(read(text, **settings)).any()
         except InputError as error:
             assert error.remedy
 
 
 def test_public_tables_agree_with_numpy(shared):
     def read(path, **settings):
-        return read_data(DataFile(path.name, **settings), path.parent, PLACE, Limits()).values
+        return read_data(DataFile(path.name, **settings), path.parent, PLACE, Limits())
 
     folder = shared / "problems" / "regression"
     prostate = np.loadtxt(folder / "prostate.tsv", skiprows=1)
