@@ -14,12 +14,12 @@ from dcsolve.formats.errors import InputError
 from dcsolve.loader.domains import whole_bounds
 
 _COMPLEX = {"hermitian": "(({0} + {0}.T) + 1j * ({0} - {0}.T)) / 2", "imag": "1j * {0}", "complex": "{0}"}
-"""Each kind in terms of what is stored. That is real, but for a variable that is plainly complex."""
+"""Each kind of complex variable as a formula of the stored one. A Hermitian or imaginary one is stored as real."""
 
 
 @dataclass
 class Unknown:
-    """A symmetric, diagonal or sparse variable is stored as the vector of its free entries."""
+    """A CVXPY variable and the one that is stored for it. If it is symmetric, diagonal or sparse, that is a vector."""
 
     variable: Any
     name: str
@@ -28,7 +28,7 @@ class Unknown:
     """For each entry of the variable, the number from 1 of the stored entry that it equals, or 0 for a zero."""
     term: Term
     kept: Indices
-    """The flat places, in the variable, of the stored entries."""
+    """For each stored entry, its flat index in the CVXPY variable."""
 
     def value(self, stored: Any) -> Floats:
         return np.asarray(np.append(0.0, stored)[self.places])
@@ -80,7 +80,7 @@ def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: 
     shape = variable.shape if len(kept) == variable.size else (len(kept),)
     lower, upper, integer = _limits(draft, variable)
     if _is_symmetric(variable):
-        lower, upper, integer = np.maximum(lower, lower.T), np.minimum(upper, upper.T), integer | integer.T
+        lower, upper, integer = np.maximum(lower, lower.mT), np.minimum(upper, upper.mT), integer | integer.mT
     integer = integer & (not relax)
     lower, upper = whole_bounds(lower, upper, integer)
     kind = "integer" if (integer & ((lower < 0) | (upper > 1))).any() else "binary"

@@ -42,6 +42,14 @@ def test_values_and_duals_are_clarabels(name):
         np.testing.assert_allclose(dual, row.dual_value, atol=1e-3)
 
 
+def test_a_stack_of_symmetric_variables_with_bounds():
+    lower = np.array([B, -B])
+    X = cp.Variable(lower.shape, symmetric=True, bounds=[lower, np.inf])
+    assert cp.Problem(cp.Minimize(cp.sum(X))).solve(method="dcsolve") == pytest.approx(
+        np.maximum(lower, lower.mT).sum()
+    )
+
+
 def test_a_stack_of_matrices():
     X = cp.Variable((2, 3, 3))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X - np.array([C, -C]))), [X >> 0])
