@@ -38,7 +38,7 @@ _STALLED = 500
 
 
 def run(argv: Sequence[str]) -> int:
-    """Answer a query, or solve. The code is 0 once the .sol file, which has the outcome, is written."""
+    """Answer a query, or solve. The exit code is 0 once the .sol file is written, since that holds the outcome."""
     flags, words = _flags([word for word in argv if not word.startswith("-AMPL")])
     if query := next((flag for flag in flags if flag in "v=?"), None):
         emit({"v": f"dcsolve {__version__}", "=": listing(), "?": _USAGE}[query])

@@ -13,7 +13,7 @@ OPTIONS_VARIABLE = "dcsolve_options"
 _KEYWORDS = {
     "limit": "Raise a limit on the input, as in limit=NAME=VALUE. Commas separate several.",
     "objno": "Which objective to use, counted from 1 (the default). 0 asks for any feasible point.",
-    "outlev": "From 1 on, print the iterations and the outcome.",
+    "outlev": "1 or more prints the iterations and the outcome.",
     "relax": "1 makes integer variables continuous.",
     "result": "Where the result with its certificate goes. Default: STUB.result.json.",
     "version": "Print the version first. It needs no value.",
@@ -54,12 +54,11 @@ def read_options(environment: str, words: list[str]) -> Options:
             limits |= dict.fromkeys(value.split(",") if name == "limit" else ())
     if extension(given.get("result", "")) == "sol":
         raise InputError("a .sol file cannot hold a certificate", "Use .json or .h5.", Place(given["result"]))
+    outlev = given.get("outlev", "0").lower()
     return Options(
         settings=resolve({}, {name: value for name, value in given.items() if name not in _KEYWORDS}),
         relax=_switch("relax", given),
-        verbose=_switch("outlev", given)
-        if given.get("outlev", "0").lower() in _SWITCH
-        else _whole("outlev", given) > 0,
+        verbose=_SWITCH[outlev] if outlev in _SWITCH else _whole("outlev", given) > 0,
         version=_switch("version", given),
         objno=_whole("objno", given) if "objno" in given else None,
         result=given.get("result"),

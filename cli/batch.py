@@ -32,27 +32,35 @@ _LEAST_MEMORY = 64 * 2**20
     metavar="FILE",
     help="Write the lines to FILE instead of stdout. {shard} in its name stands for the shard's number.",
 )
-@click.option("--resume", is_flag=True, help="Continue FILE: solve what is missing, interrupted or crashed.")
-@click.option("--force", is_flag=True, help="Empty FILE first.")
+@click.option(
+    "--resume", is_flag=True, help="Continue the output file: solve the tasks that are missing, interrupted or crashed."
+)
+@click.option("--force", is_flag=True, help="Overwrite the output file if it exists.")
 @click.option(
     "--sweep",
     "sweeps",
     metavar="NAME=VALUES",
     multiple=True,
-    help="Solve for each value of a data entry, or of a setting named options.NAME: 10,20,40 or FIRST:LAST, "
-    "FIRST:LAST:STEP or FIRST:LAST:xFACTOR. Repeat it for every combination.",
+    help="Solve for each value of a data entry, or of a setting written options.NAME. VALUES is a list such as "
+    "10,20,40, or FIRST:LAST, FIRST:LAST:STEP or FIRST:LAST:xFACTOR. Several sweeps give every combination.",
 )
 @click.option("--warm-start", is_flag=True, help="Along the last --sweep, start each task where the one before ended.")
 @click.option("--jobs", metavar="N", help="Solve N tasks at once. Default: the CPUs granted to this process.")
-@click.option("--shard", metavar="I/N", help="Solve only part I of N, counted from 0. In a SLURM job array: auto.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler, or that of this file.")
+@click.option(
+    "--shard", metavar="I/N", help="Solve only part I of N, counted from 0. In a SLURM job array, write auto or auto/N."
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the tasks on Dask. Give the scheduler's address or its scheduler file."
+)
 @click.option("--memory-limit", metavar="SIZE", help="What each task may allocate, such as 500M or 4G. Linux only.")
 @setting_options(without=["jobs"])
 @click.option("--start", type=FILE, metavar="POINT", help="Start every task from this result, map or .sol file.")
 @problem_options
 @click.option("--trace", is_flag=True, help="Keep each task's progress in its line, and print it on stderr as JSON.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
-@click.option("-v", "--verbose", is_flag=True, help="Show each task's status and the summary, even off a terminal.")
+@click.option(
+    "-v", "--verbose", is_flag=True, help="Show each task's status and the summary, even if stderr is not a terminal."
+)
 def command(
     arguments: tuple[str, ...],
     output: str | None,
@@ -76,8 +84,8 @@ def command(
 ) -> int:
     """Solve many problems or a sweep, one result on each line.
 
-    PATHS are problem files, folders to search for them, or `-` for a list of paths on stdin. The tasks are the sorted
-    paths times the sweeps, and settings such as --time-limit hold for each task.
+    PATHS are problem files, folders to search for them, or `-` for a list of paths on stdin. There is one task for each
+    problem and each combination of swept values. Settings such as --time-limit hold for each task.
 
     A task that has bad input, crashes, hangs or runs out of memory gives a line with the status `error`, and the others
     go on. However a batch ends, the same command with --resume finishes it. The exit code is 0 if every task is solved,
@@ -106,10 +114,10 @@ def command(
     target = (output or "-").replace("{shard}", str(part.index))
     refuse_overwriting(target, [*paths, *filter(None, [start])])
 
-    chatty = not (quiet or trace)
+    for_people = not (quiet or trace)
     lines_on_screen = target == "-" and sys.stdout.isatty()
-    bar = chatty and decorated() and not lines_on_screen
-    display = BatchDisplay(bar=bar, each_task=verbose, trace=trace, notes=chatty)
+    bar = for_people and decorated() and not lines_on_screen
+    display = BatchDisplay(bar=bar, each_task=verbose, trace=trace, notes=for_people)
     opener = partial(open_output, target, resume=resume, force=force, warn=complain)
     with noting_signals() as signals, closing(display):
         tally = run_batch(Plan(paths, recipe, swept, warm_start, part), resources, opener, display, signals.received)

@@ -16,12 +16,16 @@ from dcsolve.settings import resolve
 @click.command("certify")
 @click.argument("path", metavar="PROBLEM", type=FILE)
 @click.argument("point", type=FILE)
-@click.option("--snap", is_flag=True, help="First round what is within tolerance of a zero under `card`, or of 0 or 1.")
+@click.option(
+    "--snap",
+    is_flag=True,
+    help="First round entries that are within tolerance of a discrete value, or of zero under `card`.",
+)
 @setting_options("tol", "certificate_budget", "time_limit", "gap", "absolute_gap")
 @problem_options
 @output_option
 @click.option("-q", "--quiet", is_flag=True, help="Show no summary.")
-@click.option("-v", "--verbose", is_flag=True, help="Show the summary, even off a terminal.")
+@click.option("-v", "--verbose", is_flag=True, help="Show the summary, even if stderr is not a terminal.")
 def command(
     path: str,
     point: str,
@@ -35,7 +39,7 @@ def command(
     verbose: bool,
     **given: Any,
 ) -> int:
-    """Judge a point from any solver, and print a result.
+    """Check a point from any solver, and print its certificate.
 
     POINT is a result, a JSON or YAML map from every variable to its value (one number fills an array), or QPLIB's
     .sol file. The point is not moved, except by --snap. With --global, `bound` says how far it is from the optimum.

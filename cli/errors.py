@@ -20,7 +20,7 @@ EXIT_CODES = {
     0: "Solved, or done.",
     BUG: "A bug in dcsolve. Set DCSOLVE_DEBUG=1 to see the traceback.",
     BAD_INPUT: "Bad input, or a bad command line.",
-    NOT_SOLVED: "A result that is not `solved` and proves nothing about the problem; or `verify` rejects the result.",
+    NOT_SOLVED: "The status is `feasible` or `unknown`, `verify` rejects the result, or a batch is not all solved.",
     4: "The problem is proved infeasible.",
     5: "The problem is proved unbounded.",
     NO_ROOM: "Out of memory or disk space.",

@@ -32,11 +32,11 @@ _LONGEST_TEXT = 200
 def command(
     path: str, as_json: bool, overrides: dict[str, Any], format: str | None, relax: bool, limits: Limits, **given: Any
 ) -> None:
-    """Show how a problem is split, and what would solve it.
+    """Show a problem's sizes, its convex parts, and the solver it gets.
 
-    Each function is written as phi + zeta - psi: its smooth terms, its convex kinks and its subtracted kinks. A
-    maximised objective is split as its negative, `a <= b` as a - b, and `a >= b` as b - a. A call that is made of
-    several kinks may stand under more than one part.
+    Each function is split as phi + zeta - psi: smooth terms, plus convex kinks, minus convex kinks. A kink is a
+    nonsmooth call, such as abs or max. A maximised objective is split as its negative, `a <= b` as a - b, and `a >= b`
+    as b - a. A call that is made of several kinks may stand under more than one part.
 
     A row is called convex only where that is proved, within the bounds of the variables.
     """

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     replace_closed_streams()
     if arguments is None:
-        # Looking for cycles among the modules, as they load and again at exit, would take a fifth of a small run.
+        # Garbage collection, while modules load and again at exit, would take a large share of a small run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     return guarded(lambda: _dispatch(list(sys.argv[1:] if arguments is None else arguments)))

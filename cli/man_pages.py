@@ -14,6 +14,7 @@ FOLDER = Path(__file__).resolve().parents[1] / "man"
 
 _ENVIRONMENT = {
     "DCSOLVE_DEBUG": "If set, a bug ends in a traceback.",
+    "dcsolve_options": "Options of `dcsolve STUB -AMPL`, as name=value.",
     "NO_COLOR": "If set, a terminal gets no colour and no line of progress.",
 }
 

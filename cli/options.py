@@ -17,7 +17,7 @@ from dcsolve.settings import GLOBAL_GAP, SETTINGS, Setting, Settings
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FILE = click.Path(allow_dash=True, readable=False)
-"""A path that the shell completes. Its reader checks it, and words the error."""
+"""A path that the shell completes. Click does not check it, since its reader gives the better message."""
 
 
 def problem_options(command: Function) -> Function:
@@ -41,7 +41,7 @@ def format_option(command: Function) -> Function:
 
 def limit_option(command: Function) -> Function:
     defaults = ", ".join(f"{name}={value:g}" for name, value in vars(Limits()).items())
-    help = f"Change a limit on what a file may ask for ({defaults}). May be repeated."
+    help = f"Change a limit on the size of the input ({defaults}). May be repeated."
     return click.option("--limit", "limits", metavar="NAME=VALUE", multiple=True, callback=_limits, help=help)(command)
 
 

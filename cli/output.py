@@ -49,7 +49,7 @@ def check_writable(target: str) -> None:
 
 
 def refuse_overwriting(target: str, inputs: Iterable[str | os.PathLike[str]]) -> None:
-    """Refuse a target that is one of the `inputs`, which are not even listed unless it exists."""
+    """Refuse a target that is one of the `inputs`. Listing them may be costly, and is skipped for a new file."""
     if target == "-" or not os.path.isfile(target):
         return
     if any(os.path.exists(path) and os.path.samefile(path, target) for path in inputs):

@@ -25,13 +25,15 @@ _RESULT_KINDS, _BATCH_KINDS = ("convergence", "solution"), ("sweep", "path", "pr
 @click.command("plot")
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
 @click.option("-o", "--output", type=FILE, metavar="FILE", required=True, help="The picture: .png, .svg or .pdf.")
-@click.option("--kind", type=click.Choice(_RESULT_KINDS + _BATCH_KINDS), help="What to draw. Default: what fits.")
+@click.option(
+    "--kind", type=click.Choice(_RESULT_KINDS + _BATCH_KINDS), help="What to draw. Default: chosen from the files."
+)
 @click.option(
     "--variable",
     "names",
     metavar="NAME",
     multiple=True,
-    help="Show this variable or `define`; in a sweep, in place of the objective. May be repeated.",
+    help="Draw this variable or defined expression; in a sweep, instead of the objective. May be repeated.",
 )
 @click.option("--against", metavar="NAME", help="The swept data entry, or options.SETTING, on the horizontal axis.")
 def command(paths: tuple[str, ...], output: str, kind: str | None, names: tuple[str, ...], against: str | None) -> None:

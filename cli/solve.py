@@ -20,12 +20,17 @@ from dcsolve.settings import resolve
 @click.option(
     "--start", type=FILE, metavar="POINT", help="Start from a result, a map of some or all variables, or a .sol file."
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Run the starts on this Dask scheduler.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the solves of --starts on this Dask scheduler.")
 @problem_options
 @output_option
 @click.option("--trace", is_flag=True, help="Print progress as JSON lines on stderr, and keep it in the result.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
-@click.option("-v", "--verbose", is_flag=True, help="Show a table of iterations and the summary, even off a terminal.")
+@click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    help="Show a table of iterations and the summary, even if stderr is not a terminal.",
+)
 def command(
     path: str,
     start: str | None,
@@ -42,11 +47,11 @@ def command(
 ) -> int:
     """Solve a problem, and print the result with its certificate.
 
-    PROBLEM is a YAML, JSON or HDF5 problem, a standard file such as MPS, LP or QPLIB, or `-` for stdin. A flag wins
+    PROBLEM is a YAML, JSON or HDF5 problem, a standard file such as MPS, LP, QPLIB or .nl, or `-` for stdin. A flag wins
     over the same setting under the problem's `options`.
 
     The result is JSON on stdout. Progress and a summary go to stderr when that is a terminal. SIGINT and SIGTERM end
-    the run with the best point so far, from which --start goes on.
+    the run with the best point so far. To continue, pass that result to --start.
     """
     refuse_two_from_stdin(path, start)
     check_result_target(output)

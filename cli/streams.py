@@ -42,7 +42,7 @@ def emit(content: str | bytes) -> None:
 
 
 def show(text: str) -> None:
-    """Write to stderr. A run outlives whoever watched it."""
+    """Write to stderr. If its reader has gone, the run goes on."""
     with suppress(OSError):
         click.echo(text, err=True, nl=False)
 
@@ -70,7 +70,7 @@ def decorated() -> bool:
 
 
 def replace_closed_streams() -> None:
-    """Where the caller closed a standard stream, the next file opened would take its place."""
+    """Open the null device for each closed standard stream, or else the next file opened would get its descriptor."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))

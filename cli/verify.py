@@ -22,14 +22,14 @@ from dcsolve.settings import Settings
 )
 @format_option
 @limit_option
-@click.option("-q", "--quiet", is_flag=True, help="Print nothing: the exit code tells.")
+@click.option("-q", "--quiet", is_flag=True, help="Print nothing: only the exit code gives the answer.")
 def command(
     path: str, result: str, tol: float | None, absolute_gap: Any, format: str | None, limits: Limits, quiet: bool
 ) -> int:
     """Recheck a result's objective, status and certificate.
 
-    RESULT is a .json or .h5 file, or `-` for stdin. The problem is loaded with the --set and --relax that the result
-    records, but the tolerance and the absolute gap are always this command's own.
+    RESULT is a .json or .h5 file, or `-` for stdin. The problem is loaded with the --set, --format and --relax that the
+    result records, but the tolerance and the absolute gap are always this command's own.
 
     Prints JSON with `accepted`, the `reason` for a rejection, and what was `checked`. Exits 0 if all claims hold,
     and 3 if one does not.

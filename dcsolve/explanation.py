@@ -22,13 +22,11 @@ _PARTS = {CONVEX_PART: "zeta", SUBTRACTED: "psi", NONMONOTONE: "by_slope"}
 
 
 def explain(problem: Problem, settings: Settings) -> dict[str, Any]:
-    """Plain JSON values. Each function is split as it is minimised, or as it is held at or below zero."""
+    """The facts as JSON values. The objective is split in its minimised form, and a row in the form `f <= 0`."""
     program = Program.of(problem)
     with np.errstate(all="ignore"):
-        convex, inner = (
-            _convex_outputs(program),
-            local_solver(Model(program), settings, Budget()).candidates[0].kind.name,
-        )
+        convex = _convex_outputs(program)
+        inner = local_solver(Model(program), settings, Budget()).candidates[0].kind.name
         constraints = [_constraint(program, row, convex[span]) for row, span in program.constraint_spans()]
         objective = _objective(program, bool(convex[0]))
     return {
@@ -60,7 +58,7 @@ def _convex_outputs(program: Program) -> Mask:
     convex[:own] = found[:own]
     for row, span in program.constraint_spans():
         if row.implicit:
-            convex[span] = domains.get(row.name, True)  # one that the bounds keep cuts nothing off
+            convex[span] = domains.get(row.name, True)  # a domain that the bounds imply restricts nothing
     return convex
 
 

@@ -54,15 +54,17 @@ def batch_picture(
     shown: Sequence[str | None] = names or [None]
     is_python_path = len(curves) == 1 and not any("task" in run.result for run in runs)
     if not names and (kind == "path" or (is_python_path and not kind)):
-        shown = [None, *_moving_arrays(runs)]
+        shown = [None, *_changing_arrays(runs)]
     return Picture(title, [_sweep_panel(curves, swept[0], name) for name in shown])
 
 
-def _moving_arrays(runs: list[Run]) -> list[str]:
+def _changing_arrays(runs: list[Run]) -> list[str]:
     names = dict.fromkeys(name for run in runs for name in section(run.result, "variables"))
     tables = ((name, path_of([run.result for run in runs], name)) for name in names)
-    moving = (name for name, table in tables if table is not None and (np.nanmax(table, 0) > np.nanmin(table, 0)).any())
-    return list(islice(moving, MOST_PATHS))
+    changing = (
+        name for name, table in tables if table is not None and (np.nanmax(table, 0) > np.nanmin(table, 0)).any()
+    )
+    return list(islice(changing, MOST_PATHS))
 
 
 def _sweep_panel(curves: dict[str, list[Run]], swept: str, name: str | None) -> Panel:

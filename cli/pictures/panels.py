@@ -17,6 +17,8 @@ Panel = Callable[[Axes], None]
 
 MOST_LETTERS = 60
 LOGARITHMIC_SPAN = 100
+LARGEST_DRAWN = 1e150
+"""Matplotlib overflows as it scales axes to larger numbers."""
 
 
 @dataclass
@@ -43,9 +45,9 @@ def literal(text: object) -> str:
 
 
 def number(value: object) -> float:
-    """NaN, which is not drawn, for anything but a number of a size that axes can hold."""
+    """The value as a float. Anything that cannot be drawn becomes NaN, which Matplotlib skips."""
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return float(value) if is_number and abs(value) < 1e150 else math.nan  # type: ignore[arg-type]
+    return float(value) if is_number and abs(value) < LARGEST_DRAWN else math.nan  # type: ignore[arg-type]
 
 
 def spans_decades(values: Floats) -> bool:

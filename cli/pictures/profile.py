@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from dcsolve.cli.pictures.panels import (
-    Axes,
-    Picture,
-    literal,
-    number,
-)
+from dcsolve.cli.pictures.panels import Axes, Picture, literal, number
 from dcsolve.cli.pictures.runs import FILE, SETTING, STYLES, Run, grouped
 from dcsolve.formats.batch_lines import section
 
@@ -22,12 +17,12 @@ LEAST_SECONDS = 1e-6
 
 def profile_picture(runs: list[Run], varied: list[str]) -> Picture:
     """Settings and files are the solvers; problems with their overrides are the instances."""
-    rivalry = [name for name in varied if name == FILE or name.startswith(SETTING)]
-    identity = [name for name in varied if name not in rivalry]
-    instances = list(dict.fromkeys(run.label(identity) for run in runs))
+    of_solver = [name for name in varied if name == FILE or name.startswith(SETTING)]
+    of_instance = [name for name in varied if name not in of_solver]
+    instances = list(dict.fromkeys(run.label(of_instance) for run in runs))
     seconds = {}
-    for label, own in grouped(runs, rivalry).items():
-        times = {run.label(identity): _seconds(run.result) for run in own}
+    for label, own in grouped(runs, of_solver).items():
+        times = {run.label(of_instance): _seconds(run.result) for run in own}
         seconds[label or "solved"] = [times.get(instance, math.inf) for instance in instances]
     title = "Performance profile" if len(seconds) > 1 else "Problems solved against time"
     return Picture(title, [partial(draw_profile, seconds=seconds)])

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcsolve.cli.errors import complain
 from dcsolve.cli.pictures.panels import (
+    LARGEST_DRAWN,
     Axes,
     Panel,
     Picture,
@@ -123,7 +124,7 @@ def _solution(result: Mapping[str, Any], names: Sequence[str]) -> list[Panel]:
 
 def _array(name: str, value: Any) -> Floats:
     try:
-        return np.clip(np.array(value, float), -1e150, 1e150)
+        return np.clip(np.array(value, float), -LARGEST_DRAWN, LARGEST_DRAWN)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"`{name}` is not an array of numbers", "Give what `dcsolve solve` wrote.") from None
 
@@ -143,13 +144,13 @@ def _draw_points(name: str, points: Floats, axes: Axes) -> None:
     axes.scatter(*points.T, s=np.clip(3000 / len(points), 1, 36), rasterized=len(points) > MOST_SHAPES)
     axes.set(xlabel=f"{name}[:, 0]", ylabel=f"{name}[:, 1]")
     width, height = np.ptp(np.nan_to_num(points), axis=0)
-    if max(width, height) <= 20 * min(width, height):  # Columns of very different spread are no plane.
+    if max(width, height) <= 20 * min(width, height):  # Otherwise the columns are hardly coordinates.
         axes.set_aspect("equal", adjustable="datalim")
 
 
 def _draw_matrix(matrix: Floats, axes: Axes) -> None:
-    reach = abs(np.nan_to_num(matrix)).max() or 1
-    image = axes.imshow(matrix, aspect="auto", cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
+    largest = abs(np.nan_to_num(matrix)).max() or 1
+    image = axes.imshow(matrix, aspect="auto", cmap="RdBu_r", vmin=-largest, vmax=largest, interpolation="nearest")
     axes.figure.colorbar(image, ax=axes)
     axes.set(xlabel="column", ylabel="row")
     axes.grid(False)

@@ -30,16 +30,16 @@ class Run:
 
 
 def runs_of(files: Mapping[str, list[dict[str, Any]]]) -> list[Run]:
-    """Files that repeat a task are rivals. Those that do not are shards of one batch."""
-    runs, homes = [], defaultdict(set)
+    """If a task occurs in several files, the files are compared. Otherwise they are shards of one batch."""
+    runs, files_by_task = [], defaultdict(set)
     for path, results in files.items():
         for result in results:
             problem, settings = section(result, "problem"), section(result, "task", "options")
             traits = {PROBLEM: str(problem.get("path") or result.get("name") or ""), **section(problem, "set")}
             traits |= {SETTING + name: value for name, value in settings.items()}
-            homes[json.dumps(traits, sort_keys=True)].add(path)
+            files_by_task[json.dumps(traits, sort_keys=True)].add(path)
             runs.append(Run(result, traits | {FILE: path}))
-    if all(len(paths) == 1 for paths in homes.values()):
+    if all(len(paths) == 1 for paths in files_by_task.values()):
         for run in runs:
             del run.traits[FILE]
     return runs

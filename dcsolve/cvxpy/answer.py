@@ -51,40 +51,40 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
         problem._status, problem._value = cp.SOLVER_ERROR, None
         raise cp.SolverError(f"dcsolve: {result.message} Its result is in problem.solver_stats.extra_stats.")
     else:
-        values = {}
-        for unknown in model.unknowns:
-            value = unknown.value(result.array(unknown.name))
-            values[unknown.variable.id] = (
-                diags_array(value.diagonal()) if unknown.variable.attributes["diag"] else value
-            )
-        with np.errstate(all="ignore"):
-            problem.unpack(Solution(status, result.objective, values, {}, {}))
+        _save_values(model, result, status)
         for constraint in problem.constraints:
-            if (multipliers := (result.multipliers or {}).get(model.rows.get(constraint.id, ""))) is not None:
-                if type(constraint).__name__ == "PSD":
-                    duals = dual_matrices(result, model.rows[constraint.id], np.array(multipliers), constraint.shape)
-                    constraint.dual_variables[0].save_value(duals)
-                    continue
-                if type(constraint).__name__ in CONES:
-                    save_cone_duals(constraint, np.array(multipliers, float))
-                    continue
-                if isinstance(multipliers, dict):
-                    multipliers = np.array(multipliers["real"]) + 1j * np.array(multipliers["imag"])
-                factor = _to_logarithms(constraint, problem.value) if logarithmic_duals else 1.0
-                _save_duals(constraint, dense(multipliers) * factor)
+            if (result.multipliers or {}).get(row := model.rows.get(constraint.id, "")) is not None:
+                _save_duals(constraint, row, result, problem.value if logarithmic_duals else None)
     is_open = result.bound is None or result.bound["gap"] is None or result.bound["gap"] > CLOSED
     if result.status not in _PROVED or (status == cp.OPTIMAL and loaded.statement.is_mixed and is_open):
         warnings.warn(f"dcsolve: {result.message}", stacklevel=4)
 
 
-def _to_logarithms(constraint: Any, objective: Any) -> Any:
-    """The duals of a geometric program are those of its logarithmic form."""
+def _save_values(model: Model, result: Result, status: str) -> None:
+    values = {}
+    for unknown in model.unknowns:
+        value = unknown.value(result.array(unknown.name))
+        values[unknown.variable.id] = diags_array(value.diagonal()) if unknown.variable.attributes["diag"] else value
     with np.errstate(all="ignore"):
-        return np.asarray(constraint.args[-1].value) / objective
+        model.problem.unpack(Solution(status, result.objective, values, {}, {}))
 
 
-def _save_duals(constraint: Any, multipliers: Any) -> None:
-    """CVXPY's Lagrangian is ours, so the signs stay."""
+def _save_duals(constraint: Any, row: str, result: Result, geometric_objective: Any) -> None:
+    """CVXPY's Lagrangian is dcsolve's, so the signs stay. A geometric program has the duals of its logarithmic form."""
+    kind, stated = type(constraint).__name__, (result.multipliers or {})[row]
+    multipliers = dense(stated["real"]) + 1j * dense(stated["imag"]) if isinstance(stated, dict) else dense(stated)
+    if kind == "PSD":
+        constraint.dual_variables[0].save_value(dual_matrices(result, row, multipliers, constraint.shape))
+    elif kind in CONES:
+        save_cone_duals(constraint, multipliers)
+    elif geometric_objective is None:
+        _save_row_duals(constraint, multipliers)
+    else:
+        with np.errstate(all="ignore"):
+            _save_row_duals(constraint, multipliers * np.asarray(constraint.args[-1].value) / geometric_objective)
+
+
+def _save_row_duals(constraint: Any, multipliers: Any) -> None:
     first, *others = constraint.dual_variables
     first.save_value(multipliers.reshape(first.shape) if first.shape else multipliers.item())
     if others:  # the vector part of a second-order cone, which is not determined at its apex

@@ -11,7 +11,7 @@ CONES = ("ExpCone", "RelEntrConeQuad", "PowCone3D", "PowCone3DApprox", "PowConeN
 
 
 def cone_row(draft: Draft, cone: Any, sides: list[Term]) -> str:
-    """A cone that CVXPY approximates is taken exactly."""
+    """The cone as one row. A cone that CVXPY only approximates is written exactly."""
     kind, flat = type(cone).__name__, [draft.operand(side.flat()) for side in sides]
     if kind == "ExpCone":
         draft.domains[f"{flat[2].text} >= 0"] = None
@@ -38,7 +38,7 @@ def _columns(x: Term, axis: int) -> Term:
 
 
 def save_cone_duals(cone: Any, multipliers: Any) -> None:
-    """Each is the multiplier times the row's negative derivative in that argument. At an apex there is none."""
+    """Each argument's dual is the multiplier times the row's negative derivative in it. None is set at an apex."""
     kind, values = type(cone).__name__, [dense(side.value) for side in cone.args]
     with np.errstate(all="ignore"):
         if kind == "ExpCone":

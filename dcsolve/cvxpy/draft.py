@@ -14,7 +14,7 @@ from dcsolve.formats.data_files.arrays import number_type
 from dcsolve.formats.errors import InputError
 
 LONGEST_OPERAND = 300
-"""Longer text gets a name, which bounds both the nesting and the growth of what is used twice."""
+"""Longer text gets a name under `define`. That limits the nesting, and the copying of shared subexpressions."""
 
 
 class Names:
@@ -40,12 +40,12 @@ class Draft:
         self.domains: dict[str, None] = {}
         """The constraints that CVXPY's atoms imply and the language's functions do not."""
         self.frozen: dict[int, Any] = {}
-        """The parameters whose values went into other data, by their ids."""
+        """By id, the parameters whose values are built into the translation, so that no data entry can change them."""
         self._defined: dict[str, str] = {}
         self._arrays: dict[tuple[Shape, bytes], Term] = {}
 
     def constant(self, value: Any, name: str | None = None) -> Term:
-        """A number as it is, and an array or anything named as an entry of `data`."""
+        """A term for a constant. A real number with no name is written out, and anything else goes under `data`."""
         value = entry_of(value)
         if not value.ndim and name is None and not np.iscomplexobj(value):
             return number(float(value))
@@ -77,7 +77,7 @@ class Draft:
         return Term(self._defined[term.text], term.shape)
 
     def gather(self, parts: list[Term], places: Any) -> Term:
-        """Entries of the parts, numbered from 1 in row-major order through all of them. Place 0 holds a zero."""
+        """The entries at `places`, which count from 1 through all the parts in row-major order. Place 0 is a zero."""
         places = np.asarray(places).astype(np.intp)
         if not places.all():
             parts, places = [*parts, Term("zeros(1)", (1,))], np.where(places, places, sum(p.size for p in parts) + 1)
@@ -102,5 +102,5 @@ def dense(value: Any) -> Any:
 
 
 def numbered(shape: Shape, first: int = 1) -> Any:
-    """The places of a part's entries, as `gather` counts them."""
+    """An array of this shape that numbers its entries in row-major order, as `gather` counts them."""
     return first + np.arange(np.prod(shape, dtype=int), dtype=float).reshape(shape)

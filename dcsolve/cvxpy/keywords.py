@@ -18,7 +18,7 @@ _CONVEX_SOLVERS = (
     "mosek_params scipy_options scip_params cplex_params highs_options print_level hessian_approximation"
 )
 _UNUSED = {*_DCCP.split(), *_CVXPY.split(), *_CONVEX_SOLVERS.split()}
-_FAMILIES = ("eps_", "tol_", "mi_")
+_UNUSED_PREFIXES = ("eps_", "tol_", "mi_")
 
 
 def settings_of(options: dict[str, Any]) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def settings_of(options: dict[str, Any]) -> dict[str, Any]:
 
 def _is_for_others(key: str, has_solver: bool) -> bool:
     """Where a solver is named, every unknown keyword is taken to be its option, as CVXPY and DCCP take it."""
-    if key in _UNUSED or key.startswith(_FAMILIES):
+    if key in _UNUSED or key.startswith(_UNUSED_PREFIXES):
         return True
     try:
         find_setting(_RENAMED.get(key, key))

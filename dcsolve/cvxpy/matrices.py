@@ -59,16 +59,16 @@ def _largest_eigenvalues(draft: Draft, atom: Any, x: Term) -> Term:
 
 
 def _require_symmetric(draft: Draft, argument: Any, term: Term) -> None:
-    """CVXPY makes that a constraint. It is left out where it always holds, as its rows would be rounding alone."""
-    if argument.is_hermitian() or _is_symmetric_somewhere(argument):
+    """Add the symmetry constraint that CVXPY implies, unless it always holds: its rows would then be only rounding."""
+    if argument.is_hermitian() or _is_always_symmetric(argument):
         return
     places, (i, j) = numbered(term.shape), np.triu_indices(term.shape[-1], int(not argument.is_complex()))
     upper, lower = (draft.gather([term], side.ravel()) for side in (places[..., i, j], places[..., j, i]))
     draft.domains[f"{upper.text} == conj({lower.text})"] = None
 
 
-def _is_symmetric_somewhere(argument: Any) -> bool:
-    """Whether it is so at a random point, and hence almost surely at all."""
+def _is_always_symmetric(argument: Any) -> bool:
+    """An expression that is symmetric at a random point is almost surely symmetric everywhere."""
     random, kept = np.random.default_rng(0), [(variable, variable._value) for variable in argument.variables()]
     try:
         for variable, _ in kept:
@@ -87,7 +87,7 @@ def semidefinite(x: Term, relation: str = ">>") -> str:
 
 
 def dual_matrices(result: Result, row: str, multipliers: Any, shape: tuple[int, ...]) -> Any:
-    """Those of a semidefinite row: each multiplier times its subgradient. None if the witness lacks one."""
+    """The duals of a semidefinite row: each multiplier times its subgradient. None if the witness lacks one."""
     if shape[-1] == 1:
         return multipliers.reshape(shape)
     stated = (result.certificate or {}).get("witness", {}).get("subgradients", [])

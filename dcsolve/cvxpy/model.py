@@ -20,8 +20,8 @@ _RELATIONS = {
     "NonNeg": "{0} >= 0",
     "Zero": "{0} == 0",
 }
-_SIGNED = {"log": "{0} >= 1", "entr": "{0} <= 1", "one_minus_pos": "{0} <= 1"}
-"""Every value in a geometric program is positive. These atoms' are so only where their arguments meet these rows."""
+_POSITIVE_IF = {"log": "{0} >= 1", "entr": "{0} <= 1", "one_minus_pos": "{0} <= 1"}
+"""Every expression of a geometric program must be positive. For these atoms, that takes a row on the argument."""
 
 
 def require_values(problem: cp.Problem) -> None:
@@ -46,7 +46,7 @@ class Model:
         draft = self._draft = Draft()
         draft.frozen = frozen
         self.parameters: dict[str, Any] = {}
-        """Those that are data entries, by the entries' names."""
+        """The parameters that are data entries, by the entries' names."""
         self.unknowns: list[Unknown] = []
         # Made-up names count from 1, so that the same model gives the same file in every process.
         for number, variable in enumerate(self.problem.variables(), 1):
@@ -54,7 +54,7 @@ class Model:
             self.unknowns.append(declare(draft, variable, name, relax=self.relax, warm_start=self.warm_start))
         self._terms = {id(unknown.variable): unknown.term for unknown in self.unknowns}
         self._expansions: list[Any] = []
-        """They are kept, since terms are found by the ids of nodes."""
+        """Expressions made during the translation. `_terms` goes by `id`, so they must not be garbage-collected."""
         self._by_id = {unknown.variable.id: unknown.term for unknown in self.unknowns}
 
         sense = "maximize" if isinstance(self.problem.objective, cp.Maximize) else "minimize"
@@ -80,7 +80,7 @@ class Model:
         self.document: dict[str, Any] = {key: value for key, value in keys.items() if value}
 
     def _listed(self, constraint: Any, variables: dict[str, dict[str, Any]]) -> list[str]:
-        """A plain variable takes the `values` itself, and so is exact. Anything else equals a new such variable."""
+        """The rows of a FiniteSet. A plain variable gets `values` and needs none. Else a new variable gets them."""
         expression, values = constraint.args
         listed = np.unique(self._draft.numbers(values, "the set of FiniteSet"))
         term = self.term(expression)
@@ -125,8 +125,8 @@ class Model:
                 term = RULES[type(node).__name__](self._draft, node, *operands).reshaped(node.shape)
                 has_lost_imag = not node.is_complex() and any(argument.is_complex() for argument in node.args)
                 self._terms[id(node)] = call("real", node.shape, term) if has_lost_imag else term
-                if self.gp and type(node).__name__ in _SIGNED:
-                    self._draft.domains[_SIGNED[type(node).__name__].format(operands[0].text)] = None
+                if self.gp and type(node).__name__ in _POSITIVE_IF:
+                    self._draft.domains[_POSITIVE_IF[type(node).__name__].format(operands[0].text)] = None
         return self._terms[id(root)]
 
     def _perspective(self, atom: Any) -> Term:
@@ -137,12 +137,12 @@ class Model:
         return self.term(self._expansions[-1]).reshaped(atom.shape)
 
     def _is_translated(self, node: Any) -> bool:
-        """Otherwise its value is taken."""
+        """Whether the node is written as a formula. A constant, or an atom of constants, is replaced by its value."""
         kind = type(node).__name__
         if kind in RULES:
             return bool(node.size) and not (node.is_constant() and not node.parameters() and not node.variables())
         if node.variables():
-            remedy = "The manual's page on Pyomo and CVXPY lists the atoms that it can."
+            remedy = "The manual's page on Pyomo and CVXPY lists the atoms that are translated."
             raise InputError(f"dcsolve cannot translate CVXPY's atom `{kind}`", remedy)
         return False
 

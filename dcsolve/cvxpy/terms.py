@@ -11,7 +11,7 @@ class Term:
     text: str
     shape: Shape
     is_primary: bool = True
-    """Whether it binds as tightly as a name does."""
+    """Whether the text can be an operand without parentheses."""
 
     def __str__(self) -> str:
         """The text as an operand."""

@@ -15,12 +15,12 @@ _KEY = "DCSOLVE"
 
 
 @dataclass
-class _Kept:
+class _Translation:
     model: Model
     loaded: Problem
-    premises: list[Any]
+    built_in: list[Any]
     values: dict[str, Any]
-    """Of the parameters that are data entries."""
+    """The values of the parameters that are data entries."""
 
 
 def translated(problem: cp.Problem, relax: bool, gp: bool) -> tuple[Model, Problem]:
@@ -28,7 +28,7 @@ def translated(problem: cp.Problem, relax: bool, gp: bool) -> tuple[Model, Probl
     require_values(problem)
     kept = problem._solver_cache.get(_KEY)
     is_same = kept and kept.model.problem is problem and kept.model.gp == gp
-    if kept and is_same and _are_equal(kept.premises, _premises(kept.model, relax)):
+    if kept and is_same and _are_equal(kept.built_in, _built_in_numbers(kept.model, relax)):
         values = _values(kept.model)
         changed = {name: value for name, value in values.items() if not _are_equal([value], [kept.values[name]])}
         kept.loaded, kept.values = kept.loaded.with_data(**changed) if changed else kept.loaded, values
@@ -36,7 +36,7 @@ def translated(problem: cp.Problem, relax: bool, gp: bool) -> tuple[Model, Probl
     model = Model(problem, relax=relax, warm_start=False, gp=gp)
     loaded = load(model.document)
     if model.parameters:
-        problem._solver_cache[_KEY] = _Kept(model, loaded, _premises(model, relax), _values(model))
+        problem._solver_cache[_KEY] = _Translation(model, loaded, _built_in_numbers(model, relax), _values(model))
     return model, loaded
 
 
@@ -44,8 +44,8 @@ def _values(model: Model) -> dict[str, Any]:
     return {name: entry_of(parameter.value).copy() for name, parameter in model.parameters.items()}
 
 
-def _premises(model: Model, relax: bool) -> list[Any]:
-    """The numbers that went into the translation itself, and that can change."""
+def _built_in_numbers(model: Model, relax: bool) -> list[Any]:
+    """The numbers that are built into the translation. If one changes, the problem is translated again."""
     ranges = (getattr(unknown.variable, "sample_bounds", None) or (np.nan, np.nan) for unknown in model.unknowns)
     numbers = [relax, *(parameter.value for parameter in model.frozen), *(end for ends in ranges for end in ends)]
     return [dense(value).copy() for value in numbers]
