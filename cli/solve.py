@@ -47,8 +47,8 @@ def command(
 ) -> int:
     """Solve a problem, and print the result with its certificate.
 
-    PROBLEM is a YAML, JSON or HDF5 problem, a standard file such as MPS, LP, QPLIB or .nl, or `-` for stdin. A flag wins
-    over the same setting under the problem's `options`.
+    PROBLEM is a YAML, JSON or HDF5 problem, a standard file such as MPS, LP, QPLIB or .nl, or `-` for stdin. A flag
+    wins over the same setting under the problem's `options`.
 
     The result is JSON on stdout. Progress and a summary go to stderr when that is a terminal. SIGINT and SIGTERM end
     the run with the best point so far. To continue, pass that result to --start.

@@ -125,11 +125,11 @@ def _runs_on(text: bytes) -> bool:
 
 
 def _utf8_lines(stream: Any) -> Iterator[bytes]:
-    """PowerShell's `>` writes UTF-16."""
+    """The lines, unzipped and in UTF-8. PowerShell's `>` writes UTF-16."""
     if stream.peek(2).startswith(GZIP_MAGIC):
         stream = gzip.GzipFile(fileobj=stream)
-    text = io.TextIOWrapper(stream, json.detect_encoding(stream.peek(4)), "surrogateescape")
-    return (line.encode(errors="surrogateescape") for line in text)
+    with io.TextIOWrapper(stream, json.detect_encoding(stream.peek(4)), "surrogateescape") as text:
+        yield from (line.encode(errors="surrogateescape") for line in text)
 
 
 def _rejoined(raw_lines: Iterable[bytes]) -> Iterator[bytes]:

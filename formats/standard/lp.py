@@ -227,7 +227,7 @@ class _Reader:
             in_runs = in_runs and self._plain_run(row)
 
     def _plain_run(self, row: int) -> bool:
-        """Read a run of terms like `+ 2 x` at once. A faulty run is left unread, so that its error gets the right place."""
+        """Read a run of terms like `+ 2 x` at once. A faulty run is left unread, to be located term by term."""
         scanner = self.scanner
         run = _PLAIN_TERMS.match(scanner.text, scanner.position, scanner.end)
         if run is None:
