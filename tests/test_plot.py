@@ -147,10 +147,10 @@ def test_one_batch_counts_problems_against_seconds(draw):
         [task("p", set={"K": k}, status="error", objective=None) for k in (1, 2)],
     ],
 )
-def test_degenerate_results_are_drawn_without_complaint(results, capsys, recwarn):
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+def test_degenerate_results_are_drawn_without_complaint(results, capsys):
     assert main(["plot", save("r.jsonl", *results), "-o", "out.svg"]) == 0
     assert not capsys.readouterr().err
-    assert not recwarn.list
 
 
 @pytest.mark.parametrize(

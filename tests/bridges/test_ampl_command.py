@@ -36,9 +36,9 @@ def test_the_answer_and_its_certificate(folder, stub):
 
 def test_the_command_line_overrides_the_environment(folder, monkeypatch, capsys):
     monkeypatch.setenv("dcsolve_options", 'seed 4 TOL = 1e-3 method=pm result="other name.json" limit=items=5')
-    assert main(["m", "-AMPL", "tol=1e-7", "time-limit=50", "result=my file.json", "limit=items=5", "outlev=1"]) == 0
+    assert main(["m", "-AMPL", "tol=1e-7", "time-limit=5e3", "result=my file.json", "limit=items=5", "outlev=1"]) == 0
     options = json.loads((folder / "my file.json").read_text())["options"]
-    assert [options[name] for name in ("seed", "tol", "method", "time_limit")] == [4, 1e-7, "pm", 50]
+    assert [options[name] for name in ("seed", "tol", "method", "time_limit")] == [4, 1e-7, "pm", 5000]
     assert "solved, objective 9" in capsys.readouterr().out
 
 

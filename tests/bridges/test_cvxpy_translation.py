@@ -94,12 +94,13 @@ def test_every_atom_is_translated_or_named_in_the_manual():
     assert not refused & RULES.keys()
 
 
+@pytest.mark.skipif(not IS_RECENT, reason="older releases have other atoms")
 def test_every_rule_names_an_atom():
     def subclasses(kind):
         return {kind.__name__}.union(*map(subclasses, kind.__subclasses__()))
 
     older = {"geo_mean", "huber", "power", "trace"}
-    assert not IS_RECENT or RULES.keys() - subclasses(cp.atoms.atom.Atom) <= older | {"HuberAtom"}
+    assert RULES.keys() - subclasses(cp.atoms.atom.Atom) <= older | {"HuberAtom"}
 
 
 @pytest.mark.parametrize("power", [3, -1, 0.5, -2, 2, 4])

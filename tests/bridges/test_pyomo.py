@@ -1,6 +1,7 @@
 """Pyomo calls the installed command. Each expected value is derived by hand; a dual is d(objective)/d(side)."""
 
 import os
+import subprocess
 import sysconfig
 
 import pytest
@@ -37,10 +38,15 @@ def close(*expected):
     return pytest.approx(list(expected), abs=1e-5)
 
 
+def test_pyomo_reads_the_version(solver, monkeypatch):
+    run = subprocess.run  # Pyomo allows five seconds, which a busy machine may exceed.
+    monkeypatch.setattr(subprocess, "run", lambda *words, **keywords: run(*words, **keywords | {"timeout": None}))
+    assert solver.version()[:3] == tuple(map(int, dcsolve.__version__.split(".")[:3]))
+
+
 def test_the_papers_example(solver, m):
     m.goal = pyo.Objective(expr=abs(m.x) - (7 * m.x + abs(5 * m.x)) / 2)
     m.row = pyo.Constraint(expr=2 * m.x - abs(m.x) <= 0)
-    assert solver.version()[:3] == tuple(map(int, dcsolve.__version__.split(".")[:3]))
     assert pyo.check_optimal_termination(solver.solve(m))
     assert [m.x.value] == close(0)
 

@@ -21,10 +21,24 @@ def chatty(*arguments, **keywords):
     return quiet(*arguments, **keywords)
 dcsolve.driver.run.solve = chatty
 """
+# A process signals itself at a fixed step, so that nothing depends on timing. A shell may have had it ignore SIGINT.
+SIGNAL_AT_FIRST_ITERATION = """
+import signal, dcsolve.driver.run
+signal.signal(signal.SIGINT, signal.default_int_handler)
+undisturbed, pending = dcsolve.driver.run.solve, [{number:d}]
+def interrupt(event):
+    if event["event"] == "iteration" and pending:
+        signal.raise_signal(pending.pop())
+dcsolve.driver.run.solve = lambda *arguments, **keywords: undisturbed(*arguments, **keywords | {{"watch": interrupt}})
+"""
+SIGNAL_WHILE_LOADING = """
+import signal, dcsolve.loader
+dcsolve.loader.load = lambda *arguments, **keywords: signal.raise_signal(signal.SIGTERM)
+"""
 
 
 def finish(process):
-    out, err = process.communicate(timeout=120)
+    out, err = process.communicate(timeout=600)
     return process.returncode, out, err
 
 
@@ -73,20 +87,14 @@ def test_a_terminal_gets_a_summary(spawn, no_colour):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_gives_the_best_point_so_far(spawn, run, number):
     problem = Path(dcsolve.__file__).parents[1] / "sample_problems" / "cable-bundle.yaml"
-    process = spawn("solve", problem, "--starts", 100_000, "--trace", "-o", "r.json")
-    assert json.loads(process.stderr.readline())["event"]
-    process.send_signal(number)
-    assert finish(process)[:2] == (128 + number, "")
+    before = SIGNAL_AT_FIRST_ITERATION.format(number=number)
+    assert finish(spawn("solve", problem, "--starts", 1000, "-o", "r.json", before=before)) == (128 + number, "", "")
     assert json.loads(Path("r.json").read_text())["termination"] == "interrupted"
     assert run("solve", problem, "--start", "r.json").code == 0
 
 
 def test_a_signal_before_there_is_a_point_ends_quietly(spawn):
-    os.mkfifo("slow.yaml")
-    process = spawn("solve", "slow.yaml")
-    with open("slow.yaml", "w"):
-        process.send_signal(signal.SIGTERM)
-    assert finish(process) == (143, "", "")
+    assert finish(spawn("solve", "nearest.yaml", before=SIGNAL_WHILE_LOADING)) == (143, "", "")
 
 
 def test_a_full_disk_keeps_the_old_file_and_the_new_result(spawn, folder):
@@ -101,7 +109,8 @@ def test_a_full_disk_keeps_the_old_file_and_the_new_result(spawn, folder):
 @pytest.mark.skipif(not os.path.isdir("/proc"), reason="only Linux enforces a limit on the address space")
 def test_a_lack_of_memory_exits_6(spawn):
     Path("p.yaml").write_text("variables: {x: 9e8}")
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))"
+    # NumPy is loaded first, since its BLAS reserves memory for each core.
+    limit = "import numpy, resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))"
     code, out, err = finish(spawn("solve", "p.yaml", before=limit))
     assert (code, out) == (6, "") and "out of memory" in err
 

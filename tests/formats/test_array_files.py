@@ -177,6 +177,7 @@ def test_hdf5_names_a_filter_that_it_lacks(read):
 
 def test_hdf5_is_read_without_a_second_copy(read):
     save_hdf5("a.h5", A=np.ones((1000, 1000), "f4"))
+    read("a.h5:A")  # so that no import is counted
     tracemalloc.start()
     values = read("a.h5:A")
     peak = tracemalloc.get_traced_memory()[1]

@@ -151,9 +151,11 @@ def test_a_large_matrix_is_stored_once(source):
     A = np.ones((2000, 500))
     np.save("a.npy", A), hdf5("a.h5", A)
     document = {"data": {"A": {"array": A, "rows": list(A)}.get(source, source)}, "variables": {"x": 500}}
+    document["minimize"] = "sum_squares(A @ x - 1)"
+    load(document)  # so that no import is counted
     tracemalloc.start()
     try:
-        load(document | {"minimize": "sum_squares(A @ x - 1)"})
+        load(document)
         assert tracemalloc.get_traced_memory()[1] < 1.5 * A.nbytes
     finally:
         tracemalloc.stop()

@@ -125,7 +125,6 @@ def test_deep_trees():
         (SAMPLE.replace(" 3 2 1 1 0", " 1000000000 2 1 1 0"), "ends before", 2),
         (SAMPLE.replace(" 0 0 0 1\n", " 0 1 0 1\n"), "imported functions", 6),
         (SAMPLE.replace("o5\nv1", "o5\nv4"), "not defined above", 16),
-        (with_objective("o13 v0"), "`floor`", 12),
         (with_objective("o13 v0"), "`floor` is not supported", 12),
         (with_objective("o54 1000000000 v0"), "ends before", 13),
         (with_objective("o3 v0 n0"), "divides by zero", 14),

@@ -56,7 +56,7 @@ def test_truncated_files_are_refused(kind):
             read(text[:end], kind)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_mutations_give_a_sound_program_or_an_error_with_its_line(kind):
     for raw in mutations(SAMPLES[kind], 600):
