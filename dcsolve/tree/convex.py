@@ -12,17 +12,16 @@ from dcsolve.checker.bound.proof import FIT, Rules, Step
 from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.tree.least_distance import quadratic_program
-from dcsolve.tree.node import Finding, Node, Relaxation, between_values, rounded
+from dcsolve.tree.node import ALL_DIGITS, WHOLE, Branch, Node, Relaxation, Split, between_values, rounded
 
 MOST_INPUTS, MOST_ROWS = 300, 600
-"""Each node solves a dense program afresh."""
+"""Each node solves a dense program afresh, so the model must be small."""
 SINGULAR = 1e-9
 """A Hessian with a unit diagonal and an eigenvalue within this of zero is semidefinite, but not definite."""
-WHOLE = 1e-6
-"""An input this near to a value, as a share of the step to the next, has it."""
 NEGLIGIBLE = 1e-7
-"""The share of the largest entry, in the Hessian's units, below which another is zero."""
+"""Added to each input's relative curvature, so that one with none can still be chosen for a split."""
 DIGITS = 10
+"""Enough for a point in the witness, unless the Hessian is singular."""
 
 
 @dataclass
@@ -31,9 +30,9 @@ class Optimum:
     value: float
     point: Floats
     losses: Floats
-    """For each input, about what the objective would gain if it were zero."""
-    zeros: int = -1
-    """How many inputs were held at zero."""
+    """For each input, about how much the objective would rise if it were held at zero."""
+    fixed: int = -1
+    """How many inputs were fixed. A child with as many has the same optimum."""
 
 
 class Convex(Relaxation):
@@ -43,12 +42,16 @@ class Convex(Relaxation):
         super().__init__(rules)
         self.rule = rules.convex
         self.is_fit = not len(self.rule.rows) and self.rule.least > SINGULAR and bool(self.rule.curvatures.all())
+        """Whether there are no rows and the Hessian is definite, so that the checker can find the optimum itself."""
         self.nodes_per_task = 400 if self.is_fit else 50
         self.warm_bytes = 16 * self.form.inputs
 
     @staticmethod
     def suits(rules: Rules, box: Box) -> bool:
-        """A separable objective is left to the linear relaxation, whose tangents then do well."""
+        """Whether the objective is a convex quadratic on linear rows, with `card` or discrete inputs.
+
+        A separable objective is left to the linear relaxation, whose tangents then do well.
+        """
         form, quadratics = rules.form, rules.quadratics
         switches = sum(len(selectors) for selectors, _, _ in form.limits)
         others = np.count_nonzero(quadratics.is_stated & ~quadratics.is_linear) - switches - len(form.limits)
@@ -61,7 +64,7 @@ class Convex(Relaxation):
         is_held = is_bounded | ((rule.curvatures > 0) & (rule.least > SINGULAR))
         return is_coupled and rule.least > -SINGULAR and len(rule.rows) <= MOST_ROWS and bool(is_held.all())
 
-    def work_on(self, node: Node, cutoff: float) -> Finding | None:
+    def work_on(self, node: Node, cutoff: float) -> Branch | None:
         if self.form.domains.has_gaps.any():
             self.propagate(node, cutoff)
             node.warm = None
@@ -72,16 +75,16 @@ class Convex(Relaxation):
             self.take(node, FIT)
             if self.is_closed(node, cutoff):
                 return None
-        zeros = np.count_nonzero(support.lower == support.upper)
-        found = node.warm if node.warm and node.warm.zeros == zeros else self._solve(node, support, cutoff)
+        fixed = np.count_nonzero(support.lower == support.upper)
+        found = node.warm if node.warm and node.warm.fixed == fixed else self._solve(node, support, cutoff)
         if found is None:
-            return None if self.is_closed(node, cutoff) else Finding(self._any_split(node.box))
-        node.warm, node.spare, found.zeros = found, found.step, zeros
-        finding = self._finding(node.box, support, found)
-        if finding.is_nearly_feasible or found.value + self._gain(support, found.point) >= cutoff:
+            return None if self.is_closed(node, cutoff) else Branch(self._any_split(node.box))
+        node.warm, node.parent_step, found.fixed = found, found.step, fixed
+        branch = self._branch_at(node.box, support, found)
+        if branch.is_nearly_feasible or found.value + self._gain(support, found.point) >= cutoff:
             self.take(node, found.step)
-            node.spare = None
-        return None if self.is_closed(node, cutoff) else finding
+            node.parent_step = None
+        return None if self.is_closed(node, cutoff) else branch
 
     def _solve(self, node: Node, support: Support, cutoff: float) -> Optimum | None:
         rule, lower, upper = self.rule, support.lower, support.upper
@@ -110,7 +113,8 @@ class Convex(Relaxation):
         point[free] = x
         losses = np.square(point[:-1]) * rule.matrix.diagonal()[:-1]
         inputs = np.flatnonzero(point[:-1])
-        step |= {"inputs": inputs.tolist(), "point": rounded(point[inputs], DIGITS if rule.least > SINGULAR else 17)}
+        digits = DIGITS if rule.least > SINGULAR else ALL_DIGITS
+        step |= {"inputs": inputs.tolist(), "point": rounded(point[inputs], digits)}
         return Optimum({"convex": step}, float(point @ rule.matrix @ point), point[:-1], losses)
 
     def _gain(self, support: Support, point: Floats) -> float:
@@ -119,8 +123,9 @@ class Convex(Relaxation):
         gains = (np.sort(costs[inputs])[: max(len(inputs) - left, 0)].sum() for inputs, left in support.undecided)
         return float(max([0.0, *gains]))
 
-    def _finding(self, box: Box, support: Support, found: Optimum) -> Finding:
-        """The point has only as many nonzeros as are allowed, so that a local solve starts on a support."""
+    def _branch_at(self, box: Box, support: Support, found: Optimum) -> Branch:
+        """Where to split. The point keeps only as many nonzeros as are allowed, so that a local solve starts on a
+        support."""
         form, point, split = self.form, found.point.copy(), None
         for (selectors, inputs, _), (undecided, left) in zip(form.limits, support.undecided, strict=True):
             if np.count_nonzero(point[undecided]) > left:
@@ -129,17 +134,17 @@ class Convex(Relaxation):
                 is_open = (box.lower[selectors] <= 0) & (box.upper[selectors] >= 1)
                 split = int(selectors[(is_open & (inputs == order[0])).argmax()]), 0.5
         if split is not None:
-            return Finding(split, point, prefers_upper=True)
+            return Branch(split, point, prefers_upper=True)
         below, above = form.domains.below(point), form.domains.above(point)
         fractions = np.nan_to_num(np.minimum(point - below, above - point) / (above - below))
         if not (fractions > WHOLE).any():
-            return Finding(self._any_split(box), point, is_nearly_feasible=True)
-        stakes = self.rule.matrix.diagonal()[:-1] * (above - below) ** 2
-        column = int(np.argmax((fractions > WHOLE) * fractions * (stakes / (stakes.max() or 1.0) + NEGLIGIBLE)))
+            return Branch(self._any_split(box), point, is_nearly_feasible=True)
+        scores = self.rule.matrix.diagonal()[:-1] * (above - below) ** 2
+        column = int(np.argmax((fractions > WHOLE) * fractions * (scores / (scores.max() or 1.0) + NEGLIGIBLE)))
         middle = float(below[column] + above[column]) / 2
-        return Finding((column, middle), point, prefers_upper=bool(point[column] > middle))
+        return Branch((column, middle), point, prefers_upper=bool(point[column] > middle))
 
-    def _any_split(self, box: Box) -> tuple[int, float] | None:
+    def _any_split(self, box: Box) -> Split | None:
         form = self.form
         if (is_open := form.is_selector & (box.lower <= 0) & (box.upper >= 1)).any():
             return int(is_open.argmax()), 0.5

@@ -1,6 +1,6 @@
 """A small dense convex quadratic program, by Lawson and Hanson's reduction to nonnegative least squares.
 
-It keeps no state, puts inputs exactly on their bounds, and gives exact multipliers, which a tree needs of it.
+The tree needs what this method gives: no state, inputs exactly on their bounds, and exact multipliers.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from dcsolve.algebra.arrays import Floats, Mask
 
 RIDGE = 1e-8
 """Added to a Hessian with a unit diagonal, if that is singular."""
-APART = 1e-13
+CONFLICT = 1e-13
 """A squared residual below this shows that the rows conflict."""
 
 
@@ -19,18 +19,18 @@ def quadratic_program(
 ) -> tuple[Floats | None, Floats]:
     """The minimiser of `x @ hessian @ x + 2 * slopes @ x` where `rows @ x <= sides`, and the rows' multipliers.
 
-    Without a point, they are weights that show the rows to conflict within the bounds.
+    If there is no such point, the first is None, and the multipliers show the rows to conflict within the bounds.
     """
     from scipy.optimize import nnls
 
     size, count = len(slopes), len(sides)
-    if (is_void := ~rows.any(axis=1) & ((sides < 0) | (is_equality & (sides > 0)))).any():
-        return None, -np.sign(sides) * is_void
+    if (is_impossible := ~rows.any(axis=1) & ((sides < 0) | (is_equality & (sides > 0)))).any():
+        return None, -np.sign(sides) * is_impossible
     inverse = solve_triangular(_factor(hessian, slopes, upper - lower), np.eye(size), lower=True, check_finite=False)
     centre = -(inverse @ slopes) @ inverse
     # With x = centre + inverse.T @ y, the objective is the squared length of y.
-    turned = inverse @ rows.T
-    normals = np.hstack([turned, -turned, inverse, -inverse])
+    mapped = inverse @ rows.T
+    normals = np.hstack([mapped, -mapped, inverse, -inverse])
     excess = rows @ centre - sides
     excess = np.concatenate([excess, np.where(is_equality, -excess, -np.inf), centre - upper, lower - centre])
     lengths = np.linalg.norm(normals, axis=0)
@@ -42,8 +42,8 @@ def quadratic_program(
             shares, residual = nnls(system, target, maxiter=10 * len(kept))
         except RuntimeError:
             return None, np.zeros(count)
-        weights[kept] = shares / lengths[kept] * (1.0 if residual**2 < APART else unit / residual**2)
-        if residual**2 < APART:
+        weights[kept] = shares / lengths[kept] * (1.0 if residual**2 < CONFLICT else unit / residual**2)
+        if residual**2 < CONFLICT:
             return None, weights[:count] - weights[count : 2 * count]
     x = np.clip(centre - (normals @ weights) @ inverse, lower, upper)
     at_upper, at_lower = weights[2 * count :].reshape(2, size) > 0
@@ -51,13 +51,13 @@ def quadratic_program(
 
 
 def _factor(hessian: Floats, slopes: Floats, widths: Floats) -> Floats:
-    """An input that the objective is linear in is given a slight curvature, by its range."""
+    """The Cholesky factor. A singular Hessian gets a ridge, which for a linear input is scaled by its range."""
     diagonal, widths = hessian.diagonal(), np.where(np.isfinite(widths), widths, 0.0)
-    swing = (diagonal * widths**2 + np.abs(slopes) * widths).max(initial=0.0) or 1.0
+    variation = (diagonal * widths**2 + np.abs(slopes) * widths).max(initial=0.0) or 1.0
     try:
         factor = cholesky(hessian, lower=True)
         if (factor.diagonal() ** 2 > RIDGE * diagonal).all():
             return factor
     except np.linalg.LinAlgError:
         pass
-    return cholesky(hessian + np.diag(RIDGE * np.where(diagonal > 0, diagonal, swing / widths**2)), lower=True)
+    return cholesky(hessian + np.diag(RIDGE * np.where(diagonal > 0, diagonal, variation / widths**2)), lower=True)

@@ -12,14 +12,17 @@ from dcsolve.checker.bound.box import Box
 from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.proof import LEAF, PROPAGATE, Rules, Step
 
+WHOLE = 1e-6
+"""A discrete input counts as having a value if it is this near to it, as a share of the step to the next."""
+ALL_DIGITS = 17
 PRIOR = 0.2
-"""The weight of the mean over all columns, beside that of one split of the column itself."""
+"""In a pseudocost, the weight of the mean over all columns, where each split of the column itself has 1."""
 
 Split = tuple[int, float]
 """A column and a point."""
 
 
-class Origin(NamedTuple):
+class ParentSplit(NamedTuple):
     """The split that made a node, and the bound before it."""
 
     column: int
@@ -34,10 +37,10 @@ class Pseudocosts:
     def __init__(self, width: int) -> None:
         self.totals, self.counts = np.zeros((2, 2, width))
 
-    def note(self, origin: Origin, least: float) -> None:
-        if np.isfinite(gain := (least - origin.least) / origin.move):
-            self.totals[origin.side, origin.column] += max(gain, 0.0)
-            self.counts[origin.side, origin.column] += 1
+    def note(self, parent_split: ParentSplit, least: float) -> None:
+        if np.isfinite(gain := (least - parent_split.least) / parent_split.move):
+            self.totals[parent_split.side, parent_split.column] += max(gain, 0.0)
+            self.counts[parent_split.side, parent_split.column] += 1
 
     def means(self) -> Floats:
         """As multiples of the mean over all columns, which also stands for those not yet split."""
@@ -53,32 +56,34 @@ class Node:
     warm: Any = None
     """What the relaxation keeps from the parent."""
     steps: list[Step] = field(default_factory=list)
-    owed: int = 0
-    """The leaves that follow its subtree: the parts that were split off beyond the cutoff."""
-    origin: Origin | None = None
-    spare: Step = None
-    """The parent's bound as a step, which is taken only if the node is left open."""
+    cutoff_leaves: int = 0
+    """How many leaves follow its subtree in the witness: one for each part that was split off beyond the cutoff."""
+    parent_split: ParentSplit | None = None
+    parent_step: Step = None
+    """The step that proves the parent's bound. It is written only if this node is left open."""
 
-    def halves(self, found: "Finding", least: float) -> list["Node"]:
+    def halves(self, found: "Branch", least: float) -> list["Node"]:
         assert found.split is not None
         column, point = found.split
         self.steps.append({"split": column, "at": point})
         return [
-            Node(box, self.warm, [], side * self.owed, Origin(column, side, move, least), self.spare)
+            Node(
+                box, self.warm, [], side * self.cutoff_leaves, ParentSplit(column, side, move, least), self.parent_step
+            )
             for side, (box, move) in enumerate(zip(self.box.halves(column, point), found.moves, strict=True))
         ]
 
     def resumed(self) -> "Node":
-        """The same node, for steps that follow those taken so far."""
-        return replace(self, box=self.box.copy(), steps=[], spare=None)
+        """A copy with no steps, to collect those that follow the steps taken so far."""
+        return replace(self, box=self.box.copy(), steps=[], parent_step=None)
 
     def as_leaf(self) -> list[Step]:
-        return self.steps + [LEAF] * (1 + self.owed)
+        return self.steps + [LEAF] * (1 + self.cutoff_leaves)
 
 
 @dataclass
-class Finding:
-    """Of a node that stays open."""
+class Branch:
+    """What the relaxation found at a node that stays open."""
 
     split: Split | None
     """None if nothing is left to split."""
@@ -92,28 +97,28 @@ class Finding:
 
 
 Cutoff = Callable[[], float]
-Seek = Callable[[Finding], object]
-"""A local solve from a finding, which may lower the cutoff."""
+LocalSearch = Callable[[Branch], object]
+"""Solves locally from a branch's point, which may lower the cutoff."""
 
 
 class Relaxation(ABC):
-    """Its work on a node depends on its task alone, so any process may do it."""
+    """Bounds nodes and picks their splits. The outcome depends on the task alone, so any process may do the work."""
 
     nodes_per_task: int
-    """Enough to outweigh the cost of sending them to another process."""
+    """Enough nodes to outweigh the cost of sending a task to another process."""
     warm_bytes: int
-    """About what a node keeps besides its box."""
+    """About how many bytes a node keeps besides its box."""
     needs_ranges = True
-    learns = False
+    uses_pseudocosts = False
     """Whether it chooses splits by pseudocosts."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.form = rules, rules.form
         self.pseudocosts = Pseudocosts(len(self.form.root.lower))
-        """Those of the task in hand."""
+        """A copy for the task in hand."""
 
     @abstractmethod
-    def work_on(self, node: Node, cutoff: float) -> Finding | None:
+    def work_on(self, node: Node, cutoff: float) -> Branch | None:
         """None if the node is closed: no point in it has an objective below the cutoff."""
 
     def take(self, node: Node, step: Step) -> None:
@@ -127,7 +132,7 @@ class Relaxation(ABC):
         """Points beyond the cutoff are split off as a leaf, so that the objective's range narrows the others."""
         if cutoff < node.box.upper[self.form.objective]:
             node.steps.append({"split": self.form.objective, "at": cutoff})
-            node.box.upper[self.form.objective], node.owed = cutoff, node.owed + 1
+            node.box.upper[self.form.objective], node.cutoff_leaves = cutoff, node.cutoff_leaves + 1
         self.take(node, PROPAGATE)
 
 
@@ -137,7 +142,7 @@ def rounded(values: Floats, digits: int) -> list[float]:
 
 
 def between_values(form: Form, box: Box, column: int, near: float) -> float:
-    """A point to split a discrete input at, so that each half loses a value."""
+    """Where to split a discrete input, so that each half loses a value."""
     x = box.lower[: form.inputs].copy()
     if not form.is_at_an_end[column]:
         x[column] = np.clip(near, x[column], np.nextafter(box.upper[column], -np.inf))

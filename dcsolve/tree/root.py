@@ -10,22 +10,23 @@ from dcsolve.checker.bound.form import Form
 from dcsolve.checker.bound.proof import Rules
 from dcsolve.checker.functions.quadratic import SumSquares
 from dcsolve.tree.linear.relaxation import Linear
-from dcsolve.tree.node import Cutoff, Node, Relaxation, Seek
+from dcsolve.tree.node import Cutoff, LocalSearch, Node, Relaxation
 from dcsolve.tree.subtree import Subtree
 
 FEW_TERMS, MANY_TERMS = 15, 400
-"""Quadratic terms. With fewer than the first, linear programs are quick however many it takes. With more than the
-second, and if they are dense, a linear program is slow and weak, and is not tried."""
+"""Numbers of quadratic terms. Below FEW_TERMS the linear relaxation is always used. Above MANY_TERMS, if they are
+also dense, it is slow and weak, and is not tried."""
 DENSE = 0.05
-"""The share of all pairs of inputs."""
+"""Terms are dense if they cover this share of all pairs of inputs."""
 MOST_INPUTS = 1000
-"""For dense matrices."""
+"""The convex and semidefinite relaxations hold dense matrices of this order."""
 STRONGER = 0.25
 """The semidefinite relaxation is kept if it leaves at most this share of the gap that the linear one leaves."""
 
 
-def opened(rules: Rules, cutoff: Cutoff, seek: Seek, is_brief: bool) -> tuple[Relaxation, Subtree]:
-    """`seek` may lower the cutoff. A brief search keeps to the work that is cheap."""
+def solved_root(rules: Rules, cutoff: Cutoff, search_from: LocalSearch, is_brief: bool) -> tuple[Relaxation, Subtree]:
+    """The relaxation for the tree, and the root's steps. With `is_brief`, only the linear one is tried, at its
+    cheapest."""
     form, linear, node = rules.form, Linear(rules, shrinks=not is_brief), Node(rules.form.root.copy())
     linear.propagate(node, cutoff())
     terms = _quadratic_terms(form)
@@ -39,21 +40,23 @@ def opened(rules: Rules, cutoff: Cutoff, seek: Seek, is_brief: bool) -> tuple[Re
         if Convex.suits(rules, node.box):
             return Convex(rules), _subtree(node)
         if Semidefinite.suits(rules):
-            return _stronger(linear, Semidefinite(rules), node, cutoff, seek)
-    linear.work_on_root(node, cutoff, seek)
+            return _stronger(linear, Semidefinite(rules), node, cutoff, search_from)
+    linear.work_on_root(node, cutoff, search_from)
     return linear, _subtree(node)
 
 
-def _stronger(linear: Linear, other: Relaxation, node: Node, cutoff: Cutoff, seek: Seek) -> tuple[Relaxation, Subtree]:
+def _stronger(
+    linear: Linear, other: Relaxation, node: Node, cutoff: Cutoff, search_from: LocalSearch
+) -> tuple[Relaxation, Subtree]:
     form = linear.form
     linear.find_ranges(node, cutoff())
     if _quadratic_terms(form) > max(MANY_TERMS, DENSE * form.inputs**2 / 2) and _is_bounded(form, node):
         return other, _subtree(replace(node, warm=None))
-    linear.work_on_root(node, cutoff, seek)
+    linear.work_on_root(node, cutoff, search_from)
     if _is_bounded(form, node) and not linear.is_closed(node, cutoff()) and not must_stop():
-        trial = Node(node.box.copy(), None, node.steps.copy(), node.owed)
+        trial = Node(node.box.copy(), None, node.steps.copy(), node.cutoff_leaves)
         if (found := other.work_on(trial, cutoff())) is not None:
-            seek(found)
+            search_from(found)
         before, after = (min(cutoff(), node.box.upper[form.objective]) - form.least(own.box) for own in (node, trial))
         if after <= STRONGER * before:
             return other, _subtree(trial)

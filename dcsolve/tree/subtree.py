@@ -10,7 +10,7 @@ import numpy as np
 from dcsolve.algebra.interruption import must_stop
 from dcsolve.budget import Budget, running, signals_noted
 from dcsolve.checker.bound.proof import Step
-from dcsolve.tree.node import Finding, Node, Origin, Pseudocosts, Relaxation
+from dcsolve.tree.node import Branch, Node, ParentSplit, Pseudocosts, Relaxation
 
 
 @dataclass
@@ -24,22 +24,25 @@ class Task:
 @dataclass
 class Subtree:
     steps: list[Step | Node] = field(default_factory=list)
-    """A node stands for the steps that are yet to be found for it."""
+    """An open node stands in for the steps that are yet to be found for it."""
     least: float = np.inf
-    """Over the leaves."""
+    """The least bound of its leaves."""
     nodes: int = 0
     size: int = 0
-    """Of the steps, in bytes."""
-    gains: list[tuple[Origin, float]] = field(default_factory=list)
+    """The bytes that the steps take in the witness."""
+    gains: list[tuple[ParentSplit, float]] = field(default_factory=list)
     """For the pseudocosts: the bound that each node reached."""
-    hint: Finding | None = None
+    hint: Branch | None = None
     """Where a local solve might start."""
     is_stuck: bool = False
     """Whether its last node, which is among the open ones, can be neither closed nor split."""
 
 
 def grow(relaxation: Relaxation, task: Task) -> Subtree:
-    """It ends early at a point that seems feasible, since that may lower the cutoff. The task's node is not changed."""
+    """Work on the task's nodes. It ends early at a point that seems feasible, since that may lower the cutoff.
+
+    The task's own node is not changed.
+    """
     tree, cutoff, relaxation.pseudocosts = Subtree(), task.cutoff, deepcopy(task.pseudocosts)
     nodes, is_over = [task.node.resumed()], False
     order = nodes.copy()
@@ -48,8 +51,8 @@ def grow(relaxation: Relaxation, task: Task) -> Subtree:
     while nodes and tree.nodes < task.most_nodes and not is_over and not must_stop():
         node, tree.nodes = nodes.pop(), tree.nodes + 1
         found, least = relaxation.work_on(node, cutoff), relaxation.form.least(node.box)
-        if node.origin is not None and relaxation.learns:
-            tree.gains.append((node.origin, min(least, cutoff)))
+        if node.parent_split is not None and relaxation.uses_pseudocosts:
+            tree.gains.append((node.parent_split, min(least, cutoff)))
             relaxation.pseudocosts.note(*tree.gains[-1])
         if found is None:
             closed.add(node)
@@ -63,8 +66,8 @@ def grow(relaxation: Relaxation, task: Task) -> Subtree:
             nodes += halves[node][:: 1 if found.prefers_upper else -1]
     while order:
         node = order.pop()
-        if node not in halves and node not in closed and node.spare is not None:
-            relaxation.take(node, node.spare)
+        if node not in halves and node not in closed and node.parent_step is not None:
+            relaxation.take(node, node.parent_step)
         tree.steps += node.as_leaf() if node in closed else node.steps
         if node in halves:
             order += reversed(halves[node])
@@ -75,7 +78,7 @@ def grow(relaxation: Relaxation, task: Task) -> Subtree:
 
 
 def grow_in_worker(relaxation: Relaxation, item: tuple[Task, float] | None) -> Subtree | None:
-    """The item has the seconds that are left. None only asks whether the worker is ready."""
+    """The item is a task and the seconds that are left, or None to ask whether the worker is ready."""
     if item is None:
         return None
     budget = Budget(deadline=time.monotonic() + item[1])

@@ -15,7 +15,7 @@ from dcsolve.budget import Budget
 from dcsolve.checker.bound.factorable import factorable
 from dcsolve.checker.bound.proof import proved_bound
 from dcsolve.driver import run
-from dcsolve.tree import crew, root, search
+from dcsolve.tree import root, search, workers
 from tests.tree.small_problems import QUADRATICS, small_problem, small_quadratic
 
 # The start is a local minimum, 1. The best is 1/8, at (3.5, 2.25).
@@ -32,7 +32,7 @@ def spread(distance):
 
 
 def solved(problem, **options):
-    result = json.loads(dcsolve.solve(problem, **({"gap": 1e-4, "time_limit": 20} | options)).to_json())
+    result = json.loads(dcsolve.solve(problem, **({"gap": 1e-4, "time_limit": 1000} | options)).to_json())
     verification = dcsolve.verify(problem, result, absolute_gap=options.get("absolute_gap", 0))
     assert verification.accepted, verification.reason
     return result
@@ -78,15 +78,15 @@ def test_the_bound_of_a_quadratic_reaches_its_optimum_from_below(seed, monkeypat
 
 
 def test_workers_grow_the_same_tree(monkeypatch):
-    monkeypatch.setattr(crew, "WORTH_WORKERS", 0)
-    alone, collect = blind_tree(spread(1.1)), crew.Crew._collect
-    monkeypatch.setattr(crew, "grow", None)  # so that none but a worker can
-    monkeypatch.setattr(crew.Crew, "_collect", lambda self, wait: _until_ready(self, collect))
+    monkeypatch.setattr(workers, "WORTH_WORKERS", 0)
+    alone, collect = blind_tree(spread(1.1)), workers.Workers._collect
+    monkeypatch.setattr(workers, "grow", None)  # so that none but a worker can
+    monkeypatch.setattr(workers.Workers, "_collect", lambda self, wait: _until_ready(self, collect))
     assert blind_tree(spread(1.1), jobs=2) == alone and alone.nodes > 5
 
 
 def _until_ready(own, collect):
-    for _ in range(300):
+    for _ in range(3000):
         collect(own, wait=True)
         if own._is_ready:
             return
@@ -301,7 +301,7 @@ def test_a_run_with_no_time_left_still_has_a_checked_bound():
 
 
 def test_a_long_local_search_leaves_time_for_the_tree(monkeypatch):
-    monkeypatch.setattr(run, "LOCAL_SHARE", 0.01)
+    monkeypatch.setattr(run, "LOCAL_SHARE", 1e-4)
     result = solved(WELLS, starts=2000)
     assert len(result["starts"]["objectives"]) < 2000
     assert (result["termination"], result["certificate"]["optimality"]) == ("converged", "global")

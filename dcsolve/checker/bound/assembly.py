@@ -1,4 +1,4 @@
-"""From the columns as they were written down to the arrays of a form, and what its objective is known to do."""
+"""Turns the builder's columns into the arrays of a `Form`, and finds the special structure of its objective."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from dcsolve.checker.functions.base import Function
 
 
 def drop_unused(columns: Columns) -> None:
-    """The terms that no row depends on, as after a logarithm was taken apart."""
+    """Drop the terms that no row depends on, such as a product whose logarithm was expanded."""
     defining = {column: columns.rows[row][0] for row, column in columns.definitions}
     reads: dict[int, Iterable[int]] = {output: pair for pair, output in columns.products.items()}
     reads |= defining
@@ -66,7 +66,7 @@ def assembled(columns: Columns) -> Form:
 
 
 def _at_an_end(columns: Columns) -> Mask:
-    """With all else held, the objective is concave in such an input, and no row cares where it is."""
+    """The bounded inputs that no row depends on, and in which the objective is linear or a concave quadratic."""
     goal, squares = columns.rows[-1][0], columns.curves.get(SQUARE, {})
     terms = [*columns.products.items(), *(((i, i), output) for i, output in squares.items())]
     is_tied = np.zeros(len(columns.lower), bool)
@@ -83,6 +83,7 @@ def _at_an_end(columns: Columns) -> Mask:
 
 
 def _lattice(columns: Columns) -> tuple[float, float]:
+    """The offset and spacing of the objective's values, if all its columns are whole numbers; else zeros."""
     whole = {*np.flatnonzero(columns.statement.domains.integer).tolist(), *columns.selectors}
     whole |= {output for i, output in columns.curves.get(SQUARE, {}).items() if i in whole}
     whole |= {output for pair, output in columns.products.items() if whole.issuperset(pair)}

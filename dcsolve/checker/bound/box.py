@@ -11,11 +11,14 @@ from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.functions.base import TINY
 
 OVERFLOW = 1e300
-"""A lower end beyond this may have overflowed, and is taken back to it."""
+"""A lower end above this may have overflowed, and is lowered to it."""
 
 
 def down(values: Floats) -> Floats:
-    """Below the exact results that these are the roundings of. NaN says nothing, and a zero keeps its sign."""
+    """Lower bounds on the exact results of which these are the roundings.
+
+    NaN gives -inf. A zero's sign tells from which side it underflowed, so +0 stays 0.
+    """
     capped = np.minimum(values, OVERFLOW)
     underflow = TINY * (np.signbit(values) | (values > 0))
     return np.fmax(capped - ROUNDING * np.abs(capped) - underflow, -np.inf)
@@ -43,7 +46,7 @@ class Box:
         return self.lower[columns], self.upper[columns]
 
     def narrow(self, columns: Indices, lower: Floats, upper: Floats) -> None:
-        """To ends that were each computed by one operation."""
+        """Intersect with intervals whose ends were each computed by one operation. They are rounded outwards here."""
         np.maximum.at(self.lower, columns, down(lower))
         np.minimum.at(self.upper, columns, up(upper))
 
@@ -72,7 +75,7 @@ class LinearRows:
 
     @classmethod
     def of_table(cls, columns: Sequence[Indices], values: Sequence[Floats]) -> "LinearRows":
-        """Inequalities with one entry from each array. One that has a number that is not finite is left blank."""
+        """Inequalities with one entry from each array. A row with an infinity or a NaN is left blank."""
         table = np.array(values).T
         kept = np.isfinite(table).all(axis=1, keepdims=True) & (table != 0)
         return cls(kept.nonzero()[0], np.array(columns).T[kept], table[kept], np.zeros(len(table), bool))
@@ -87,39 +90,40 @@ class LinearRows:
 
     @cached_property
     def _one_sided(self) -> tuple[Indices, Indices, Floats, Floats]:
-        """The entries with each equality as two inequalities, and the share of its terms that each row may be off."""
+        """Rows, columns and values with each equality as two inequalities, and each row's relative error."""
         twice = self.equality[self.rows]
         rows = np.append(self.rows, self.rows[twice] + self.count)
         error = 2 * ROUNDING + 2 * EPSILON * np.bincount(rows, minlength=2 * self.count)
         return rows, np.append(self.columns, self.columns[twice]), np.append(self.values, -self.values[twice]), error
 
     def narrow(self, box: Box) -> None:
-        """No term exceeds what the least values of the others in its row leave to it."""
+        """Bound each term by what its row leaves when all the other terms are at their least."""
         rows, columns, values, error = self._one_sided
         is_rising = values > 0
         best = np.where(is_rising, box.lower[columns], box.upper[columns])
         least = np.minimum(values * best, OVERFLOW)
         least[(np.abs(least) < TINY) & (best != 0)] = -TINY  # below a product that underflowed
-        is_open = ~(least > -OVERFLOW)
-        least[is_open] = 0.0
+        is_infinite = ~(least > -OVERFLOW)
+        least[is_infinite] = 0.0
         total, terms = scatter(rows, least, len(error)), scatter(rows, np.abs(least), len(error))
         ends = up(up(least - (total - error * terms)[rows])) / values
-        is_known = np.bincount(rows[is_open], minlength=len(error))[rows] == is_open
+        is_known = np.bincount(rows[is_infinite], minlength=len(error))[rows] == is_infinite
         box.narrow(
             columns, np.where(is_known & ~is_rising, ends, -np.inf), np.where(is_known & is_rising, ends, np.inf)
         )
 
     def combined(self, weights: Floats, box: Box, one: int) -> "LinearRows":
-        """The weighted sum of the rows, as one row that holds in the box. Any weights will do.
+        """The weighted sum of the rows, as one row that holds in the box, whatever the weights.
 
-        This is the safe bound of Neumaier and Shcherbina: what the sum leaves on a column is charged against its range.
+        This is the safe bound of Neumaier and Shcherbina: each coefficient's error is charged against its column's
+        range.
         """
         width = len(box.lower)
         products = np.where(self.equality, weights, np.maximum(weights, 0.0))[self.rows] * self.values
         error = 2 * ROUNDING + EPSILON * np.bincount(self.columns, minlength=width)
         errors = error * scatter(self.columns, np.abs(products), width)
         errors[self.columns[(np.abs(products) < TINY) & (weights[self.rows] != 0)]] += TINY * self.count
-        # |z| <= side * z + 2 * overhang, which is of use even if the far end is infinite.
+        # An error e adds at most e * |z|, and |z| <= side * z + 2 * overhang even if one end is infinite.
         side = np.where(-box.lower <= box.upper, 1.0, -1.0)
         overhang = np.maximum(np.minimum(-box.lower, box.upper), 0.0)
         values = scatter(self.columns, products, width) - side * errors

@@ -1,4 +1,4 @@
-"""A factorable form as it is written down. Like terms are collected in exact arithmetic, and rounded once."""
+"""The builder of a factorable form. Like terms are collected in exact fractions, and rounded once at the end."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,21 +17,22 @@ from dcsolve.checker.graph import Call, in_order
 from dcsolve.checker.statement import Statement
 
 Affine = dict[int, Fraction]
-"""The coefficient of each column. None is zero."""
+"""The nonzero coefficients, by column."""
 Kind = tuple[type[Function], tuple[float, ...]]
-"""A function of one number: its class, and what that takes after the size."""
+"""A function of one number: its class, and the parameters that its constructor takes after the size."""
 
 UNIT, HALF = Fraction(1), Fraction(1, 2)
 SQUARE: Kind = SumSquares, (1,)
 MAGNITUDE: Kind = Abs, ()
 LOGARITHM: Kind = Log, ()
 MOST_OPERATIONS = 1_000_000
-"""On fractions: a few seconds. A larger model is beyond the reach of a tree."""
-QUICK = 30_000
-"""So many are done even when the time is up, so that a small model always has some bound."""
+"""The most operations on fractions, which take a few seconds. A larger model is too large for a tree anyway."""
+CLOCK_INTERVAL = 30_000
+"""The clock is read once in this many operations, so a small model gets a bound even when the time is up."""
 CANCELLED = 1e-2
+"""`input - constant` nearly cancels if it stays below this share of the constant."""
 SHORT_SUM = 3
-"""A product of two longer sums is not multiplied out."""
+"""A product of two sums is not multiplied out if one has more terms than this, and the other more than one."""
 
 
 class NoBound(Exception):
@@ -39,13 +40,14 @@ class NoBound(Exception):
 
 
 class Columns:
-    """Equal expressions share one column."""
+    """The columns, rows and terms written so far. Equal expressions share one column."""
 
     def __init__(self, statement: Statement) -> None:
         self.statement, self.one, self.operations = statement, statement.size, 0
         self.lower, self.upper = [*statement.lower.tolist(), 1.0], [*statement.upper.tolist(), 1.0]
         self.objective = self.new()
         self.rows: list[tuple[Affine, bool]] = []
+        """Each with whether it is an equality."""
         self.selectors: list[int] = []
         self.stated_rows = 0
         self.definitions: list[tuple[int, int]] = []
@@ -57,11 +59,11 @@ class Columns:
         self.origins: dict[int, tuple[Kind, Affine]] = {}
         """The function and the argument of each curve's column."""
         self.factors: dict[frozenset[tuple[int, Fraction]], tuple[Affine, Affine]] = {}
-        """Of the products that the model writes, if it has logarithms that may be of them."""
+        """The two factors of each product that the model writes. They are kept only if it has logarithms."""
 
     def spend(self, operations: int) -> None:
         self.operations += operations
-        if self.operations // QUICK > (self.operations - operations) // QUICK and must_stop():
+        if self.operations // CLOCK_INTERVAL > (self.operations - operations) // CLOCK_INTERVAL and must_stop():
             raise NoBound("the run ended before the search began")
         if self.operations > MOST_OPERATIONS:
             raise NoBound("the model is too large for a proof")
@@ -76,7 +78,7 @@ class Columns:
         return {self.selectors[-1]: UNIT}
 
     def sum(self, parts: Iterable[tuple[float | Fraction, Affine]], constant: float = 0.0) -> Affine:
-        """Of affine expressions, each with its factor."""
+        """The sum of affine expressions, each times its factor, and a constant."""
         total: Affine = {self.one: Fraction(constant)}
         for factor, part in parts:
             self.spend(len(part))
@@ -89,11 +91,11 @@ class Columns:
     def require(
         self, parts: Iterable[tuple[float | Fraction, Affine]], constant: float = 0.0, *, equality: bool = False
     ) -> None:
-        """That the sum is at most zero, or is zero."""
+        """Add the row that this sum is at most zero, or with `equality` that it is zero."""
         self.rows.append((self.sum(parts, constant), equality))
 
     def column(self, expression: Affine) -> int:
-        """One that equals the expression."""
+        """A column that equals the expression."""
         if list(expression.values()) == [1] and self.one not in expression:
             return next(iter(expression))
         if (key := frozenset(expression.items())) not in self.sums:
@@ -110,7 +112,7 @@ class Columns:
         return {known[column]: UNIT}
 
     def is_nonnegative(self, expression: Affine) -> bool:
-        """As far as the signs of its terms tell."""
+        """True only if the signs of its terms show it."""
         return all(value > 0 and self._is_nonnegative(column) for column, value in expression.items())
 
     def _is_nonnegative(self, column: int) -> bool:
@@ -122,7 +124,8 @@ class Columns:
         return function in (SumSquares, Abs, Exp)
 
     def _as_power(self, expression: Affine) -> tuple[Fraction, Affine, float] | None:
-        """Its factor, base and exponent, if the expression is a power that is positive only where its base is."""
+        """(factor, base, exponent), if the expression is a positive multiple of a power that has the sign of its
+        base."""
         if len(expression) == 1:
             ((column, factor),) = expression.items()
             (function, parameters), base = self.origins.get(column, (SQUARE, {}))
@@ -132,12 +135,12 @@ class Columns:
 
     @cached_property
     def _may_log_zero(self) -> bool:
-        """Whether some function may make a number of the logarithm of zero, as in a geometric mean."""
+        """Whether a logarithm feeds a function that may turn log(0) into a finite value, as a geometric mean does."""
         arguments = (own for call in self.statement.calls if not call.function.is_quadratic for own in call.arguments)
         return any(isinstance(node, Call) and isinstance(node.function, Log) for node in in_order(arguments))
 
     def logarithm(self, argument: Affine) -> Affine:
-        """That of a product or a power is taken apart, which leaves functions of simpler arguments."""
+        """The logarithm of a product or a power is expanded, which leaves logarithms of simpler arguments."""
         if argument == {self.one: UNIT}:
             return {}
         factors = self.factors.get(frozenset(argument.items()), ())
@@ -149,7 +152,7 @@ class Columns:
         return self.curve(LOGARITHM, argument)
 
     def power(self, base: Affine, exponent: float) -> Affine:
-        """A root of a power is one curve, which may be convex or concave where the two are not."""
+        """A root of a power becomes one power, which may be convex or concave where the two apart do not show it."""
         if exponent % 1 and (inner := self._as_power(base)):
             factor, base_within, first = inner
             if (joint := first * exponent) % 1 and joint == Fraction(first) * Fraction(exponent):
@@ -158,7 +161,7 @@ class Columns:
         return self.curve((Power, (exponent,)), base)
 
     def _factored(self, expression: Affine) -> tuple[Fraction, Affine]:
-        """Its first coefficient, and the rest. Multiples of one expression then share their column."""
+        """The first coefficient, and the expression divided by it. Multiples of one expression then share a column."""
         factor = expression[min(expression, key=lambda column: (column == self.one, column))]
         return factor, self.sum([(1 / factor, expression)])
 
@@ -187,7 +190,7 @@ class Columns:
         return self.sum((a * b, self.monomial(i, j)) for i, a in left.items() for j, b in right.items())
 
     def _centred(self, factor: Affine) -> Affine:
-        """An input less a constant that nearly cancels it gets a column. Multiplied out, it would lose its digits."""
+        """Gives `input - constant` a column if the two nearly cancel. Multiplied out, it would lose its digits."""
         if len(factor) != 2 or max(factor) != self.one:
             return factor
         scale, rest = self._factored(factor)

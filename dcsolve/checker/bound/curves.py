@@ -17,19 +17,19 @@ from dcsolve.checker.functions.shapes import EvenConvex
 from dcsolve.checker.functions.smooth import Exp, Log
 
 INFLECTION = 1e-11
-"""A sinusoid's inflection is no double, but is well within this share of one. Over such a distance the curve leaves a
-line by less than the distance squared."""
+"""The relative error allowed to a sinusoid's computed inflection point. Over such a distance the curve leaves its
+tangent by less than the distance squared."""
 _INVERSES: dict[type[Function], Callable[[Floats], Floats]] = {Exp: np.log, Log: np.exp}
 
 
 @dataclass
 class Shape:
-    """Of each curve in a box: 1 where it is convex, -1 where it is concave, and 0 where neither is known."""
+    """The curvature of each curve on either side of `turn`: 1 if convex, -1 if concave, and 0 if neither is known."""
 
     left: Floats
     right: Floats
     turn: Floats
-    """Where the left part ends. It matters only if the two differ."""
+    """The inflection point. It matters only where `left` and `right` differ."""
 
     def at(self, points: Floats, entries: Indices | slice = slice(None)) -> Floats:
         return np.where(points < self.turn[entries], self.left[entries], self.right[entries])
@@ -40,7 +40,7 @@ class Curves:
     """`z[outputs] == f(z[arguments])`, for one function of one number."""
 
     sized: Callable[[int], Function]
-    """The function, for so many entries."""
+    """Makes the function for a given number of entries."""
     outputs: Indices
     arguments: Indices
 
@@ -53,12 +53,12 @@ class Curves:
             self._is_odd = self._exponent % 2 == 1
 
     def _range(self, box: Box) -> Interval:
-        """A little wider than the box, since a function tells its shape by rounded comparisons."""
+        """The arguments' ranges, a little widened, since a function tells its shape by rounded comparisons."""
         (low, high), (first, last) = box.of(self.arguments), self.function.domain_ends
         return np.maximum(low - ROUNDING * np.abs(low), first), np.minimum(high + ROUNDING * np.abs(high), last)
 
     def shape(self, box: Box) -> Shape:
-        """Besides curves that bend one way, it knows those with one inflection: at zero, or a sinusoid's."""
+        """Recognises convex and concave curves, and those with one inflection: at zero, or at a zero of a sinusoid."""
         function, (low, high) = self.function, self._range(box)
         whole, turn = function.convexity([(low, high)]), np.zeros(len(low))
         if whole.all() or function.domain not in ("all", "closed"):
@@ -87,18 +87,20 @@ class Curves:
             self._narrow_peaks(box, low, high)
 
     def _narrow_peaks(self, box: Box, low: Floats, high: Floats) -> None:
-        """An image knows only monotone stretches. Around a peak, the ends bound one side and a tangent the other."""
+        """`image` is tight only on monotone stretches. Near an extremum, the ends bound one side and a tangent the
+        other."""
         sign, middle = self.function.convexity([(low, high)]), (low + high) / 2
         value, slope = self._value_and_slope(middle)
         ends = sign * np.array([self.function.value([low]), self.function.value([high])])
-        reach = up(np.abs(slope) * np.maximum(high - middle, middle - low))
-        near, far = down(sign * value) - reach, up(ends).max(axis=0)
-        is_known = (sign != 0) & np.isfinite(ends).all(axis=0) & np.isfinite(value + reach)
+        variation = up(np.abs(slope) * np.maximum(high - middle, middle - low))
+        near, far = down(sign * value) - variation, up(ends).max(axis=0)
+        is_known = (sign != 0) & np.isfinite(ends).all(axis=0) & np.isfinite(value + variation)
         lower, upper = np.where(sign > 0, near, -far), np.where(sign > 0, far, -near)
         box.narrow(self.outputs[is_known], lower[is_known], upper[is_known])
 
     def _narrow_bases(self, box: Box) -> None:
-        """Of a power, whose magnitude gives that of its base. The root's rounded exponent costs a second widening."""
+        """Narrow the base of a power from the power's magnitude. The root is widened twice, as its exponent is
+        rounded too."""
         (low, high), (first, last) = box.of(self.arguments), box.of(self.outputs)
         roots = np.abs(magnitudes_on(first, last)) ** (1 / self._exponent)
         least, most = down(roots.min(axis=0)), up(roots.max(axis=0))
@@ -124,18 +126,18 @@ class Curves:
         )
 
     def tangents(self, box: Box, one: int, entries: Indices, points: Floats, shape: Shape) -> LinearRows:
-        """Each at the point of the box that is nearest to the one given."""
+        """The rows of the tangents at these points, each moved into the box first."""
         low, high = box.of(self.arguments[entries])
         points = np.minimum(np.maximum(points, low), high)
         sign, (value, slope) = shape.at(points, entries), self._value_and_slope(points)
         height = down(sign * value) + down(-sign * slope * points)
         if (turns := (shape.left != shape.right)[entries]).any():
-            # The line is moved until it clears the far end too, and so the whole part that bends the other way.
+            # The line is moved until it clears the far end too, and so the whole part beyond the inflection.
             turn = shape.turn[entries]
             far = np.where(points < turn, high, low)
             at_far = down(sign * self.sized(len(far)).value([far])) + down(-sign * slope * far)
-            doubt = (INFLECTION * turn) ** 2 * (4 + high - low) * (turn != 0) + ROUNDING * np.abs(slope * turn)
-            height = np.where(turns, np.minimum(height, at_far) - doubt, height)
+            error = (INFLECTION * turn) ** 2 * (4 + high - low) * (turn != 0) + ROUNDING * np.abs(slope * turn)
+            height = np.where(turns, np.minimum(height, at_far) - error, height)
         # A slope that underflowed is no longer right to within rounding.
         is_known = (sign != 0) & np.isfinite(value + slope + points) & ((slope == 0) | (np.abs(slope) > TINY))
         columns = [self.outputs[entries], self.arguments[entries], np.full(len(points), one)]

@@ -52,7 +52,8 @@ def _written(statement: Statement) -> Columns:
     for limit in statement.cardinalities:
         _limit_nonzeros(columns, limit, entries[limit.entries.node])
     columns.require([(-1 if statement.maximize else 1, goal), (-1, {columns.objective: UNIT})], equality=True)
-    if columns.origins.keys() - columns.curves.get(SQUARE, {}).values():
+    has_curves_besides_squares = columns.origins.keys() - columns.curves.get(SQUARE, {}).values()
+    if has_curves_besides_squares:
         drop_unused(columns)
     add_implied_rows(columns)
     return columns
@@ -153,7 +154,10 @@ def _maximum(columns: Columns, pieces: Entries) -> Affine:
 
 
 def _sum_largest(columns: Columns, pieces: Entries, k: int) -> Affine:
-    """Selectors mark the k largest, which bounds the sum from above. The k-th largest, a level, bounds it below."""
+    """Selectors mark the k largest pieces, which bounds their sum from above.
+
+    From below it is bounded by `k * level + sum(pos(pieces - level))`, where the level is the k-th largest piece.
+    """
     pieces = [{columns.column(piece): UNIT} for piece in pieces]
     selectors, level = [columns.selector() for _ in pieces], {columns.new(): UNIT}
     columns.require([(1, selector) for selector in selectors], -k, equality=True)
@@ -168,7 +172,7 @@ def _sum_largest(columns: Columns, pieces: Entries, k: int) -> Affine:
 
 
 def _angle(columns: Columns, function: Atan2, argument: Entries) -> Entries:
-    """Each pair is its radius times the sine and the cosine of its angle."""
+    """`atan2(y, x)` is an angle with `y == radius * sin(angle)` and `x == radius * cos(angle)`."""
     angles = [{columns.new(-HALF_TURN, HALF_TURN): UNIT} for _ in range(function.size)]
     radii = _norm(columns, Norm(function.size, 2), argument)
     for (y, x), radius, angle in zip(_segments(argument, 2), radii, angles, strict=True):
@@ -221,7 +225,7 @@ _RULES: dict[type[Function], Callable[..., Entries]] = {
 
 
 def _rule(node: Call) -> Callable[..., Entries]:
-    """By the exact class, since a subclass is another function."""
+    """Looked up by the exact class, since a subclass is another function."""
     kind = type(node.function)
     if kind not in _RULES and kind not in ELEMENTWISE.values():
         raise NoBound(f"`{node.site.text or kind.name}` cannot be bounded")

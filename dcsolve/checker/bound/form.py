@@ -13,19 +13,20 @@ from dcsolve.checker.bound.terms import Maxima, Products
 from dcsolve.checker.domains import Domains
 
 ROUNDS = 8
-"""Of propagation, not counting those that make a range finite."""
+"""The most rounds of propagation, not counting those that make a range finite."""
 PROGRESS = 0.8
 """Propagation goes on while some range shrinks to this share."""
 
 Tangent = tuple[int, int, float]
-"""A group of curves, an entry of it, and a point."""
+"""An index into `Form.curves`, an entry of those curves, and the point of contact."""
 
 
 @dataclass(eq=False)
 class Form:
     """Every feasible point of the model extends to a point of `root` that meets all rows and terms.
 
-    With its inputs in `is_at_an_end` moved to their better ends, it does so too, and those have no other values here.
+    The inputs in `is_at_an_end` are an exception: the form allows them only their two bounds. Moving them there keeps a
+    point feasible and its objective no worse, so the optimum is the same.
 
     The columns are the inputs, then the constant 1, then the objective as minimised, then the auxiliary ones.
     """
@@ -33,7 +34,6 @@ class Form:
     inputs: int
     root: Box
     domains: Domains
-    """Of the inputs."""
     is_selector: Mask
     """The auxiliary columns that are 0 or 1."""
     rows: LinearRows
@@ -41,15 +41,15 @@ class Form:
     maxima: Maxima
     curves: list[Curves]
     stated_rows: int
-    """The rows after these follow from them, but for the last, which defines the objective."""
+    """How many rows come from the model. Implied rows follow them, and the last row defines the objective."""
     definitions: tuple[Indices, Indices]
-    """The rows that each give a sum a column, and those columns."""
+    """The rows that define a column as a sum of others, and the columns that they define."""
     limits: list[tuple[Indices, Indices, int]]
-    """Of each limit on nonzeros that counts plain inputs: the selectors, their inputs, and how many may be on."""
+    """For each limit on nonzeros that counts plain inputs: the selectors, their inputs, and how many may be 1."""
     is_at_an_end: Mask
     """The inputs that stand only in a quadratic objective, which is concave in each of them."""
     lattice: tuple[float, float]
-    """The objective is the first number plus a whole multiple of the second, unless that is 0."""
+    """(offset, spacing): the objective is the offset plus a whole multiple of the spacing, unless the spacing is 0."""
     _relaxed: tuple[bytes, LinearRows] | None = field(default=None, repr=False)
 
     @property
@@ -65,7 +65,7 @@ class Form:
         return self.domains.is_discrete | self.is_at_an_end
 
     def least(self, box: Box) -> float:
-        """No feasible point in the box has a lower objective."""
+        """A lower bound on the objective in the box, rounded up to the lattice."""
         least, (offset, spacing) = np.inf if box.is_empty else float(box.lower[self.objective]), self.lattice
         if spacing and np.isfinite(least):
             multiple = np.ceil(down(down(np.array(least) - up(np.array(offset))) / spacing)) * spacing
@@ -73,7 +73,7 @@ class Form:
         return least
 
     def next_above(self, x: Floats) -> Floats:
-        """The least value that each input may take above these."""
+        """For each input, the least value above x that it may take."""
         return np.where(self.is_at_an_end, self.root.upper[: self.inputs], self.domains.above(np.nextafter(x, np.inf)))
 
     def propagate(self, box: Box) -> None:
@@ -112,7 +112,7 @@ class Form:
         return self._relaxed[1]
 
     def tangents(self, box: Box, tangents: Sequence[Tangent]) -> list[LinearRows]:
-        """A row for each, in their order."""
+        """The rows of these tangents, in the same order."""
         found = []
         for number, run in groupby(tangents, key=lambda tangent: tangent[0]):
             curves, (_, entries, points) = self.curves[number], zip(*run, strict=True)

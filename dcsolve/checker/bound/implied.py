@@ -8,10 +8,10 @@ from dcsolve.checker.bound.columns import SQUARE, UNIT, Affine, Columns
 from dcsolve.checker.functions.powers import Power
 
 LARGEST_BLOCK, MOST_WORK = 40, 2 * 40**4
-"""Exact elimination in n columns takes about n^4 operations on words. The second is for all blocks together."""
+"""Exact elimination of a block of n columns takes about n^4 operations. MOST_WORK limits their sum over all blocks."""
 
 Matrix = dict[int, Affine]
-"""A symmetric one, by its rows."""
+"""A symmetric matrix, by its rows."""
 
 
 def add_implied_rows(columns: Columns) -> None:
@@ -26,7 +26,7 @@ def add_implied_rows(columns: Columns) -> None:
 
 
 def _multiply_equalities(columns: Columns) -> None:
-    """Each linear equality times each column whose products with most of its inputs are columns already."""
+    """Multiply each linear equality by each column whose products with most of its inputs already have columns."""
     partners: dict[int, set[int]] = defaultdict(set)
     for i, j in [*columns.products, *((i, i) for i in columns.curves.get(SQUARE, ()))]:
         partners[i].add(j)
@@ -39,7 +39,7 @@ def _multiply_equalities(columns: Columns) -> None:
 
 
 def _multiply_quotients(columns: Columns) -> None:
-    """A quotient times its denominator is its numerator, which says more than a product with a reciprocal."""
+    """Add `quotient * denominator == numerator`, which is tighter than the product with a reciprocal."""
     denominators = {output: column for column, output in columns.curves.get((Power, (-1.0,)), {}).items()}
     for pair, quotient in list(columns.products.items()):
         for numerator, reciprocal in (pair, pair[::-1]):
@@ -49,7 +49,8 @@ def _multiply_quotients(columns: Columns) -> None:
 
 
 def _complete_squares(columns: Columns, rows: list[Affine]) -> None:
-    """A convex or concave quadratic that is written term by term equals a sum of squares, which keeps it whole."""
+    """Equate each convex or concave quadratic with a sum of squares. Relaxed term by term, it would lose its
+    convexity."""
     pairs = {output: pair for pair, output in columns.products.items()}
     pairs |= {output: (column, column) for column, output in columns.curves.get(SQUARE, {}).items()}
     work = 0
@@ -84,7 +85,7 @@ def _blocks(pairs: list[tuple[int, int]]) -> Iterator[list[tuple[int, int]]]:
 
 
 def _squares(matrix: Matrix) -> list[tuple[Fraction, Affine]]:
-    """The pivots and rows of its LDL' factorisation. There are none unless the matrix is semidefinite."""
+    """The pivots and rows of the matrix's LDL' factorisation, or none if the matrix is indefinite."""
     found: list[tuple[Fraction, Affine]] = []
     for column in sorted(matrix):
         if not (row := {own: value for own, value in matrix[column].items() if own >= column and value}):

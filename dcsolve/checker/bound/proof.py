@@ -19,11 +19,11 @@ if TYPE_CHECKING:  # these load SciPy, which a linear tree does without
     from dcsolve.checker.bound.quadratic import Quadratics
 
 VERSION = 1
-"""Of the numbering of columns and rows, and of propagation: steps mean something else once these change."""
+"""Steps name columns and rows by number. A change to that numbering, or to propagation, needs a new version."""
 LEAF, PROPAGATE, FIT = "leaf", "propagate", "fit"
 
 Step = Any
-"""One of the three words, `{"split": column, "at": point}`, or a map whose one key names a relaxation."""
+"""LEAF, PROPAGATE, FIT, `{"split": column, "at": point}`, or a map whose one key names a relaxation."""
 
 
 def proved_bound(form: Form, tree: dict[str, Any]) -> float:
@@ -48,7 +48,7 @@ def proved_bound(form: Form, tree: dict[str, Any]) -> float:
 
 
 class Rules:
-    """The steps that narrow a box. None loses a feasible point, whatever numbers it holds."""
+    """Applies the steps that narrow a box. No step loses a feasible point, whatever numbers a witness gives it."""
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -86,7 +86,7 @@ class Rules:
                 raise Rejected("the tree has a step of no known kind")
 
     def _raise(self, box: Box, bound: float) -> None:
-        """A bound that is no number says nothing."""
+        """Raise the objective's lower end. A bound of NaN changes nothing."""
         if bound > box.lower[self.form.objective]:
             box.lower[self.form.objective] = bound
 
@@ -94,7 +94,7 @@ class Rules:
         return _scattered(step["rows"], step["weights"], self.form.rows.count)
 
     def _combine(self, box: Box, step: Step) -> None:
-        """Narrow the box by weighted sums of the rows of its relaxation, which are followed by the tangents listed."""
+        """Narrow the box by weighted sums of rows: those of its relaxation, then the tangents that the step lists."""
         rows = self.form.relaxation(box)
         if step["tangents"]:
             rows = LinearRows.stacked([rows, *self.form.tangents(box, step["tangents"])])

@@ -1,4 +1,4 @@
-"""The rows of a form that are at most quadratic in its inputs, as symmetric matrices over these and the constant."""
+"""The rows of a form that are at most quadratic in its inputs, as symmetric matrices over the inputs and 1."""
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,8 @@ from dcsolve.checker.functions.quadratic import SumSquares
 
 
 class Quadratics:
-    """A term is a product of two affine functions of the inputs. An affine column is its product with 1."""
+    """Each column that is a product of two affine functions of the inputs is multiplied out; an affine column is one
+    too."""
 
     def __init__(self, form: Form) -> None:
         self.form, size, width = form, form.inputs + 1, len(form.root.lower)
@@ -39,11 +40,11 @@ class Quadratics:
         self.is_stated = np.arange(form.rows.count) < form.stated_rows
         self.is_stated[defining] = False
         self.error = ROUNDING + 2 * EPSILON * (form.rows.count + len(outputs) + size)
-        """The share of its terms by which a sum that is formed here may be off."""
+        """The relative error of any sum that is formed here, against the magnitudes of its terms."""
         self._largest = np.abs(expressions.data).max()
 
     def matrix(self, weights: Floats) -> tuple[Floats, Floats]:
-        """That of the rows added up with these weights, and for each entry the magnitudes of its terms."""
+        """The matrix of the weighted sum of the rows, and for each of its entries the magnitudes of the terms."""
         floor = TINY / EPSILON * (1 + self._largest) ** 2  # for products that underflow
         floor *= (1.0 * (weights != 0)) @ abs(self._coefficients) > 0
         signed = self._left.T @ (self._right * (weights @ self._coefficients)[:, None])
@@ -52,7 +53,8 @@ class Quadratics:
         return (signed + signed.T) / 2, (sizes + sizes.T) / 2
 
     def lagrangian(self, rows: Indices, weights: Floats) -> tuple[Floats, Floats]:
-        """The matrix of a quadratic that is at most the objective wherever the rows hold."""
+        """What `matrix` gives for the objective plus these weighted rows. It is at most the objective at feasible
+        points."""
         if not self.has_objective:
             raise Rejected("the tree takes the objective to be quadratic")
         dense = np.zeros(self.form.rows.count)
@@ -61,6 +63,9 @@ class Quadratics:
         dense[-1] = 1.0
         return self.matrix(dense)
 
+    def objective(self) -> tuple[Floats, Floats]:
+        return self.lagrangian(np.zeros(0, np.intp), np.zeros(0))
+
     def linear(self, rows: Indices) -> tuple[Floats, Floats]:
         """The coefficients of these rows, and the magnitudes of their terms. A row that is not linear is blank."""
         own = sparse.csr_array(self._coefficients[rows] * self.is_linear[rows, None])
@@ -68,9 +73,9 @@ class Quadratics:
 
 
 def least_eigenvalue(matrix: Floats) -> float:
-    """A lower bound for a symmetric matrix. The eigenvalue routine only proposes it.
+    """A lower bound on the least eigenvalue of a symmetric matrix. `eigvalsh` only proposes it.
 
-    If Cholesky's method runs through, the matrix is semidefinite but for (n + 1) epsilon of its trace (Demmel, 1989).
+    If Cholesky's method succeeds, the matrix is semidefinite to within (n + 1) epsilon of its trace (Demmel, 1989).
     """
     size, largest = len(matrix), np.abs(matrix).max(initial=0.0)
     if not largest < np.inf:

@@ -1,4 +1,4 @@
-"""Products and maxima of two columns. Each narrows a box, and gives linear rows that hold within it."""
+"""Products and maxima of two columns."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ class Products:
         box.narrow(factors[signed], *_corners(box.of(outputs[signed]), reciprocals))
 
     def envelope(self, box: Box, one: int) -> LinearRows:
-        """McCormick's: `(x - a) * (y - b)` keeps its sign, for each corner (a, b)."""
+        """McCormick's rows: `(x - a) * (y - b)` keeps its sign, for each corner (a, b) of the box."""
         (left_low, left_high), (right_low, right_high) = box.of(self.left), box.of(self.right)
         a = np.concatenate([left_low, left_high, left_low, left_high])
         b = np.concatenate([right_low, right_high, right_high, right_low])
@@ -44,7 +44,7 @@ class Products:
 
 @dataclass(eq=False)
 class Maxima:
-    """`z[outputs] == max(z[left], z[right])`. Its rows come from the magnitude of the difference, which is a curve."""
+    """`z[outputs] == max(z[left], z[right])`. It only narrows boxes: `Columns.maximum` writes the rows."""
 
     outputs: Indices
     left: Indices

@@ -24,14 +24,14 @@ _OPTIONS: dict[str, Any] = {
 }
 DUAL, PRIMAL = 1, 4
 ITERATIONS = 20
-"""For each row and column, after which a solve is taken to be cycling."""
+"""Simplex iterations for each row and column, after which a solve is taken to be cycling."""
 SLACK = 8 * ROUNDING
-"""More than the checker charges a row, so that it can confirm what the engine finds infeasible."""
-UNSEEN = 1e-10
-"""A slack below this is within the engine's own tolerance."""
+"""Rows are loosened by more than the checker's rounding, so that it can confirm what HiGHS finds infeasible."""
+BELOW_TOLERANCE = 1e-10
+"""A slack below this is within the tolerance of HiGHS."""
 TILT = 1e-8
-"""What a sum of rows leaves on a column with one infinite end must keep its sign, despite rounding. So each row is
-loosened by this share of its terms in such columns. An equality then takes two rows, and no basis is kept."""
+"""In a sum of rows, the coefficient of a column with one infinite end must keep its sign despite rounding. So each
+row is loosened by this share of its terms in such columns. An equality then takes two rows, and no basis is kept."""
 
 Basis = tuple[bytes, bytes]
 """The status of each column, and of each row."""
@@ -41,9 +41,9 @@ _STATUSES = sorted(highspy.HighsBasisStatus.__members__.values(), key=int)
 @dataclass
 class Solution:
     weights: Floats
-    """Of the rows: the multipliers, or those that show the rows to conflict."""
+    """The rows' multipliers, or weights that show the rows to conflict."""
     point: Floats | None = None
-    """None if they conflict."""
+    """None if the rows conflict."""
 
 
 class LinearProgram:
@@ -56,7 +56,7 @@ class LinearProgram:
         return LinearProgram, ()
 
     def load(self, rows: LinearRows, box: Box, free: int | None, basis: Basis | None) -> None:
-        """The column `free` has no bounds, so that the multipliers tell which rows hold it up."""
+        """The column `free` gets no bounds, so that the multipliers tell which rows bound it."""
         widths, count = box.upper - box.lower, len(box.lower)
         self._origin = np.clip(0.0, box.lower, box.upper)
         self._units = np.where(np.isfinite(widths), widths, np.maximum(np.abs(self._origin), 1.0))
@@ -90,7 +90,7 @@ class LinearProgram:
         largest = slack.copy()
         np.maximum.at(largest, rows.rows, np.abs(values))
         factors = np.where(largest > 1e-290, 1 / largest, 0.0)
-        slack[slack * factors < UNSEEN] = 0.0  # so that a solution meets its rows to the last digits
+        slack[slack * factors < BELOW_TOLERANCE] = 0.0  # so that a solution meets its rows to the last digits
         upper = np.nan_to_num((slack - constant) * factors, nan=np.inf, posinf=np.inf)
         lower = np.where(rows.equality & np.isfinite(upper), (-slack - constant) * factors, -np.inf)
         values = np.nan_to_num(values * factors[rows.rows])
@@ -100,7 +100,7 @@ class LinearProgram:
         self._factors, self._sources = np.append(self._factors, sign * factors), np.append(self._sources, sources)
 
     def minimise(self, column: int, sign: float = 1.0, *, primal: bool = False) -> Solution | None:
-        """None if the engine gives no answer. The primal method suits a basis of another objective."""
+        """None if HiGHS gives no answer. The primal simplex method suits a basis that another objective left."""
         highs, count = self._highs, len(self._units)
         if highs.getNumRow() != len(self._factors) or highs.getNumCol() != count:  # it refused some number
             return None
@@ -123,7 +123,7 @@ class LinearProgram:
         return scatter(self._sources, -np.array(duals) * self._factors, self._count)
 
     def basis(self, kept: Mask) -> Basis | None:
-        """For the program with only the rows that are kept."""
+        """The basis of the program with only the rows that are kept."""
         if self._count != len(self._sources):
             return None
         found = self._highs.getBasis()

@@ -14,7 +14,7 @@ from dcsolve.checker.bound.form import Tangent
 from dcsolve.checker.bound.proof import Rules
 from dcsolve.tree.linear.branching import Branching, Relaxed
 from dcsolve.tree.linear.program import Basis, LinearProgram
-from dcsolve.tree.node import Cutoff, Finding, Node, Relaxation, Seek, rounded
+from dcsolve.tree.node import ALL_DIGITS, Branch, Cutoff, LocalSearch, Node, Relaxation, rounded
 
 CUT_ROUNDS = 12
 WORTHWHILE = 0.1
@@ -22,18 +22,18 @@ WORTHWHILE = 0.1
 NEGLIGIBLE = 1e-6
 """The share of its range by which a curve or an end may be missed, and still count as met."""
 SHRINK_ROUNDS, SHRINK_GAIN, SHRINK_ENTRIES = 4, 0.2, 2_000_000
-"""The ranges at the root are optimised again while that closes this share of the gap. Not if columns times entries is
-more than the last."""
+"""The ranges at the root are optimised again, up to SHRINK_ROUNDS times, while that closes SHRINK_GAIN of the gap.
+No range is optimised if the number of columns times the rows' entries exceeds SHRINK_ENTRIES."""
 MOST_WEIGHTS = 80_000
-"""In one step, so that the root leaves room in the witness for a tree."""
+"""The most weights in one step, so that the root leaves room in the witness for a tree."""
 WORTH_A_STEP = 0.01
-"""The share of a range that must be cut off."""
+"""An optimised range is written to the witness only if it is narrower by this share."""
 ROUNDING_LOSS = 1e-2
-"""Weights are written with so few digits as to cost this share of the distance between a bound and the cutoff."""
+"""Weights are rounded, at a cost of at most this share of the distance between the bound and the cutoff."""
 
 LOOSEST, SHRINK_PAYS, SHRINK_PAUSE = 10, 0.05, 4
-"""Below the root, the ranges of so many columns are optimised. If that closes less than this share of the gap, the
-next try is so many levels further down."""
+"""Below the root, the ranges of the LOOSEST columns are optimised. If that closes less than SHRINK_PAYS of the gap,
+the next try is SHRINK_PAUSE levels further down."""
 
 
 class Warm(NamedTuple):
@@ -43,7 +43,7 @@ class Warm(NamedTuple):
 
 
 class Linear(Relaxation):
-    nodes_per_task, learns = 16, True
+    nodes_per_task, uses_pseudocosts = 16, True
 
     def __init__(self, rules: Rules, *, shrinks: bool) -> None:
         """`shrinks` says whether ranges are optimised below the root too."""
@@ -52,7 +52,7 @@ class Linear(Relaxation):
         self.program, self.branching = LinearProgram(), Branching(self.form, self.form.root)
         self.warm_bytes = 8 * len(self.form.root.lower)
 
-    def work_on(self, node: Node, cutoff: float) -> Finding | None:
+    def work_on(self, node: Node, cutoff: float) -> Branch | None:
         relaxed = self._bound(node, cutoff)
         if self.shrinks and relaxed is not None and not self.is_closed(node, cutoff):
             before, pause = self.form.least(node.box), node.warm.pause - 1
@@ -61,12 +61,12 @@ class Linear(Relaxation):
                 relaxed, gap = self._bound(node, cutoff), node.box.upper[self.form.objective] - before
                 pause = SHRINK_PAUSE * (self.form.least(node.box) - before < SHRINK_PAYS * gap)
             node.warm = node.warm._replace(pause=pause)
-        return None if self.is_closed(node, cutoff) else self._finding(node.box, relaxed)
+        return None if self.is_closed(node, cutoff) else self._branch_at(node.box, relaxed)
 
-    def work_on_root(self, node: Node, cutoff: Cutoff, seek: Seek) -> None:
+    def work_on_root(self, node: Node, cutoff: Cutoff, search_from: LocalSearch) -> None:
         form, relaxed = self.form, self._bound(node, cutoff())
         if relaxed is not None and not self.is_closed(node, cutoff()):
-            seek(Finding(None, relaxed.point[: form.inputs]))
+            search_from(Branch(None, relaxed.point[: form.inputs]))
         self.find_ranges(node, cutoff())
         columns = np.flatnonzero(self.branching.is_argument & ~form.is_selector).tolist()
         for _ in range(SHRINK_ROUNDS if self._can_shrink(columns) else 0):
@@ -80,7 +80,7 @@ class Linear(Relaxation):
         self.branching = Branching(form, node.box)
 
     def find_ranges(self, node: Node, cutoff: float) -> None:
-        """For the inputs that have no finite one."""
+        """Optimise the ranges of the inputs that have no finite one."""
         columns = np.flatnonzero(np.isinf(node.box.upper - node.box.lower)[: self.form.inputs]).tolist()
         if columns and self._can_shrink(columns):
             self.shrink(node, columns)
@@ -89,7 +89,7 @@ class Linear(Relaxation):
     def _can_shrink(self, columns: list[int]) -> bool:
         return len(columns) * len(self.form.rows.values) < SHRINK_ENTRIES
 
-    def _finding(self, box: Box, relaxed: Relaxed | None) -> Finding:
+    def _branch_at(self, box: Box, relaxed: Relaxed | None) -> Branch:
         found = self.branching.split(box, relaxed, self.pseudocosts.means())
         if relaxed is not None:
             found.point = relaxed.point[: self.form.inputs]
@@ -102,7 +102,7 @@ class Linear(Relaxation):
         return None if self.is_closed(node, cutoff) else self._solve(node)
 
     def _solve(self, node: Node) -> Relaxed | None:
-        """Narrows the node's box. None if there is no point to branch from."""
+        """Solve the linear program, and narrow the box by its multipliers. None if there is no point to branch from."""
         form, box, (tangents, basis, pause) = self.form, node.box, node.warm or Warm()
         parts = [form.relaxation(box), *form.tangents(box, tangents)]
         self.program.load(LinearRows.stacked(parts), box, form.objective, basis)
@@ -131,9 +131,11 @@ class Linear(Relaxation):
         cuts, gain, objective = [], 0.0, self.form.objective
         for number, curves in enumerate(self.form.curves):
             arguments, (low, high) = np.clip(point[curves.arguments], *box.of(curves.arguments)), box.of(curves.outputs)
-            misses = curves.shape(box).at(arguments) * (curves.function.value([arguments]) - point[curves.outputs])
-            entries = np.flatnonzero(np.isfinite(misses) & (misses > NEGLIGIBLE * np.nan_to_num(high - low, posinf=0)))
-            gain += float(misses[entries] @ prices[curves.outputs[entries]])
+            violations = curves.shape(box).at(arguments) * (curves.function.value([arguments]) - point[curves.outputs])
+            entries = np.flatnonzero(
+                np.isfinite(violations) & (violations > NEGLIGIBLE * np.nan_to_num(high - low, posinf=0))
+            )
+            gain += float(violations[entries] @ prices[curves.outputs[entries]])
             cuts += [(number, entry, float(arguments[entry])) for entry in entries.tolist()]
         left = box.upper[objective] - point[objective]
         return cuts if left >= 0 and gain > WORTHWHILE * left else []
@@ -147,12 +149,12 @@ class Linear(Relaxation):
         is_reached, sums = {sign: np.zeros(len(box.lower), bool) for sign in (1.0, -1.0)}, []
         written = 0
         for column, sign in product(columns, (1.0, -1.0)):
-            if is_reached[sign][column] or must_stop():  # by an earlier solution, so this end cannot move
+            if is_reached[sign][column] or must_stop():  # an end that some solution reaches cannot move
                 continue
             if (found := self.program.minimise(column, sign, primal=True)) is None:
                 continue
             if found.point is None:
-                sums = [(found.weights, 17)]
+                sums = [(found.weights, ALL_DIGITS)]
                 break
             is_reached[1.0] |= found.point <= box.lower + room
             is_reached[-1.0] |= found.point >= box.upper - room
@@ -167,7 +169,8 @@ class Linear(Relaxation):
     def _tighten(
         self, node: Node, rows: LinearRows, tangents: Sequence[Tangent], sums: list[tuple[Floats, int]]
     ) -> None:
-        """Each sum is its weights, and the digits to keep of them. Only the tangents that they use are listed."""
+        """Take a `linear` step. Each sum is its weights, and the digits to keep of them. Unused tangents are not
+        listed."""
         table = np.array([np.where(rows.equality, weights, np.maximum(weights, 0.0)) for weights, _ in sums])
         fixed = rows.count - len(tangents)
         cuts = sorted((tangents[own], fixed + own) for own in np.flatnonzero(table[:, fixed:].any(axis=0)).tolist())
@@ -184,6 +187,6 @@ def _prices(rows: LinearRows, weights: Floats, width: int) -> Floats:
 
 
 def _digits(box: Box, prices: Floats, distance: float) -> int:
-    """Of the weights, so that their rounding costs little of this distance."""
+    """How many digits the weights need, so that their rounding costs little of this distance."""
     ratio = np.sum(prices * (box.upper - box.lower), where=prices > 0) / (ROUNDING_LOSS * distance)
-    return max(math.ceil(math.log10(ratio)), 4) if 0 < ratio < 1e17 else 17
+    return max(math.ceil(math.log10(ratio)), 4) if 0 < ratio < 10.0**ALL_DIGITS else ALL_DIGITS

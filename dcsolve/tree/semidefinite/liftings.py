@@ -17,17 +17,17 @@ from dcsolve.tree.node import rounded
 from dcsolve.tree.semidefinite.splitting import Rows, Splitting
 
 DIGITS = 7
-"""Those of single precision."""
+"""Weights are written to single precision, in which they were found."""
 VIOLATED = 1e-3
 TRIANGLES = 12
-"""For each coordinate, the most that one round adds."""
+"""One round adds at most this many triangle inequalities for each coordinate."""
 CONSTANT_WEIGHT = 0.45
 """The constant is scaled to this share of the length of all coordinates, since it stands in more rows than any."""
 
 
 @dataclass
 class Restriction:
-    """The model on the coordinates that are not fixed, followed by the constant. Its parts are scaled to length 1."""
+    """The model on the coordinates that are not fixed, followed by the constant. Each matrix is scaled to length 1."""
 
     frame: Frame
     coordinates: Indices
@@ -56,7 +56,7 @@ class Lifting(ABC):
 
     @abstractmethod
     def lagrangian(self) -> Floats:
-        """Over the coordinates."""
+        """The matrix of the Lagrangian at the current multipliers, over the coordinates."""
 
     @abstractmethod
     def moments(self) -> Floats:
@@ -64,10 +64,10 @@ class Lifting(ABC):
 
     @abstractmethod
     def weights(self, unit: float) -> dict[str, Any]:
-        """Its part of a step, for an objective that was divided by this unit."""
+        """The `squares`, `products` and `cliques` of a step, for an objective that was divided by this unit."""
 
     def separate(self) -> None:  # noqa: B027
-        """Add the rows that the iterate violates, and drop those that it has no need of."""
+        """Add the cuts that the iterate violates, and drop those with no multiplier."""
 
     def warm(self) -> Warm:
         own = self.splitting
@@ -82,6 +82,8 @@ class Lifting(ABC):
 
 
 class Cube(Lifting):
+    """The products of the coordinates, with triangle inequalities."""
+
     def __init__(self, model: Restriction, warm: Warm | None) -> None:
         self.model, self.names, order = model, model.coordinates, len(model.coordinates)
         self.scales = np.append(np.ones(order - 1), max(1.0, CONSTANT_WEIGHT * np.sqrt(order)))
@@ -142,7 +144,10 @@ class Cube(Lifting):
 
 
 def violated_triangles(moments: Floats) -> tuple[Indices, Floats]:
-    """The worst for each pair and sign, worst first: its places in rising order, and signs of which the last is 1."""
+    """The most violated triangle for each pair of coordinates and each sign, the worst first.
+
+    Each is three places in rising order, and their signs, of which the last is 1.
+    """
     order = len(moments)
     found = []
     for i in range(order - 1):
@@ -165,12 +170,14 @@ def violated_triangles(moments: Floats) -> tuple[Indices, Floats]:
 
 
 class Slacks(Lifting):
+    """The products of the slacks of all bounds and linear rows."""
+
     def __init__(self, model: Restriction, warm: Warm | None, names: Indices, factors: Floats, span: Floats) -> None:
         """`names` are the numbers of the factors, in rising order. `span` holds the points that meet the equalities."""
         self.model, self.names, n = model, names, model.frame.inputs
         is_constant = names == 2 * n
         self._lengths = np.where(is_constant, np.inf, np.linalg.norm(factors[:, :-1], axis=1))
-        # With less weight on the constant than on all the rest, the size of the matrix swings to and fro.
+        # With less weight on the constant than on all the rest, the size of the matrix oscillates.
         self._lengths[is_constant] = 1 / np.linalg.norm(factors @ span[:, -1] / self._lengths).clip(1.0)
         self._factors = factors / self._lengths[:, None]
         basis, triangle = np.linalg.qr(self._factors @ span)

@@ -11,33 +11,38 @@ from dcsolve.tree.semidefinite.ball import Ball
 from dcsolve.tree.semidefinite.liftings import Cube, Lifting, Restriction, Slacks, Warm
 
 ROUND = 20
-"""Iterations between two looks at the bound."""
+"""The bound is computed after each round of this many iterations."""
 LEAST_ROUNDS, PATIENT_ROUNDS, MOST_ROUNDS = 3, 20, 500
 WORTHWHILE, STALLED = 0.8, 0.3
-"""Rounds go on while their last third has gained this share of the gap that is left. The first holds once the
-iterates' own value falls short too; the second otherwise, after PATIENT_ROUNDS."""
+"""Rounds go on while their last third has gained a share of the gap that is left: WORTHWHILE if the iterates' own
+value falls short of the target too, and else STALLED, after PATIENT_ROUNDS."""
 FIXED = 1e-9
 """A range below this share of its ends is a point."""
 SETTLED = 1e-4
-"""The variance of a coordinate, below which the relaxation has a point for it."""
+"""A coordinate with less variance than this has one value in the relaxation."""
 
 
-class Model:
+def is_free(frame: Frame) -> Mask:
+    """The inputs whose range is more than a point."""
+    return frame.radius > FIXED * frame.magnitudes[:-1]
+
+
+class Matrices:
     """What the programs of all boxes share."""
 
     def __init__(self, quadratics: Quadratics) -> None:
         self.linear_rows = np.flatnonzero(quadratics.is_stated & quadratics.is_linear)
         self.rows = np.flatnonzero(quadratics.is_stated & ~quadratics.is_linear)
-        self.cost = quadratics.lagrangian(np.zeros(0, np.intp), np.zeros(0))[0]
+        self.cost = quadratics.objective()[0]
         self.matrices = [quadratics.matrix(1.0 * (np.arange(len(quadratics.is_stated)) == row))[0] for row in self.rows]
 
 
 class Program:
-    """That of one box. There is no lifting if the box is a point, or if its equalities conflict."""
+    """The program of one box. It has no lifting if the box is a point, or if its equalities conflict."""
 
-    def __init__(self, model: Model, frame: Frame, warm: Warm | None) -> None:
+    def __init__(self, model: Matrices, frame: Frame, warm: Warm | None) -> None:
         self.model, self.frame, form, n = model, frame, frame.quadratics.form, frame.inputs
-        self.coordinates = np.append(np.flatnonzero(frame.radius > FIXED * frame.reach[:-1]), n)
+        self.coordinates = np.append(np.flatnonzero(is_free(frame)), n)
         self._own = np.ix_(self.coordinates, self.coordinates)
         matrices = np.array([frame.of_matrix(matrix)[self._own] for matrix in (model.cost, *model.matrices)])
         self.constant, matrices[0, -1, -1] = matrices[0, -1, -1], 0.0
@@ -47,10 +52,10 @@ class Program:
         own = Restriction(frame, self.coordinates, self.matrices[0], self.matrices[1:], form.rows.equality[model.rows])
         names = 2 * n + 1 + 2 * model.linear_rows
         slacks, is_equality = frame.factors(names)[:, self.coordinates], form.rows.equality[model.linear_rows]
-        swings = np.abs(slacks[:, :-1]).sum(axis=1)
-        is_binding = (swings > 0) & (is_equality | (swings * (1 - FIXED) > slacks[:, -1]))
+        variations = np.abs(slacks[:, :-1]).sum(axis=1)
+        is_binding = (variations > 0) & (is_equality | (variations * (1 - FIXED) > slacks[:, -1]))
         self.equalities = names[is_binding & is_equality]
-        self.ball = Ball((slacks / swings[:, None])[is_binding & is_equality])
+        self.ball = Ball((slacks / variations[:, None])[is_binding & is_equality])
         self.lifting: Lifting | None = None
         if len(self.coordinates) == 1 or self.ball.is_empty:
             return
@@ -64,7 +69,7 @@ class Program:
             self.lifting = Cube(own, warm)
 
     def best_step(self, target: float) -> Step:
-        """None if the iterations break down."""
+        """Iterate until the bound passes the target or stalls. None if the iterations break down."""
         assert self.lifting is not None
         lifting, splitting, bounds, values = self.lifting, self.lifting.splitting, [-np.inf], []
         wanted = (target - self.constant) / self.units[0]
@@ -100,7 +105,8 @@ class Program:
         return step
 
     def _equality_products(self, matrix: Floats) -> list[list[float]]:
-        """Each equality times an affine function, such that only the matrix's part within the equalities is left."""
+        """Products of each equality with an affine function, which cancel the matrix outside the equalities' null
+        space."""
         n, slacks = self.frame.inputs, self.frame.factors(self.equalities)[:, self.coordinates]
         lengths = np.linalg.norm(slacks, axis=1, keepdims=True)
         inverse = np.linalg.pinv(slacks / lengths, rcond=FIXED)
@@ -114,20 +120,20 @@ class Program:
         return listed
 
     def solution(self) -> tuple[Floats, Floats, bool]:
-        """The mean point, what each input's covariances cost, and whether there are none."""
+        """The mean point, each input's score for a split, and whether the relaxation has no variance left."""
         assert self.lifting is not None
         moments, own = np.nan_to_num(self.lifting.moments()), self.coordinates[:-1]
         mean = np.clip(moments[-1, :-1], -1.0, 1.0)
         covariances = moments[:-1, :-1] - np.outer(mean, mean)
         weights = np.append(1.0, self.lifting.splitting.multipliers[: len(self.matrices) - 1])
         costs = np.abs(np.tensordot(weights, self.matrices, 1)[:-1, :-1] * covariances).sum(axis=1)
-        point, stakes = self.frame.centre.copy(), np.zeros(self.frame.inputs)
+        point, scores = self.frame.centre.copy(), np.zeros(self.frame.inputs)
         point[own] += self.frame.radius[own] * mean
-        # To split an input of two values settles it, and with it part of each input that varies along with it.
+        # Splitting a two-valued input removes its variance, and part of that of each input correlated with it.
         variances = np.maximum(covariances.diagonal(), 0.0) + SETTLED
         settled = costs @ (np.square(covariances) / np.outer(variances, variances))
-        stakes[own] = np.nan_to_num(np.where(self.frame.is_two_valued[own], 2 * settled, costs))
-        return point, stakes, bool(covariances.diagonal().max() < SETTLED)
+        scores[own] = np.nan_to_num(np.where(self.frame.is_two_valued[own], 2 * settled, costs))
+        return point, scores, bool(covariances.diagonal().max() < SETTLED)
 
 
 def _is_stalled(bounds: list[float], values: list[float], wanted: float) -> bool:
@@ -139,7 +145,7 @@ def _is_stalled(bounds: list[float], values: list[float], wanted: float) -> bool
 
 
 def _implied_ends(slacks: Floats) -> Mask:
-    """For the lower ends of the coordinates, then the upper: whether a row and some ends that are kept imply it."""
+    """Whether a row and the other bounds imply each bound: the coordinates' lower ones, then their upper ones."""
     size = slacks.shape[1] - 1
     is_implied, is_used = np.zeros((2, 2 * size), bool)
     for *slopes, constant in slacks:

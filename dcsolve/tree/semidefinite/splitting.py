@@ -15,14 +15,14 @@ from dcsolve.algebra.arrays import Indices, Mask
 from dcsolve.algebra.interruption import must_stop
 
 Reals = NDArray[Any]
-"""In either precision."""
+"""An array in single or double precision."""
 SINGLE: Any = np.float32
-RELAXATION = 1.6
+OVER_RELAXATION = 1.6
 SWEEPS = 4
-"""Accelerated gradient steps on the multipliers, for each projection on the polyhedron. They start from the last."""
+"""Each projection on the polyhedron takes this many accelerated gradient steps, from the last multipliers."""
 DAMPING, RHO_RANGE, RHO_CHANGE = 0.3, (0.05, 3.0), 1.5
 LOW_RANK = 0.15
-"""Below this share of the order, it is quicker to find only the positive eigenvalues."""
+"""If the rank is below this share of the order, it is quicker to find only the positive eigenvalues."""
 
 
 @cache
@@ -55,7 +55,8 @@ class Rows:
         self.set_cuts(sparse.csr_array((0, dense.shape[1])))
 
     def set_cuts(self, cuts: Any) -> None:
-        """A multiplier's step is the inverse of its row's overlaps. Each block takes half, if there are two."""
+        """A multiplier's step is the inverse of its row's sum in the Gram matrix, halved if there are both kinds of
+        row."""
         self._cuts, self.cut_count = cuts.astype(SINGLE), cuts.shape[0]
         self._transposed, magnitudes = self._cuts.T, abs(self._cuts)
         overlaps = np.append(self._overlaps, magnitudes @ (magnitudes.T @ np.ones(self.cut_count, SINGLE)))
@@ -93,7 +94,7 @@ class Splitting:
         for _ in range(count):
             free, multipliers = self._on_rows(2 * x - z - cost, multipliers)
             y = np.minimum(np.maximum(free, self.lower), self.upper)
-            z = z + SINGLE(RELAXATION) * (y - x)
+            z = z + SINGLE(OVER_RELAXATION) * (y - x)
             x, before = self._on_cone(z), x
             if must_stop():
                 break
@@ -102,13 +103,14 @@ class Splitting:
         self._rebalance(float(np.linalg.norm(x - y) / (np.linalg.norm(x - before) + 1e-30)))
 
     def _rebalance(self, ratio: float) -> None:
-        """Towards equal primal and dual residuals. Their ratio is noisy, so rho stays near that of the two matrices."""
+        """Move rho towards equal primal and dual residuals. Their ratio is noisy, so rho stays near |dual| /
+        |primal|."""
         usual = np.linalg.norm(self.dual) / (np.linalg.norm(self.primal) + 1)
-        wish = np.clip(self.rho * ratio**DAMPING, RHO_RANGE[0] * usual, RHO_RANGE[1] * usual)
-        self.rho = float(np.clip(wish, self.rho / RHO_CHANGE, self.rho * RHO_CHANGE))
+        wanted = np.clip(self.rho * ratio**DAMPING, RHO_RANGE[0] * usual, RHO_RANGE[1] * usual)
+        self.rho = float(np.clip(wanted, self.rho / RHO_CHANGE, self.rho * RHO_CHANGE))
 
     def lagrangian(self) -> Reals:
-        """With `offset`, it is at most the cost on the polyhedron."""
+        """Its inner product with any matrix of the polyhedron, plus `offset`, is at most that matrix's cost."""
         return self.packing.unpacked(self.cost + self.rows.combined(self.multipliers.astype(float)) + self.normals)
 
     def _on_rows(self, point: Reals, multipliers: Reals) -> tuple[Reals, Reals]:

@@ -1,4 +1,4 @@
-"""Where tasks run. Their subtrees come back in the order given, so the tree does not depend on the processes."""
+"""Runs tasks here or in workers. Their subtrees come back in order, so the tree is the same for any number of jobs."""
 
 import time
 from collections import deque
@@ -15,7 +15,7 @@ WORTH_WORKERS = 0.3
 """Seconds of search, after which workers are started. This process goes on with the tasks until one is ready."""
 
 
-class Crew:
+class Workers:
     def __init__(self, relaxation: Relaxation, budget: Budget, jobs: int, scheduler: str | None) -> None:
         self.relaxation, self.budget, self.jobs, self.scheduler = relaxation, budget, jobs, scheduler
         self.tasks: deque[Task] = deque()
@@ -25,7 +25,7 @@ class Crew:
         self._turn, self._began, self._is_ready = 0, time.monotonic(), False
 
     def next_subtree(self) -> tuple[Node, Subtree]:
-        """That of the oldest task. This process does the work of a worker that is lost."""
+        """The node and the subtree of the oldest task. If its worker is lost, this process does the work."""
         self._send()
         while self._turn in self._sent and self._turn not in self._replies and not self.budget.is_over():
             self._collect(wait=True)
