@@ -12,11 +12,11 @@ from dcsolve.mixed.outer_approximation import OuterApproximation
 from dcsolve.mixed.polishing import polished
 
 CANDIDATES, ENOUGH_WORK = 3, 400
-"""Of one master's points, how many are polished; but no further one after so much of the local solver's work."""
+"""Up to CANDIDATES of one master's points are polished, but no more after ENOUGH_WORK of the local solver."""
 HELD_ROUNDS = 4
-"""Of tangents with the choices held, which mostly show a poor choice to be poor for less than a local solve."""
+"""Rounds of tangents with the choices fixed. They mostly expose a poor choice for less than a local solve costs."""
 POLISH_WORK = 1_500
-"""A local solve that takes more has almost always no feasible point to find."""
+"""A local solve that takes more work than this has almost always no feasible point to find."""
 REMEMBERED = 100
 """The most choices that a nonconvex master is told not to repeat."""
 
@@ -27,12 +27,12 @@ class Candidates:
         self.points: list[Floats] = []
         """The polished points, in all columns."""
         self.nearest: Outcome | None = None
-        """The latest point that is not feasible, but is the end of a local solve."""
+        """The latest local solve that ended at an infeasible point."""
         self.count = 0
-        """Of the proposals that were taken up."""
+        """How many new proposals there have been."""
         self._tried: set[bytes] = set()
         self._failed: set[bytes] = set()
-        """While no point is feasible, a nonconvex choice gets a second start."""
+        """The choices that have had their second try, which a nonconvex model gets while no point is feasible."""
 
     def columns_at(self, outcome: Outcome) -> Floats:
         return self.form.completed(self.solver.model.program.to_original(outcome.point))
@@ -40,7 +40,7 @@ class Candidates:
     def try_points(self, loaded: OuterApproximation, answer: Answer, by: str) -> float:
         """Cut off and polish a master's best points. Returns the best value that a new one led to."""
         master, incumbent, value = loaded.master, self.incumbent, np.inf
-        is_priced = master.milp.objective is not self.form.objective
+        is_penalised = master.milp.objective is not self.form.objective
         end = incumbent.budget.work + ENOUGH_WORK
         for v in answer.points[:CANDIDATES]:
             loaded.separate(v)
@@ -51,11 +51,11 @@ class Candidates:
             self.count += 1
             if master.is_linear and self.form.objective.at(v)[0] >= incumbent.value and incumbent.is_solved:
                 continue
-            cutoff = np.inf if is_priced else incumbent.cutoff
+            cutoff = np.inf if is_penalised else incumbent.cutoff
             held = loaded.held(v, HELD_ROUNDS, cutoff)
             if held.bound > cutoff or (held.status == "infeasible" and master.curved and not master.loose):
                 continue
-            weights = None if (master.loose and not is_priced) or held.duals is None else self._weights(held.duals)
+            weights = None if (master.loose and not is_penalised) or held.duals is None else self._weights(held.duals)
             found = self.polish((held.points or [v])[0], by, weights, master.is_linear and not master.scope.held)
             value = min(value, found.value) if found.is_feasible else value
             if master.loose and incumbent.best is None and key not in self._failed:
@@ -70,7 +70,7 @@ class Candidates:
         return weights
 
     def polish(self, v: Floats, by: str, weights: Floats | None = None, is_exact: bool = False) -> Outcome:
-        """`weights` are those of the outputs in a master's Lagrangian."""
+        """Solve locally with the choices of v. `weights` are the multipliers that a master gives the outputs."""
         model, multipliers = self.solver.model, None
         if weights is not None:
             multipliers = (weights[model.sources] * model.factors[0] / model.factors)[1:]
@@ -83,9 +83,8 @@ class Candidates:
         return found
 
     def no_goods(self) -> Forms:
-        """Rows against the latest choices, if all are binary."""
-        statement = self.form.statement
-        binary = statement.domains.integer & (statement.lower >= 0) & (statement.upper <= 1)
+        """Rows that exclude the latest choices, if all choices are binary."""
+        statement, binary = self.form.statement, self.form.is_binary
         if not binary.any() or (statement.domains.has_gaps != binary).any() or statement.cardinalities:
             return Forms.stack([])
         columns = np.flatnonzero(binary)

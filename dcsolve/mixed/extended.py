@@ -1,4 +1,8 @@
-"""A statement as linear rows over columns: its inputs, and one more for each nonlinear term and its arguments."""
+"""A statement's extended form: linear rows over its inputs and a column for each nonlinear term and argument.
+
+It is built from arrays of doubles, for any size and any function, and proves nothing. The tree's factorable form, in
+`checker/bound/`, is exact instead, and only for small models.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +30,7 @@ from dcsolve.model.discrete.registry import discrete_constraints
 MOST_MONOMIALS = 200_000
 """A product of sums that would multiply out to more is a product of two new columns."""
 CANCELLING = 1e3
-"""So is one with a factor whose constant is this many times its greatest size: multiplied out, it would lose digits."""
+"""A factor also gets a column if its constant is this many times its greatest value: else it would lose digits."""
 
 
 class ExtendedForm:
@@ -34,21 +38,22 @@ class ExtendedForm:
 
     def __init__(self, statement: Statement) -> None:
         self.statement, self.width = statement, statement.size
+        self.is_binary = statement.domains.integer & (statement.lower >= 0) & (statement.upper <= 1)
         self.terms: list[Term] = []
         self._monomials = Monomials()
         self._values: dict[Node, Forms] = {
             variable: Forms.of(np.arange(span.start, span.stop)) for variable, span in statement.spans.items()
         }
         self._known: dict[Any, int] = {}
-        """The column of each sum and product so far."""
+        """The columns so far: of a sum by its entries, of a square by its base, and of a product by its factors."""
         self._sums_of_largest: dict[Any, dict[int, Indices]] = {}
         self._differences: list[tuple[Indices, Indices, Indices]] = []
-        """The columns of the sums of the k and the k - 1 largest, and of the k-th largest."""
+        """Triples of columns: the sum of the k largest, that of the k - 1 largest, and the k-th largest."""
         plain = [pair for pair in statement.row_spans() if not (pair[0].implication or pair[0].limits_nonzeros)]
         goal = self._forms_of(statement.objective) if statement.objective else Forms.constant(np.zeros(1))
         self.objective = -goal if statement.maximize else goal
         self.outputs: Indices = np.concatenate([[], *(np.arange(s.start, s.stop) for _, s in plain)]).astype(np.intp)
-        """The statement's output that each of the first rows is."""
+        """For each of the first rows, its number among the statement's outputs."""
         rows = [self._forms_of(block.formula) for block, _ in plain]
         self.discrete = discrete_constraints(statement, self._forms_of)
         self.own_rows, self.own_equality = Forms.stack(rows), statement.equality[self.outputs]
@@ -66,14 +71,15 @@ class ExtendedForm:
         return sum(len(term.columns) for term in self.terms if isinstance(term, Products))
 
     def completed(self, x: Floats) -> Floats:
-        """All the columns at a point."""
+        """The values of all columns, given those of the inputs."""
         v = np.append(x, np.zeros(self.width - len(x)))
         for term in self.terms:
             v[term.columns] = term.value(v)
         return v
 
     def quadratic_objective(self) -> tuple[Any, Floats] | None:
-        """Its Hessian in the inputs, as SciPy's CSR, and its slopes at zero. None unless it is quadratic."""
+        """The objective's Hessian in the inputs, as SciPy's CSR, and its gradient at zero. None unless it is
+        quadratic."""
         from scipy.sparse import csr_array
 
         statement, size = self.statement, self.statement.size
@@ -99,7 +105,7 @@ class ExtendedForm:
         return self._linear(formula.node)
 
     def _polynomial(self, node: Node) -> Forms:
-        """In columns and monomials."""
+        """The node as affine forms in columns and monomials."""
         if isinstance(node, Variable | Call):
             return self._values[node]
         total = Forms.constant(constant_terms(node))
@@ -108,7 +114,8 @@ class ExtendedForm:
         return total.merged()
 
     def _linear(self, node: Node) -> Forms:
-        """In columns alone. The quadratic part of each entry is taken as a whole, so its spelling does not matter."""
+        """The node as affine forms in columns. Each entry's quadratic part is taken whole, so its spelling does not
+        matter."""
         forms = self._polynomial(node).merged()
         plain, (rows, left, right, weights) = self._monomials.separated(forms)
         for columns in self._differences:
@@ -180,12 +187,12 @@ class ExtendedForm:
         return self._with_columns(forms, forms.counts > 1)
 
     def _with_columns(self, forms: Forms, which: Mask) -> Forms:
-        """The same forms, with a column in place of each of these."""
+        """The same forms, with a column in place of each that `which` marks."""
         columns = Forms.of(self._columns(forms[which])).summed(np.flatnonzero(which), len(forms))
         return (forms * (~which).astype(float) + columns).merged()
 
     def _columns(self, forms: Forms) -> Indices:
-        """A column that equals each form. The forms' entries are in order."""
+        """For each form, a column that equals it. The forms' entries must be sorted."""
         ends = forms.counts.cumsum().tolist()
         entries = list(zip(forms.columns.tolist(), forms.values.tolist(), strict=True))
         keys = [(c, *entries[a:b]) for c, a, b in zip(forms.constants.tolist(), [0, *ends], ends, strict=False)]
@@ -193,14 +200,13 @@ class ExtendedForm:
         return self._found(keys, lambda columns, which: Sums(columns, forms[which]))
 
     def _products(self, left: Indices, right: Indices) -> Indices:
-        others, statement = left != right, self.statement
-        is_binary = statement.domains.integer & (statement.lower >= 0) & (statement.upper <= 1)
-        is_square = ~others & ~np.isin(left, np.flatnonzero(is_binary))  # a binary is its own square
+        others = left != right
+        is_square = ~others & ~np.isin(left, np.flatnonzero(self.is_binary))  # a binary is its own square
         columns, squares, pairs = left.copy(), left[is_square], (left[others], right[others])
         columns[is_square] = self._found(
             squares.tolist(), lambda own, which: Curves(own, squares[which], Power(len(own), np.array(2.0)), True)
         )
-        keys = [f"{a} {b}" for a, b in zip(*map(np.ndarray.tolist, pairs), strict=True)]
+        keys = list(zip(*map(np.ndarray.tolist, pairs), strict=True))
         columns[others] = self._found(keys, lambda own, which: Products(own, pairs[0][which], pairs[1][which]))
         return columns
 

@@ -1,4 +1,4 @@
-"""Choices in disguise: rows that keep one column out of an interval."""
+"""Rows that keep one column out of an interval, its *gap*. They are choices that the model does not declare."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ from dcsolve.model.milp import Milp
 
 @dataclass
 class Gaps(Discrete):
-    """Such as `minimum(w, 0.02 - w) <= 0` and `x*(1 - x) <= 0`. An equation like `square(x) == 1` leaves a pair."""
+    """Rows such as `minimum(w, 0.02 - w) <= 0` and `x*(1 - x) <= 0`.
+
+    `is_pair` marks the equations, such as `square(x) == 1`, which allow only the gap's two ends.
+    """
 
     rows: Indices
     columns: Indices
@@ -47,7 +50,7 @@ class Gaps(Discrete):
         return [Forms.of(self.columns), -Forms.of(self.columns)]
 
     def tighten(self, lower: Floats, upper: Floats) -> None:
-        """With a little room, since a bound that rounding has put just inside would cut off a whole side."""
+        """Move a bound that lies inside a gap to the gap's far end, unless only rounding has put it inside."""
         first, last = self.ends.T
         room = 1e-9 * (last - first)
         np.maximum.at(lower, self.columns, np.where(lower[self.columns] > first + room, last, -np.inf))

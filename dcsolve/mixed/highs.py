@@ -1,4 +1,4 @@
-"""HiGHS, as the engine for linear and mixed-integer linear programs. Nothing that it says is trusted."""
+"""HiGHS, which solves the masters and their linear relaxations. Its points are checked, and its bounds are not."""
 
 import time
 from dataclasses import dataclass, field
@@ -29,8 +29,9 @@ _ROOT_HEURISTICS = tuple(
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 )
 FEW_INTEGERS, MUCH_WORK = 25, 20_000
-"""With so few, or in a passing master with less work, the engine's own heuristics cost more than its whole tree."""
-_PASSING = {
+"""The root heuristics of HiGHS run only with more integers than FEW_INTEGERS, and mostly only with more work than
+MUCH_WORK. Otherwise they cost more than its whole tree."""
+_INTERMEDIATE = {
     "mip_feasibility_tolerance": 1e-7,  # a master of many tangents may miss each of them by the tolerance
     "mip_allow_cut_separation_at_nodes": False,
     "mip_find_analytic_centre": False,
@@ -39,17 +40,18 @@ _BY_LENGTH: dict[bool, dict[str, Any]] = {
     False: {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_allow_restart": False},
     True: {"mip_pscost_minreliable": 2, "mip_pool_soft_limit": 10_000, "mip_allow_restart": True},
 }
-"""For a passing master, by whether it has much work. Cuts and trial branchings pay only in a large tree."""
+"""For an intermediate master, by whether it has MUCH_WORK. Cuts and strong branching pay only in a large tree."""
 WIDEST_BIG_M = 1e9
-"""Where an integer's entry so dwarfs another in its row, the engine prunes wrongly too often to give a bound."""
+"""If an integer's entry exceeds another in its row by more, HiGHS prunes wrongly too often to give a bound."""
 STRICT = {"mip_feasibility_tolerance": 1e-9}
-"""A binary within this of zero counts as off, and still lets through as large a part of its big-M."""
-FAINT, LARGEST_COST = 1e-2, 1e9
-"""Of scaled costs. A strict master has none that is faint, unless another would then be too large."""
-FAINT_VALUE = 1e-3
-"""Of the scaled objective. A smaller one shows that the units of its columns may be far too large."""
+"""A binary within this of zero counts as off, and still lets through that share of its big-M."""
+SMALL_COST, LARGEST_COST = 1e-2, 1e9
+"""A strict master scales its costs so that none is small, unless another would then pass LARGEST_COST."""
+SMALL_VALUE = 1e-3
+"""A scaled objective below this shows that the units of its columns may be far too large."""
 VALUE_TOLERANCE, COST_TOLERANCE, FAR = 1e-6, 1e-7, 1e3
-"""The engine overlooks such differences in the scaled objective, and in the cost of a column that may move so far."""
+"""HiGHS overlooks a difference of VALUE_TOLERANCE in the scaled objective, and of COST_TOLERANCE in a scaled cost.
+The latter is charged over the column's range, of at most FAR units."""
 ORDINARY = 2.0**8
 """A linear model whose units and row sizes all lie within this factor of 1 is passed as it is."""
 ENTRIES_PER_UNIT = 10_000
@@ -57,11 +59,11 @@ ENTRIES_PER_UNIT = 10_000
 SET_UP = 600
 """The iterations that presolve, cuts and heuristics are worth in each mixed-integer solve."""
 NODE = 2
-"""And the handling of each node."""
+"""The iterations that the handling of each node is worth."""
 NODE_ITERATIONS = {False: 25.0, True: 50.0}
-"""The guess at a node's iterations until they have been counted, by whether there are trial branchings."""
+"""The guess at a node's iterations until they have been counted, by whether there is strong branching."""
 LEAST_NODES, MOST_NODES = 100, 2**31 - 1
-"""Fewer nodes cost less than their root."""
+"""Fewer nodes than LEAST_NODES cost less than their root."""
 
 
 @dataclass
@@ -72,12 +74,12 @@ class Answer:
     value: float = np.inf
     bound: float = -np.inf
     duals: Floats | None = None
-    """Of a linear program's rows, for the Lagrangian `objective + duals @ rows`."""
+    """The multipliers of a linear program's rows, for the Lagrangian `objective + duals @ rows`."""
 
 
 @dataclass
 class Meter:
-    """The engine's work, in simplex iterations on a small program. It repeats exactly, as seconds would not."""
+    """The work of HiGHS, in simplex iterations on a small program. Unlike seconds, it repeats exactly."""
 
     work: float = 0.0
     node_iterations: dict[bool, float] = field(default_factory=NODE_ITERATIONS.copy)
@@ -85,12 +87,12 @@ class Meter:
 
 
 class Engine:
-    """Holds one program, whose linear solves start from the last basis."""
+    """Holds one program in HiGHS. Its linear solves start from the last basis."""
 
     def __init__(
         self, milp: Milp, guess: Floats, budget: Budget, meter: Meter, seed: int, is_final: bool, is_strict: bool
     ) -> None:
-        """A final master says all that the problem does, and is solved once. Any other is passing."""
+        """A *final* master equals the problem, and is solved once. An *intermediate* one is refined or replaced."""
         import highspy
 
         self.budget, self.meter, self.integer, self._highs = budget, meter, milp.integer, highspy.Highs()
@@ -104,7 +106,7 @@ class Engine:
         self._is_scaled = not (is_final and (np.maximum(spread, 1 / spread) <= ORDINARY).all())
         self.units = self.units if self._is_scaled else np.ones(len(guess))
         self._columns, self._factors, self._entries = np.arange(len(guess), dtype=np.int32), np.zeros(0), len(guess)
-        options = _OPTIONS | ({} if is_final else _PASSING) | (STRICT if is_strict else {})
+        options = _OPTIONS | ({} if is_final else _INTERMEDIATE) | (STRICT if is_strict else {})
         for name, value in (options | {"random_seed": seed % MOST_NODES}).items():
             self._highs.setOptionValue(name, value)
         stop = self._stop = [0.0, 0.0]
@@ -131,34 +133,33 @@ class Engine:
         objective = objective.kept(~is_fixed[objective.columns]).merged()
         self._weight, costs = float(row_factors(objective, self.units)[0]), np.zeros(len(self.units))
         sizes = np.abs(objective.values * self.units[objective.columns])
-        self._faint_value = FAINT_VALUE / self._weight if (~self.integer[objective.columns]).any() else 0.0
+        self._small_value = SMALL_VALUE / self._weight if (~self.integer[objective.columns]).any() else 0.0
         self._least = float(objective.least_terms(self.lower, self.upper).sum() + constant)
         if self._is_strict and len(sizes):
             self._weight = max(self._weight, min(1 / sizes.min(), LARGEST_COST / sizes.max()))
-        reaches = np.minimum((self.upper - self.lower) / self.units, FAR)[objective.columns]
-        overlooked = (np.minimum(sizes * self._weight, COST_TOLERANCE) * reaches)[sizes * self._weight < FAINT]
-        self._doubt = (VALUE_TOLERANCE + overlooked.sum()) / self._weight if len(overlooked) else 0.0
+        ranges = np.minimum((self.upper - self.lower) / self.units, FAR)[objective.columns]
+        overlooked = (np.minimum(sizes * self._weight, COST_TOLERANCE) * ranges)[sizes * self._weight < SMALL_COST]
+        self._overlooked = (VALUE_TOLERANCE + overlooked.sum()) / self._weight if len(overlooked) else 0.0
         costs[objective.columns] = objective.values
         self._highs.changeColsCost(len(costs), self._columns, costs * self.units * self._weight)
         self._highs.changeObjectiveOffset(float(constant) * self._weight)
 
     def _discounted(self, bound: float) -> float:
-        """Less what the engine may overlook: costs beside a huge penalty, or a value far below its columns' units."""
-        is_faint = abs(bound) < self._faint_value and not (self._is_strict and bound == 0)
-        doubt = max(self._doubt, is_faint * self._faint_value * VALUE_TOLERANCE / FAINT_VALUE)
-        return max(bound - doubt, min(bound, self._least)) if doubt > VALUE_TOLERANCE * abs(bound) else bound
+        """The bound less what HiGHS may overlook: costs beside a huge penalty, or a value far below its columns'
+        units."""
+        is_small = abs(bound) < self._small_value and not (self._is_strict and bound == 0)
+        error = max(self._overlooked, is_small * self._small_value * VALUE_TOLERANCE / SMALL_VALUE)
+        return max(bound - error, min(bound, self._least)) if error > VALUE_TOLERANCE * abs(bound) else bound
 
     def add_rows(self, rows: Forms, equality: Mask | bool = False) -> None:
-        """Their entries are in order."""
+        """The rows' entries must be sorted."""
         factors = row_factors(rows, self.units) if self._is_scaled else np.ones(len(rows))
         upper, counts = -rows.constants * factors, rows.counts
-        starts, values = (
-            (counts.cumsum() - counts).astype(np.int32),
-            rows.values * self.units[rows.columns] * factors[rows.rows],
-        )
+        starts = (counts.cumsum() - counts).astype(np.int32)
+        values = rows.values * self.units[rows.columns] * factors[rows.rows]
         lower, columns = np.where(equality, upper, -np.inf), rows.columns.astype(np.int32)
         status = self._highs.addRows(len(rows), lower, upper, len(values), starts, columns, values)
-        if status.name != "kError":  # without rows that are out of its range, the program is only looser
+        if status.name != "kError":  # HiGHS refuses huge entries, and without those rows the program is only looser
             self._factors, self._entries = np.append(self._factors, factors), self._entries + len(values)
 
     def drop_rows(self, which: Mask) -> None:
@@ -179,7 +180,8 @@ class Engine:
     def solve(
         self, lower: Floats, upper: Floats, *, cutoff: float, gap: float, work: float, until: float = 0.0
     ) -> Answer:
-        """Points below the cutoff, within about so much work, or until that time. `infeasible`: there is none."""
+        """Seek points below the cutoff, for about so much work or until that time. `infeasible` means that there is
+        none."""
         if not self.integer.any():
             return self.solve_linear(lower, upper)
         is_long = work > MUCH_WORK

@@ -11,15 +11,18 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
 GAP = 0.9e-4
-"""The search ends within this gap, unless it has set itself a finer one."""
+"""The search ends within this gap, unless its master is small enough for a finer one."""
 GAIN = 1e-9
-"""A point is better by this fraction of the value, or it is the same point."""
+"""A point must be better by this fraction of the value, or it counts as the same point."""
+NEARLY = 1e-3
+"""A `solved` point replaces one that is not, unless it is worse by this fraction."""
 RESOLVED = 1e-9
-"""The engine cannot tell apart values that differ by less than this fraction of their terms."""
+"""HiGHS cannot tell apart values that differ by less than this fraction of their terms."""
 
 
 class BoundedIncumbent:
-    """Values are the objective as minimised. `bound` rests on the engine's word."""
+    """Values are of the objective as minimised. `bound` comes from HiGHS, and is dropped if a feasible point refutes
+    it."""
 
     def __init__(self, solver: LocalSolver, budget: SearchBudget) -> None:
         self.solver, self.budget = solver, budget
@@ -34,7 +37,7 @@ class BoundedIncumbent:
 
     @property
     def size(self) -> float:
-        """Of the objective's terms at the best point."""
+        """The size of the objective's terms at the best point."""
         return float(self.best.certificate.evaluation.sizes[0]) if self.best and self.best.certificate else 0.0
 
     @property
@@ -51,23 +54,21 @@ class BoundedIncumbent:
 
     @property
     def cutoff(self) -> float:
-        """A point that is not certified stationary cuts off nothing: a solved one may lie just above it."""
+        """Masters seek only points below this. Until a point is `solved` there is no cutoff: one may lie just above."""
         return self.value - self.gap * abs(self.value) if self.is_solved else np.inf
 
     def offer(self, found: Outcome, by: str) -> bool:
-        """A better point is held, unless its verdict is weaker; so is one as good whose verdict is stronger."""
-        if found.ray is not None:
-            self.escape, found = self.escape or found, replace(found, ray=None)
+        """Take a better point, unless its verdict is weaker; or one that is nearly as good, if its verdict is
+        stronger."""
+        found = self._without_ray(found)
         if not found.is_feasible or (self.is_solved and not found.improves_on(self.best, GAIN)):
             return False
         if self.best and not found.is_kkt_point and not found.improves_on(self.best, GAIN):
             return False
-        found = certified(self.solver, found)
-        if found.ray is not None:
-            self.escape, found = self.escape or found, replace(found, ray=None)
+        found = self._without_ray(certified(self.solver, found))
         is_solved = verdict_of(found) == "b-stationary"
         if is_solved and not self.is_solved:
-            is_held = self.best is None or not self.best.improves_on(found, 1e-3)
+            is_held = self.best is None or not self.best.improves_on(found, NEARLY)
         else:
             is_held = verdict_of(found) != "violated" and is_solved == self.is_solved and found.improves_on(self.best)
         if is_held:
@@ -83,6 +84,12 @@ class BoundedIncumbent:
         if before < self.bound < np.inf:
             gap = gap_between(self.value, min(self.bound, self.value), self.size) if self.best else None
             self.budget.run.report("bound", bound=self._as_user(min(self.bound, self.value)), gap=gap)
+
+    def _without_ray(self, found: Outcome) -> Outcome:
+        if found.ray is None:
+            return found
+        self.escape = self.escape or found
+        return replace(found, ray=None)
 
     def _as_user(self, value: float) -> float | None:
         return self.solver.model.program.problem.statement.user_objective(value)

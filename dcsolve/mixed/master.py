@@ -1,4 +1,7 @@
-"""The mixed-integer linear master of a factorable form: a relaxation, unless it had to be boxed or linearised."""
+"""The master of an extended form. It is a relaxation, unless it had to be boxed or linearised.
+
+`terms/base.py` defines the *sides* of a term, and which of them are *convex* or *loose*.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,11 +14,11 @@ from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.mixed.partitions import Partitions, Split, value_sets
 from dcsolve.mixed.propagation import as_inequalities, implied_limits, propagate, with_least_big_m
 from dcsolve.mixed.terms.base import SIGNS
-from dcsolve.mixed.units import column_units, units_seen
+from dcsolve.mixed.units import column_units, finite_bounds, units_seen
 from dcsolve.model.milp import Milp
 
 HUGE = 1e6
-"""A derived bound of more units than this would only spoil the engine's arithmetic, and counts as none."""
+"""A derived bound of more units than this would only spoil the arithmetic of HiGHS, and counts as none."""
 FIXED = 1e-9
 """A range of this many units is a point."""
 STEEPEST = 1e9
@@ -44,7 +47,8 @@ class Master:
     def __init__(self, form: ExtendedForm, guess: Floats, scope: Scope, seen: list[Floats]) -> None:
         """`guess` has the rough size of each input.
 
-        A strict master takes its units from the points `seen`, keeps the bounds that it derives, and shrinks big-Ms.
+        If points are `seen`, the master is *strict*: it takes its units from them, keeps the bounds that it derives,
+        and shrinks its big-Ms.
         """
         self.is_strict = is_strict = bool(seen)
         self.form, self.scope, statement = form, scope, form.statement
@@ -82,7 +86,7 @@ class Master:
         first = len(milp.equality)
         milp.add_rows(self.usable(Forms.stack(self._seeds)))
         self.seeds = range(first, len(milp.equality))
-        """The rows that are first tangents."""
+        """The rows of the initial tangents."""
         self.curved = [term for term in form.terms if term.convex_sides(self).any()]
         self.loose = [term for term in form.terms if term.loose_sides(self).any()]
         is_plain = len(milp.lower) == statement.size and not any(constraint.bodies() for constraint in form.discrete)
@@ -92,11 +96,12 @@ class Master:
 
     @property
     def is_linear(self) -> bool:
-        """Whether its rows say all that the form does."""
+        """Whether its rows are exact, with no need of tangents or splitting."""
         return not (self.curved or self.loose)
 
     def _lattices(self) -> tuple[Floats, Floats]:
-        """Those of the integers, and of the columns that an equation ties to one, as `weight == 0.005*lots` does."""
+        """The steps and origins of the integers, and of columns that an equation such as `w == 0.005*lots` ties to
+        one."""
         rows, is_whole = self.milp.rows, self.milp.integer
         steps, origins = is_whole.astype(float), np.zeros(len(is_whole))
         has_one_integer = np.bincount(rows.rows, is_whole[rows.columns], len(rows)) == 1
@@ -107,7 +112,7 @@ class Master:
         return steps, origins
 
     def neighbours(self, columns: Indices, a: Floats) -> tuple[Floats, Floats]:
-        """The values on either side of a between which a column cannot lie, on its lattice or by a gap; or NaN."""
+        """The nearest values below and above a that each column may take, on its lattice or by a gap; else NaN."""
         steps, origins, low, high = (own[columns] for own in (self._steps, self._origins, self.lower, self.upper))
         last = np.floor((high - origins) / steps + 1e-6) - 1
         below = origins + steps * np.minimum(np.floor((a - origins) / steps), last)
@@ -118,6 +123,7 @@ class Master:
         return np.where(in_gap, ends[columns, 0], below), np.where(in_gap, ends[columns, 1], below + steps)
 
     def _sides(self) -> Mask:
+        """The sides of all columns that matter, passed down from the objective and the rows to the arguments."""
         form, sides = self.form, np.zeros((2, self.form.width), bool)
         bodies = (body for constraint in form.discrete for body in constraint.bodies())
         wanted = Forms.stack([form.objective, as_inequalities(form.own_rows, form.own_equality), *bodies])
@@ -127,7 +133,8 @@ class Master:
         return sides
 
     def _intervals(self, integer: Mask) -> dict[int, Floats]:
-        """Of the columns that are split. Also sets `value_counts`, which is infinite where there are many."""
+        """The intervals of the columns that are split. It also sets `value_counts`, which is infinite for a
+        continuum."""
         lower, upper, intervals = self.lower, self.upper, {}
         self.value_counts = np.where(upper - lower <= FIXED * self.units, 1.0, np.inf)
         for column, points in self.scope.breakpoints.items():
@@ -151,7 +158,7 @@ class Master:
         return kept
 
     def is_settled(self, columns: Indices) -> Mask:
-        """Whether their intervals are points."""
+        """Whether each column is split into single values, which makes its terms exact."""
         return self.value_counts[columns] < np.inf
 
     def split(self, columns: Indices, keep_binaries: bool = False) -> Split:
@@ -160,17 +167,14 @@ class Master:
         return self._partitions.split(columns, is_binary & keep_binaries)
 
     def finite_range(self, columns: Indices) -> tuple[Floats, Floats]:
-        """A missing bound lies a few units from the other, or from zero."""
-        low, high, reach = self.lower[columns], self.upper[columns], 4 * self.units[columns]
-        near = np.clip(0.0, low, high)
-        return np.where(np.isfinite(low), low, near - reach), np.where(np.isfinite(high), high, near + reach)
+        return finite_bounds(self.lower[columns], self.upper[columns], 4 * self.units[columns])
 
     def on_off(self, columns: Indices) -> tuple[Forms, Floats]:
-        """For each column a switch, and the value that the column has where that is 0. Failing one, the constant 1."""
+        """For each column, a binary switch and the value that the column has where it is 0. With no switch, it is 1."""
         return self._switches[columns], self._off[columns]
 
     def _switched_columns(self) -> tuple[Forms, Floats]:
-        """By the rows of one binary and one other column."""
+        """What `on_off` returns, as found from the rows that hold one binary and one other column."""
         milp, width = self.milp, self.form.width
         rows = as_inequalities(milp.rows, milp.equality)
         is_binary = milp.integer & (milp.lower == 0) & (milp.upper == 1)
@@ -180,9 +184,8 @@ class Master:
         which, is_upper = which.ravel(), rows.values[own] > 0
         switch, slope, off = np.zeros(width, np.intp), np.zeros(width), np.zeros(width)
         for value in (1.0, 0.0):
-            limits = implied_limits(rows, *(np.where(is_binary, value, bound) for bound in (milp.lower, milp.upper)))[
-                own
-            ]
+            bounds = (np.where(is_binary, value, bound) for bound in (milp.lower, milp.upper))
+            limits = implied_limits(rows, *bounds)[own]
             low, high = milp.lower[pairs[:, 0]], milp.upper[pairs[:, 0]]
             np.minimum.at(high, which[is_upper], limits[is_upper])
             np.maximum.at(low, which[~is_upper], limits[~is_upper])
@@ -193,6 +196,7 @@ class Master:
         return Forms(np.arange(width), switch, slope, (slope <= 0).astype(float)).merged(), off
 
     def usable(self, cuts: Forms) -> Forms:
+        """The cuts that are finite, and not too steep."""
         cuts = cuts[cuts.is_finite].merged()
         units = np.append(self.units, np.ones(len(self.milp.lower) - len(self.units)))
         last = cuts.columns * (cuts.columns < len(self.units))
@@ -208,7 +212,7 @@ class Master:
         return self.usable(Forms.stack([term.cuts(self, v) for term in self.curved]))
 
     def tangents_at(self, v: Floats) -> Forms:
-        """The same at a point of the form, which lacks the master's own binaries: every switch is taken as on."""
+        """`cuts_at` for a point of the form, which lacks the master's own binaries. Every switch is taken as on."""
         padded = np.append(v, np.zeros(len(self.milp.lower) - len(v)))
         padded[self._switches.columns] = self._switches.values > 0
         return self.cuts_at(padded)
@@ -219,19 +223,20 @@ class Master:
         columns = np.unique(np.concatenate([np.zeros(0, np.intp), *arguments]))
         return columns[~self.is_settled(columns)]
 
-    def linearise(self, reference: Floats, price: float) -> None:
-        """The DC step: hold each loose side to its first-order model at a point, at this price for a unit's miss."""
+    def linearise(self, reference: Floats, penalty: float) -> None:
+        """The DC step: replace each loose side by its linearisation at a point, with this penalty on a unit's
+        violation."""
         for term in self.loose:
             gaps, sides = term.tangents(reference) - Forms.of(term.columns), term.loose_sides(self)
             for side, sign in enumerate(SIGNS):
                 own = np.flatnonzero(sides[side] & gaps.is_finite)
-                misses = Forms.of(self.milp.add_columns(np.zeros(len(own)), np.full(len(own), np.inf)))
-                self.milp.add_rows(sign * gaps[own] - misses)
-                prices = price / np.maximum(self.units[term.columns[own]], np.abs(reference[term.columns[own]]))
-                self.milp.objective += (prices * misses).summed(np.zeros(len(own), np.intp), 1)
+                slacks = Forms.of(self.milp.add_columns(np.zeros(len(own)), np.full(len(own), np.inf)))
+                self.milp.add_rows(sign * gaps[own] - slacks)
+                penalties = penalty / np.maximum(self.units[term.columns[own]], np.abs(reference[term.columns[own]]))
+                self.milp.objective += (penalties * slacks).summed(np.zeros(len(own), np.intp), 1)
 
-    def worst_misses(self, v: Floats, count: int) -> Sequence[int]:
-        """The columns to split, for the terms whose loose sides a point of the master misses most."""
+    def columns_to_split(self, v: Floats, count: int) -> Sequence[int]:
+        """The columns to split: the arguments of the terms whose loose sides a point of the master violates most."""
         scores = np.zeros(self.form.width)
         for term in self.loose:
             gaps = np.nan_to_num(np.outer(SIGNS, term.value(v) - v[term.columns]) * term.loose_sides(self)).max(axis=0)

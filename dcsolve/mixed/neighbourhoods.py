@@ -13,7 +13,7 @@ from dcsolve.mixed.terms.maxima import Maxima
 from dcsolve.mixed.terms.products import Products
 
 STEPS = 4
-"""Of a random walk along the rows. Two lead from one discrete input, by a continuous one, to the next."""
+"""The steps of a random walk along the rows. Two lead from one discrete input, by a continuous one, to the next."""
 
 
 class Choices:
@@ -39,10 +39,11 @@ class Choices:
         is_unlike = ~is_binary[rows.columns] | (rows.values != -rows.constants[rows.rows])
         picks_one = form.equality & (np.bincount(rows.rows, is_unlike, len(rows)) == 0)
         self._is_option = np.bincount(rows.columns, picks_one[rows.rows], form.width) > 0
-        """The binaries in a row that picks one of them. To hold that one holds the rest, and to free it frees them."""
+        """The binaries of one-of-n rows. Only the one that is on need be held or freed: the rest follow."""
 
     def held(self, v: Floats, fraction: float, guide: Floats | None, random: Generator) -> Mask:
-        """All but so large a fraction: those in which the guide differs (RINS), those tied to a few, or any."""
+        """The choices to hold. This fraction is left free: those where the guide differs (RINS), a linked set, or
+        any."""
         among, rule = self.mask & ~(self._is_option & (v < 0.5)), random.integers(4)
         if rule in (1, 2):
             return among & ~self.near_few(among, fraction, random)
@@ -52,7 +53,7 @@ class Choices:
         return among & ~_best(among, scores, fraction)
 
     def near_few(self, among: Mask, fraction: float, random: Generator) -> Mask:
-        """Those that a random walk along the rows, from a few columns, is likeliest to pass."""
+        """The fraction of `among` that a random walk along the rows, from a few columns, is likeliest to visit."""
         rows, weights = self._links, np.zeros(len(among))
         weights[random.integers(self.root.form.statement.size, size=random.integers(1, 4))] = 1.0
         total, degrees = weights + 1e-12, np.bincount(rows.columns, minlength=len(among))
@@ -90,7 +91,7 @@ def factor_pairs(master: Master) -> Indices:
 
 
 def cover(pairs: Indices, width: int, random: Generator) -> Mask:
-    """Columns that hold one of each pair. By chance, those in many pairs are left out first, or those in few."""
+    """A vertex cover of the pairs, built greedily. At random, it first spares the columns in many pairs, or in few."""
     degrees, is_held = np.bincount(pairs.ravel(), minlength=width), np.zeros(width, bool)
     columns = np.flatnonzero(degrees)
     partners = Forms(pairs.ravel(), pairs[:, ::-1].ravel(), np.ones(pairs.size), np.zeros(width)).merged().columns

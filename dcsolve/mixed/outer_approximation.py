@@ -1,4 +1,4 @@
-"""A master in its engine, with the tangents that have been added to it."""
+"""A master in HiGHS, with the tangents that have been added to it."""
 
 from itertools import product
 
@@ -8,45 +8,41 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.highs import Answer, Engine
 from dcsolve.mixed.master import Master
-from dcsolve.mixed.units import row_factors
+from dcsolve.mixed.units import finite_bounds, row_factors
 
 VIOLATED = 1e-7
-"""Of a scaled cut. The engine would not notice less."""
+"""The least violation of a scaled cut that HiGHS would notice."""
 PROGRESS, SLOW_ROUNDS = 1e-5, 3
-"""Cutting ends after so many rounds in a row that raise the value by less than this fraction."""
+"""Cutting ends after SLOW_ROUNDS rounds in a row that raise the value by less than PROGRESS of it."""
 MARGIN = 1e-5
-"""A bound that a linear program gives is loosened by this fraction, for the engine's tolerances."""
+"""A bound that a linear program gives is loosened by this fraction, for the tolerances of HiGHS."""
 LATEST = 10
 """The most polished points that a master takes tangents from at once."""
 MANY_TANGENTS = 3_000
-"""Beyond these, only those that bind in the relaxation are kept: each row slows every node."""
+"""With more tangents, only those that bind in the relaxation are kept: each row slows every node."""
 LEAK, DIVES = 1e-3, 8
-"""A row leaks if rounding the integers breaks it by this fraction of its terms. A dive has at most so many masters."""
-REACH = 1e2
-"""In units: where to look for tangents, while there are too few to keep the linear program bounded."""
+"""A row leaks if rounding the integers violates it by LEAK of its terms. A dive solves at most DIVES masters."""
+TANGENT_RADIUS = 1e2
+"""While too few tangents bound the linear program, more are sought within this many units."""
 
 
 class OuterApproximation:
-    def __init__(self, master: Master, engine: Engine, reach: float = np.inf) -> None:
-        """With a `reach`, no column goes further than so many units, squared, from its bounds."""
+    def __init__(self, master: Master, engine: Engine, radius: float = np.inf) -> None:
+        """A finite `radius` replaces each missing bound by one that is `radius**2` units away."""
         self.master, self.engine = master, engine
-        self.lower, self.upper = self._within(reach**2)
-        self._touched = 0
+        self.lower, self.upper = self._within(radius**2)
+        self._points_seen = 0
         self.needs_tangents = False
         """Whether the last relaxation ran out of rounds or work while its tangents still mattered."""
 
-    def _within(self, reach: float) -> tuple[Floats, Floats]:
-        milp, room = self.master.milp, reach * self.engine.units
-        near = np.clip(0.0, milp.lower, milp.upper)
-        return np.where(np.isinf(milp.lower), near - room, milp.lower), np.where(
-            np.isinf(milp.upper), near + room, milp.upper
-        )
+    def _within(self, radius: float) -> tuple[Floats, Floats]:
+        return finite_bounds(self.master.milp.lower, self.master.milp.upper, radius * self.engine.units)
 
-    def touch(self, points: list[Floats]) -> None:
-        """Tangents at the points of a growing list that it has not seen yet. They hold all the columns of the form."""
-        for v in points[self._touched :][-LATEST:] if self.master.curved else ():
+    def add_tangents(self, points: list[Floats]) -> None:
+        """Add tangents at the new points of a growing list. Each point has all the columns of the form."""
+        for v in points[self._points_seen :][-LATEST:] if self.master.curved else ():
             self.engine.add_rows(self.master.tangents_at(v))
-        self._touched = len(points)
+        self._points_seen = len(points)
 
     def separate(self, v: Floats) -> bool:
         """Add the tangents that cut off a point of the master, if any does."""
@@ -65,16 +61,16 @@ class OuterApproximation:
             is_tangent = (rows >= len(self.master.milp.rows)) | ((rows >= seeds.start) & (rows < seeds.stop))
             if is_tangent.sum() > MANY_TANGENTS:
                 self.engine.drop_rows(is_tangent & (answer.duals == 0))
-                self._touched = 0
+                self._points_seen = 0
         return answer
 
     def held(self, v: Floats, rounds: int, cutoff: float) -> Answer:
-        """The same, with the integers at those of a point. It stops once the value passes the cutoff."""
+        """The relaxation with the integers fixed as at a point. It stops once the value passes the cutoff."""
         integer, whole = self.engine.integer, v.round()
         return self.cut(np.where(integer, whole, self.lower), np.where(integer, whole, self.upper), rounds, cutoff)
 
     def without_leaks(self, answer: Answer, gap: float, work: float) -> Answer:
-        """A dive: each binary that lets a row through on the engine's tolerance alone is held at its other value."""
+        """A dive: a binary that meets its row only by the tolerance of HiGHS is fixed at its other value."""
         milp, lower, upper = self.master.milp, self.lower.copy(), self.upper.copy()
         rows = milp.rows
         for _ in range(DIVES):
@@ -116,7 +112,7 @@ class OuterApproximation:
             guide, before = answer, answer.value
             self.needs_tangents = done == rounds or (self.engine.meter.work > end and answer.status == "optimal")
             if answer.status == "unbounded" and self.master.curved:
-                low, high = self._within(REACH)
+                low, high = self._within(TANGENT_RADIUS)
                 guide = self.engine.solve_linear(np.maximum(lower, low), np.minimum(upper, high))
             if not guide.points or slow == SLOW_ROUNDS or answer.bound > cutoff or self.engine.budget.is_over():
                 break

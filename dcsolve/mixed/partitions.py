@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, ranges
+from dcsolve.algebra.arrays import Floats, Indices, Mask, ranges
 from dcsolve.algebra.forms import Forms
 from dcsolve.mixed.extended import ExtendedForm
 from dcsolve.model.milp import Milp
@@ -24,7 +24,10 @@ class Split:
     """1 for the interval that holds the column, and else 0."""
 
     def shares(self, forms: Forms, bounds: tuple[Floats, Floats] | None = None) -> Forms:
-        """For each interval, its column's form where it is chosen, and else 0. Without bounds, it is the column."""
+        """For each interval, its column's form where the interval is chosen, and else 0.
+
+        `bounds` are those of the forms. Without them, the forms must be the columns themselves.
+        """
         low, high = (self.lower, self.upper) if bounds is None else (bound[self.owners] for bound in bounds)
         is_divided = np.bincount(self.owners)[self.owners] > 1
         own, whole = np.flatnonzero(is_divided), np.flatnonzero(~is_divided)
@@ -42,7 +45,7 @@ class Partitions:
         self.milp, self.intervals = milp, intervals
         self._first_binary: dict[int, int] = {}
 
-    def split(self, columns: Indices, is_kept_whole: np.ndarray) -> Split:
+    def split(self, columns: Indices, is_kept_whole: Mask) -> Split:
         milp = self.milp
         divided = [column for column in np.unique(columns[~is_kept_whole]).tolist() if column in self.intervals]
         self._add_binaries([column for column in divided if column not in self._first_binary])
@@ -67,7 +70,7 @@ class Partitions:
                 self.milp.add_rows(sign * ((end * chosen).summed(owners, len(columns)) - Forms.of(np.array(columns))))
 
 
-def value_sets(form: ExtendedForm, lower: Floats, upper: Floats, integer: np.ndarray, most: int) -> dict[int, Floats]:
+def value_sets(form: ExtendedForm, lower: Floats, upper: Floats, integer: Mask, most: int) -> dict[int, Floats]:
     """The columns that can take only a few values, and those values."""
     few = np.flatnonzero(integer & (upper - lower < most))
     known = {column: np.arange(lower[column], upper[column] + 1) for column in few.tolist()}

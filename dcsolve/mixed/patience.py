@@ -8,13 +8,14 @@ from dcsolve.mixed.state import SearchState
 NARROWER = 0.6
 """A bound that leaves at most this part of the gap counts as a gain."""
 PER_GAIN, LATENESS, SLIGHT_LATENESS = 4_000, 2.5, 0.5
-"""The work that may pass without a gain grows with each gain, and by a multiple of all the work before the last.
+"""The work that may pass without a gain grows by PER_GAIN with each gain, and by LATENESS times the work before it.
 
-The slight one is for an early first point, and a bound by splitting: neither shows that points are hard to find.
+SLIGHT_LATENESS is for a first point within EARLY work, and for a bound that splitting raised: neither shows that better
+points are hard to find.
 """
 EARLY = 25_000
 NEAR, NEAR_PATIENCE = 5e-3, 2
-"""Masters that need no splitting often close so small a gap, and get so many times the patience."""
+"""Masters that need no splitting often close a gap below NEAR, and then get NEAR_PATIENCE times the work."""
 
 
 class Patience:
@@ -24,7 +25,7 @@ class Patience:
         self._value, self._gap = state.incumbent.value, np.inf
 
     def has_gained(self) -> bool:
-        """Since it was last asked."""
+        """Whether the point or the bound has gained since the last call. A gain extends the patience."""
         incumbent, work = self.state.incumbent, self.state.work
         gap = incumbent.value - incumbent.bound
         is_better = incumbent.value < self._value - GAP * abs(incumbent.value)

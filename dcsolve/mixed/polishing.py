@@ -19,7 +19,7 @@ NEAR = 1e-3
 
 
 def held_bounds(form: ExtendedForm, v: Floats) -> tuple[Floats, Floats]:
-    """Those of the inputs, with every discrete constraint held on its piece nearest to a point."""
+    """The inputs' bounds, with every discrete constraint held on its piece nearest to a point."""
     lower, upper = form.statement.lower.copy(), form.statement.upper.copy()
     for constraint in form.discrete:
         constraint.hold(v[: len(lower)], lower, upper)
@@ -29,7 +29,7 @@ def held_bounds(form: ExtendedForm, v: Floats) -> tuple[Floats, Floats]:
 def polished(
     solver: LocalSolver, form: ExtendedForm, v: Floats, multipliers: Floats | None, exact: Floats | None = None
 ) -> Outcome:
-    """`multipliers` are a guess. `exact` has the outputs' weights, if a linear master has shown that v solves it."""
+    """`multipliers` are a guess. `exact` has the outputs' multipliers, if an exact master has shown v to be optimal."""
     model, program, bounds = solver.model, solver.model.program, held_bounds(form, v)
     x = np.clip(v[: model.size], *bounds)
     point, given = program.from_original(x), (form.statement.lower, form.statement.upper)

@@ -1,4 +1,4 @@
-"""Bounds on columns that follow from rows and terms."""
+"""Bounds on columns that follow from rows and terms. Unlike the checker's, they are safe only to a tolerance."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ ROUNDS = 12
 GAIN = 1e-2
 """Propagation goes on while some range shrinks by this fraction."""
 ROUNDING = 1e-12
-"""Of a row's terms. It is given away, so that no feasible point is lost."""
+"""Each row is loosened by this fraction of its terms, so that rounding loses no feasible point."""
 WHOLE = 1e-7
 
 
@@ -28,7 +28,7 @@ def implied_limits(rows: Forms, lower: Floats, upper: Floats) -> Floats:
         scatter(rows.rows, own, len(rows))[rows.rows] for own in (least, abs(least), is_infinite * 1.0)
     )
     constants = rows.constants[rows.rows]
-    # The sum of one entry's fellows is exact if there is at most one of them.
+    # No rounding is charged to an entry that is the only nonzero term of its row.
     rounding = ROUNDING * (sizes + np.abs(constants)) * (sizes + np.abs(constants) > np.abs(least))
     return np.where(infinite > is_infinite, np.inf, rounding - constants - (total - least)) / rows.values
 
@@ -55,10 +55,8 @@ def propagate(form: ExtendedForm, rows: Forms, lower: Floats, upper: Floats, int
         before = lower.copy(), upper.copy()
         for term in form.terms:
             least, most = term.image(lower, upper)
-            lower[term.columns], upper[term.columns] = (
-                np.fmax(lower[term.columns], least),
-                np.fmin(upper[term.columns], most),
-            )
+            lower[term.columns] = np.fmax(lower[term.columns], least)
+            upper[term.columns] = np.fmin(upper[term.columns], most)
         limits = implied_limits(rows, lower, upper)
         np.fmin.at(upper, rows.columns[is_upper], limits[is_upper])
         np.fmax.at(lower, rows.columns[~is_upper], limits[~is_upper])

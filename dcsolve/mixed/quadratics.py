@@ -24,11 +24,12 @@ NOISE = 1e-14
 DIAGONAL = 0.99
 """The fraction of its least eigenvalue that a block leaves on the diagonal, where perspective cuts can act on it."""
 DENSE, LEADING = 10_000, 3_000
-"""Roots with more entries make each linear program slow. Only the leading ones, with so many, are then kept."""
+"""More entries than DENSE in a block's roots make each linear program slow. Only the leading roots, with LEADING
+entries, are then kept as squares."""
 
 
 class ConvexForm(QuadForm):
-    """Of a semidefinite matrix."""
+    """The quadratic form of a positive semidefinite matrix."""
 
     def image(self, intervals: Sequence[Interval]) -> Interval:
         sizes = np.abs(intervals[0]).max(axis=0)
@@ -40,7 +41,7 @@ class ConvexForm(QuadForm):
 
 @dataclass
 class Block:
-    """A semidefinite part of one row: `weights @ square(roots)`, and any `rest` of its columns, with its sign."""
+    """A semidefinite part of one row: `sign * (weights @ square(roots) + rest(columns))`."""
 
     row: int
     sign: float
@@ -55,7 +56,7 @@ class Monomials:
         self._left = self._right = np.zeros(0, np.intp)
 
     def product(self, first: Forms, second: Forms) -> Forms:
-        """Form by form."""
+        """The product of each form of `first` with the same of `second`."""
         entries, own = second.entries_of(first.rows)
         pairs = first.columns[own], second.columns[entries]
         numbers = FIRST_MONOMIAL + len(self._left) + np.arange(len(own))

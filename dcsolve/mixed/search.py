@@ -17,11 +17,12 @@ from dcsolve.mixed.steps.walks import PairWalks
 from dcsolve.mixed.steps.whole import Whole
 
 STEPS: tuple[type[Step], ...] = (PairWalks, Rounding, Whole, Swaps, DcStep, Cover, Neighbourhood, Flips)
-"""The one that has spent least goes next, and of several the first."""
+"""The step that has spent least goes next; in a tie, the first."""
 FADING = 0.8
-"""A gain adds 1 to a step's share of the work, which is 1 at first. The others keep this part of what they had won."""
+"""A gain adds 1 to a step's share of the work, which is 1 at first. The other steps' additions shrink by this
+factor."""
 WASTED = 3.0
-"""Wasted work counts so many times."""
+"""Work that found nothing new is charged this many times."""
 
 
 class ChoiceSearch:
@@ -32,9 +33,10 @@ class ChoiceSearch:
         self._won = dict(self._spent)
 
     def run(self, work: float, least_patience: float, seconds: float = 0.0) -> None:
-        """Until the gap is closed, or both the work and the seconds are spent.
+        """Search until the gap is closed, or both the work and the seconds are spent.
 
-        With a point in hand it needs no more work once every step has had a turn and patience is spent, or has none.
+        With a point in hand, the work also ends once every step has had a turn and patience is spent, or at once if
+        `least_patience` is 0.
         """
         state, incumbent, patience = self.state, self.incumbent, Patience(self.state, least_patience)
         state.end, state.until = state.work + work, time.monotonic() + seconds
@@ -62,7 +64,10 @@ class ChoiceSearch:
             self.incumbent.offer(start, "start")
 
     def suits(self, most_products: int, has_point: bool) -> bool:
-        """Whether masters have choices to make, few products, and no range to split. Without a point, one will do."""
+        """Whether masters are likely to help: they have choices to make, few products, and no range to split.
+
+        Without a feasible point, either of the first two is enough.
+        """
         is_small = self.state.form.product_count <= most_products
         if (has_point and not is_small) or (master := self.state.root).is_empty:
             return False

@@ -17,11 +17,11 @@ from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
 
 LOCAL_WORK, BUILD_WORK, TERM_WORK = 3.0, 200, 30
-"""In the engine's units: one of the local solver's, the building of a master, and each of its kinds of term."""
+"""In the units of `Meter`: one unit of the local solver's work, building a master, and each of its `Term`s."""
 RELAXATION_WORK = 2_500
-"""In the local solver's units."""
-REACHES = (1e2, 1e4, 1e6)
-"""In units: the bounds that stand in, in turn, for those that a master lacks."""
+"""The most for the continuous relaxation, in the local solver's units."""
+BOX_RADII = (1e2, 1e4, 1e6)
+"""Artificial bounds, in units, that are tried in turn where a master lacks real ones."""
 
 
 class SearchState:
@@ -35,11 +35,11 @@ class SearchState:
         """The rough size of each input."""
         self.end, self.until = np.inf, 0.0
         """The search may go on until its work and the clock have both passed these."""
-        self.reach = REACHES[0]
+        self.radius = BOX_RADII[0]
         self.is_hard = False
-        """Whether the whole master, or just its relaxation, has taken more work than it was given, or left a gap."""
+        """Whether the whole master, or just its relaxation, has run out of work or left a gap."""
         self.is_strict = False
-        """Whether the engine's tolerances have left a gap open, so that masters are built and solved with more care."""
+        """Whether the tolerances of HiGHS have left a gap open, so that masters must now be strict."""
         self.implied: tuple[Floats, Floats] | None = None
         """Bounds on all columns, which hold wherever the objective is no worse than the best."""
         self.guide: Floats | None = None
@@ -76,17 +76,17 @@ class SearchState:
         known = [self.relaxation, self.incumbent.best] if self.is_strict else []
         return Master(self.form, self.guess, scope, [self.candidates.columns_at(own) for own in known if own])
 
-    def loaded(self, master: Master, reach: float = np.inf, *, is_final: bool = False) -> OuterApproximation:
+    def loaded(self, master: Master, radius: float = np.inf, *, is_final: bool = False) -> OuterApproximation:
         seed = self.solver.settings.seed if is_final else int(self.random.integers(1 << 30))
         engine = Engine(master.milp, master.units, self.budget, self.meter, seed, is_final, master.is_strict)
-        loaded = OuterApproximation(master, engine, reach)
-        loaded.touch(self.candidates.points)
+        loaded = OuterApproximation(master, engine, radius)
+        loaded.add_tangents(self.candidates.points)
         return loaded
 
     def boxed(self, master: Master) -> Master:
-        """Within the present reach, around the best point if there is one."""
+        """The master with artificial bounds at the present radius, around the best point if there is one."""
         size, best = self.form.statement.size, self.incumbent.best
-        lower, upper, room = master.lower[:size], master.upper[:size], self.reach * master.units[:size]
+        lower, upper, room = master.lower[:size], master.upper[:size], self.radius * master.units[:size]
         near = np.clip(np.zeros(size) if best is None or best.answer is None else best.answer, lower, upper)
         box = (
             np.where(np.isinf(lower), np.floor(near / room) * room - room, lower),

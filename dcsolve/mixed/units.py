@@ -1,4 +1,5 @@
-"""Units for the columns of linear rows. An engine's tolerances are absolute, so it is given rows and columns near 1."""
+"""Units for the columns of linear rows. The tolerances of HiGHS are absolute, so it is given rows and columns near
+1."""
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dcsolve.mixed.extended import ExtendedForm
 
 SWEEPS = 30
 INFLATED, NOISE = 1 / 16, 1e-11
-"""A unit is too large if no entry of its variable reaches the first part of it. Under the second, they are zeros."""
+"""A unit is too large if no entry of its variable ranges INFLATED of it. Entries below NOISE of it are zeros."""
 WIDEST_ROW = 1e6
 """Entries further below a row's largest do not count towards its scale."""
 
@@ -21,10 +22,8 @@ def column_units(rows: Forms, lower: Floats, upper: Floats, integer: Mask, guess
     width, logs = len(lower), np.log2(np.abs(rows.values))
     ends = np.maximum(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
     has_end, has_constant = ends > 0, rows.constants != 0
-    ends, constants = (
-        np.log2(np.where(has_end, ends, 1.0)),
-        np.log2(np.where(has_constant, np.abs(rows.constants), 1.0)),
-    )
+    ends = np.log2(np.where(has_end, ends, 1.0))
+    constants = np.log2(np.where(has_constant, np.abs(rows.constants), 1.0))
     row_counts, column_counts = rows.counts + has_constant, np.bincount(rows.columns, minlength=width) + has_end
     units = np.where(integer, 0.0, np.where(has_end, ends, np.log2(guess)))
     is_free = ~integer & (column_counts > 0)
@@ -37,7 +36,8 @@ def column_units(rows: Forms, lower: Floats, upper: Floats, integer: Mask, guess
 
 
 def units_seen(form: ExtendedForm, units: Floats, points: list[Floats]) -> Floats:
-    """Smaller units for the variables that all these points show a big-M, or a loose bound, to have inflated."""
+    """Smaller units for the variables that are small at all these points, whose units a big-M or a loose bound
+    inflated."""
     statement, sizes = form.statement, np.nan_to_num(np.abs(points), posinf=0.0).max(axis=0)
     inputs = units[: statement.size].copy()
     for span in statement.spans.values():
@@ -47,6 +47,12 @@ def units_seen(form: ExtendedForm, units: Floats, points: list[Floats]) -> Float
     sizes = np.fmax(sizes, np.abs(form.completed(inputs)))
     sizes[: statement.size] = inputs
     return np.where((sizes > NOISE**2 * units) & (sizes < INFLATED * units), 2.0 ** np.log2(sizes).round(), units)
+
+
+def finite_bounds(lower: Floats, upper: Floats, room: Floats) -> tuple[Floats, Floats]:
+    """With each missing bound put so far from the point of the range that is nearest to zero."""
+    near = np.clip(0.0, lower, upper)
+    return np.where(np.isinf(lower), near - room, lower), np.where(np.isinf(upper), near + room, upper)
 
 
 def _extremes(rows: Forms, units: Floats) -> tuple[Floats, Floats]:

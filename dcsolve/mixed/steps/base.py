@@ -17,7 +17,7 @@ class Step(ABC):
 
     @property
     def is_enough(self) -> bool:
-        """Whether a point that it finds leaves the others so little to gain that the default effort ends there."""
+        """Whether its points are so good that the default effort ends with the first."""
         return False
 
     @abstractmethod
@@ -25,4 +25,5 @@ class Step(ABC):
 
     @abstractmethod
     def take(self) -> bool:
-        """False if the work was wasted: it came upon nothing new, and left the next turn no better placed."""
+        """Take one turn. False if the work was wasted: it found nothing new, and left the next turn no better
+        placed."""

@@ -8,15 +8,17 @@ from dcsolve.algebra.arrays import Floats, Mask
 from dcsolve.mixed.incumbent import GAP
 from dcsolve.mixed.master import Scope
 from dcsolve.mixed.neighbourhoods import Choices, cover, factor_pairs
-from dcsolve.mixed.state import REACHES, SearchState
+from dcsolve.mixed.state import BOX_RADII, SearchState
 from dcsolve.mixed.steps.base import Step
 
 WORK = 3_000
+"""For one master, in the units of `Meter`."""
 ROOT_ROUNDS = 10
 FIRST_FRACTION, SHRINK, GROW = 0.3, 0.75, 1.2
-"""The part of the choices that is set free: less after a master that was too hard, more after a fruitless one."""
+"""The fraction of the choices that is set free. It shrinks after a master that was too hard, and grows after one
+that had no better point."""
 GUIDED = 0.25
-"""The part of the neighbourhoods that are the master's, once there is a best point."""
+"""Once there is a best point, this fraction of the neighbourhoods lie around the whole master's point instead."""
 RADII = (0.0, 0.0, 0.03, 0.15)
 """How far a factor of the cover may move, as a part of its range. One is drawn for each step."""
 
@@ -37,7 +39,7 @@ class Restriction(Step):
         return self._choices
 
     def _centre(self) -> tuple[Floats, bool]:
-        """In all columns, and whether to hold some of its choices."""
+        """The point to search around, in all columns, and whether to hold some of its choices."""
         centre = self.state.incumbent.best or self.state.candidates.nearest
         assert centre is not None
         return self.state.candidates.columns_at(centre), centre is self.state.incumbent.best
@@ -51,7 +53,7 @@ class Restriction(Step):
         return state.candidates.count > tried or fraction < 1
 
     def _solve(self, scope: Scope, reference: Floats | None = None, name: str = "") -> float:
-        """With its loose terms linearised at any reference. Returns the best value that it led to."""
+        """Solve one master, with its loose terms linearised at any reference. Returns the best value that it led to."""
         state, before = self.state, self.state.incumbent.value
         master = state.master(scope)
         master = state.boxed(master) if not master.is_empty and master.milp.lacks_bounds else master
@@ -60,15 +62,16 @@ class Restriction(Step):
             return np.inf
         if master.loose:
             master.milp.add_rows(state.candidates.no_goods())
-        if is_priced := reference is not None and bool(master.loose):
-            assert reference is not None
+        cutoff = state.incumbent.cutoff
+        if reference is not None and master.loose:
+            cutoff = np.inf  # the master's objective now holds penalties
             size = abs(float(state.form.objective.sizes_at(np.nan_to_num(reference))[0])) or 1.0
             master.linearise(reference, size * 10 ** state.random.uniform(-2.5, 0.5))
-        part, value = state.loaded(master, REACHES[1]), np.inf
+        part, value = state.loaded(master, BOX_RADII[1]), np.inf
         if master.curved:
             part.relaxed(ROOT_ROUNDS, WORK / 2)
-            part.touch(state.candidates.points)
-        cutoff, end = np.inf if is_priced else state.incumbent.cutoff, state.work + WORK
+            part.add_tangents(state.candidates.points)
+        end = state.work + WORK
         while True:  # outer approximation, for as long as tangents cut off the points that seemed to gain
             answer = part.engine.solve(part.lower, part.upper, cutoff=cutoff, gap=10 * GAP, work=WORK)
             tried = state.candidates.count
@@ -82,7 +85,7 @@ class Restriction(Step):
 
 
 class Neighbourhood(Restriction):
-    """Of the best point, or of the whole master's latest, which often misses a convex row by only a little."""
+    """Frees some choices of the best point, or of the whole master's latest point, which is often nearly feasible."""
 
     name = "neighbourhood"
 
@@ -102,7 +105,7 @@ class Neighbourhood(Restriction):
 
 
 class DcStep(Restriction):
-    """Each nonconvex term is held to its first-order model. Until a point is feasible, this is a feasibility pump."""
+    """Each nonconvex term is linearised. Until a point is feasible, this is a feasibility pump."""
 
     name = "dc-step"
 
@@ -115,8 +118,8 @@ class DcStep(Restriction):
     def from_random_point(self) -> float:
         state, statement = self.state, self.state.form.statement
         low, high = np.nan_to_num(statement.lower), np.nan_to_num(statement.upper)
-        near, reach = np.clip(0.0, low, high), REACHES[0] ** 0.5 * state.guess
-        x = state.random.uniform(np.maximum(low, near - reach), np.minimum(high, near + reach))
+        near, radius = np.clip(0.0, low, high), BOX_RADII[0] ** 0.5 * state.guess
+        x = state.random.uniform(np.maximum(low, near - radius), np.minimum(high, near + radius))
         return self._solve(Scope(), state.form.completed(x), "new-start")
 
 
@@ -132,20 +135,15 @@ class Cover(Restriction):
 
     def _solve_near(self, scope: Scope, v: Floats) -> None:
         root, random = self.state.root, self.state.random
-        lower, upper = (
-            (np.fmax(root.lower, scope.implied[0]), np.fmin(root.upper, scope.implied[1]))
-            if scope.implied
-            else (root.lower, root.upper)
-        )
+        lower, upper = root.lower, root.upper
+        if scope.implied:
+            lower, upper = np.fmax(lower, scope.implied[0]), np.fmin(upper, scope.implied[1])
         is_near: Mask = cover(factor_pairs(root), len(v), random)
         is_whole = root.milp.integer[: len(v)]
         if (is_near & is_whole).any():  # the rest would have little to gain
             is_near &= ~self.choices.near_few(is_near & is_whole, self._fraction / 2, random)
-        room = (
-            random.choice(RADII)
-            * (1 if self.state.incumbent.best else 3)
-            * np.where(np.isfinite(upper - lower), upper - lower, np.abs(v) + root.units)
-        )
+        widths = np.where(np.isfinite(upper - lower), upper - lower, np.abs(v) + root.units)
+        room = random.choice(RADII) * (1 if self.state.incumbent.best else 3) * widths
         low, high = np.clip(v, lower, upper) - room, np.clip(v, lower, upper) + room
         low, high = np.where(is_whole, np.floor(low + 1e-6), low), np.where(is_whole, np.ceil(high - 1e-6), high)
         scope.implied = np.where(is_near, np.fmax(low, lower), lower), np.where(is_near, np.fmin(high, upper), upper)

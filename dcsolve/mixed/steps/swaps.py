@@ -16,11 +16,11 @@ from dcsolve.mixed.state import SearchState
 from dcsolve.mixed.steps.base import Step
 
 MOST_SWITCHED = 2_000
-"""Their Hessian is a dense matrix."""
+"""The Hessian of the switched variables is a dense matrix."""
 TURN_WORK = 600
 """In the local solver's units."""
 SWAPS, SINGLES = 6, 2
-"""Of the moves that a quadratic model prices best, so many of each kind are solved for."""
+"""So many swaps, and so many single changes of each kind, are solved for: those that a quadratic model rates best."""
 GAIN = 1e-7
 
 
@@ -93,13 +93,22 @@ class Swaps(Step):
         on, off = np.flatnonzero(amounts), np.flatnonzero(amounts == 0)
         if not len(on):
             return
-        slopes, fees, hessian = self._quadratic_model(outcome)
-        a, curves, least = amounts[on, None], hessian.diagonal(), amounts[on[np.abs(amounts[on]).argmin()]]
-        bends = curves[on, None] + curves[off] - 2 * hessian[np.ix_(on, off)]
-        swaps = a * (slopes[off] - slopes[on, None]) + a**2 / 2 * bends + fees[off] - fees[on, None]
+        slopes, fixed_costs, hessian = self._quadratic_model(outcome)
+        a, curvatures, least = amounts[on, None], hessian.diagonal(), amounts[on[np.abs(amounts[on]).argmin()]]
+        joint_curvatures = curvatures[on, None] + curvatures[off] - 2 * hessian[np.ix_(on, off)]
+        swaps = (
+            a * (slopes[off] - slopes[on, None])
+            + a**2 / 2 * joint_curvatures
+            + fixed_costs[off]
+            - fixed_costs[on, None]
+        )
         pairs = np.unravel_index(swaps.argsort(axis=None, kind="stable")[:SWAPS], swaps.shape)
-        drops = on[(a[:, 0] * (a[:, 0] / 2 * curves[on] - slopes[on]) - fees[on]).argsort(kind="stable")[:SINGLES]]
-        adds = off[(least * (least / 2 * curves[off] + slopes[off]) + fees[off]).argsort(kind="stable")[:SINGLES]]
+        drops = on[
+            (a[:, 0] * (a[:, 0] / 2 * curvatures[on] - slopes[on]) - fixed_costs[on]).argsort(kind="stable")[:SINGLES]
+        ]
+        adds = off[
+            (least * (least / 2 * curvatures[off] + slopes[off]) + fixed_costs[off]).argsort(kind="stable")[:SINGLES]
+        ]
         changes = [{i: 0.0, j: amounts[i]} for i, j in zip(on[pairs[0]], off[pairs[1]], strict=True)]
         for change in [*changes, *({j: least} for j in adds), *({i: 0.0} for i in drops)]:
             moved = amounts.copy()
@@ -107,17 +116,18 @@ class Swaps(Step):
             yield moved
 
     def _quadratic_model(self, outcome: Outcome) -> tuple[Floats, Floats, Floats]:
-        """Of the Lagrangian, without the rows that tie a variable to its switch: slopes, fees for being on, Hessian."""
+        """The Lagrangian's gradient, the fixed cost of each switch, and the Hessian. Rows of two entries are left
+        out, since they tie a variable to its switch."""
         model, own, switches = self.state.solver.model, self._switched, self.state.root.on_off(self._switched)[0]
         evaluation, units = model.evaluate(outcome.point), model.program.units_in_original[own]
         weights = np.append(1.0, np.zeros(model.rows) if outcome.multipliers is None else outcome.multipliers)
         weights[1:] *= sparse(evaluation.jacobian).pattern.counts[1:] > 2
         gradient, hessian = evaluation.gradient(weights), dense(evaluation.hessian(weights, own))
-        fees = switches.values * np.append(gradient, 0.0)[np.minimum(switches.columns, model.size)]
-        return gradient[own] / units, fees, hessian / np.outer(units, units)
+        fixed_costs = switches.values * np.append(gradient, 0.0)[np.minimum(switches.columns, model.size)]
+        return gradient[own] / units, fixed_costs, hessian / np.outer(units, units)
 
     def _solved_at(self, near: Outcome, amounts: Floats) -> Outcome | None:
-        """None if these variables have been on before."""
+        """None if this set of variables has been tried before."""
         state, own = self.state, self._switched
         if (key := np.packbits(amounts != 0).tobytes()) in self._solved:
             return None

@@ -18,7 +18,7 @@ from dcsolve.mixed.state import BUILD_WORK
 from dcsolve.mixed.steps.base import Step
 
 FEW = 20
-"""So few unknowns are left to masters, unless these need help."""
+"""With so few unknowns, walks run only if the masters need help."""
 FAR = 0.3
 """The chance that in one turn the other values are drawn from the whole range, and not from next to the best."""
 
@@ -92,17 +92,16 @@ class PairWalks(Step):
         return x, other
 
     def _walks(self, first: Floats, last: Floats) -> Walks:
-        """On binaries that pick between these, with the objective and each row scaled to entries of at most 1."""
+        """Walks on binaries that pick `first` or `last`, with the objective and each row scaled to entries of at
+        most 1."""
         assert self._quadratic
         (hessian, slopes), form, steps, size = self._quadratic, self.state.form, last - first, len(first)
         linear, hessian = steps * (hessian @ first + slopes), hessian.multiply(steps).multiply(steps[:, None]).tocsr()
         unit = max(np.abs(linear).max(), abs(hessian).max()) or 1.0
         own = form.own_rows.counts > 0
         rows = form.own_rows[own]
-        rows, largest = (
-            Forms(rows.rows, rows.columns, rows.values * steps[rows.columns], rows.at(first)),
-            np.zeros(len(rows)),
-        )
+        rows = Forms(rows.rows, rows.columns, rows.values * steps[rows.columns], rows.at(first))
+        largest = np.zeros(len(rows))
         np.maximum.at(largest, rows.rows, np.abs(rows.values))
         rows = rows * (1 / np.where(largest > 0, largest, 1.0))
         matrix = Sparse.from_entries(rows.rows, rows.columns, rows.values, (len(rows), size))

@@ -1,4 +1,5 @@
-"""`master`: solve the master of the whole problem, which gives the bound, and refine it where it was exploited."""
+"""`master`: solve the master of the whole problem, which gives the bound, and refine it where its point is
+infeasible."""
 
 import time
 from dataclasses import replace
@@ -9,22 +10,22 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.mixed.incumbent import GAP
 from dcsolve.mixed.master import Master, Scope
 from dcsolve.mixed.outer_approximation import OuterApproximation
-from dcsolve.mixed.state import REACHES, SearchState
+from dcsolve.mixed.state import BOX_RADII, SearchState
 from dcsolve.mixed.steps.base import Step
 
 FINE_GAP, FEW_INTEGERS = 1e-6, 30
-"""The search ends within this gap if the master has few integers: ten times that if it is loose."""
+"""With at most FEW_INTEGERS in the master, the search goes on to FINE_GAP, or ten times that if a term is loose."""
 FEW_PRODUCTS = 200
-"""With more products and integers, the engine alone finds few good points, even if the master is exact."""
+"""With more products and integers, HiGHS alone finds few good points, even if the master is exact."""
 LOOSEST_GAP = 1e-2
-"""To which a master is solved while the problem's own gap is wide."""
+"""The gap to which a master is solved while the problem's own gap is wide."""
 FIRST_WORK, LEAST_WORK = 8_000, 2_000
-"""For a master, which gets twice as much whenever that was too little."""
+"""The work for one master. It doubles whenever that was too little."""
 WORK_PER_SECOND = 20_000
-"""Roughly. It only sizes the last master of a timed search."""
+"""A rough rate. It only sizes the last master of a timed search."""
 ROOT_ROUNDS = 40
 TIGHTENINGS, TIGHTENING_WORK, TIGHTENING = 3, 3_000, 0.15
-"""The most rounds of optimising bounds before a master, the work of one, and their greatest part of all work."""
+"""The most rounds of bound tightening before a master, the work of one, and their greatest share of all work."""
 SPLITS = 6
 """The most ranges that are split after one master."""
 HOPELESS = 0.2
@@ -38,10 +39,11 @@ class Whole(Step):
         super().__init__(state)
         self._is_finished, self._work, self._tightening, self._last_bound = False, float(FIRST_WORK), 0.0, -np.inf
         self._whole: OuterApproximation | None = None
-        """Unless it has to be built anew."""
+        """None when the master has to be built anew."""
         self._built_for, self._loosest_gap = np.inf, LOOSEST_GAP
         self._spent_for: float | None = None
-        """The end of the work, if a final master has had most of it. To begin again on the rest would gain nothing."""
+        """`state.end`, if a final master has used most of the work up to it. To begin again on the rest would gain
+        nothing."""
         self._breakpoints: dict[int, list[float]] = {}
 
     def applies(self) -> bool:
@@ -72,7 +74,7 @@ class Whole(Step):
         return min(self._work, max(self.state.end - self.state.work, timed, LEAST_WORK))
 
     def _built(self) -> OuterApproximation | None:
-        """None if no point is better than the best one."""
+        """The master, loaded in HiGHS. None if propagation shows that no point is better than the best one."""
         state, incumbent = self.state, self.state.incumbent
         if (master := self._tightened()).is_empty:
             incumbent.raise_bound(incumbent.cutoff)
@@ -89,14 +91,14 @@ class Whole(Step):
                 return whole
         if (master := state.boxed(master)).is_empty:
             return None
-        whole = self._loaded(master, state.reach)
+        whole = self._loaded(master, state.radius)
         whole.relaxed(ROOT_ROUNDS, self._allowance)
         return whole
 
-    def _loaded(self, master: Master, reach: float) -> OuterApproximation:
+    def _loaded(self, master: Master, radius: float) -> OuterApproximation:
         products = master.form.product_count
         is_final = master.is_linear and (not products or products + master.milp.integer.sum() <= FEW_PRODUCTS)
-        return self.state.loaded(master, reach, is_final=is_final)
+        return self.state.loaded(master, radius, is_final=is_final)
 
     def _tightened(self) -> Master:
         state, incumbent = self.state, self.state.incumbent
@@ -117,20 +119,18 @@ class Whole(Step):
 
     def _solve(self, whole: OuterApproximation) -> None:
         state, incumbent, candidates, master = self.state, self.state.incumbent, self.state.candidates, whole.master
-        whole.touch(candidates.points)
+        whole.add_tangents(candidates.points)
         before, left, is_final = incumbent.value, state.end - state.work, whole.engine.is_final
         work, until = (left, state.until) if is_final else (self._allowance, 0.0)
         spread = (before - incumbent.bound) / abs(before) if np.isfinite(before) and before else np.inf
         gap = incumbent.gap if master.is_linear else max(incumbent.gap / 2, min(self._loosest_gap, spread / 10))
         answer = whole.engine.solve(whole.lower, whole.upper, cutoff=incumbent.cutoff, gap=gap, work=work, until=until)
         is_stopped = answer.status == "stopped"
-        state.is_hard = is_stopped and not is_final  # there the engine has neighbourhoods of its own
+        state.is_hard = is_stopped and not is_final  # on a final master, HiGHS searches neighbourhoods itself
         self._work *= 2 if is_stopped else 1
         state.guide = answer.points[0] if answer.points else state.guide
-        tried, is_rising = (
-            candidates.count,
-            answer.bound > self._last_bound + incumbent.gap / 10 * abs(answer.bound),
-        )
+        tried = candidates.count
+        is_rising = answer.bound > self._last_bound + incumbent.gap / 10 * abs(answer.bound)
         candidates.try_points(whole, answer, self.name)
         if state.is_strict and incumbent.best is None:
             candidates.try_points(whole, whole.without_leaks(answer, LOOSEST_GAP, self._allowance), self.name)
@@ -150,12 +150,12 @@ class Whole(Step):
         self._whole = None if is_split else self._whole
 
     def _is_at_edge(self, master: Master) -> bool:
-        """Whether the best point has run far out towards a bound that only stands in. It is then an escape."""
+        """Whether the best point is far out towards an artificial bound. If so, the problem may be unbounded there."""
         incumbent, statement, program = self.state.incumbent, self.state.form.statement, self.state.solver.model.program
         assert incumbent.best is not None and incumbent.best.answer is not None
         x = incumbent.best.answer
         is_open = np.isinf(np.where(x > 0, statement.upper, statement.lower))
-        if not (is_open & (np.abs(x) >= 0.5 * self.state.reach * master.units[: statement.size])).any():
+        if not (is_open & (np.abs(x) >= 0.5 * self.state.radius * master.units[: statement.size])).any():
             return False
         incumbent.escape = incumbent.escape or replace(incumbent.best, ray=program.direction_from_original(x * is_open))
         return True
@@ -165,8 +165,8 @@ class Whole(Step):
         state, incumbent, whole, self._whole = self.state, self.state.incumbent, self._whole, None
         is_leaking = whole and not (whole.master.loose or incumbent.best or state.is_strict) and state.candidates.count
         if whole is None or (whole.master.scope.box and not is_leaking):
-            wider = [reach for reach in REACHES if reach > state.reach]
-            self._is_finished, state.reach = not wider, min(wider, default=state.reach)
+            wider = [radius for radius in BOX_RADII if radius > state.radius]
+            self._is_finished, state.radius = not wider, min(wider, default=state.radius)
         elif whole.master.loose or incumbent.is_within(GAP):
             self._is_finished = True
         else:  # a better point narrows the bounds again
@@ -174,8 +174,8 @@ class Whole(Step):
             state.is_strict = True
 
     def _split(self, master: Master, v: Floats) -> bool:
-        """Split the ranges whose relaxations a point exploits most, at that point, but not too near an end."""
-        columns = master.worst_misses(v, SPLITS)
+        """Split the ranges whose terms a point violates most: at that point, but not too near an end."""
+        columns = master.columns_to_split(v, SPLITS)
         for column in columns:
             points = self._breakpoints.setdefault(column, [])
             ends = np.sort(np.clip([-np.inf, *points, np.inf], master.lower[column], master.upper[column]))

@@ -1,1 +1,1 @@
-"""The nonlinear terms of a factorable form, each with its linear estimators."""
+"""The nonlinear terms of an extended form, each with its linear estimators."""

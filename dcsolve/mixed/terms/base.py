@@ -1,4 +1,9 @@
-"""What a master asks of a nonlinear term."""
+"""What a master asks of a nonlinear term `t == f`.
+
+The equation has two *sides*: side 0 is `f <= t`, and side 1 is `t <= f`. A side *matters* if the objective or a row
+could gain by violating it. A side that matters is *convex* if tangents enforce it, and *loose* if neither tangents nor
+the term's own rows do.
+"""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
@@ -12,11 +17,11 @@ if TYPE_CHECKING:
     from dcsolve.mixed.master import Master
 
 SIGNS = (1.0, -1.0)
-"""Of the two sides of `t == f`. Side 0 is `f - t <= 0`, which matters where a lower t is better."""
+"""A side is `sign * (f - t) <= 0`."""
 
 
 class Term(ABC):
-    """Some columns that equal a function of earlier ones. `sides` has a row for each side, over all columns."""
+    """Some columns that equal a function of earlier ones. `sides` marks those that matter: a row for each side."""
 
     columns: Indices
 
@@ -27,7 +32,7 @@ class Term(ABC):
     def image(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
 
     def tighten_arguments(self, lower: Floats, upper: Floats) -> None:  # noqa: B027
-        """In place, from the bounds of its own columns."""
+        """Narrow the arguments' bounds, in place, from the bounds of the term's own columns."""
 
     @abstractmethod
     def pass_sides(self, sides: Mask, lower: Floats, upper: Floats) -> None:
@@ -41,25 +46,23 @@ class Term(ABC):
         """Add rows that every point of the term satisfies."""
 
     def loose_sides(self, master: "Master") -> Mask:
-        """Those that matter, and that neither these rows nor any tangents enforce."""
         return np.zeros((2, len(self.columns)), bool)
 
     def convex_sides(self, master: "Master") -> Mask:
-        """Those that matter, and on which every tangent is valid."""
         return np.zeros((2, len(self.columns)), bool)
 
     def tangents(self, v: Floats) -> Forms:
-        """Its first-order model at v, if it has loose or convex sides."""
+        """The term's linearisation at v. Only a term with loose or convex sides needs one."""
         raise NotImplementedError
 
     def cuts(self, master: "Master", v: Floats) -> Forms:
-        """Rows for the convex sides that touch the term near v."""
+        """Rows for the convex sides that add_tangents the term near v."""
         sides = self.convex_sides(master)
         gaps = self.tangents(v) - Forms.of(self.columns)
         return Forms.stack([gaps[sides[0]], -gaps[sides[1]]])
 
     def arguments_of(self, which: Mask) -> Indices:
-        """The columns whose bounds the relaxations of these of its own depend on."""
+        """The arguments whose bounds the relaxations of the marked columns depend on."""
         return np.zeros(0, np.intp)
 
     def branching_columns(self, master: "Master") -> Indices:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dcsolve.mixed.master import Master
 
 SEEDS = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
-"""Where the first tangents touch, as fractions of the argument's range."""
+"""Where the first tangents add_tangents, as fractions of the argument's range."""
 INSIDE = 1e-4
 """A tangent that would be vertical touches this fraction of a unit further inside."""
 
@@ -102,7 +102,8 @@ class Curves(Term):
         return np.where(np.isfinite(secant).all(axis=0), secant, self._tangent(a))
 
     def _perspective(self, master: "Master", line: Floats, sides: Mask) -> Forms:
-        """The lines as rows, each raised to the function's value where a switch turns its argument off."""
+        """Perspective cuts: the lines as rows, each raised to the function's value where a switch turns its argument
+        off."""
         (slopes, intercepts), (switches, off) = line, master.on_off(self.arguments)
         slack = np.nan_to_num(self.function.at(off) - slopes * off - intercepts, posinf=0, neginf=0)
         gaps = slopes * Forms.of(self.arguments) + intercepts + slack * (1.0 - switches) - Forms.of(self.columns)

@@ -35,7 +35,7 @@ class Maxima(Term):
 
     @property
     def epigraph(self) -> Forms:
-        """Rows that hold whatever the sides, if k is 1."""
+        """Each piece less its column. If k is 1, these are at most zero."""
         return self.pieces - Forms.of(self.columns.repeat(self.width))
 
     def pass_sides(self, sides: Mask, lower: Floats, upper: Floats) -> None:
@@ -82,7 +82,7 @@ class Maxima(Term):
 
 
 class KthLargest(Maxima):
-    """As a difference of two sums it would be exact too, but its relaxation would say almost nothing."""
+    """The k-th largest piece. As a difference of two sums it would be exact too, but with a far weaker relaxation."""
 
     def _top(self, pieces: Floats) -> Floats:
         return np.sort(pieces.reshape(-1, self.width), axis=1)[:, -self.k]
