@@ -1,1 +1,1 @@
-"""Starts, restoration, and moves to better points."""
+"""Further starts, and moves from one local solution to a better one."""

@@ -21,7 +21,7 @@ class Heuristic:
     name: ClassVar[str]
     """As the trace shows it."""
     has_swept = False
-    """Whether its opening has ended so many starts so well that a few random moves would add nothing."""
+    """Whether its opening has tried so many starts, with such success, that no further default move is made."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.model = search, search.model
@@ -31,7 +31,8 @@ class Heuristic:
         return ()
 
     def weight(self, solution: Floats) -> float:
-        """Its part of the iterated local search's work, where a plain perturbation has 1. Zero: it does not apply."""
+        """Its share of the iterated local search's work, where a plain perturbation has 1. Zero if it does not
+        apply."""
         return 0.0
 
     def step(self, current: Outcome, random: Generator) -> Outcome:
@@ -39,16 +40,16 @@ class Heuristic:
         raise NotImplementedError
 
     def start(self, first: Outcome, random: Generator) -> Outcome | None:
-        """The end of a new, independent start, if it has a way to make one for this model."""
+        """The solution from a new, independent start, if it has a way to make one for this model."""
         return None
 
 
 class Perturbation(Heuristic, ABC):
-    """A step that only says where to solve from. It yields to the heuristics that know the model's structure."""
+    """A step that only says where to solve from. It does not run where `quadratic-walks` or `support-swaps` do."""
 
     @abstractmethod
     def base_weight(self, solution: Floats) -> float:
-        """Its weight where the model has no such structure."""
+        """Its weight on a continuous model where neither of those runs."""
 
     @abstractmethod
     def depart(self, current: Outcome, random: Generator) -> Departure: ...

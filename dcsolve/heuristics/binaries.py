@@ -24,13 +24,13 @@ from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
 
 WEIGHTS = (0.03, 0.3, 3.0, 100.0)
-"""Of the penalty, against the objective's steepest slope."""
+"""The weights of the penalty x - x^2 in turn, as multiples of the objective's steepest slope."""
 WHOLE = 1e-6
 DIVE_NODES = 300
 FLIP_WORK = 600
 """A flip whose continuous part takes more work than this has almost always left no feasible point."""
 RESOLVED_FLIPS = 100
-"""With more binaries than this, the continuous part is solved again only for the most promising flips."""
+"""With more binaries than this, the continuous part is solved again only for the cheapest flips."""
 
 
 class Binaries:
@@ -44,7 +44,7 @@ class Binaries:
         self.is_pure = bool((self.mask | (model.lower == model.upper)).all())
         program = quadratic_of(model)
         self.walks = None if program is None else Walks(program, self.lower, self.upper, self.mask, self.budget)
-        self._is_own_row = ~_outputs_reading(model, ~self.mask)
+        self._is_binary_row = ~_outputs_reading(model, ~self.mask)
         self._penalised: dict[float, LocalSolver] = {}
         self._solved: dict[bytes, Outcome] = {}
 
@@ -85,7 +85,7 @@ class Binaries:
     def fixed(self, point: Floats, near: Outcome | None = None) -> Outcome:
         """The binaries rounded and held, and the continuous part solved again."""
         point = np.where(self.mask, np.clip(np.rint(point), self.lower, np.maximum(self.upper, 0)) + 0.0, point)
-        held = None if self.is_pure or self._breaks_own_rows(point) else forced(self.holding(point, self.mask))
+        held = None if self.is_pure or self._violates_binary_rows(point) else forced(self.holding(point, self.mask))
         self.budget.products += 1 if self.is_pure else 5
         if held is None:
             multiplier_estimate = MultiplierEstimate(np.eye(1, self.model.program.outputs)[0])
@@ -119,7 +119,7 @@ class Binaries:
         return outcome
 
     def flipped(self, outcome: Outcome, which: Indices) -> Outcome:
-        """These binaries flipped. No values of the binaries are solved for twice."""
+        """The solution with these binaries flipped. Solutions are cached by the values of the binaries."""
         point = outcome.point.copy()
         point[which] = 1 - point[which]
         if self.is_pure:
@@ -133,44 +133,45 @@ class Binaries:
         return found
 
     def exchanged(self, outcome: Outcome, random: Generator) -> Outcome:
-        """One or two binaries turned on and as many off, which keeps a count. Promising ones are likelier."""
-        order, count = self.free[self.promise(outcome).argsort(kind="stable")], random.choice([1, 1, 2, 3])
+        """Up to three binaries turned on and as many off, which keeps their count. Cheap flips are likelier."""
+        order, count = self.free[self.flip_costs(outcome).argsort(kind="stable")], random.choice([1, 1, 2, 3])
         sides = order[outcome.point[order] > 0.5], order[outcome.point[order] < 0.5]
         picks = [side[((np.arange(len(side)) + 2) * random.exponential(size=len(side))).argsort()] for side in sides]
         return self.flipped(outcome, np.concatenate([side[:count] for side in picks]))
 
     def reopened(self, outcome: Outcome, start: Floats, random: Generator) -> Outcome:
-        """Some binaries relaxed again while the rest are held, and pushed back from another start."""
+        """Some binaries relaxed again while the rest are held, solved from another start, and rounded."""
         within = self.holding(outcome.point, self.mask & (random.random(len(start)) > random.uniform(0.3, 0.9)))
         relaxed = self.solver.descend(start, within=within)
         return self.fixed(self.pushed(relaxed.point, within, random))
 
-    def promise(self, outcome: Outcome) -> Floats:
-        """For each free binary, the Lagrangian's slope along its flip, plus a little for the rows that this breaks."""
+    def flip_costs(self, outcome: Outcome) -> Floats:
+        """For each free binary, the Lagrangian's slope along its flip, plus a little for the rows that the flip
+        violates."""
         model, moves = self.model, 1 - 2 * outcome.point
-        evaluation, is_shared = model.evaluate(outcome.point), ~self._is_own_row
+        evaluation, is_shared = model.evaluate(outcome.point), ~self._is_binary_row
         weights = np.append(1.0, np.zeros(model.rows) if outcome.multipliers is None else outcome.multipliers)
         weights[1:] *= is_shared[1:]
-        harms = np.zeros(model.size)
+        violations = np.zeros(model.size)
         if not self.is_pure and model.rows:
             slopes, is_shared[0] = sparse(evaluation.jacobian), False
             slopes = slopes.kept(is_shared[slopes.rows])
             rows, columns = slopes.rows, slopes.columns
-            # A row that forces unknowns onto a bound was given no multiplier: it gets the least that holds them there.
+            # A forcing row has no multiplier yet. It gets the least one that keeps its unknowns on their bounds.
             is_tight = (weights == 0) & ~model.equality & (evaluation.values > -1e-9)
-            wants = -evaluation.gradient(weights)[columns] / slopes.values * (is_tight[rows] & ~self.mask[columns])
-            np.maximum.at(weights, rows[wants > 0], wants[wants > 0])
-            harms = scatter(
+            needed = -evaluation.gradient(weights)[columns] / slopes.values * (is_tight[rows] & ~self.mask[columns])
+            np.maximum.at(weights, rows[needed > 0], needed[needed > 0])
+            violations = scatter(
                 columns, np.maximum(evaluation.values[rows] + slopes.values * moves[columns], 0), model.size
             )
-        return np.nan_to_num(evaluation.gradient(weights) * moves + 1e-2 * harms)[self.free]
+        return np.nan_to_num(evaluation.gradient(weights) * moves + 1e-2 * violations)[self.free]
 
     def is_integral(self, point: Floats) -> bool:
         return not self._fractions(point).any()
 
     def _flips(self, outcome: Outcome) -> Iterator[Outcome]:
-        """First those that improve with the continuous part where it is, then the others with it solved again."""
-        order = self.free[self.promise(outcome).argsort(kind="stable")]
+        """Solutions one flip away: first with the continuous part where it is, then with it solved again."""
+        order = self.free[self.flip_costs(outcome).argsort(kind="stable")]
         for point in self._held_flips(outcome, order):
             if (held := Outcome.at(self.model, point)).improves_on(outcome, 1e-12):
                 yield self.fixed(point, outcome)
@@ -215,10 +216,10 @@ class Binaries:
     def _fractions(self, point: Floats) -> Floats:
         return np.abs(point - np.rint(point)) * self.mask
 
-    def _breaks_own_rows(self, point: Floats) -> bool:
+    def _violates_binary_rows(self, point: Floats) -> bool:
         """Whether a row of binaries alone is violated, which no continuous unknown can mend."""
         values = self.model.evaluate(point).values
-        return self.model.violation(np.where(self._is_own_row, values, 0.0)) > 1e-7
+        return self.model.violation(np.where(self._is_binary_row, values, 0.0)) > 1e-7
 
 
 def _is_step(found: Outcome, outcome: Outcome) -> bool:

@@ -7,11 +7,11 @@ from dcsolve.budget import Budget
 
 COUNTS = ("outer", "subproblems", "products", "factorisations")
 ROUGH_ITERATIONS = 2
-"""Outer iterations, after which the active pieces seldom change."""
+"""The active pieces seldom change after this many outer iterations."""
 
 
 def work_of(budget: Budget) -> float:
-    """In passes over the data. A Newton step, with its assembly, costs several."""
+    """The work so far, in passes over the data. A Newton step, with its assembly, costs several."""
     return budget.products + 4 * budget.factorisations + 5 * budget.subproblems
 
 
@@ -41,7 +41,7 @@ class SearchBudget(Budget):
 
     @contextmanager
     def roughly(self) -> Iterator[None]:
-        """For a solve whose end is only the start of another."""
+        """Allow only a few outer iterations, to a solve whose end is only the start of another."""
         before, self.max_outer = self.max_outer, min(self.max_outer, self.outer + ROUGH_ITERATIONS)
         try:
             yield
@@ -50,7 +50,7 @@ class SearchBudget(Budget):
 
     @contextmanager
     def lifted(self) -> Iterator[None]:
-        """Only the run's own limits hold."""
+        """Suspend this budget's limits, so that only those of the run hold."""
         before, self.most_work, self.deadline = (self.most_work, self.deadline), float("inf"), self.run.deadline
         try:
             yield

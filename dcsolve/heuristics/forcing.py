@@ -1,4 +1,7 @@
-"""What holding some unknowns forces on the others. A unit that is switched off leaves no interior to its flows."""
+"""Forcing rows: once some unknowns are held, a row may be met only with its others on their bounds.
+
+Such a row leaves no interior, as when a unit is switched off and its flows must be zero.
+"""
 
 import numpy as np
 
@@ -10,13 +13,13 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
 ROUNDS = 20
-"""Of propagation. It usually ends after two or three."""
+"""The most rounds of propagation. It usually ends after two or three."""
 FORCING, VIOLATED = 1e-13, 1e-7
-"""Of a scaled row's least value within the bounds."""
+"""A scaled row is forcing if its least value within the bounds is above -FORCING, and infeasible above VIOLATED."""
 
 
 def forced(model: Model) -> Model | None:
-    """The model with the unknowns held that a row allows only on a bound. None if a row cannot be met at all."""
+    """The model with the unknowns of its forcing rows held on their bounds. None if a row cannot be met at all."""
     lower, upper = model.lower.copy(), model.upper.copy()
     random, is_curved = np.random.default_rng(0), curved_outputs(model)
     for _ in range(ROUNDS if model.rows else 0):
@@ -46,15 +49,13 @@ def forced(model: Model) -> Model | None:
 
 
 def snapped(solver: LocalSolver, outcome: Outcome, within: Model) -> Outcome:
-    """A solve that crept towards bounds without converging, done again with the unknowns near a bound held on it."""
+    """Repeat a solve that neared some bounds without converging, with those unknowns held on their bounds."""
     point = outcome.point
     for distance in (1e-6, 1e-4):
         if outcome.is_kkt_point or outcome.ray is not None or outcome.violation > 1e-6 or solver.budget.limit():
             break
-        is_low, is_high = (
-            point - within.lower <= distance * within.scale,
-            within.upper - point <= distance * within.scale,
-        )
+        is_low = point - within.lower <= distance * within.scale
+        is_high = within.upper - point <= distance * within.scale
         held = within.within(
             np.where(is_high & ~is_low, within.upper, within.lower), np.where(is_low, within.lower, within.upper)
         )

@@ -13,13 +13,13 @@ from dcsolve.methods.outcome import Outcome
 PATIENCE = 30
 """After this many steps without gain, every heuristic has had several tries, and the search starts afresh."""
 ACCEPT_WORSE = 8
-"""After so many, it may go on from a worse solution, if that is among the better half of the worse ones seen."""
+"""After this many, it may go on from a worse solution, if that is among the better half of the worse ones seen."""
 OVERRUN = 4
 """A step is abandoned at this multiple of the usual work: a solve that is so slow rarely ends well."""
 RETURNED = 4
 """A step that comes back to where it began is charged so many times its work: the next would most likely do so too."""
 GAIN, SAME = 1e-6, 1e-8
-"""Relative changes of the objective: one that shows another local solution, and one that is only a solve's error."""
+"""A relative change of the objective above GAIN shows another local solution. One below SAME is a solve's error."""
 
 
 def iterated_local_search(

@@ -12,13 +12,13 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.model.model import Model, once_per_model
 
 ALWAYS_DENSE, DENSE_COLUMNS = 400, 1500
-"""Up to these orders a dense Hessian is faster than a sparse one: for products, and for taking columns."""
+"""A dense Hessian is faster than a sparse one up to these orders: for products, and for taking columns."""
 MOST_ENTRIES = 2e7
-"""Of the Hessian, which then takes 160 MB."""
+"""The most entries of the Hessian, which then takes 160 MB."""
 MOST_ROW_ENTRIES = 1e6
-"""Of the rows' Hessians together, by which every step of a walk multiplies."""
+"""The most entries of the rows' Hessians together, by which every step of a walk multiplies."""
 MOST_COLOURS = 16
-"""With more classes, a sweep of annealing takes more NumPy calls than it saves."""
+"""With more colours, a sweep of annealing takes more NumPy calls than it saves."""
 
 
 @dataclass(eq=False)
@@ -33,27 +33,19 @@ class QuadraticProgram:
     offset: Floats
     equality: Mask
     curved: Indices
-    """Among binaries alone, a few rows may have Hessians too. Their linear parts are then `slopes`, not in `matrix`."""
+    """The rows with Hessians, which only a model of binaries may have. Their linear parts are `slopes`, not in
+    `matrix`."""
     slopes: Floats
     curvatures: Floats
 
     @classmethod
     def of(cls, hessian: Matrix, linear: Floats, matrix: Sparse, offset: Floats, equality: Mask) -> "QuadraticProgram":
-        """With linear rows alone."""
-        size, none = len(linear), np.zeros(0, np.intp)
+        """The program with linear rows alone."""
+        size = len(linear)
         is_dense = size <= ALWAYS_DENSE or 10 * stored(hessian).size > size**2
         kept = dense(hessian) if is_dense else sparse(hessian).to_scipy().tocsr()
-        return cls(
-            kept,
-            diagonal_of(hessian),
-            linear,
-            matrix,
-            offset,
-            equality,
-            none,
-            np.zeros((0, size)),
-            np.zeros((0, size, size)),
-        )
+        no_curved_rows = np.zeros(0, np.intp), np.zeros((0, size)), np.zeros((0, size, size))
+        return cls(kept, diagonal_of(hessian), linear, matrix, offset, equality, *no_curved_rows)
 
     def hessian_times(self, points: Floats) -> Floats:
         """The Hessian times each point. Here and below, each point is a row."""
@@ -67,7 +59,7 @@ class QuadraticProgram:
         return 0.5 * (points * (gradients + self.linear)).sum(axis=1)
 
     def columns(self, which: Indices) -> Floats:
-        """Of the Hessian, each as a row."""
+        """These columns of the Hessian, each as a row."""
         table = self._table
         return table[which] if isinstance(table, np.ndarray) else table[which].toarray()
 
@@ -78,7 +70,10 @@ class QuadraticProgram:
 
     @cached_property
     def colours(self) -> list[tuple[Indices, Any]] | None:
-        """A few classes of unknowns with no product of two in one class, each with its rows of the Hessian."""
+        """A colouring: classes of unknowns with no product within a class, each with its rows of the Hessian.
+
+        None if the Hessian is dense, or needs too many colours.
+        """
         hessian = self.hessian
         if isinstance(hessian, np.ndarray):
             return None
@@ -93,18 +88,15 @@ class QuadraticProgram:
 
     @cached_property
     def groups(self) -> Indices | None:
-        """The row of each unknown, if it has just one, and every row says that its unknowns add up to 1."""
+        """The row of each unknown, if each is in just one row, and every row says that its unknowns add up to 1."""
         matrix = self.matrix
         is_partition = (
             np.array_equal(np.sort(matrix.columns), np.arange(len(self.linear))) and matrix.pattern.counts.all()
         )
         if not (is_partition and self.equality.all() and len(self.linear) <= DENSE_COLUMNS):
             return None
-        return (
-            matrix.rows[matrix.columns.argsort()]
-            if np.allclose(matrix.values, -self.offset[matrix.rows], 1e-12, 0)
-            else None
-        )
+        adds_to_one = np.allclose(matrix.values, -self.offset[matrix.rows], 1e-12, 0)
+        return matrix.rows[matrix.columns.argsort()] if adds_to_one else None
 
     def rows(self, points: Floats) -> Floats:
         values = (self.matrix @ points.T).T + self.offset
@@ -112,7 +104,7 @@ class QuadraticProgram:
         return values
 
     def curved_gradients(self, points: Floats) -> Floats:
-        """By row, point and unknown."""
+        """The gradients of the curved rows, indexed by row, point and unknown."""
         return points @ self.curvatures + self.slopes[:, None]
 
 
@@ -142,11 +134,8 @@ def quadratic_of(model: Model) -> QuadraticProgram | None:
     program = QuadraticProgram.of(evaluation.hessian(objective), evaluation.gradient(objective), *linear_rows)
     if len(curved):
         curvatures = [dense(evaluation.hessian(np.eye(1, model.rows + 1, row + 1)[0])) for row in curved.tolist()]
-        program.curved, program.slopes, program.curvatures = (
-            curved,
-            dense(take_rows(rows, curved)),
-            np.array(curvatures),
-        )
+        program.curved, program.curvatures = curved, np.array(curvatures)
+        program.slopes = dense(take_rows(rows, curved))
     return program
 
 

@@ -48,5 +48,5 @@ def heuristics_for(search: Search) -> list[Heuristic]:
 
 
 def new_start(heuristics: list[Heuristic], first: Outcome, random: Generator) -> Outcome:
-    """By the first heuristic that has a way to make one. `restart` always has."""
+    """A new start, by the first heuristic that can make one. `restart` always can."""
     return next(found for heuristic in heuristics if (found := heuristic.start(first, random)))

@@ -18,11 +18,12 @@ from dcsolve.inner.base import Estimate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.majorant import lift_of
+from dcsolve.model.model import Model
 from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection
 
 WIDEST_BOX = 1e6
-"""In units of a variable. Wider bounds stand for infinity, and say nothing about where to look."""
+"""Bounds more units apart than this stand for infinity, and say nothing about where to look."""
 SMOOTH_PATH = 0.3
 """In a path, the mean step from row to row is below this fraction of the rows' spread. Random rows have about 1.1."""
 
@@ -33,8 +34,13 @@ class Departure:
 
     point: Floats
     accuracy: float | None = None
-    """The first one: the finer, the nearer to the point the solve stays."""
+    """The accuracy of the first subproblem. The finer it is, the nearer to the point the solve stays."""
     selection: Selection | None = None
+
+
+def subtracted_maxima(model: Model) -> list[tuple[int, SumLargest]]:
+    """Each with the number of its stage."""
+    return [(number, kink) for number, kink in model.maxima if model.uses[number].role != CONVEX_PART]
 
 
 class Search:
@@ -51,13 +57,13 @@ class Search:
 
     @cached_property
     def supports(self) -> Supports | None:
-        """Where `card` counts variables."""
+        """The swaps of support, if `card` counts variables."""
         groups = Groups.of(self.model) if self.may_move and not self.binaries else None
         return None if groups is None else Supports(self.solver, groups)
 
     @cached_property
     def walks(self) -> Walks | None:
-        """For a quadratic in a box; or under linear rows, if all unknowns are binary."""
+        """The walks, for a quadratic in a box; or under linear rows, if all unknowns are binary."""
         model = self.model
         is_boxed = not model.rows and (model.upper - model.lower < WIDEST_BOX * model.scale).all()
         if not (self.may_move and (is_boxed or (self.binaries and self.binaries.is_pure))):
@@ -74,8 +80,7 @@ class Search:
 
     @cached_property
     def subtracted_maxima(self) -> list[tuple[int, SumLargest]]:
-        """Each with the number of its stage."""
-        return [(number, kink) for number, kink in self.model.maxima if self.model.uses[number].role != CONVEX_PART]
+        return subtracted_maxima(self.model)
 
     @cached_property
     def matrices(self) -> list[Indices]:
@@ -106,7 +111,7 @@ class Search:
         return self.binaries.rounded(found, random) if self.binaries else found
 
     def near(self, point: Floats, solution: Floats, random: Generator) -> Departure:
-        """From a perturbed solution. The first accuracy is drawn, as no one value suits all models."""
+        """A departure from a perturbed solution. The first accuracy is drawn, as no one value suits all models."""
         return Departure(self.draws.defined(point, solution), (None, 1e-2, 1e-3)[random.integers(3)])
 
     def rounded(self, relaxed: Outcome, random: Generator) -> Outcome:

@@ -7,17 +7,17 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
 ONE_SOLUTION, USUAL, MANY_SOLUTIONS = 2.0, 3.8, 15.0
-"""Multiples of the first solve's work. On public files they cost as much as `USUAL` for all, and reach more optima."""
+"""The work allowed, as multiples of the first solve's."""
 SETTLED = 0.6
 """Once this share of the solves has ended at the best value, a better one is unlikely."""
 FEW_SOLVES = 6
 """With two values among fewer solves than this, it is too early to tell."""
 CONFIRMED = 12
-"""So many descents by swaps that end at the best value are enough, since each begins far from it."""
+"""Swaps of support end once this many descents have reached the best value, since each begins far from it."""
 ZERO = 1e-12
-"""Of the scaled objective. Solutions of value zero differ by their rounding."""
+"""Scaled objectives this close are equal: solutions of value zero differ by their rounding."""
 SMALL_MODEL = 50_000
-"""Coefficients. Up to so many, a solve takes a fraction of a second, and the longest search is still short."""
+"""With at most this many coefficients, a solve takes a fraction of a second, and the longest search is still short."""
 
 
 class StoppingRule:
@@ -38,7 +38,7 @@ class StoppingRule:
 
     @property
     def multiple(self) -> float:
-        """Of the first solve's work, given the solutions so far."""
+        """The work allowed, as a multiple of the first solve's, given the solutions so far."""
         if len(self._values) < 2:
             return USUAL
         rising = np.sort(self._values)

@@ -19,18 +19,22 @@ from dcsolve.model.selection import select_pieces
 from dcsolve.tape.multipliers import MultiplierEstimate
 
 POOL = 1000
-"""The most entries outside the support that a model prices: those of largest derivative."""
+"""The most entries outside the support that a swap model prices: those of largest derivative."""
 LARGEST_MODEL = 3000
-"""Unknowns and active rows. The model is a dense matrix of this order."""
+"""The most unknowns and active rows in a swap model, which is a dense matrix of this order."""
 SINGLES, RECORDS = 6, 2
-"""So many of the best single swaps, and of a tabu walk's best supports, are confirmed by a solve."""
+"""So many of the best single swaps, and of a tabu search's best supports, are confirmed by a solve."""
 PATIENCE = 25
 """A tabu walk ends after so many swaps without a new best support."""
 
 
 @dataclass
 class Groups:
-    """What the rows of `card` count: `inputs` holds the groups one after another."""
+    """What the rows of `card` count.
+
+    `inputs` holds the groups one after another, and `widths` their sizes. `members` has, for each group, the index of
+    its limit in `limits`.
+    """
 
     inputs: Indices
     widths: Indices
@@ -59,7 +63,7 @@ class Groups:
         return np.sqrt(scatter(owners, vector[self.inputs] ** 2, len(self.widths)))
 
     def best(self, scores: Floats, limits: Indices) -> Mask:
-        """The groups of highest score, within each member's limit."""
+        """The groups of highest score, as many as each limit allows."""
         order = np.lexsort((-scores, self.members))
         support = np.zeros(len(scores), bool)
         support[order] = np.arange(len(order)) - np.searchsorted(self.members, self.members) < limits[self.members]
@@ -119,7 +123,7 @@ class Supports:
         return best if best.improves_on(outcome) else outcome
 
     def fit(self, support: Mask, start: Floats) -> Outcome:
-        """The solution on one support, in the terms of the model without `card`. None is solved for twice."""
+        """The solution on one support, of the model without `card`. Solutions are cached by their support."""
         if (key := np.packbits(support).tobytes()) in self._fitted:
             return self._fitted[key]
         lower, upper = self.model.lower.copy(), self.model.upper.copy()
@@ -137,7 +141,7 @@ class Supports:
         return found
 
     def stated(self, outcome: Outcome) -> Outcome:
-        """In the terms of the model with `card`."""
+        """The same solution, as one of the model with `card`."""
         multiplier_estimate = outcome.multiplier_estimate and MultiplierEstimate(outcome.multiplier_estimate.weights)
         return replace(
             Outcome.at(self.full, outcome.point),

@@ -11,7 +11,7 @@ from dcsolve.budget import Budget
 FLOPS_A_PRODUCT = 2_000_000
 """Dense arithmetic that takes about as long as one evaluation of a small model."""
 RIDGE = 1e-10
-"""Of each diagonal entry, so that dependent columns and rows can be solved for."""
+"""This share of each diagonal entry is added to it, so that dependent columns and rows can be solved for."""
 
 
 @dataclass
@@ -20,7 +20,6 @@ class Priced:
 
     value: float
     solution: Floats
-    """Of all unknowns of the model."""
     is_within_bounds: bool
     leaving: Indices
     changes: Floats
@@ -52,7 +51,10 @@ class SwapModel:
         self._is_bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     def price(self, support: Mask) -> Priced | None:
-        """Exact for groups of one. In larger ones, it leaves out how the entries of a group act on each other."""
+        """The solution on a support, and the change from each exchange. None if its matrix is singular.
+
+        The changes are exact for groups of one. In larger groups they leave out how the entries act on each other.
+        """
         inside, leaving = np.flatnonzero(support.repeat(self.widths)), np.flatnonzero(support)
         free, count = np.concatenate([inside, self._others]), len(inside)
         self.budget.products += 2 + len(free) ** 2 * len(self.linear) // FLOPS_A_PRODUCT
@@ -70,10 +72,9 @@ class SwapModel:
         pivots, own = np.abs(inverse.diagonal()[:count, None]) + 1e-300, z[:count, None]
         ratios = responses[:count] / pivots
         plain = self._entering(gradient, curvatures)
-        relief = self._entering(gradient - ratios * own, curvatures + ratios * responses[:count]) - plain
-        changes = self._by_group(np.vstack([own**2 / pivots / 2, [0.0]]), leaving) + self._by_group(
-            np.vstack([relief, np.zeros(self._counted)]), leaving, is_wide=True
-        )
+        interaction = self._entering(gradient - ratios * own, curvatures + ratios * responses[:count]) - plain
+        losses = self._by_leaving(np.vstack([own**2 / pivots / 2, [0.0]]), leaving)
+        changes = losses + self._summed(self._by_leaving(np.vstack([interaction, np.zeros(self._counted)]), leaving))
         changes += self._summed(plain)
         has_room = (np.bincount(self.members[leaving], minlength=len(self.limits)) < self.limits)[self.members]
         is_allowed = (np.append(self.members[leaving], -1)[:, None] == self.members) | has_room
@@ -82,14 +83,15 @@ class SwapModel:
         return Priced(float(z @ self.linear[free]) / 2, scatter(free, z, len(self.linear)), is_within, leaving, changes)
 
     def singles(self, support: Mask, count: int) -> list[Mask]:
-        """The supports one exchange away that promise most, the best first."""
+        """The best supports that are one exchange away, the best first."""
         if (priced := self.price(support)) is None:
             return []
         order = priced.changes.argsort(axis=None, kind="stable")[:count]
         return [_exchanged(support, priced, int(k)) for k in order if priced.changes.flat[k] < np.inf]
 
     def walk(self, support: Mask, random: Generator, patience: int) -> list[tuple[float, Mask]]:
-        """Tabu search, until `patience` steps bring no record. The records with their values, the best first."""
+        """Tabu search, until `patience` steps bring no better support. Each that was best in its time, the best
+        first."""
         records: list[tuple[float, Mask]] = []
         free_from, step, last = np.zeros(len(support), int), 0, 0
         while step - last <= patience and not self.budget.is_over() and (priced := self.price(support)):
@@ -119,11 +121,10 @@ class SwapModel:
         is_single = self._counted == len(self.widths)
         return entries if is_single else np.add.reduceat(entries, self.widths.cumsum() - self.widths, axis=-1)
 
-    def _by_group(self, entries: Floats, leaving: Indices, is_wide: bool = False) -> Floats:
-        if self._counted == len(self.widths):
-            return entries
-        entries = np.add.reduceat(entries, np.append(0, self.widths[leaving].cumsum()), axis=0)
-        return self._summed(entries) if is_wide else entries
+    def _by_leaving(self, entries: Floats, leaving: Indices) -> Floats:
+        """The rows added up within each leaving group. The last row, for no group, stays as it is."""
+        is_single = self._counted == len(self.widths)
+        return entries if is_single else np.add.reduceat(entries, np.append(0, self.widths[leaving].cumsum()), axis=0)
 
 
 def _exchanged(support: Mask, priced: Priced, which: int) -> Mask:

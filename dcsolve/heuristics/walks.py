@@ -1,6 +1,7 @@
-"""Moves of many points at once on a quadratic program within a bounded box. Each point is a row of one array.
+"""Walks: cheap local searches from many points at once, on a quadratic program within a bounded box.
 
-Their number is always the caller's constant: a product's last bits depend on its shape.
+Each point is a row of one array. Their number must not depend on the machine or the jobs, since the last bits of a
+product depend on its shape.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from dcsolve.budget import Budget
 from dcsolve.heuristics.quadratic import DENSE_COLUMNS, QuadraticProgram
 
 NOISE = 1e-11
-"""Of a change in the scaled objective, or of a scaled row."""
+"""A smaller change in the scaled objective, or in a scaled row, is rounding."""
 KRYLOV_STEPS = 15
 """Enough for the extreme eigenvalues to about one digit, which is all that a step length needs."""
 HOT, COLD = 0.5, 0.1
@@ -113,7 +114,7 @@ class Walks:
             moves = 1 - 2 * point
             changes = np.where(is_stuck, np.inf, moves * gradient + 0.5 * program.diagonal)
             if len(program.offset):
-                changes[self._harms(program.rows(point[None]), moves[None])[0] > NOISE] = np.inf
+                changes[self._violation_changes(program.rows(point[None]), moves[None])[0] > NOISE] = np.inf
             if not changes[best := changes.argmin()] < -NOISE:
                 break
             point[best] += moves[best]
@@ -127,10 +128,8 @@ class Walks:
         """
         program, (count, size), each = self.program, points.shape, np.arange(len(points))
         gradients, moves, rows = program.gradients(points), 1 - 2 * points, program.rows(points)
-        values, half = (
-            program.values(points, gradients),
-            np.where(self.lower < self.upper, program.diagonal / 2, np.inf),
-        )
+        values = program.values(points, gradients)
+        half = np.where(self.lower < self.upper, program.diagonal / 2, np.inf)
         best, lowest = moves.copy(), np.full(count, np.inf)
         prices = np.full(count, np.abs(moves * gradients + program.diagonal / 2).mean() or 1.0)
         shortest = 1 + (random.uniform(0, 0.08, count) * size).astype(int)
@@ -143,7 +142,7 @@ class Walks:
                 rows = program.rows((1 - moves) / 2)
                 is_inside = self._excess(rows, program.equality).max(axis=1) <= NOISE
                 prices = np.clip(prices * np.where(is_inside, 0.9, 1.05), 1e-6, 1e9)
-                costs += prices[:, None] * self._harms(rows, moves)
+                costs += prices[:, None] * self._violation_changes(rows, moves)
             if (is_record := is_inside & (values < lowest - NOISE)).any():
                 best[is_record], lowest[is_record] = moves[is_record], values[is_record]
             costs[free_from > step] = 1e300
@@ -158,7 +157,7 @@ class Walks:
         return (1 - best) / 2, lowest
 
     def reassign(self, groups: Indices, random: Generator, count: int, steps: int) -> tuple[Floats, Floats]:
-        """Tabu search where each group picks one binary, by moves to another pick. It returns what `tabu` does."""
+        """Tabu search where each group has one binary on, by moving that to another. It returns what `tabu` does."""
         program, each, size = self.program, np.arange(count), len(groups)
         sizes, table, half = np.bincount(groups), program.columns(np.arange(size)), program.diagonal / 2
         picked = groups.argsort()[sizes.cumsum() - sizes + random.integers(sizes, size=(count, len(sizes)))]
@@ -168,13 +167,12 @@ class Walks:
         best, lowest, free_from = points.copy(), values.copy(), np.zeros(points.shape, np.int32)
         longest = 3 + (random.uniform(0.1, 0.5, count) * len(sizes)).astype(int)
         for step in range(steps):
-            rivals = picked[:, groups]
-            changes = gradients + half - (gradients - half)[each[:, None], rivals] - table[rivals, np.arange(size)]
+            current = picked[:, groups]
+            changes = gradients + half - (gradients - half)[each[:, None], current] - table[current, np.arange(size)]
             is_barred = (free_from > step) & (values[:, None] + changes >= lowest[:, None] - NOISE)
-            picks = np.where(is_barred | (points > 0), np.inf, changes + 1e-9 * random.random(points.shape)).argmin(
-                axis=1
-            )
-            left = rivals[each, picks]
+            jitter = 1e-9 * random.random(points.shape)
+            picks = np.where(is_barred | (points > 0), np.inf, changes + jitter).argmin(axis=1)
+            left = current[each, picks]
             values, gradients = values + changes[each, picks] * (left != picks), gradients + table[picks] - table[left]
             points[each, left], points[each, picks], picked[each, groups[picks]] = 0.0, 1.0, picks
             free_from[each, left] = step + 2 + random.integers(longest)
@@ -201,22 +199,22 @@ class Walks:
         self.budget.products += len(others)
         return point
 
-    def _harms(self, rows: Floats, moves: Floats) -> Floats:
+    def _violation_changes(self, rows: Floats, moves: Floats) -> Floats:
         """By how much each single move would raise the total violation."""
-        entries, harms = self._by_column, np.zeros(moves.shape)
+        entries, changes = self._by_column, np.zeros(moves.shape)
         if len(self._firsts):
             equality = self.program.equality
             after = self._excess(
                 rows[:, entries.columns] + moves[:, entries.rows] * entries.values, equality[entries.columns]
             )
             after -= self._excess(rows, equality)[:, entries.columns]
-            harms[:, self._is_read] = np.add.reduceat(after, self._firsts, axis=1)
+            changes[:, self._is_read] = np.add.reduceat(after, self._firsts, axis=1)
         if len((program := self.program).curved):
             before, equality = rows[:, program.curved].T[..., None], program.equality[program.curved, None, None]
             halves = program.curvatures.diagonal(axis1=1, axis2=2)[:, None] / 2
             after = before + moves * program.curved_gradients((1 - moves) / 2) + halves
-            harms += (self._excess(after, equality) - self._excess(before, equality)).sum(axis=0)
-        return harms
+            changes += (self._excess(after, equality) - self._excess(before, equality)).sum(axis=0)
+        return changes
 
     @staticmethod
     def _excess(rows: Floats, equality: Mask) -> Floats:

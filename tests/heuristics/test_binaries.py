@@ -12,7 +12,7 @@ def binary(shape, **more):
     return {"shape": shape, "binary": True, **more}
 
 
-def breakpoints(size):
+def corners(size):
     return np.array(list(product([0.0, 1.0], repeat=size)))
 
 
@@ -35,7 +35,7 @@ def test_no_single_flip_improves_even_with_no_search(seed, options):
 @pytest.mark.parametrize("seed", range(5))
 def test_default_moves_find_the_best_corner(seed):
     matrix, problem = qubo(seed, 12)
-    assert dcsolve.solve(problem).objective == ((breakpoints(12) @ matrix) * breakpoints(12)).sum(axis=1).min()
+    assert dcsolve.solve(problem).objective == ((corners(12) @ matrix) * corners(12)).sum(axis=1).min()
 
 
 def test_a_long_even_ring_is_cut_at_nearly_every_edge():
@@ -55,7 +55,7 @@ def test_knapsack(seed):
         "maximize": "worth @ x",
         "subject_to": ["weight @ x <= 100"],
     }
-    assert dcsolve.solve(problem).objective == (breakpoints(12) @ worth)[breakpoints(12) @ weight <= 100].max()
+    assert dcsolve.solve(problem).objective == (corners(12) @ worth)[corners(12) @ weight <= 100].max()
 
 
 def test_quadratic_assignment():
@@ -102,8 +102,8 @@ def test_rows_that_only_fractions_meet_give_no_feasible_point(row):
 
 def test_a_feasible_start_is_never_lost():
     matrix, problem = qubo(1, 12)
-    values = ((breakpoints(12) @ matrix) * breakpoints(12)).sum(axis=1)
-    assert dcsolve.solve(problem, search=0, start={"x": breakpoints(12)[values.argmin()]}).objective == values.min()
+    values = ((corners(12) @ matrix) * corners(12)).sum(axis=1)
+    assert dcsolve.solve(problem, search=0, start={"x": corners(12)[values.argmin()]}).objective == values.min()
 
 
 def test_binaries_are_whole_at_a_limit():

@@ -146,7 +146,7 @@ def test_groups_within_bounds_are_chosen_by_their_gain():
 
 
 def test_many_nonzeros_under_a_kinked_loss_match_their_linear_program(monkeypatch):
-    monkeypatch.setattr(columns, "CRAWL", 2)
+    monkeypatch.setattr(columns, "SLOW_STEPS", 2)
     monkeypatch.setattr(columns, "LEAST_SUPPORT", 1)
     random = np.random.default_rng(8)
     X, y = random.normal(size=(40, 90)), random.normal(size=40)

@@ -45,7 +45,7 @@ def test_an_open_gap_is_reported_and_the_run_repeats(monkeypatch):
 
 
 def test_a_time_limit_ends_an_endless_search_with_a_point():
-    result = dcsolve.solve(market_split(5, 40), search=1e6, time_limit=1)
+    result = dcsolve.solve(market_split(5, 40), search=1e6, time_limit=1, start={"x": np.zeros(40)})
     assert (result.status, result.termination) == ("solved", "time-limit")
 
 

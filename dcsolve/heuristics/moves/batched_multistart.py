@@ -21,10 +21,10 @@ from dcsolve.model.model import Model
 MOST_UNKNOWNS, MOST_ROWS, MOST_ENTRIES = 120, 250, 400_000
 """Up to these sizes, a step of all points on dense matrices costs about as much as one evaluation of the model."""
 FEW_CURVED = 8
-"""With more quadratic outputs than this, it counts as two."""
+"""With more quadratic outputs than this, a step counts as two evaluations."""
 POINTS, STEPS = 24, 150
 RHO, MOMENTUM, DUAL_RATE = 2.0, 0.88, 0.06
-"""For rows of unit gradient on a cube. The multipliers move slowly, or they would oscillate with the momentum."""
+"""They suit rows of unit gradient on a cube. The multipliers move slowly, or they would oscillate with the momentum."""
 
 
 class BatchedMultistart(Heuristic):
@@ -55,7 +55,7 @@ class CubeProgram:
     linear: Floats
     curved: Indices
     hessians: Floats
-    """Of the curved outputs, side by side."""
+    """The Hessians of the curved outputs, side by side."""
     equality: Mask
 
     @classmethod
@@ -80,7 +80,7 @@ class CubeProgram:
         y = random.uniform(-1, 1, (POINTS, size))
         tilts = random.standard_normal(y.shape) * np.geomspace(0.03, 1, POINTS)[:, None]
         velocity, multipliers = np.zeros_like(y), np.zeros((POINTS, len(floors)))
-        rate = 1.5 / (1 + RHO * self._stiffness(y[0]))
+        rate = 1.5 / (1 + RHO * self._largest_curvature(y[0]))
         for fade in np.linspace(1, -0.7, STEPS).clip(0):
             values, products = self._evaluate(y)
             weights = np.maximum(multipliers + RHO * values, floors)
@@ -104,7 +104,7 @@ class CubeProgram:
         values[:, self.curved] += (products @ y[:, :, None])[:, :, 0] / 2
         return values, products
 
-    def _stiffness(self, y: Floats) -> float:
+    def _largest_curvature(self, y: Floats) -> float:
         """The largest curvature of the squared rows."""
         jacobian = self.linear.copy()
         jacobian[self.curved] += self._evaluate(y[None])[1][0]

@@ -1,7 +1,7 @@
-"""`batched-splitting`: ADMM from many random points at once, on rows that keep a norm from below.
+"""`batched-splitting`: ADMM from many random points at once, where rows put lower bounds on norms.
 
-It runs once, on a quadratic under affine rows and limits on the lengths of dense affine maps, as in beamforming.
-Each step is one product and a projection on spheres (Huang and Sidiropoulos, 2016).
+It runs once, on a quadratic under affine rows and limits on the norms of dense affine maps, as in beamforming. Each
+step is one product and a projection on spheres (Huang and Sidiropoulos, 2016).
 """
 
 from collections.abc import Iterator
@@ -19,11 +19,13 @@ from dcsolve.model.model import Model
 from dcsolve.tape.tape import Stage
 
 MOST_UNKNOWNS, MOST_ENTRIES, DENSITY = 300, 1_000, 0.3
-"""Of all the maps together. Sparse ones, as of a packing, have moves of their own."""
+"""MOST_ENTRIES is for all the maps together. Some map must read DENSITY of the unknowns: sparse ones have other
+moves."""
 POINTS, STEPS, WORK = 80, 300, 100
-"""For each penalty. The work is in evaluations of the model."""
+"""The points and steps for each penalty, and the work of all of them in evaluations of the model."""
 RHOS = (1.7, 2.2, 3.2)
-"""Times the objective's curvature. Under a weak one the points wander, and under a strong one they settle at once."""
+"""The penalties, as multiples of the objective's curvature. Under a weak one the points wander, and under a strong
+one they settle at once."""
 SOLVES = 2
 
 
@@ -59,7 +61,7 @@ class ShellProgram:
     firsts: Indices
     limits: Floats
     norms: int
-    """How many groups come before those."""
+    """How many groups are norms. The single entries follow them."""
 
     @classmethod
     def of(cls, model: Model) -> "ShellProgram | None":
@@ -121,20 +123,17 @@ class ShellProgram:
         return [(merits.min(), x[:, merits.argmin()])] if merits.min() < np.inf else []
 
     def _projected(self, points: Floats) -> Floats:
-        """Each is a column."""
+        """The nearest points within the limits. Each point is a column."""
         norms, (low, high) = self.norms, self.limits[:, :, None]
         end = self.firsts[norms] if norms < len(self.firsts) else len(points)
         widths, squares = np.diff(np.append(self.firsts[:norms], end)), points[:end] ** 2
-        is_even = (widths == widths[0]).all()
-        sums = (
-            squares.reshape(norms, widths[0], -1).sum(axis=1)
-            if is_even
-            else np.add.reduceat(squares, self.firsts[:norms])
-        )
+        if (widths == widths[0]).all():  # which is faster
+            sums = squares.reshape(norms, widths[0], -1).sum(axis=1)
+        else:
+            sums = np.add.reduceat(squares, self.firsts[:norms])
         lengths = np.sqrt(sums) + 1e-300
-        stretched = points[:end] * (np.minimum(np.maximum(lengths, low[:norms]), high[:norms]) / lengths).repeat(
-            widths, axis=0
-        )
+        factors = np.minimum(np.maximum(lengths, low[:norms]), high[:norms]) / lengths
+        stretched = points[:end] * factors.repeat(widths, axis=0)
         return stretched if end == len(points) else np.vstack([stretched, points[end:].clip(low[norms:], high[norms:])])
 
 
@@ -143,7 +142,7 @@ Length = tuple[Floats, float]
 
 
 def _lengths(stage: Stage, n: int) -> list[Length | None]:
-    """One for each output."""
+    """For each output of the stage, its length; or None if it is neither a norm nor a sum of squares."""
     operation = stage.operation
     form, is_norm = operation.as_quadratic(), (kink := operation.as_kink()) and kink.is_euclidean
     if not (is_norm or (form and form.is_sum_of_squares)):
@@ -159,13 +158,12 @@ def _joined(lengths: list[Length | None], weights: Floats) -> Length | None:
     if len(parts) < len(used) or abs(np.sign(weights).sum()) < len(used):
         return None
     degree = parts[0][1]
-    return np.vstack(
-        [abs(weights[k]) ** (1 / degree) * table for k, (table, _) in zip(used, parts, strict=True)]
-    ), degree
+    tables = [abs(weights[k]) ** (1 / degree) * table for k, (table, _) in zip(used, parts, strict=True)]
+    return np.vstack(tables), degree
 
 
 def _objective(model: Model, lengths: list[Length | None], weights: Floats) -> tuple[Floats, Floats] | None:
-    """Its Hessian, and its gradient at zero. A lone norm has the minimisers of its square."""
+    """The objective's Hessian, and its gradient at zero. A lone norm is replaced by its square."""
     n, stages = model.size, model.tape.stages
     if all(stage.operation.as_quadratic() for stage in stages if weights[stage.span].any()):
         evaluation, seed = model.evaluate(np.zeros(n)), np.eye(1, model.rows + 1)[0]

@@ -1,7 +1,8 @@
-"""`continuation`: begin where the problem is nearly convex, and move the constants beside kinks back in a few solves.
+"""`continuation`: begin where the problem is nearly convex, and move its *levels* back in a few solves.
 
-A cap far out leaves a convex penalty, and a distance or a radius near zero leaves a convex fit. It runs where a kink is
-subtracted and compared with such a level: once from the first start, then as a step over a random part of the range.
+A level is a constant that a subtracted kink is compared with, such as a cap or a least distance. A large cap leaves a
+convex penalty, and a distance near zero leaves a convex fit. It runs once from the first start, and then as a step over
+a random part of the range.
 """
 
 from collections.abc import Iterator
@@ -22,14 +23,14 @@ from dcsolve.tape.tape import Tape, lay_out
 
 FROM_ABOVE = (12.0, 8.0, 5.0, 3.0, 1.7)
 FROM_BELOW = (0.1, 0.6)
-"""The factors of caps, and of distances. Caps need small steps, as each lets only the largest entries escape."""
+"""The factors of caps, and of distances. Caps need small steps, as each frees only the largest entries."""
 
 
 class Continuation(Heuristic):
     name = "continuation"
 
     def opening(self, first: Outcome, origin: Floats, random: Generator) -> Iterator[Outcome]:
-        """Not for a feasible path, which would only shrink the obstacles and pass them on the same side again."""
+        """A feasible path is skipped: with smaller obstacles it would only pass them on the same side again."""
         is_feasible_path = first.is_feasible and self.search.paths(first.point)
         if schedule(self.model) and not (self.model.program.counted or is_feasible_path):
             yield self._followed(origin, 1.0, random)

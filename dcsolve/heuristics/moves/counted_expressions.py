@@ -24,7 +24,7 @@ from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import record
 
 MOST_UNKNOWNS = 20_000
-"""With the new variables. Beyond this the first solve, which has no `card`, costs more than all other moves."""
+"""The most with the new variables. Beyond it the first solve, which has no `card`, costs more than all other moves."""
 
 
 class CountedExpressions(Heuristic):

@@ -1,6 +1,6 @@
 """`exchange-zeros`: push some arguments of roots or counts to zero, and make it cheap for those at zero to leave.
 
-It runs where such a cost can reach its cusp, which holds any local solve: once to drop the smallest arguments,
+It runs where such a cost can reach its cusp, at which any local solve would stay: once to drop the smallest arguments,
 and then as a step.
 """
 
@@ -20,9 +20,9 @@ from dcsolve.model.cusps import ZERO, cusps_of
 STEEP = 30.0
 """A pushed argument costs this many times as much as it does now."""
 WIDTHS = 1.0, 30.0
-"""The range of the widths that free a zero, in usual sizes."""
+"""The range of the smoothing widths that free a zero, as multiples of the argument's usual size."""
 MOST_FREED = 50
-"""With more, a fit becomes underdetermined and its solve slow."""
+"""With more zeros freed at once, a fit becomes underdetermined and its solve slow."""
 
 
 class ExchangeZeros(Heuristic):
@@ -42,7 +42,7 @@ class ExchangeZeros(Heuristic):
             yield (first := found)
 
     def step(self, current: Outcome, random: Generator) -> Outcome:
-        """The smallest are the likeliest to be dropped."""
+        """The smallest arguments are the likeliest to be dropped."""
         entries, shares = self._nonzeros(current)
         order = (shares * random.exponential(size=len(shares))).argsort()
         count = int(log_uniform(1, 3 + len(entries) / 4, random)) - (random.random() < 0.3)
@@ -50,7 +50,7 @@ class ExchangeZeros(Heuristic):
         return self._exchanged(current, entries[order[:count]], width, random)
 
     def _nonzeros(self, outcome: Outcome) -> tuple[Indices, Floats]:
-        """From the smallest on, with their arguments in usual sizes."""
+        """The nonzero entries from the smallest on, and their arguments as multiples of the usual size."""
         assert self.cusps
         shares = self.cusps.arguments(self.model, outcome.point) / self.cusps.sizes
         entries = np.flatnonzero(self.cusps.is_cost & (shares > ZERO) & np.isfinite(shares))
@@ -68,7 +68,9 @@ class ExchangeZeros(Heuristic):
         tilts[dropped] = STEEP * cusps.chords(self.model, current.point)[dropped]
         pushed = search.solver.on(cusps.softened(self.model, widths, tilts))
         found = pushed.descend(current.point, near=current, accuracy=WARM_ACCURACY)
-        if (cusps.arguments(self.model, found.point) > ZERO * cusps.sizes)[dropped].any():  # the push is in its value
+        if (cusps.arguments(self.model, found.point) > ZERO * cusps.sizes)[
+            dropped
+        ].any():  # its value includes the push
             return search.solve_from(Departure(found.point, WARM_ACCURACY), random)
         found = narrowed(search.solver, self.model, cusps, widths, found)
         return search.binaries.rounded(found, random) if search.binaries else found

@@ -12,20 +12,19 @@ from numpy.random import Generator
 from dcsolve.algebra.arrays import Floats
 from dcsolve.heuristics.base import Perturbation
 from dcsolve.heuristics.draws import log_uniform
-from dcsolve.heuristics.search import Departure
+from dcsolve.heuristics.search import Departure, subtracted_maxima
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
-from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection, select_pieces
 
 ATTEMPTS = 8
-"""The fraction of kinks within reach of the noise doubles each time, so by then it is all of them."""
+"""Each attempt doubles the fraction of kinks that the noise can cross, so by the last it is all of them."""
 FEW_KINKS = 2
-"""Of two pieces each. Solving for all their selections takes less time than loading HiGHS."""
+"""With so few kinks of two pieces, solving for all their selections takes less time than loading HiGHS."""
 
 
 def has_few_selections(model: Model) -> bool:
-    kinks = [kink for number, kink in model.maxima if model.uses[number].role != CONVEX_PART]
+    kinks = [kink for _, kink in subtracted_maxima(model)]
     return all(kink.width == 2 for kink in kinks) and sum(kink.size for kink in kinks) <= FEW_KINKS
 
 

@@ -20,9 +20,9 @@ from dcsolve.model.selection import select_pieces
 WALKERS, WALKER_ENTRIES = 32, 200_000
 """So many points move at once, or fewer if they would hold more numbers than fit in a processor's cache."""
 LEAST_STEPS = 100
-"""Of a walk. Larger problems get more, in proportion to their size."""
+"""The least steps of a walk. Larger problems get more, in proportion to their size."""
 SWEEPS, LAST_FLIPS = 600, 30
-"""Of annealing, and the steps after it, which has left few flips that gain."""
+"""The sweeps of annealing, and the steps after it, which are few since it leaves few flips that gain."""
 LONG = 8
 """A long walk has this many times the steps."""
 
@@ -38,16 +38,20 @@ class QuadraticWalks(Heuristic):
         return float(bool(self.search.walks))
 
     def step(self, current: Outcome, random: Generator) -> Outcome:
-        """Short walks, long ones and those from about the solution get about equal work."""
+        """Short walks, long ones and those from near the solution get about equal work."""
         walks, kind = self.search.walks, random.choice(3, p=[0.75, 0.1, 0.15])
         assert walks
         if kind == 2:
-            return self._solved(from_about(walks, current.point, random, 5))
+            return self._solved(from_nearby_points(walks, current.point, random, 5))
         return self._solved(from_new_points(walks, random, LONG**kind))
 
     def start(self, first: Outcome, random: Generator) -> Outcome | None:
         walks = self.search.walks
-        return self._solved(from_new_points(walks, random)) if walks and not self.search.draws.is_asked.any() else None
+        return (
+            self._solved(from_new_points(walks, random))
+            if walks and not self.search.draws.has_start_range.any()
+            else None
+        )
 
     def _solved(self, point: Floats) -> Outcome:
         if self.search.binaries:
@@ -74,7 +78,7 @@ def from_new_points(walks: Walks, random: Generator, length: int = 1) -> Floats:
     return _best_end(walks, points, random, length)
 
 
-def from_about(walks: Walks, solution: Floats, random: Generator, length: int = 1) -> Floats:
+def from_nearby_points(walks: Walks, solution: Floats, random: Generator, length: int = 1) -> Floats:
     """Each walk begins with a random part of the solution drawn anew."""
     fresh = random.uniform(walks.lower, walks.upper, (_count(walks), len(solution)))
     is_redrawn = random.random(fresh.shape) < random.uniform(0.05, 0.6, (len(fresh), 1))

@@ -17,7 +17,7 @@ from dcsolve.inner.composite.objective import Composite, unwrapped
 
 METRICS = {"sum_squares": "sqeuclidean", "abs": "cityblock", "norm": "euclidean"}
 FEW = 5000
-"""Coordinates, up to which distances take less time than importing SciPy."""
+"""Up to this many coordinates, NumPy finds the distances in less time than importing SciPy takes."""
 STEPS = 300
 CANDIDATES = 16
 """Points that are drawn, in proportion to their distance, for each centre that is placed or moved."""
@@ -49,19 +49,17 @@ class Clustering:
 
 
 def clustering_of(composite: Composite) -> Clustering | None:
-    """The structure `min(distance(points[:, None] - centres[None]), axis=1)`, however it is spelt.
+    """Recognises `min(distance(points[:, None] - centres[None]), axis=1)`, however it is spelt.
 
-    Where those are not simply added up, as when some are trimmed away, or the minimum is a soft one, it is a start.
+    If the distances are not simply added up, as when some are trimmed or the minimum is soft, it only gives a start.
     """
     maxima = [call for call in composite.calls if call.function.name in ("largest", "log_sum_exp") and call.size > 1]
     if len(maxima) != 1:
         return None
     if (found := (plain := _distance(maxima[0].arguments[0])) or _inner_distance(maxima[0].arguments[0])) is None:
         return None
-    terms, (count, choices) = (
-        composite.canonical.weights,
-        (maxima[0].size, maxima[0].arguments[0].size // maxima[0].size),
-    )
+    terms, count = composite.canonical.weights, maxima[0].size
+    choices = maxima[0].arguments[0].size // count
     weights = -terms[maxima[0]] if maxima[0] in terms else np.ones(count)
     if (weights < 0).any():
         return None
@@ -99,7 +97,7 @@ def _distance(pieces: Node) -> tuple[Call, Indices] | None:
 
 
 def _inner_distance(pieces: Node) -> tuple[Call, Indices] | None:
-    """The same if there is one distance for each piece, which is weighted and shifted, as in a mixture."""
+    """Like `_distance`, where each piece holds one distance that is weighted and shifted, as in a mixture."""
     for call in in_order([pieces]):
         if isinstance(call, Call) and call.function.name in METRICS and not call.size % pieces.size:
             return call, np.arange(call.arguments[0].size)
@@ -154,7 +152,7 @@ def _seeded(clustering: Clustering, random: Generator) -> Floats:
 
 
 def _moved(clustering: Clustering, centres: Floats, random: Generator) -> Floats:
-    """The cheapest exchange of a centre for a drawn point, other than one of its own."""
+    """The centres after the cheapest exchange of one for a drawn point outside its own cluster."""
     distances = clustering.distances(centres)
     owners, (nearest, second) = distances.argmin(axis=0), np.partition(distances, 1, axis=0)[:2]
     candidates = _candidates(clustering, nearest, random)

@@ -1,6 +1,7 @@
-"""A kinked loss with many nonzeros is like a linear program, whose support an active set finds only one by one.
+"""Column generation, for a kinked loss with an l1 penalty and many nonzeros.
 
-So the kinks of the inputs get barriers too, on a set of columns that grows until no other would enter.
+Such a fit is like a linear program, whose support an active set finds only one input at a time. So the penalty's kinks
+get barriers too, on a set of inputs that grows until no other would enter.
 """
 
 import numpy as np
@@ -10,18 +11,18 @@ from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.jacobians import DENSE_ORDER
 from dcsolve.inner.composite.objective import Composite
 
-CRAWL, LEAST_SUPPORT = 25, 40
-"""This takes over from a solve that is far from its end after so many steps, with so many nonzeros."""
+SLOW_STEPS, LEAST_SUPPORT = 25, 40
+"""Column generation takes over from a solve that is far from its end after so many steps, with so many nonzeros."""
 NEAR, ROUGH = 0.7, 1e-5
-"""Zeros are candidates if their slope is this share of their threshold. Each set is solved to this accuracy first."""
+"""A zero is a candidate if its slope is NEAR times its threshold. Each set is first solved to the accuracy ROUGH."""
 FIRST_SHARE, ROUNDS, STEPS = 0.05, 6, 200
 
 
-def is_crawling(descent: Descent) -> bool:
+def is_slow(descent: Descent) -> bool:
     composite = descent.composite
     if not (composite.input_kinks and composite.kinks) or composite.input_groups or composite.products:
         return False
-    support = int(np.count_nonzero(descent.run(CRAWL - descent.steps).at.point))
+    support = int(np.count_nonzero(descent.run(SLOW_STEPS - descent.steps).at.point))
     is_far = not descent.has_failed and descent.progress > ROUGH and len(composite.barriers) == len(composite.kinks)
     return is_far and LEAST_SUPPORT <= support <= DENSE_ORDER / 2
 
@@ -44,7 +45,8 @@ def on_columns(begun: Descent) -> Descent:
 
 
 def _slope_shares(descent: Descent) -> Floats:
-    """For each input that is held at zero, its slope over the weight of its kink, where bounds let it follow that."""
+    """For each input held at zero, its slope over the weight of its kink; or 0 if a bound keeps it from moving
+    downhill."""
     at, composite = descent.at, descent.composite
     thresholds = np.zeros(len(at.point))
     for call in composite.kinks:

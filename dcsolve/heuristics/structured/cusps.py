@@ -15,7 +15,7 @@ from dcsolve.inner.composite.objective import Composite, unwrapped
 from dcsolve.inner.composite.smoothing import smoothed
 
 WIDENINGS, WIDE_STEPS = (4.0, 2.0), 8
-"""The first widths, as multiples of those at which a penalty equals the gain of the fit, and the steps with each."""
+"""The first widths, as multiples of those from `_break_even_widths`, and the steps with each."""
 NARROWING, ROUNDS, STEPS = 0.3, 12, 100
 
 
@@ -27,7 +27,7 @@ def through_cusps(composite: Composite, origin: Floats, budget: Budget) -> Desce
             composite.expanders[call] = partial(Smooth, Softened(composite.cusps[call], own))
 
     soften({call: np.ones(call.size) for call in composite.cusps})
-    if not (widths := _even_widths(composite, origin)):
+    if not (widths := _break_even_widths(composite, origin)):
         return None
     for factor in WIDENINGS:
         soften({call: factor * own for call, own in widths.items()})
@@ -43,8 +43,8 @@ def through_cusps(composite: Composite, origin: Floats, budget: Budget) -> Desce
     return descent
 
 
-def _even_widths(composite: Composite, origin: Floats) -> dict[Call, Floats] | None:
-    """The arguments at which the penalty equals what the curvature of the rest makes of a move from zero."""
+def _break_even_widths(composite: Composite, origin: Floats) -> dict[Call, Floats] | None:
+    """The arguments at which each penalty equals the quadratic term of the rest of the objective."""
     at = smoothed(composite, origin)
     metric, widths = at.metric(without=composite.cusps), {}
     magnitudes: dict[Any, tuple[Indices, Floats]] = composite.input_kinks | composite.input_groups

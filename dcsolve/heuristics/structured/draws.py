@@ -14,13 +14,13 @@ from dcsolve.inner.composite.functions import LogSumExp
 from dcsolve.inner.composite.objective import Composite
 from dcsolve.inner.composite.smoothing import smoothed
 
-HEATS = ((3, 10), (2, 4))
-"""In each round, how many draws are followed, and for how many steps."""
+ROUNDS = ((3, 10), (2, 4))
+"""For each round, how many of the best draws are kept, and for how many steps they are solved."""
 MOST_INPUTS = 500
 """A larger model gets one draw: its minima are more alike, and each costs more."""
 PERTURBATIONS, PERTURBATION, PERTURBED_STEPS = 4, 0.2, 14
-"""How often the best is then moved, by which share of each variable's size, and for how many steps it is followed.
-This revives dead units, and gains more than as many further draws."""
+"""How often the best is then perturbed, by what share of each variable's size, and the steps of each solve. This
+revives dead units, and gains more than as many further draws."""
 AGREEMENT = 1e-4
 """If the draws end this close to each other, there are no perturbations."""
 CHANGE = 0.4
@@ -53,35 +53,35 @@ def is_saddle(at: Expansion, is_open: Mask) -> bool:
 
 
 def best_draw(at: Expansion, is_open: Mask, random: Generator | None, budget: Budget) -> Descent:
-    """With no `random`, there is one draw."""
+    """The best solve from several random starts, or from one if there is no `random`."""
     statement = at.composite.statement
     units, source = _units(at.composite) * is_open, random or np.random.default_rng(0)
     units *= _length(at, _inwards(at, units * source.normal(size=len(units))))
     runs = [
         Descent(at.composite, at.point + _inwards(at, units * source.normal(size=len(units))), budget)
-        for _ in range(HEATS[0][0] if random and len(units) <= MOST_INPUTS else 1)
+        for _ in range(ROUNDS[0][0] if random and len(units) <= MOST_INPUTS else 1)
         if not budget.is_over()
     ] or [Descent(at.composite, at.point, budget)]
-    for count, steps in HEATS:
-        runs = sorted((run.run(steps) for run in runs[:count]), key=_rank)
+    for count, steps in ROUNDS:
+        runs = sorted((run.run(steps) for run in runs[:count]), key=rank)
     best = runs[0]
     is_agreed = runs[-1].value - best.value <= AGREEMENT * abs(best.value)
     for _ in range(0 if is_agreed else PERTURBATIONS):
         point = best.at.point
         sizes = np.concatenate([np.full(len(own), np.sqrt(np.mean(own**2))) for own in statement.split(point).values()])
         trial = Descent(at.composite, point + PERTURBATION * sizes * is_open * source.normal(size=len(point)), budget)
-        best = min(best, trial.run(PERTURBED_STEPS), key=_rank)
+        best = min(best, trial.run(PERTURBED_STEPS), key=rank)
     return best
 
 
 def _inwards(at: Expansion, steps: Floats) -> Floats:
-    """Away from the bounds that the point is on."""
+    """The steps, turned away from the bounds that the point is on."""
     return np.where(
         at.point == at.composite.lower, abs(steps), np.where(at.point == at.composite.upper, -abs(steps), steps)
     )
 
 
-def _rank(run: Descent) -> tuple[bool, float]:
+def rank(run: Descent) -> tuple[bool, float]:
     return run.has_failed, run.value
 
 
@@ -108,7 +108,7 @@ def _length(at: Expansion, direction: Floats) -> float:
     def moved(power: float) -> Expansion:
         return smoothed(composite, (at.point + 2**power * direction).clip(composite.lower, composite.upper))
 
-    def rank(power: float) -> tuple[bool, float, float]:
+    def merit(power: float) -> tuple[bool, float, float]:
         trial, violation = moved(power), 0.0
         for call in composite.canonical.cones:
             constants, rows = constant_terms(call.arguments[0]), trial.envelopes[call]
@@ -118,7 +118,7 @@ def _length(at: Expansion, direction: Floats) -> float:
     for _ in range(8):
         middle = (low + high) / 2
         if at.value == np.inf:
-            is_short = rank(middle + 1) < rank(middle)
+            is_short = merit(middle + 1) < merit(middle)
         else:
             is_short = abs(moved(middle).value - at.value) < CHANGE * at.size
         low, high = (middle, high) if is_short else (low, middle)

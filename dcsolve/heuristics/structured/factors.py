@@ -17,7 +17,7 @@ OVERSAMPLING, POWER_STEPS = 10, 4
 SWEEPS, WEIGHTED_SWEEPS = 300, 15
 """The most sweeps if all rows share one Gram matrix, and if each has its own."""
 FAR = 1e15
-"""A length beside which a row's constant loses no digits of its other terms."""
+"""A length so large that a row's constant is negligible beside its other terms."""
 STILL = 1e-7
 """A relative change that ends the sweeps. Newton's method does the rest."""
 
@@ -26,7 +26,7 @@ STILL = 1e-7
 class Factors:
     call: Call
     inputs: tuple[Indices, Indices]
-    """Those of each factor, with a row for each row or column of the product."""
+    """The inputs of each factor, with a row for each row or column of the product."""
 
     def table(self, values: Floats) -> Any:
         """A value for each entry of the product, as a matrix."""
@@ -67,8 +67,8 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
     curvatures = diagonals.get(factors.call, 0 * slopes)
     if not (np.isfinite(slopes).all() and slopes.any() and 0 < curvatures.sum() < np.inf):
         return None
-    pull, weights = factors.table(-slopes), factors.table(curvatures)
-    found = _singular_factors(pull * (len(rows) * len(columns) / curvatures.sum()), rows.shape[1])
+    descent, weights = factors.table(-slopes), factors.table(curvatures)
+    found = _singular_factors(descent * (len(rows) * len(columns) / curvatures.sum()), rows.shape[1])
     if (composite.lower[rows] >= 0).any() or (composite.lower[columns] >= 0).any():
         found = _nonnegative(*found)
     terms = statement.joined(diagonals), np.maximum(at.thresholds, 0.0), composite.lower, composite.upper
@@ -88,7 +88,7 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
             else:
                 outer = (other[:, :, None] * other[:, None]).reshape(len(other), -1)
                 grams = (own @ outer).reshape(*inputs.shape, -1)
-            sides = (pull.T if side else pull) @ other
+            sides = (descent.T if side else descent) @ other
             _refit(found[side], grams, sides, radii[side], *own_terms[side])
         budget.products += 2
         if np.abs(found[1] - before).max() <= STILL * np.abs(before).max() or budget.is_over():
@@ -98,7 +98,10 @@ def factor_start(composite: Composite, factors: Factors, origin: Floats, budget:
 
 
 def _radii(composite: Composite, zero: Floats, inputs: Indices) -> Floats:
-    """The longest that each column of a factor may be, if rows say just that. Two directions tell, for any spelling."""
+    """The largest norm that the rows allow each column of a factor; infinite if they are not such limits.
+
+    The rows are probed along two random directions, so their spelling does not matter.
+    """
     for rows in (call.arguments[0] for call in composite.canonical.cones if call.size == inputs.shape[1]):
         found, level = [], smoothed(composite, zero).values[rows]
         for direction in np.random.default_rng(0).normal(size=(2, *inputs.shape)):

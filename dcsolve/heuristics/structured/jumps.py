@@ -17,7 +17,8 @@ from dcsolve.inner.composite.smoothing import smoothed
 Partition = Callable[[Floats, Floats, Budget], Indices]
 
 MOST_CUTS, MOST_PRICED = 1200, 12_000
-"""The places tried under a limit, and at a cost. A longer sequence is cut on a grid, which is then refined."""
+"""The most places for a jump: under a limit, and at a cost. A longer sequence is cut on a grid, which is then
+refined."""
 BLOCK = 128
 """Rows of the table of costs that are in memory at once."""
 
@@ -25,10 +26,8 @@ BLOCK = 128
 def jumps_of(composite: Composite, budget: Budget) -> tuple[Floats, Multipliers] | None:
     """The solution, if a `card` of the differences of neighbours limits separable squares or is added to them."""
     statement, canonical = composite.statement, composite.canonical
-    outputs, counts = (
-        np.eye(1, statement.holding.outputs)[0],
-        [call for call in composite.calls if call in composite.cusps],
-    )
+    outputs = np.eye(1, statement.holding.outputs)[0]
+    counts = [call for call in composite.calls if call in composite.cusps]
     if np.isfinite([composite.lower, composite.upper]).any() or len(counts) + len(statement.cardinalities) != 1:
         return None
     if statement.cardinalities:
@@ -44,7 +43,7 @@ def jumps_of(composite: Composite, budget: Budget) -> tuple[Floats, Multipliers]
     if factors is None or (squares := _separable_squares(composite, in_order(counts))) is None:
         return None
     point = fewest_jumps(*squares, partition, MOST_PRICED if counts else MOST_CUTS, budget)
-    # Each difference that is zero carries the slopes of all the entries before it.
+    # The multiplier of a difference is the sum of the gradient's entries before it.
     flows = (squares[0] * (point - squares[1])).cumsum()[:-1] / factors
     outputs[place] = weight = 2 * largest(flows)
     return point, Multipliers(outputs, {kinks[0]: np.column_stack([weight + flows, weight - flows]) / 2})
@@ -80,8 +79,8 @@ def fewest_jumps(weights: Floats, target: Floats, partition: Partition, most: in
     grid = np.append(np.arange(0, size, spacing), size)
     cuts = grid[partition(masses[grid], moments[grid], budget)]
     while spacing > 1:
-        reach, spacing = 2 * spacing, -(-spacing // 16)
-        grid = np.unique((cuts[:, None] + spacing * np.arange(-reach // spacing, reach // spacing + 1)).clip(0, size))
+        radius, spacing = 2 * spacing, -(-spacing // 16)
+        grid = np.unique((cuts[:, None] + spacing * np.arange(-radius // spacing, radius // spacing + 1)).clip(0, size))
         cuts = grid[partition(masses[grid], moments[grid], budget)]
     levels = np.add.reduceat(weights * target, cuts[:-1]) / np.add.reduceat(weights, cuts[:-1])
     return levels.repeat(np.diff(cuts))
@@ -108,7 +107,8 @@ def _limited(limit: int, masses: Floats, moments: Floats, budget: Budget) -> Ind
 
 
 def _priced(cost: float, masses: Floats, moments: Floats, budget: Budget) -> Indices:
-    """The same where each part has a cost. Starts that cannot win are dropped (Killick, Fearnhead and Eckley, 2012)."""
+    """Like `_limited`, with a cost for each part in place of a limit. It prunes as Killick, Fearnhead and Eckley
+    (2012) do."""
     best, previous, starts = np.zeros(len(masses)), np.zeros(len(masses), np.intp), np.zeros(1, np.intp)
     for end in range(1, len(masses)):
         totals = best[starts] + (moments[end] - moments[starts]) ** 2 / (masses[end] - masses[starts])

@@ -21,7 +21,7 @@ from dcsolve.inner.composite.smoothing import exact_value, smoothed
 MOST_COLUMNS = 150
 """With more inputs, only those with no penalty are fitted, such as an intercept."""
 LEAST_ROWS, ROWS_EACH = 400, 8
-"""The size of the sample: at least, and for each input."""
+"""The sample has at least LEAST_ROWS rows, and ROWS_EACH for each input."""
 DRAWS, WORK = 100, 2e7
 """The most draws, and a bound on their number times the work of one fit."""
 FIRST_STEPS, LAST_STEPS = 2, 10
@@ -30,23 +30,23 @@ FIRST_STEPS, LAST_STEPS = 2, 10
 def residuals_of(composite: Composite) -> Node | None:
     """The longest affine argument of a call, if it is not just inputs and the objective may not be convex in it."""
     if any(len(call.arguments) > 1 or composite.envelopes.get(call) is Maximum for call in composite.calls):
-        return None  # hidden units and rival fits would all be alike
+        return None  # hidden units, or the pieces of a maximum, would all get the same fit
     calls = [
         call for call in composite.calls if call.arguments[0].is_affine and not composite.picked(call.arguments[0])
     ]
     calls = [call for call in calls if call.arguments[0].size == max(one.arguments[0].size for one in calls)]
     splines = [call for call in calls if call.function.name == "spline"]
-    is_bent = any(not call.function.parameters[0].is_convex for call in splines)  # type: ignore[attr-defined]
-    is_bent |= any(
+    is_nonconvex = any(not call.function.parameters[0].is_convex for call in splines)  # type: ignore[attr-defined]
+    is_nonconvex |= any(
         (composite.canonical.weights.get(call, ONE) < 0).any() for call in calls if call in composite.envelopes
     )
-    if not composite.matrices or not (is_bent or any(call in composite.arguments for call in calls)):
+    if not composite.matrices or not (is_nonconvex or any(call in composite.arguments for call in calls)):
         return None
     return (splines or calls)[0].arguments[0]
 
 
 def residual_start(at: Expansion, residuals: Node, is_open: Mask, random: Generator) -> Floats:
-    """The point at hand or one of those fits, whichever has the least objective."""
+    """The point at hand, the least-squares fit or the trimmed fit, whichever has the least objective."""
     composite = at.composite
     columns = np.flatnonzero(is_open if is_open.sum() <= MOST_COLUMNS else is_open & ~composite.is_penalised)
     if not 0 < len(columns) <= min(MOST_COLUMNS, residuals.size / 3):

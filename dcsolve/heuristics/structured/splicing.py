@@ -12,9 +12,9 @@ from dcsolve.inner.composite.objective import Composite
 from dcsolve.inner.composite.working_set import WorkingSet
 
 STAGES = 4
-"""In which the first support is filled."""
+"""The first support is filled in this many stages."""
 TRIAL_STEPS, KINKED_STEPS = 3, 15
-"""Of a refit that only ranks supports: under a smooth loss, and under a kinked one."""
+"""The steps of a refit that only ranks supports: under a smooth loss, and under a kinked one."""
 MOST_EXCHANGES = 30
 
 

@@ -12,7 +12,7 @@ from dcsolve.checker.graph import Call, in_order
 from dcsolve.checker.statement import Statement
 from dcsolve.heuristics.structured.annealing import annealed
 from dcsolve.heuristics.structured.centres import centre_start, clustering_of
-from dcsolve.heuristics.structured.columns import is_crawling, on_columns
+from dcsolve.heuristics.structured.columns import is_slow, on_columns
 from dcsolve.heuristics.structured.cusps import through_cusps
 from dcsolve.heuristics.structured.draws import best_draw, is_saddle
 from dcsolve.heuristics.structured.factors import factor_start, factors_of
@@ -20,7 +20,7 @@ from dcsolve.heuristics.structured.jumps import jumps_of
 from dcsolve.heuristics.structured.residuals import residual_start, residuals_of
 from dcsolve.heuristics.structured.splicing import spliced
 from dcsolve.heuristics.structured.subsets import best_subset
-from dcsolve.heuristics.structured.supports import ROUGH, has_rival_supports, shaken
+from dcsolve.heuristics.structured.supports import ROUGH, has_nonconvex_penalty, shaken
 from dcsolve.inner.composite.answer import answer_of
 from dcsolve.inner.composite.descent import Descent
 from dcsolve.inner.composite.envelopes import Length
@@ -31,11 +31,11 @@ from dcsolve.inner.composite.smoothing import smoothed
 
 MOST_STEPS = 600
 MOST_OF_A_CURVE = 20
-"""Parameters. With so few, the general solvers are quick however many the observations."""
+"""With at most this many parameters, the general solvers fit a curve quickly, however many the observations."""
 RIGID = 5
 """With this many fitted distances for each coordinate, a few draws find the shape."""
 MOST_UNCOUNTED, MOST_COUNTED = 50, 300
-"""Beyond these sizes of a support, its exchanges would cost more than the general search."""
+"""With more uncounted inputs, or a larger limit, exchanges of support would cost more than the general search."""
 
 
 @dataclass
@@ -47,7 +47,10 @@ class Found:
 
 
 def structured_start(statement: Statement, given: Floats, random: Generator | None, budget: Budget) -> Found | None:
-    """None if nothing here suits the model. `given` is NaN where there is no start. Moves need `random`."""
+    """None if nothing here suits the model. Moves need `random`.
+
+    `given` is NaN where the user gives no start. Such inputs are called *open* throughout this package.
+    """
     try:
         composite = Composite(statement)
     except Unsupported:
@@ -67,9 +70,8 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         if clustering.is_exact:
             return Found("centres", point, Multipliers(np.eye(1, statement.outputs)[0]), not budget.is_over())
         return _finished("centres", Descent(composite, point, budget))
-    if (factors := factors_of(composite, is_open)) and (
-        start := factor_start(composite, factors, origin, budget)
-    ) is not None:
+    factors = factors_of(composite, is_open)
+    if factors and (start := factor_start(composite, factors, origin, budget)) is not None:
         return _finished("factors", Descent(composite, start, budget))
     at, structure = smoothed(composite, origin), "plain"
     if _needs_wide_search(at):
@@ -79,18 +81,23 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         at = smoothed(composite, origin)
     if is_saddle(at, is_open):
         return _finished("draws", best_draw(at, is_open, random, budget))
-    is_rugged = any(
+    has_subtracted_kinks = any(
         call in composite.canonical.weights and (at.adjoints[call] < 0).any() for call in composite.envelopes
     )
-    descent = annealed(composite, origin, budget) if random and is_rugged else Descent(composite, origin, budget)
-    if random and has_rival_supports(descent) and not descent.run(MOST_STEPS, ROUGH).has_failed:
+    descent = (
+        annealed(composite, origin, budget) if random and has_subtracted_kinks else Descent(composite, origin, budget)
+    )
+    if random and has_nonconvex_penalty(descent) and not descent.run(MOST_STEPS, ROUGH).has_failed:
         descent = shaken(descent, random)
-    return _finished("columns", on_columns(descent)) if is_crawling(descent) else _finished(structure, descent)
+    return _finished("columns", on_columns(descent)) if is_slow(descent) else _finished(structure, descent)
 
 
 def _needs_wide_search(at: Expansion) -> bool:
-    """A few fitted distances fold, curves have minima at every frequency, a nonconvex box has them at its corners, and
-    a concave objective has them all over its rows."""
+    """Whether the model has too many local minima for these starts, and needs the general search.
+
+    That holds for a few fitted distances, a small or periodic curve, a concave objective under rows, and a nonconvex
+    one in a box.
+    """
     composite, size = at.composite, at.composite.statement.size
     subtracted = [call for call in composite.calls if (at.adjoints[call] < 0).any()]
     if any(composite.envelopes.get(call) is Length and 1 < call.size < RIGID * size for call in subtracted):
@@ -135,7 +142,10 @@ def _with_few_nonzeros(composite: Composite, origin: Floats, random: Generator |
 
 
 def _hold_groups(at: Expansion, multipliers: Multipliers) -> None:
-    """The limit on nonzero groups takes the slopes of those that are zero. The checker finds those of single inputs."""
+    """Give the limit on nonzero groups multipliers that balance the gradients of the zero groups.
+
+    For single inputs, the checker finds these itself.
+    """
     statement = at.composite.statement
     rows, span = next(pair for pair in statement.row_spans() if pair[0].name == statement.cardinalities[0].name)
     for call in in_order([rows.formula.node]):

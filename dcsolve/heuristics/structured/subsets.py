@@ -36,7 +36,7 @@ def best_subset(
     for _ in range(MODELS):
         if best.has_failed or budget.limit():
             break
-        point, predicted = Selection(best.at, counted, limit, budget).best(random)
+        point, predicted = SubsetModel(best.at, counted, limit, budget).best(random)
         if np.array_equal(point != 0, best.at.point != 0) or not (trial := refitted(point)).value < best.value:
             break
         gain, best = best.value - trial.value, trial
@@ -45,16 +45,16 @@ def best_subset(
     return best
 
 
-class Selection:
-    """Minimises `x @ H @ x / 2 - pull @ x`. A support starts with the inputs that are not counted."""
+class SubsetModel:
+    """Minimises `x @ H @ x / 2 - target @ x` over supports. A support lists the uncounted inputs first."""
 
     def __init__(self, at: Expansion, counted: Mask, limit: int, budget: Budget) -> None:
         curvature = at.curvature(True)
         self.point, self.budget, self.always = at.point, budget, np.flatnonzero(~counted).tolist()
         self.size = len(self.always) + limit
         self.diagonal, image = curvature.diagonal(), curvature.times(at.point)
-        self.pull = image - at.gradient
-        self.level = float(at.point @ (image / 2 - self.pull))
+        self.target = image - at.gradient
+        self.level = float(at.point @ (image / 2 - self.target))
 
         def column(j: int) -> Floats:
             budget.products += 1
@@ -79,21 +79,18 @@ class Selection:
         """Fill a support, without the inputs that are barred, then exchange one for one while that gains."""
         best: tuple[list[int], Floats, float] | None = None
         while True:
-            rows = np.array([self.column(j) for j in support]).reshape(len(support), len(self.pull))
+            rows = np.array([self.column(j) for j in support]).reshape(len(support), len(self.target))
             units = 1 / np.sqrt(np.where(self.diagonal[support] > 0, self.diagonal[support], 1.0))
-            inverse = (
-                units[:, None]
-                * np.linalg.inv(units[:, None] * rows[:, support] * units + 1e-12 * np.eye(len(units)))
-                * units
-            )
-            weights, shares = inverse @ self.pull[support], inverse @ rows
-            value = -float(self.pull[support] @ weights) / 2
+            scaled = units[:, None] * rows[:, support] * units + 1e-12 * np.eye(len(units))
+            inverse = units[:, None] * np.linalg.inv(scaled) * units
+            weights, shares = inverse @ self.target[support], inverse @ rows
+            value = -float(self.target[support] @ weights) / 2
             if best is not None and not value < best[2]:
                 return best
             best = support, weights, value
             if self.budget.is_over():
                 return best
-            slopes, left = self.pull - weights @ rows, self.diagonal - np.einsum("ij,ij->j", shares, rows)
+            slopes, left = self.target - weights @ rows, self.diagonal - np.einsum("ij,ij->j", shares, rows)
             floor = DEPENDENT * self.diagonal
             floor[support] = np.inf
             if len(support) < self.size:

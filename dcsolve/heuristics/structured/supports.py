@@ -1,4 +1,4 @@
-"""Better supports under a concave penalty: part of the support is held at zero for a while, and then let go."""
+"""Better supports under a concave penalty, by shaking: part of the support is held at zero, and then let go."""
 
 from typing import Any
 
@@ -13,20 +13,20 @@ HELD_STEPS = 3
 ROUGH = 1e-7
 """The accuracy at which solves are compared."""
 RETURNS = 2
-"""The shakes end once so many have come back to where they began, and one more for each gain, which shows rivals."""
+"""The shakes end once this many in a row have come back to where they began, and one more for each gain so far."""
 EFFORT, MOST_SHAKES = 12, 40
-"""The shakes since the last gain may take this many times the steps of the first solve; and the most in all."""
+"""The shakes since the last gain may take EFFORT times the steps of the first solve. There are at most MOST_SHAKES."""
 
 
-def has_rival_supports(descent: Descent) -> bool:
+def has_nonconvex_penalty(descent: Descent) -> bool:
     """Whether a penalty on single inputs is not convex. With other kinks, each trial would cost a whole solve."""
     composite, at = descent.composite, descent.at
     splines: list[Any] = [call.function.parameters[0] for call in composite.calls if call.function.name == "spline"]
-    is_bent = composite.is_nested or any((at.adjoints[call] < 0).any() for call in composite.calls)
+    is_nonconvex = composite.is_nested or any((at.adjoints[call] < 0).any() for call in composite.calls)
     return (
         bool(composite.is_penalised.any())
         and not composite.kinks
-        and (is_bent or not all(one.is_convex for one in splines))
+        and (is_nonconvex or not all(one.is_convex for one in splines))
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.forms import Forms
 from dcsolve.algebra.sparse import Sparse
-from dcsolve.heuristics.moves.quadratic_walks import from_about, from_new_points
+from dcsolve.heuristics.moves.quadratic_walks import from_nearby_points, from_new_points
 from dcsolve.heuristics.quadratic import QuadraticProgram
 from dcsolve.heuristics.walks import Walks
 from dcsolve.mixed.state import BUILD_WORK
@@ -68,7 +68,7 @@ class PairWalks(Step):
             picks = from_new_points(self._walks(first, last), state.random)
         else:
             first, last = self._two_values()
-            picks = from_about(self._walks(first, last), np.zeros(len(first)), state.random)
+            picks = from_nearby_points(self._walks(first, last), np.zeros(len(first)), state.random)
         state.meter.work += BUILD_WORK
         state.candidates.polish(state.form.completed(np.where(picks > 0.5, last, first)), self.name)
         return True
