@@ -150,7 +150,7 @@ class Binaries:
         violates."""
         model, moves = self.model, 1 - 2 * outcome.point
         evaluation, is_shared = model.evaluate(outcome.point), ~self._is_binary_row
-        weights = np.append(1.0, np.zeros(model.rows) if outcome.multipliers is None else outcome.multipliers)
+        weights = outcome.lagrangian_weights(model)
         weights[1:] *= is_shared[1:]
         violations = np.zeros(model.size)
         if not self.is_pure and model.rows:

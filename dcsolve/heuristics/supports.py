@@ -179,7 +179,7 @@ class Supports:
     def _swap_model(self, outcome: Outcome, support: Mask) -> tuple[SwapModel, Indices, Indices] | None:
         """The Lagrangian's model under the active rows, the groups that it prices, and the inputs that it holds."""
         model, groups, point = self.model, self.groups, outcome.point
-        weights = np.append(1.0, np.zeros(model.rows) if outcome.multipliers is None else outcome.multipliers)
+        weights = outcome.lagrangian_weights(model)
         evaluation = model.evaluate(point)
         gradient = evaluation.gradient(weights)
         downhill = np.where(np.where(gradient > 0, model.lower, model.upper) == point, 0.0, gradient)

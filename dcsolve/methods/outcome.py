@@ -64,6 +64,10 @@ class Outcome:
         """Whether Newton's method has made its active rows hold to rounding error."""
         return self.multiplier_estimate is not None
 
+    def lagrangian_weights(self, model: Model) -> Floats:
+        """1 for the objective, then the rows' multipliers, or zeros if those are not known."""
+        return np.append(1.0, np.zeros(model.rows) if self.multipliers is None else self.multipliers)
+
     def improves_on(self, other: "Outcome | None", margin: float = 1e-9) -> bool:
         """Whether it is feasible and lower, or less infeasible, by more than this relative margin."""
         if other is None or self.is_feasible != other.is_feasible:

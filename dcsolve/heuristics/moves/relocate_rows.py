@@ -38,6 +38,6 @@ class RelocateRows(Perturbation):
 
     def _idle(self, places: Indices, current: Outcome) -> Mask:
         """The rows in which the Lagrangian's gradient is zero a little way off the solution too."""
-        weights = np.append(1.0, np.zeros(self.model.rows) if current.multipliers is None else current.multipliers)
+        weights = current.lagrangian_weights(self.model)
         gradient = self.model.evaluate(current.point + 1e-6 * self.model.scale).gradient(weights)
         return np.abs(gradient[places]).max(axis=1) == 0

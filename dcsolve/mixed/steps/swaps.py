@@ -120,7 +120,7 @@ class Swaps(Step):
         out, since they tie a variable to its switch."""
         model, own, switches = self.state.solver.model, self._switched, self.state.root.on_off(self._switched)[0]
         evaluation, units = model.evaluate(outcome.point), model.program.units_in_original[own]
-        weights = np.append(1.0, np.zeros(model.rows) if outcome.multipliers is None else outcome.multipliers)
+        weights = outcome.lagrangian_weights(model)
         weights[1:] *= sparse(evaluation.jacobian).pattern.counts[1:] > 2
         gradient, hessian = evaluation.gradient(weights), dense(evaluation.hessian(weights, own))
         fixed_costs = switches.values * np.append(gradient, 0.0)[np.minimum(switches.columns, model.size)]
