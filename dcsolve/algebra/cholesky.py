@@ -43,12 +43,19 @@ def cholesky(matrix: Floats, shift: float = 0.0, *, is_single: bool = False) -> 
     return Cholesky(lambda side: dtrsv(lower, side, lower=1), lambda side: dtrsv(lower, side, lower=1, trans=1))
 
 
+def has_cholesky_factor(matrix: Floats) -> bool:
+    """Whether a symmetric matrix is positive definite, with no margin for rounding."""
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def lower_factor(matrix: Floats, shift: float = 0.0, by_numpy: bool = False) -> Floats | None:
     """An array whose lower triangle is L, or None as for `cholesky`."""
-    shifted, diagonal = (
-        np.array(matrix.T if matrix.flags.c_contiguous else matrix, order="F"),
-        matrix.diagonal() + shift,
-    )
+    shifted = np.array(matrix.T if matrix.flags.c_contiguous else matrix, order="F")
+    diagonal = matrix.diagonal() + shift
     if shift:
         np.fill_diagonal(shifted, diagonal)
     lower: Any

@@ -26,9 +26,7 @@ def is_same(first: Any, second: Any) -> bool:
     if first is second:
         return True
     if isinstance(first, Sparse) and isinstance(second, Sparse):
-        return first.shape == second.shape and all(
-            is_same(getattr(first, part), getattr(second, part)) for part in ("values", "columns", "rows")
-        )
+        return is_same(first.values, second.values) and first.pattern.is_same_as(second.pattern)
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return type(first) is type(second) and np.array_equal(first, second)
     return bool(first == second)

@@ -5,19 +5,28 @@ from typing import Literal
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, norm
 from dcsolve.algebra.interruption import must_stop
 
 
 def conjugate_gradients(
-    times: Callable[[Floats], Floats], diagonal: Floats, side: Floats, tolerance: float, iterations: int
+    times: Callable[[Floats], Floats],
+    diagonal: Floats,
+    side: Floats,
+    tolerance: float,
+    iterations: int,
+    units: Floats | None = None,
 ) -> tuple[Floats, Literal["converged", "unfinished", "indefinite"]]:
-    """With Jacobi's preconditioner, until the residual has fallen by `tolerance`."""
+    """Solve with Jacobi's preconditioner, until the residual has fallen by the factor `tolerance`.
+
+    The residual is measured in the preconditioner's norm, or else multiplied by `units`.
+    """
     x, residual = np.zeros(len(side)), side.copy()
     direction = residual / diagonal
-    first = size = residual @ direction
+    size = residual @ direction
+    target = tolerance**2 * (size if units is None else norm(side * units) ** 2)
     for _ in range(iterations):
-        if size <= tolerance**2 * first:
+        if (size if units is None else norm(residual * units) ** 2) <= target:
             return x, "converged"
         if must_stop():
             break

@@ -99,6 +99,11 @@ def magnitudes(matrix: Matrix) -> Matrix:
     return abs(matrix) if isinstance(matrix, Sparse) else np.abs(matrix)
 
 
+def squared(matrix: Matrix) -> Matrix:
+    """Entry by entry."""
+    return matrix.with_values(matrix.values**2) if isinstance(matrix, Sparse) else matrix**2
+
+
 def absolute_times(matrix: Matrix, vector: Floats) -> Floats:
     """`abs(matrix) @ vector`, with no copy of a large matrix."""
     if stored(matrix).size <= CHUNK:

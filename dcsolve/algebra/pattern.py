@@ -40,6 +40,11 @@ class Pattern:
         """The rows and the columns of some entries."""
         return self.rows[slots], self.columns[slots]
 
+    def is_same_as(self, other: "Pattern") -> bool:
+        if self is other or self.shape != other.shape:
+            return self is other
+        return np.array_equal(self.rows, other.rows) and np.array_equal(self.columns, other.columns)
+
     def planned(self, key: Any, make: Callable[[], Plan]) -> Plan:
         """What `make` returned when it was last called with this key. A large plan is kept once it is needed again."""
         plan = self._plans.get(key)

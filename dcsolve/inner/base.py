@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from dcsolve.algebra.arrays import Floats
+from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.algebra.cholesky import Cholesky
 from dcsolve.budget import Budget
 from dcsolve.model.majorant import lift_of
@@ -27,6 +27,8 @@ Ending = Literal["converged", "unfinished", "stalled", "diverged"]
 
 FAR = 1e13
 """Iterates this many units from the origin have diverged: a step of one unit is then near their last digits."""
+RUNAWAY = 1e5
+"""Iterates have also diverged once the violation has grown by this factor, from at least 1."""
 FEW_ROWS = 8
 """With at most this many rows, a subproblem's dual is so small that a first-order step costs about one gradient."""
 TOO_MANY_TO_FACTOR = 20_000
@@ -135,6 +137,11 @@ class InnerSolver(ABC):
     def active_set(self, estimate: Estimate) -> Estimate:
         """The latest estimate put on the bounds that seem active, with zero multipliers on the rows that do not."""
         return estimate
+
+
+def is_far(point: Floats, scale: Floats) -> bool:
+    """Whether the point has diverged, or is not a number."""
+    return not largest(point / scale) < FAR
 
 
 def has_few_rows(model: Model) -> bool:

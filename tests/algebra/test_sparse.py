@@ -95,12 +95,12 @@ def test_a_window_acts_as_its_block_in_place(kind):
         whole = np.pad(array, [(2, 1), (3, 1)])
         x, y = random.normal(size=width + 4), random.normal(size=height + 3)
         x[random.random(len(x)) < (0.97 if kind == "large" else 0.2)] = 0
-        for times, pulled, expected in (
+        for times, transposed_times, expected in (
             (block.times, block.transposed_times, whole),
             (block.absolute_times, block.absolute_transposed_times, abs(whole)),
         ):
             forward, backward = np.zeros(len(y)), np.zeros(len(x))
-            forward[block.rows], backward[block.columns] = times(x[block.columns]), pulled(y[block.rows])
+            forward[block.rows], backward[block.columns] = times(x[block.columns]), transposed_times(y[block.rows])
             assert_allclose(forward, expected @ x, atol=1e-12)
             assert_allclose(backward, y @ expected, atol=1e-12)
 

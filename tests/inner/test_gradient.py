@@ -24,18 +24,18 @@ from dcsolve.tape.program import Program
 def test_the_dual_solve_minimises_the_model(power, rows):
     random, size = np.random.default_rng(rows), 4
     for _ in range(4):
-        x, breakpoints, reach = random.uniform(-1, 1, size), random.uniform(-1, 1, size), random.uniform(0.5, 2, size)
+        x, breakpoints, scaling = random.uniform(-1, 1, size), random.uniform(-1, 1, size), random.uniform(0.5, 2, size)
         values, slopes = random.normal(size=rows + 1), random.normal(size=(rows + 1, size))
         strengths, curvatures = 0.3 * random.random((rows + 1, size)), random.uniform(0.5, 1, rows + 1)
         merit, box = Merit(power, 2.0, random.random(rows)), (-np.ones(size), np.ones(size))
 
-        def model(y, x=x, at=(values, slopes, strengths, curvatures, breakpoints, reach), merit=merit):
-            values, slopes, strengths, curvatures, breakpoints, reach = at
-            kinks, length = abs(y - breakpoints) - abs(x - breakpoints), ((y - x) ** 2 / reach).sum()
+        def model(y, x=x, at=(values, slopes, strengths, curvatures, breakpoints, scaling), merit=merit):
+            values, slopes, strengths, curvatures, breakpoints, scaling = at
+            kinks, length = abs(y - breakpoints) - abs(x - breakpoints), ((y - x) ** 2 / scaling).sum()
             outputs = values + slopes @ (y - x) + strengths @ kinks + curvatures * length / 2
             return outputs[0] + 2 * (np.maximum(outputs[1:] + merit.shift, 0) ** power).sum()
 
-        at = Linearisation(x, values, slopes, strengths, breakpoints, reach, box)
+        at = Linearisation(x, values, slopes, strengths, breakpoints, scaling, box)
         with np.errstate(all="ignore"):
             found = ProximalModel(at, merit, np.zeros(rows, bool)).minimise(np.zeros(rows), curvatures)
         best = minimize(model, found.point, method="Nelder-Mead", bounds=[(-1, 1)] * size).fun
@@ -78,17 +78,17 @@ def test_projection_on_an_l1_ball(method):
 def test_an_ill_conditioned_quadratic_on_a_ball(least):
     random, size = np.random.default_rng(1), 70
     basis, values = np.linalg.qr(random.normal(size=(size, size)))[0], np.linspace(least, 10, size)
-    vjp = random.normal(size=size)
-    shift = brentq(lambda s: np.linalg.norm(vjp / (values + s)) - 30, max(0, -least) + 1e-9, 100, xtol=1e-15)
+    linear = random.normal(size=size)
+    shift = brentq(lambda s: np.linalg.norm(linear / (values + s)) - 30, max(0, -least) + 1e-9, 100, xtol=1e-15)
     problem = {
-        "data": {"Q": basis * values @ basis.T, "q": basis @ vjp},
+        "data": {"Q": basis * values @ basis.T, "q": basis @ linear},
         "variables": {"x": size},
         "minimize": "quad_form(x, Q) - 2 * q @ x",
         "subject_to": ["sum_squares(x) <= 900"],
     }
     result = dcsolve.solve(problem, search=0)
     assert (result.status, result.inner) == ("solved", "gradient")
-    assert_allclose(result.variables["x"], basis @ (vjp / (values + shift)), atol=1e-6)
+    assert_allclose(result.variables["x"], basis @ (linear / (values + shift)), atol=1e-6)
     assert result.iterations["products"] <= 200
 
 

@@ -40,7 +40,6 @@ def test_no_verdict_contradicts_the_oracle():
             way /= case.units
             objective, row = case.slopes(way[None] / np.linalg.norm(way))
             assert max(objective[0], row[0]) < 1e-4, seed
-    print(dict(seen))
     assert min(seen["b-stationary", "rises"], seen["not-stationary", "falls"]) >= CASES / 6
 
 

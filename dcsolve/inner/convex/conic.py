@@ -130,7 +130,7 @@ class Conic(Sequential):
         unknowns, duals, gaps = np.array(solution.x), np.array(solution.z), np.array(solution.s)
         ratios = np.log10(duals / gaps)[len(fixed) : len(rows)]
         is_tight = is_fixed.copy()
-        is_tight[rows[len(fixed) :][ratios > _divide(ratios)]] = True
+        is_tight[rows[len(fixed) :][ratios > _threshold(ratios)]] = True
         status = STATUSES.get(str(solution.status), "failed") if np.isfinite(unknowns.sum() + duals.sum()) else "failed"
         return Answer(status, unknowns, scatter(rows, signs * duals[: len(rows)], len(is_fixed)), is_tight)
 
@@ -182,7 +182,7 @@ def _units(program: ConvexProgram, sizes: Floats, accuracy: float) -> Units:
     return Units(ones, equilibrates=False)
 
 
-def _divide(ratios: Floats) -> float:
+def _threshold(ratios: Floats) -> float:
     """The middle of the widest stretch of the doubtful range in which no ratio lies."""
     marks = np.sort(np.concatenate([DOUBTFUL, ratios[(ratios > DOUBTFUL[0]) & (ratios < DOUBTFUL[1])]]))
     widest = int(np.diff(marks).argmax())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, finite, largest
+from dcsolve.algebra.cholesky import has_cholesky_factor
 from dcsolve.algebra.factorisation import is_positive_definite
 from dcsolve.algebra.matrix import Matrix, add, congruence, diagonal, diagonal_of, patterned
 from dcsolve.algebra.sparse import Pattern, Sparse
@@ -58,11 +59,7 @@ def is_semidefinite(matrix: Sparse) -> bool:
         return False
     order = int(np.count_nonzero(matrix.pattern.counts))
     if order <= DENSE_ORDER:
-        try:
-            np.linalg.cholesky(_block(matrix) + floor * np.eye(order))
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return has_cholesky_factor(_block(matrix) + floor * np.eye(order))
     return is_positive_definite(patterned(add(matrix, diagonal(np.full(len(entries), floor)))))
 
 

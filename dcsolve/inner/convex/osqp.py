@@ -18,6 +18,7 @@ from dcsolve.model.model import Model
 INFINITY = 1e30
 SLICE, SLICES = 500, 20
 """OSQP takes this many iterations at a time, so that signals and the clock are seen, and this many slices at most."""
+OPTIONS = {"verbose": False, "polishing": True, "eps_prim_inf": 1e-7, "eps_dual_inf": 1e-7, "check_dualgap": False}
 STATUSES: dict[str, Status] = {
     "OSQP_SOLVED": "solved",
     "OSQP_SOLVED_INACCURATE": "rough",
@@ -73,10 +74,8 @@ class Osqp(Sequential):
             if status != "rough" or self.budget.is_over():
                 break
         self.budget.factorisations += result.info.rho_updates  # a total since the data last changed
-        unknowns, multipliers = (
-            np.array(result.dual_inf_cert if status == "unbounded" else result.x),
-            np.array(result.y),
-        )
+        unknowns = np.array(result.dual_inf_cert if status == "unbounded" else result.x)
+        multipliers = np.array(result.y)
         if status not in ("solved", "rough"):
             self._solver = self._loaded = None
             return Answer(status, unknowns, zeros, zeros > 0)
@@ -93,21 +92,12 @@ class Osqp(Sequential):
         matrices = hessian.kept(hessian.rows <= hessian.columns).T, program.matrix.T
         lower, upper = (np.clip(limits, -INFINITY, INFINITY) for limits in (program.lower, program.upper))
         loaded, self._loaded = self._loaded, matrices
-        if loaded is None or not all(map(_has_pattern_of, matrices, loaded)):
+        if loaded is None or not all(
+            new.pattern.is_same_as(old.pattern) for new, old in zip(matrices, loaded, strict=True)
+        ):
             self._solver = osqp.OSQP(algebra="builtin")
             triangle, matrix = map(_from_transpose, matrices)
-            tolerances = {"eps_prim_inf": 1e-7, "eps_dual_inf": 1e-7, "check_dualgap": False}
-            self._solver.setup(
-                triangle,
-                program.costs,
-                matrix,
-                lower,
-                upper,
-                verbose=False,
-                polishing=True,
-                max_iter=SLICE,
-                **tolerances,
-            )
+            self._solver.setup(triangle, program.costs, matrix, lower, upper, max_iter=SLICE, **OPTIONS)
             self.budget.factorisations += 1
             return
         self._solver.update(q=program.costs, l=lower, u=upper)
@@ -128,10 +118,6 @@ def _contained() -> Iterator[None]:
         finally:
             if blocked is not None:
                 signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-
-
-def _has_pattern_of(new: Sparse, old: Sparse) -> bool:
-    return new.shape == old.shape and np.array_equal(new.rows, old.rows) and np.array_equal(new.columns, old.columns)
 
 
 def _from_transpose(transposed: Sparse) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, InnerSolver, Schedule
+from dcsolve.inner.base import FAR, RUNAWAY, Ending, Estimate, InnerSolver, Schedule, is_far
 from dcsolve.inner.convex.model import ConvexModel, ConvexProgram, Penalty
 from dcsolve.inner.convex.structure import structure_of
 from dcsolve.model.majorant import Majorant
@@ -73,12 +73,12 @@ class Sequential(InnerSolver):
         majorant = self.lift.majorant(selection)
         evaluation = self._evaluate(majorant, start)
         ending: Ending = "unfinished" if np.isfinite(evaluation.values).all() else "stalled"
-        runaway = 1e5 * max(1.0, self._violation(evaluation))
+        runaway = RUNAWAY * max(1.0, self._violation(evaluation))
         for _ in range(STEPS):
             if ending != "unfinished" or self.budget.is_over():
                 break
             evaluation, ending = self._advance(majorant, merit, evaluation, accuracy)
-            if not largest(evaluation.point / self.lift.scale) < FAR or self._violation(evaluation) > runaway:
+            if is_far(evaluation.point, self.lift.scale) or self._violation(evaluation) > runaway:
                 ending = "diverged"
         return Estimate(evaluation.point[: self.model.size].copy(), self.multipliers[: self.model.rows].copy(), ending)
 
@@ -144,31 +144,31 @@ class Sequential(InnerSolver):
             trials = (self._evaluate(majorant, evaluation.point + length * step) for length in (1.0, *LENGTHS))
             return next(((found, "unfinished") for found in trials if penalty.value(found.values) < np.inf), None)
         # What X still lacks is paid for at its multipliers.
-        debt = float(np.abs(self.multipliers[self.structure.in_domain & ~penalty.elastic]) @ outside)
-        fall, noise = value + debt - model.predicted(step), 100 * EPSILON * (1 + abs(value))
-        vjp = model.curvature.times(step) + self.proximity * model.metric * step / model.units**2
+        violation_cost = float(np.abs(self.multipliers[self.structure.in_domain & ~penalty.elastic]) @ outside)
+        fall, noise = value + violation_cost - model.predicted(step), 100 * EPSILON * (1 + abs(value))
+        gradient = model.curvature.times(step) + self.proximity * model.metric * step / model.units**2
         remainder = (trial.values - model.linear(step))[1 : self.model.rows + 1]
-        is_small = max(largest(vjp * self.lift.scale), largest(remainder)) <= accuracy or fall <= noise
+        is_small = max(largest(gradient * self.lift.scale), largest(remainder)) <= accuracy or fall <= noise
 
         def share(found: TapeEvaluation, length: float = 1.0) -> float:
-            return (value + length * debt - penalty.value(found.values) + noise) / (length * max(fall, noise))
+            return (value + length * violation_cost - penalty.value(found.values) + noise) / (length * max(fall, noise))
 
         if is_small:
             return trial if share(trial) > 0 else evaluation, "converged"
         if share(trial) < 0.25 and self.structure.has_curved_rows and np.isfinite(trial.values).all():
-            trial = max(trial, self._bent(majorant, model, step, accuracy), key=share)
+            trial = max(trial, self._corrected(majorant, model, step, accuracy), key=share)
         if (gained := share(trial)) > SUFFICIENT:
             self.proximity = max(self.proximity * (0.2 if gained > 0.6 else 1 if gained > 0.2 else 2), LEAST_PROXIMITY)
             return trial, "unfinished"
         for length in LENGTHS:
             if share(trial := self._evaluate(majorant, evaluation.point + length * step), length) > SUFFICIENT:
                 scaled = step / model.units
-                stiffness = float(step @ vjp) / float(scaled @ (model.metric * scaled))
-                self.proximity += stiffness * (1 / length - 1)
+                curvature = float(step @ gradient) / float(scaled @ (model.metric * scaled))
+                self.proximity += curvature * (1 / length - 1)
                 return trial, "unfinished"
         return None
 
-    def _bent(self, majorant: Majorant, model: ConvexModel, step: Floats, accuracy: float) -> TapeEvaluation:
+    def _corrected(self, majorant: Majorant, model: ConvexModel, step: Floats, accuracy: float) -> TapeEvaluation:
         """A second-order correction: the model is solved again, with the error that the step met in each row."""
         values = majorant.evaluate(model.evaluation.point + step).values - model.jacobian @ step
         values = np.where(np.isfinite(values), values, model.evaluation.values)

@@ -10,7 +10,7 @@ from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.algebra.cholesky import Cholesky, cholesky
 from dcsolve.algebra.matrix import dense
 from dcsolve.inner.base import Ending, Estimate, Fit, Schedule, has_few_rows
-from dcsolve.inner.gradient.proximal import Linearisation, Response
+from dcsolve.inner.gradient.proximal import DualPoint, Linearisation
 from dcsolve.inner.gradient.solver import Gradient, row_offset
 from dcsolve.model.majorant import Majorant, lift_of
 from dcsolve.model.model import Model
@@ -55,7 +55,7 @@ class VariableMetric(Gradient):
         self._factored_for: Floats | None = None
         self._hessian: Floats | None = None
         """What was factored, unless it had to be shifted."""
-        self._strides: deque[float] = deque([np.inf, np.inf], 2)
+        self._step_lengths: deque[float] = deque([np.inf, np.inf], 2)
 
     def _linearise(self, evaluation: TapeEvaluation) -> Linearisation:
         at = super()._linearise(evaluation)
@@ -66,22 +66,20 @@ class VariableMetric(Gradient):
         origin = np.zeros(len(at.point))
         return replace(at, point=origin, slopes=self._factor.forward_rows(at.slopes), scaling=origin + 1)
 
-    def _landing(self, evaluation: TapeEvaluation, response: Response) -> Floats:
+    def _trial_point(self, evaluation: TapeEvaluation, found: DualPoint) -> Floats:
         if self._factor is None:
-            return response.point
-        step = self._factor.backward(response.step)
-        self._strides.append(largest(step))
+            return found.point
+        step = self._factor.backward(found.step)
+        self._step_lengths.append(largest(step))
         return evaluation.point + step
 
-    def _accept(
-        self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, response: Response
-    ) -> float:
-        error = super()._accept(majorant, evaluation, trial, response)
+    def _accept(self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, found: DualPoint) -> float:
+        error = super()._accept(majorant, evaluation, trial, found)
         is_slack = ~self.lift.equality & (trial.values[1:] < 0)
         # Rows that were linearised far away push although they end up slack, and that is no cause for a new factor.
         self.multipliers = np.where(is_slack & (trial.values[1:] < -SLACK * error), 0.0, self.multipliers)
-        if self._is_quadratic and self._hessian is not None and is_slack.all() and not response.multipliers.any():
-            return error * min(1.0, 100 * abs(self.curvatures[0] / response.curvature - 1))  # Newton's step is exact
+        if self._is_quadratic and self._hessian is not None and is_slack.all() and not found.multipliers.any():
+            return error * min(1.0, 100 * abs(self.curvatures[0] / found.curvature - 1))  # Newton's step is exact
         return error
 
     def _estimate(self, point: Floats, ending: Ending) -> Estimate:
@@ -103,10 +101,10 @@ class VariableMetric(Gradient):
         return last is None or largest(self.multipliers - last) > DRIFT * largest(last)
 
     def _is_stale(self) -> bool:
-        return self._has_drifted() or self._strides[1] > SLOW * self._strides[0]
+        return self._has_drifted() or self._step_lengths[1] > SLOW * self._step_lengths[0]
 
     def _refresh(self, evaluation: TapeEvaluation) -> None:
-        self._factored_for, self._strides, self._hessian = self.multipliers, deque([np.inf, np.inf], 2), None
+        self._factored_for, self._step_lengths, self._hessian = self.multipliers, deque([np.inf, np.inf], 2), None
         hessian = dense(evaluation.hessian(np.concatenate([[1.0], self.multipliers]), np.arange(self.model.size)))
         for share in (0.0,) if self._factor else (0.0, *SHIFTS):
             self.budget.factorisations += 1

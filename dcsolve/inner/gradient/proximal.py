@@ -32,7 +32,7 @@ class Linearisation:
 
 
 @dataclass
-class Response:
+class DualPoint:
     """The minimiser of the model's Lagrangian for given multipliers."""
 
     multipliers: Floats
@@ -61,7 +61,7 @@ class ProximalModel:
             self._offset = linearisation.point - linearisation.breakpoints
             self._distance = np.abs(self._offset)
 
-    def respond(self, multipliers: Floats, curvatures: Floats) -> Response:
+    def at_multipliers(self, multipliers: Floats, curvatures: Floats) -> DualPoint:
         at, weights = self.at, self._weights
         weights[1:] = multipliers
         curvature = float(np.abs(weights).dot(curvatures))
@@ -69,28 +69,26 @@ class ProximalModel:
         if at.strengths is None:
             point = at.point - weights.dot(at.slopes) * at.scaling
         else:
-            unshrunk, threshold = (
-                self._offset - weights.dot(at.slopes) * at.scaling,
-                weights.dot(at.strengths) * at.scaling,
-            )
+            unshrunk = self._offset - weights.dot(at.slopes) * at.scaling
+            threshold = weights.dot(at.strengths) * at.scaling
             point = at.breakpoints + (unshrunk - np.minimum(np.maximum(unshrunk, -threshold), threshold))
         if at.box is not None:
             point = np.minimum(np.maximum(point, at.box[0]), at.box[1])
-        return self._response(multipliers, point, curvatures, curvature)
+        return self._dual_point(multipliers, point, curvatures, curvature)
 
-    def thresholded(self, response: Response, gains: Floats, curvatures: Floats) -> Response | None:
+    def thresholded(self, found: DualPoint, gains: Floats, curvatures: Floats) -> DualPoint | None:
         """The response with coordinates put on their breakpoints where that gains more than the model loses, if any."""
         at = self.at
-        is_better = 2 / response.curvature * gains * at.scaling > (response.point - at.breakpoints) ** 2
-        is_better &= response.point != at.breakpoints
+        is_better = 2 / found.curvature * gains * at.scaling > (found.point - at.breakpoints) ** 2
+        is_better &= found.point != at.breakpoints
         if at.box is not None:
             is_better &= (at.box[0] <= at.breakpoints) & (at.breakpoints <= at.box[1])
         if not np.count_nonzero(is_better):
             return None
-        point = np.where(is_better, at.breakpoints, response.point)
-        return self._response(response.multipliers, point, curvatures, response.curvature)
+        point = np.where(is_better, at.breakpoints, found.point)
+        return self._dual_point(found.multipliers, point, curvatures, found.curvature)
 
-    def _response(self, multipliers: Floats, point: Floats, curvatures: Floats, curvature: float) -> Response:
+    def _dual_point(self, multipliers: Floats, point: Floats, curvatures: Floats, curvature: float) -> DualPoint:
         at = self.at
         step = point - at.point
         linear, length = at.values + at.slopes.dot(step), float(step.dot(step / at.scaling))
@@ -98,7 +96,7 @@ class ProximalModel:
             linear += at.strengths.dot(np.abs(point - at.breakpoints) - self._distance)
         ascent = linear[1:] + 0.5 * length * curvatures[1:]
         ascent[: self.rows] += self.merit.shift - self._excess(multipliers[: self.rows])
-        return Response(multipliers, point, step, length, linear, curvature, ascent)
+        return DualPoint(multipliers, point, step, length, linear, curvature, ascent)
 
     def _excess(self, multipliers: Floats) -> Floats | float:
         """The excess at which the merit has these slopes."""
@@ -107,9 +105,9 @@ class ProximalModel:
             return multipliers * ((power - 1) / (2 * rho))
         return np.sign(multipliers) * (np.abs(multipliers) / (power * rho)) ** (1 / (power - 1))
 
-    def _hessian(self, response: Response, curvatures: Floats) -> Floats:
+    def _hessian(self, found: DualPoint, curvatures: Floats) -> Floats:
         """Minus the dual function's Hessian."""
-        at, point = self.at, response.point
+        at, point = self.at, found.point
         slopes, scaling = at.slopes[1:], at.scaling
         if at.strengths is not None:
             sides = np.sign(point - at.breakpoints)
@@ -117,13 +115,13 @@ class ProximalModel:
         if at.box is not None:
             scaling = scaling * ((point > at.box[0]) & (point < at.box[1]))
         if np.count_nonzero(curvatures[1:]):
-            slopes = slopes + curvatures[1:, None] * (response.step / at.scaling)
-        hessian = (slopes * scaling).dot(slopes.T) / response.curvature
+            slopes = slopes + curvatures[1:, None] * (found.step / at.scaling)
+        hessian = (slopes * scaling).dot(slopes.T) / found.curvature
         power, own = self.merit.power, hessian.ravel()[:: len(hessian) + 1][: self.rows]
         if power == 2:
             own += 0.5 / self.merit.rho
         elif power > 1:
-            sizes = np.maximum(np.abs(response.multipliers[: self.rows]), 1e-12 * self.merit.rho)
+            sizes = np.maximum(np.abs(found.multipliers[: self.rows]), 1e-12 * self.merit.rho)
             own += self._excess(sizes) / sizes / (power - 1)
         return hessian
 
@@ -132,51 +130,50 @@ class ProximalModel:
         assert self.at.strengths is not None
         return np.ones(len(self._weights)).dot(self.at.strengths) == 0
 
-    def minimise(self, multipliers: Floats, curvatures: Floats) -> Response:
+    def minimise(self, multipliers: Floats, curvatures: Floats) -> DualPoint:
         """Projected Newton steps on the dual, from these multipliers."""
-        response = self.respond(np.minimum(np.maximum(multipliers, self.low), self.high), curvatures)
+        found = self.at_multipliers(np.minimum(np.maximum(multipliers, self.low), self.high), curvatures)
         if len(multipliers) == 1:
-            return self._root(response, curvatures)
+            return self._root(found, curvatures)
         for _ in range(30 + 3 * len(multipliers) if len(multipliers) else 0):
-            duals, ascent = response.multipliers, response.ascent
+            duals, ascent = found.multipliers, found.ascent
             is_free = ((duals > self.low) | (ascent > 0)) & ((duals < self.high) | (ascent < 0))
-            if not (steepest := largest(ascent * is_free)) > self._room(response, float(np.abs(duals).sum())):
+            if not (steepest := largest(ascent * is_free)) > self._tolerance(found, float(np.abs(duals).sum())):
                 break
-            hessian, floor = self._hessian(response, curvatures), _floor(steepest, largest(duals))
-            response = self._ascend(response, self._direction(response, hessian, is_free, floor), curvatures)
-            if not largest(response.multipliers - duals) > 1e-13 * largest(duals) or must_stop():
+            hessian, floor = self._hessian(found, curvatures), _floor(steepest, largest(duals))
+            found = self._ascend(found, self._direction(found, hessian, is_free, floor), curvatures)
+            if not largest(found.multipliers - duals) > 1e-13 * largest(duals) or must_stop():
                 break
-        return response
+        return found
 
-    def _room(self, response: Response, multipliers: float) -> float:
+    def _tolerance(self, found: DualPoint, multipliers: float) -> float:
         """The slope of the dual that may be left."""
-        gap = GAP * response.curvature * response.length
+        gap = GAP * found.curvature * found.length
         is_smooth = self.merit.power == 2 and self.rows == len(self.low)
         return max(gap / (1 + multipliers) + 1e-15, (gap / self.merit.rho) ** 0.5 if is_smooth and gap > 0 else 0.0)
 
-    def _root(self, response: Response, curvatures: Floats) -> Response:
+    def _root(self, found: DualPoint, curvatures: Floats) -> DualPoint:
         """With one row the dual's slope falls along a line: Newton's steps are kept within a bracket of its root."""
         low, high, left, right = float(self.low[0]), float(self.high[0]), -np.inf, np.inf
         for attempt in range(100):
-            dual, ascent = float(response.multipliers[0]), float(response.ascent[0])
-            if not abs(ascent) > self._room(response, abs(dual)) or dual == (high if ascent > 0 else low):
+            dual, ascent = float(found.multipliers[0]), float(found.ascent[0])
+            if not abs(ascent) > self._tolerance(found, abs(dual)) or dual == (high if ascent > 0 else low):
                 break
             left, right = (dual, right) if ascent > 0 else (left, dual)
-            second_derivative = max(float(self._hessian(response, curvatures)[0, 0]), _floor(abs(ascent), abs(dual)))
+            second_derivative = max(float(self._hessian(found, curvatures)[0, 0]), _floor(abs(ascent), abs(dual)))
             trial = min(max(dual + ascent / second_derivative, low), high)
             if attempt < 2 and self.at.strengths is not None and dual > 0:
-                trial = max(
-                    trial, 0.4 * dual
-                )  # far below the root everything leaves its breakpoint, and steps are short
+                # Far below the root every coordinate leaves its breakpoint, and Newton's steps back are short.
+                trial = max(trial, 0.4 * dual)
             if trial != dual and not left < trial < right:
                 trial = (left + right) / 2
             if not abs(trial - dual) > 1e-13 * abs(dual):
                 break
-            response = self.respond(np.array([trial]), curvatures)
-        return response
+            found = self.at_multipliers(np.array([trial]), curvatures)
+        return found
 
-    def _direction(self, response: Response, hessian: Floats, is_free: Mask, floor: float) -> Floats:
-        duals, ascent = response.multipliers, response.ascent
+    def _direction(self, found: DualPoint, hessian: Floats, is_free: Mask, floor: float) -> Floats:
+        duals, ascent = found.multipliers, found.ascent
         if np.count_nonzero(is_free) == 1:
             return ascent * is_free / np.maximum(hessian.diagonal(), floor)
         hessian = hessian + np.diag(1e-10 * hessian.diagonal() + 1e-4 * floor)
@@ -188,7 +185,7 @@ class ProximalModel:
                 return direction
             is_free = is_free & ~is_blocked
 
-    def _ascend(self, start: Response, direction: Floats, curvatures: Floats) -> Response:
+    def _ascend(self, start: DualPoint, direction: Floats, curvatures: Floats) -> DualPoint:
         """Step along the direction, to where the dual's slope has nearly vanished if the full step overshoots."""
         limits = np.where(direction > 0, self.high, self.low)
         ratios = np.where(direction != 0, (limits - start.multipliers) / direction, np.inf)
@@ -196,7 +193,9 @@ class ProximalModel:
         far = length = min(1.0, float(ratios.min()))
         first_slope, far_slope, best = near_slope, 0.0, start
         for attempt in range(60):
-            trial = self.respond(np.where(ratios <= length, limits, start.multipliers + length * direction), curvatures)
+            trial = self.at_multipliers(
+                np.where(ratios <= length, limits, start.multipliers + length * direction), curvatures
+            )
             slope = float(trial.ascent @ direction)
             if abs(slope) <= 0.1 * first_slope or (slope > 0 and not attempt):
                 return trial

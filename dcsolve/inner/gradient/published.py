@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, largest
-from dcsolve.inner.base import FAR, Estimate
+from dcsolve.inner.base import Estimate, is_far
 from dcsolve.inner.gradient.proximal import ProximalModel
 from dcsolve.inner.gradient.solver import Gradient
 from dcsolve.model.majorant import Majorant
@@ -13,6 +13,8 @@ from dcsolve.tape.evaluation import TapeEvaluation
 
 DENSE_ORDER = 200
 """Up to this many unknowns, all eigenvalues cost less than importing ARPACK."""
+DOUBLINGS = 200
+"""How often the objective's constant may be doubled in one step."""
 
 
 class PublishedStep(Gradient):
@@ -33,19 +35,16 @@ class PublishedStep(Gradient):
                 [self._convex_curvature(evaluation, unit) for unit in np.eye(len(evaluation.values))]
             )
             self._constants[0] = self._constants[0] or 1.0  # any positive constant serves an affine function
-        model, value = (
-            ProximalModel(self._linearise(evaluation), merit, self.lift.equality),
-            self._merit(merit, evaluation.values),
-        )
-        for _ in range(200):
+        model = ProximalModel(self._linearise(evaluation), merit, self.lift.equality)
+        value = self._merit(merit, evaluation.values)
+        for _ in range(DOUBLINGS):
             curvatures = np.concatenate([self._constants[:1], self._constants[1:] * ~self.lift.equality])
-            response = model.minimise(self.multipliers, curvatures)
-            self.multipliers = response.multipliers
-            trial = self._evaluate(self._branch, response.point)
+            found = model.minimise(self.multipliers, curvatures)
+            self.multipliers = found.multipliers
+            trial = self._evaluate(self._branch, found.point)
             if self._merit(merit, trial.values) <= value + 64 * EPSILON * (1 + abs(value)):
-                is_far = not largest(trial.point / self.lift.scale) < FAR
-                return self._estimate(trial.point, "diverged" if is_far else "unfinished")
-            self._constants = np.maximum(self._constants, self._met_curvatures(self._branch, trial, response))
+                return self._estimate(trial.point, "diverged" if is_far(trial.point, self.lift.scale) else "unfinished")
+            self._constants = np.maximum(self._constants, self._observed_curvatures(self._branch, trial, found))
             self._constants[0] *= 2
         return self._estimate(start, "stalled")
 

@@ -9,8 +9,8 @@ import numpy as np
 from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.algebra.matrix import dense
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, has_few_rows
-from dcsolve.inner.gradient.proximal import Linearisation, ProximalModel, Response
+from dcsolve.inner.base import RUNAWAY, Ending, Estimate, Fit, InnerSolver, Schedule, has_few_rows, is_far
+from dcsolve.inner.gradient.proximal import DualPoint, Linearisation, ProximalModel
 from dcsolve.model.lifted_kinks import Pins
 from dcsolve.model.majorant import Majorant, lift_of
 from dcsolve.model.merit import Merit
@@ -93,23 +93,20 @@ class Gradient(InnerSolver):
         is_active = not self.lift.lifted and selection.same_as(select_pieces(self.model, self.model.evaluate(start)))
         evaluation = best = self._evaluate(majorant if is_active else self.lift.majorant(selection), start)
         lowest = self._merit(merit, evaluation.values)
-        recent, runaway = deque([lowest], MEMORY), 1e5 * max(1.0, largest(evaluation.values[1:]))
+        recent, runaway = deque([lowest], MEMORY), RUNAWAY * max(1.0, largest(evaluation.values[1:]))
         ending: Ending = "unfinished"
         is_rough = bool(self._nonconvex_proxes and self.model.rows) and accuracy >= ROUGH
         for _ in range(STEPS):
             if (moved := self._step(majorant, merit, evaluation, recent)) is None:
                 ending = "stalled"
                 break
-            is_placed = is_rough and self._keeps_pieces(evaluation, moved[0])
+            has_settled_pieces = is_rough and self._keeps_pieces(evaluation, moved[0])
             evaluation, error = moved
             if recent[-1] <= lowest:
                 best, lowest = evaluation, recent[-1]
-            if (
-                not largest(evaluation.point / self.lift.scale) < FAR
-                or max(evaluation.values[1:].tolist(), default=0) > runaway
-            ):
+            if is_far(evaluation.point, self.lift.scale) or max(evaluation.values[1:].tolist(), default=0) > runaway:
                 ending = "diverged"
-            elif error <= accuracy or is_placed:
+            elif error <= accuracy or has_settled_pieces:
                 ending = "converged"
             if ending != "unfinished" or self.budget.is_over():
                 break
@@ -146,61 +143,63 @@ class Gradient(InnerSolver):
         for attempt in range(60):
             if attempt and self.budget.is_over():
                 break
-            response = model.minimise(self.multipliers, self.curvatures)
-            self.multipliers = response.multipliers
-            if not attempt and (bolder := self._with_hard_thresholds(model, evaluation, response)):
-                trial = self._evaluate(majorant, bolder.point)
-                if (value := self._merit(merit, trial.values)) < recent[-1] - 1e-4 * bolder.curvature * bolder.length:
+            found = model.minimise(self.multipliers, self.curvatures)
+            self.multipliers = found.multipliers
+            if not attempt and (thresholded := self._with_hard_thresholds(model, evaluation, found)):
+                trial = self._evaluate(majorant, thresholded.point)
+                if (value := self._merit(merit, trial.values)) < recent[
+                    -1
+                ] - 1e-4 * thresholded.curvature * thresholded.length:
                     recent.append(value)
-                    return trial, self._accept(majorant, evaluation, trial, bolder)
-            if not response.length > 0:
-                return (evaluation, 0.0) if response.length == 0 else None
-            trial = self._evaluate(majorant, self._landing(evaluation, response))
-            wanted = max(recent) - 1e-4 * response.curvature * response.length + 8 * EPSILON * abs(recent[-1])
+                    return trial, self._accept(majorant, evaluation, trial, thresholded)
+            if not found.length > 0:
+                return (evaluation, 0.0) if found.length == 0 else None
+            trial = self._evaluate(majorant, self._trial_point(evaluation, found))
+            wanted = max(recent) - 1e-4 * found.curvature * found.length + 8 * EPSILON * abs(recent[-1])
             if (value := self._merit(merit, trial.values)) <= wanted:
                 recent.append(value)
-                return trial, self._accept(majorant, evaluation, trial, response)
-            met = self._met_curvatures(majorant, trial, response)
-            self.curvatures = np.maximum(self.curvatures, np.minimum(met, 1e3 * response.curvature))
-            self.curvatures[0] += max(0.0, 2 * response.curvature - self._curvature())
+                return trial, self._accept(majorant, evaluation, trial, found)
+            observed = self._observed_curvatures(majorant, trial, found)
+            self.curvatures = np.maximum(self.curvatures, np.minimum(observed, 1e3 * found.curvature))
+            self.curvatures[0] += max(0.0, 2 * found.curvature - self._curvature())
         return None
 
     def _with_hard_thresholds(
-        self, model: ProximalModel, evaluation: TapeEvaluation, response: Response
-    ) -> Response | None:
+        self, model: ProximalModel, evaluation: TapeEvaluation, found: DualPoint
+    ) -> DualPoint | None:
         if not self._nonconvex_proxes:
             return None
-        weights = np.concatenate([[1.0], response.multipliers])
+        weights = np.concatenate([[1.0], found.multipliers])
         gains = reduce(np.add, (prox.gains(evaluation, weights) for prox in self._nonconvex_proxes))
-        return model.thresholded(response, gains, self.curvatures)
+        return model.thresholded(found, gains, self.curvatures)
 
-    def _accept(
-        self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, response: Response
-    ) -> float:
+    def _accept(self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, found: DualPoint) -> float:
         """Take over the curvatures that the step met, and give the first-order error at its start."""
-        met = self.curvatures = self._met_curvatures(majorant, trial, response)
-        floor = 0.05 * response.curvature - float(np.abs(self.multipliers).dot(met[1:]))
-        met[0] = max(met[0], floor, 1e-3 * response.curvature, 1e-20)
-        return response.curvature * largest((trial.point - evaluation.point)[: self.model.size] / self.model.scale)
+        observed = self.curvatures = self._observed_curvatures(majorant, trial, found)
+        floor = 0.05 * found.curvature - float(np.abs(self.multipliers).dot(observed[1:]))
+        observed[0] = max(observed[0], floor, 1e-3 * found.curvature, 1e-20)
+        return found.curvature * largest((trial.point - evaluation.point)[: self.model.size] / self.model.scale)
 
-    def _landing(self, evaluation: TapeEvaluation, response: Response) -> Floats:
-        return response.point
+    def _trial_point(self, evaluation: TapeEvaluation, found: DualPoint) -> Floats:
+        return found.point
 
     def _curvature(self) -> float:
         return float(self.curvatures[0] + np.abs(self.multipliers) @ self.curvatures[1:])
 
-    def _met_curvatures(self, majorant: Majorant, trial: TapeEvaluation, response: Response) -> Floats:
+    def _observed_curvatures(self, majorant: Majorant, trial: TapeEvaluation, found: DualPoint) -> Floats:
         """Each output's curvature along the step. Those of equalities are charged to the objective."""
-        values = majorant.evaluate(response.point).values if self.lift.lifted else trial.values
-        errors = values - response.linear
-        met = np.where(np.abs(errors) > 64 * EPSILON * np.abs(values), 2 * errors / response.length, self.curvatures)
-        met = np.where(np.isfinite(met), met, 0.0)
-        if len(met) > 1:
-            met[1 : self.model.rows + 1] *= self.model.is_curved[1:]  # what a change of piece gains is no curvature
-            is_charged = self.lift.equality | (met[1:] < 0)
-            met[0] += float((self.multipliers * is_charged) @ met[1:])
-            met[1:] *= ~is_charged
-        return met
+        values = majorant.evaluate(found.point).values if self.lift.lifted else trial.values
+        errors = values - found.linear
+        observed = np.where(np.abs(errors) > 64 * EPSILON * np.abs(values), 2 * errors / found.length, self.curvatures)
+        observed = np.where(np.isfinite(observed), observed, 0.0)
+        if len(observed) > 1:
+            observed[1 : self.model.rows + 1] *= self.model.is_curved[
+                1:
+            ]  # what a change of piece gains is no curvature
+            is_charged = self.lift.equality | (observed[1:] < 0)
+            observed[0] += float((self.multipliers * is_charged) @ observed[1:])
+            observed[1:] *= ~is_charged
+        return observed
 
     def _linearise(self, evaluation: TapeEvaluation) -> Linearisation:
         lift, outputs, strengths = self.lift, len(evaluation.values), None

@@ -58,7 +58,7 @@ class Barrier:
         self.slacked = np.flatnonzero(~problem.equality)
         self.bounded = np.concatenate([self.below, self.above])
         self.signs = np.concatenate([np.ones(len(self.below)), -np.ones(len(self.above))])
-        self.edge = len(self.bounded)
+        self.first_slack = len(self.bounded)
         self.units = np.concatenate([problem.scale[self.bounded], np.ones(len(self.slacked))])
         """Of the gaps."""
         self.rho, self.centre = np.ones(len(problem.equality)), np.zeros(len(problem.equality))
@@ -85,15 +85,12 @@ class Barrier:
         slacks = np.maximum(-evaluation.values[1:][self.slacked], push)
         gaps = np.concatenate([np.maximum(self.signs * (inside[self.bounded] - limits), 1e-30), slacks])
         self.damping = DAMPING / np.maximum(self.units, gaps)
-        self.damping[: self.edge] *= np.isinf(problem.upper - problem.lower)[self.bounded]
-        self.damping[self.edge :][self.slacked >= problem.rows] = LIFTED_DAMPING
-        self.mu, self.duals, self.multipliers = (
-            mu,
-            1 / self.units if mu >= COLD else np.minimum(mu / gaps, 1e3 / self.units),
-            multipliers.copy(),
-        )
-        self.duals[self.edge :] = self.multipliers[self.slacked] = np.maximum(
-            self.duals[self.edge :], multipliers[self.slacked]
+        self.damping[: self.first_slack] *= np.isinf(problem.upper - problem.lower)[self.bounded]
+        self.damping[self.first_slack :][self.slacked >= problem.rows] = LIFTED_DAMPING
+        self.mu, self.multipliers = mu, multipliers.copy()
+        self.duals = 1 / self.units if mu >= COLD else np.minimum(mu / gaps, 1e3 / self.units)
+        self.duals[self.first_slack :] = self.multipliers[self.slacked] = np.maximum(
+            self.duals[self.first_slack :], multipliers[self.slacked]
         )
         self._settle(self._iterate(inside, gaps, np.zeros(len(multipliers)), evaluation))
         self.ceiling = THETA_MAX * max(1.0, float(np.abs(self.now.residual).sum()))
@@ -105,7 +102,7 @@ class Barrier:
         self.problem, now = problem, self.now
         self._settle(self._iterate(now.point, now.gaps.copy(), now.elastic, problem.evaluate(now.point)))
 
-    def aim(self, mu: float, rho: Floats, centre: Floats) -> None:
+    def set_subproblem(self, mu: float, rho: Floats, centre: Floats) -> None:
         """Change the subproblem."""
         if mu < self.mu:
             self.earlier_ratios = self.now.gaps / self.duals
@@ -117,7 +114,7 @@ class Barrier:
         residual = evaluation.values[1:] - elastic
         if len(self.slacked):
             # A slack that can take up its row's curvature does so.
-            wanted, slacks = -residual[self.slacked], gaps[self.edge :]
+            wanted, slacks = -residual[self.slacked], gaps[self.first_slack :]
             np.copyto(slacks, wanted, where=wanted > 0.5 * slacks)
             residual[self.slacked] += slacks
         return Iterate(point, gaps, elastic, evaluation, residual)
@@ -141,11 +138,13 @@ class Barrier:
 
     def error(self) -> float:
         """How far the iterate is from solving the barrier subproblem."""
-        now, duals, edge = self.now, self.duals, self.edge
+        now, duals, first_slack = self.now, self.duals, self.first_slack
         sizes = np.abs(self.multipliers).sum() + duals @ self.units
         divisor = max(1.0, sizes / (len(self.multipliers) + len(duals) + 1) / 10)
-        slopes = ((self.gradient - self.gather(self.signs * duals[:edge])) * self.problem.scale)[self.free]
-        dual = np.concatenate([slopes, self.multipliers[self.slacked] - duals[edge:], now.gaps * duals - self.mu])
+        slopes = ((self.gradient - self.gather(self.signs * duals[:first_slack])) * self.problem.scale)[self.free]
+        dual = np.concatenate(
+            [slopes, self.multipliers[self.slacked] - duals[first_slack:], now.gaps * duals - self.mu]
+        )
         rows = now.residual + now.elastic - (self.multipliers - self.centre) / self.rho
         return max(largest(dual) / divisor, largest(rows))
 
@@ -181,10 +180,13 @@ class Barrier:
         estimate = (self.centre + self.rho * now.evaluation.values[1:])[slacked]
         root = np.sqrt(estimate**2 + 4 * self.rho[slacked] * self.mu)
         duals = np.where(estimate > 0, (estimate + root) / 2, 2 * self.rho[slacked] * self.mu / (root - estimate))
-        gaps, elastic = np.concatenate([now.gaps[: self.edge], self.mu / duals]), now.evaluation.values[1:].copy()
-        elastic[slacked] += gaps[self.edge :]
+        gaps, elastic = (
+            np.concatenate([now.gaps[: self.first_slack], self.mu / duals]),
+            now.evaluation.values[1:].copy(),
+        )
+        elastic[slacked] += gaps[self.first_slack :]
         self.multipliers = self.centre + self.rho * elastic
-        self.multipliers[slacked] = self.duals[self.edge :] = duals
-        self.duals[: self.edge] = np.maximum(self.duals[: self.edge], self.mu / gaps[: self.edge])
+        self.multipliers[slacked] = self.duals[self.first_slack :] = duals
+        self.duals[: self.first_slack] = np.maximum(self.duals[: self.first_slack], self.mu / gaps[: self.first_slack])
         self.filter = []
         self._settle(Iterate(now.point, gaps, elastic, now.evaluation, np.zeros(len(elastic))))

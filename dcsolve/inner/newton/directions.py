@@ -7,15 +7,15 @@ from dcsolve.inner.newton.barrier import Barrier, Step
 from dcsolve.inner.newton.bordered import newton_matrices
 from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
 
-FIRST_SHIFT, LEAST_SHIFT, DECAY, GROWTH = 1e-4, 1e-12, 3, (30, 6)
+FIRST_SHIFT, LEAST_SHIFT, DECAY, FIRST_GROWTH, GROWTH = 1e-4, 1e-12, 3, 30, 6
 """Of the inertia correction, after Ipopt's. It grows faster while no earlier step has shown what size it needs."""
 MANY_GAPS = 2000
 """With fewer bounds and inequalities, few steps are cut short by a single one, and correctors gain nothing."""
 CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
 """At most so many correctors are tried, for a step shorter than this, while each lengthens it by this factor."""
-AMBITION, BAND = 0.2, 10.0
+ASPIRATION, BAND = 0.2, 10.0
 """Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
-TIED = 1e-30
+BORDER_DIAGONAL = 1e-30
 """By how little the rows of a border give way."""
 FEW_GAPS = 2000
 """The last fall of mu shows which of so few vanish. Among more, only a further step gets all of them right."""
@@ -33,15 +33,18 @@ class Directions:
     def newton(self, mu: float) -> Step | None:
         """The Newton step, with as much added to the diagonal as makes it a step towards a minimum."""
         barrier, now = self.barrier, self.barrier.now
-        self._stiffness, self._gap_costs = barrier.duals / now.gaps, mu * barrier.damping
+        self._dual_ratios, self._gap_costs = barrier.duals / now.gaps, mu * barrier.damping
         dual = 1 / barrier.rho
-        dual[barrier.slacked] += 1 / self._stiffness[barrier.edge :]
+        dual[barrier.slacked] += 1 / self._dual_ratios[barrier.first_slack :]
         weights, sizes = np.concatenate([[1.0], barrier.multipliers]), barrier.problem.scale + np.abs(now.point)
         matrices = self._matrices = newton_matrices(now.evaluation, weights, barrier.jacobian, sizes)
         hessian, jacobian, padded = matrices.hessian, matrices.jacobian, matrices.padded
         system = self.system = self.system or system_for(hessian, jacobian, padded(barrier.free, True))
-        system.load(hessian, jacobian, padded(dual, TIED), padded(sizes, 1.0))
-        primal, metric = padded(barrier.gather(self._stiffness[: barrier.edge]), 0.0), padded(1 / sizes**2, 0.0)
+        system.load(hessian, jacobian, padded(dual, BORDER_DIAGONAL), padded(sizes, 1.0))
+        primal, metric = (
+            padded(barrier.gather(self._dual_ratios[: barrier.first_slack]), 0.0),
+            padded(1 / sizes**2, 0.0),
+        )
         last = self._correction
         shift = last / DECAY if last > 1e-3 else 0.0  # a large correction does not vanish at once
         for _ in range(40):
@@ -52,25 +55,28 @@ class Directions:
             if is_minimum and (step := self.step(now.residual, mu)):
                 self._correction, self.shift = shift or last / DECAY, shift
                 return step
-            shift = shift * GROWTH[bool(last)] if shift else max(last / DECAY, LEAST_SHIFT) if last else FIRST_SHIFT
+            if shift:
+                shift *= GROWTH if last else FIRST_GROWTH
+            else:
+                shift = max(last / DECAY, LEAST_SHIFT) if last else FIRST_SHIFT
         return None
 
     def step(self, residual: Floats, targets: Floats | float) -> Step | None:
         """From the factors of the last Newton step."""
         assert self.system is not None
-        barrier, now, edge = self.barrier, self.barrier.now, self.barrier.edge
+        barrier, now, first_slack = self.barrier, self.barrier.now, self.barrier.first_slack
         elastic, centring = (barrier.multipliers - barrier.centre) / barrier.rho - now.elastic, targets / now.gaps
-        push, stiffness = centring - self._gap_costs, self._stiffness[edge:]
-        top = barrier.gather(barrier.signs * push[:edge]) - barrier.gradient
-        slack_side = push[edge:] - barrier.multipliers[barrier.slacked]
+        barrier_slopes, slack_ratios = centring - self._gap_costs, self._dual_ratios[first_slack:]
+        top = barrier.gather(barrier.signs * barrier_slopes[:first_slack]) - barrier.gradient
+        slack_side = barrier_slopes[first_slack:] - barrier.multipliers[barrier.slacked]
         bottom = elastic - residual
-        bottom[barrier.slacked] -= slack_side / stiffness
+        bottom[barrier.slacked] -= slack_side / slack_ratios
         if (solution := self.system.solve(self._matrices.padded(top, 0.0), self._matrices.padded(bottom, 0.0))) is None:
             return None
         point, multipliers = solution[0][: len(top)], solution[1][: len(bottom)]
-        slacks = (slack_side - multipliers[barrier.slacked]) / stiffness
+        slacks = (slack_side - multipliers[barrier.slacked]) / slack_ratios
         gaps = np.concatenate([barrier.signs * point[barrier.bounded], slacks])
-        duals = centring - barrier.duals - self._stiffness * gaps
+        duals = centring - barrier.duals - self._dual_ratios * gaps
         return Step(point, gaps, elastic + multipliers / barrier.rho, multipliers, duals, targets)
 
     def centred(self, step: Step) -> Step:
@@ -83,7 +89,7 @@ class Directions:
         for _ in range(CORRECTORS):
             if lengths.min() >= LONG_STEP:
                 break
-            primal, dual = np.minimum(1.5 * lengths + AMBITION, 1.0)
+            primal, dual = np.minimum(1.5 * lengths + ASPIRATION, 1.0)
             products = (gaps + primal * step.gaps) * (duals + dual * step.duals)
             middle = max(float(products.mean()), barrier.mu)
             changes = np.maximum(np.clip(products, middle / BAND, middle * BAND) - products, -middle * BAND)

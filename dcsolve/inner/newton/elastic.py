@@ -38,7 +38,9 @@ class Elastic:
         if self.has_excesses:
             rows = np.concatenate([np.arange(model.rows), np.flatnonzero(model.equality[1:])])
             signs = np.where(np.arange(len(rows)) < model.rows, -1.0, 1.0)
-            self.taken = Sparse.from_entries(rows + 1, np.arange(len(rows)), signs, (len(self.equality) + 1, len(rows)))
+            self.excess_columns = Sparse.from_entries(
+                rows + 1, np.arange(len(rows)), signs, (len(self.equality) + 1, len(rows))
+            )
             self.first_row = Pattern(np.zeros(len(rows), np.intp), np.arange(len(rows)), (1, len(rows)))
             self.lower = np.concatenate([self.lower, np.zeros(len(rows))])
             self.upper = np.concatenate([self.upper, np.full(len(rows), np.inf)])
@@ -56,17 +58,15 @@ class Elastic:
             return point
         values = self.majorant.evaluate(point).values
         values[1 : self.rows + 1] += self.merit.shift
-        return np.concatenate([point, np.maximum(-(values @ self.taken), 0.0)])
+        return np.concatenate([point, np.maximum(-(values @ self.excess_columns), 0.0)])
 
 
 class WithExcesses:
     def __init__(self, elastic: Elastic, point: Floats) -> None:
         self._elastic, self._size, merit = elastic, len(point), elastic.merit
-        self._evaluation, self._excess = (
-            elastic.majorant.evaluate(point[: elastic.own]),
-            np.maximum(point[elastic.own :], 1e-300),
-        )
-        self.values = self._evaluation.values + elastic.taken @ self._excess
+        self._evaluation = elastic.majorant.evaluate(point[: elastic.own])
+        self._excess = np.maximum(point[elastic.own :], 1e-300)
+        self.values = self._evaluation.values + elastic.excess_columns @ self._excess
         self.values[0] += merit.rho * (self._excess**merit.power).sum()
         self.values[1 : elastic.rows + 1] += merit.shift
 
@@ -74,7 +74,7 @@ class WithExcesses:
     def jacobian(self) -> Matrix:
         elastic, merit = self._elastic, self._elastic.merit
         costs = Sparse(elastic.first_row, merit.rho * merit.power * self._excess ** (merit.power - 1))
-        blocks = [(0, 0, self._evaluation.jacobian), (0, elastic.own, elastic.taken), (0, elastic.own, costs)]
+        blocks = [(0, 0, self._evaluation.jacobian), (0, elastic.own, elastic.excess_columns), (0, elastic.own, costs)]
         return assemble((len(self.values), self._size), blocks)
 
     def hessian(self, weights: Floats) -> Matrix:

@@ -12,7 +12,7 @@ from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
 from dcsolve.algebra.matrix import add, congruence, diagonal, magnitudes
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule
+from dcsolve.inner.base import Ending, Estimate, Fit, InnerSolver, Schedule, is_far
 from dcsolve.inner.newton.kkt import system_for
 from dcsolve.inner.newton.near_rows import NearRows
 from dcsolve.model.lifted_kinks import Region
@@ -29,7 +29,7 @@ LEAST_SMOOTH_CELLS = 2e6
 """Rows times unknowns. Where no kink is subtracted, a barrier does as well up to here."""
 STEPS = 300
 """For one call."""
-SHAKE = 0.05
+PERTURBATION = 0.05
 """Before each solve the point is moved at random, by this share of its violation."""
 HELD = 1e20
 """The stiffness that keeps an unknown on its bound."""
@@ -84,7 +84,7 @@ class Exterior(InnerSolver):
         if not np.array_equal(self._point[:size], start):
             self._point = self._branch.extend(start)
         merit = replace(merit, shift=np.concatenate([merit.shift, self._multipliers[rows:] / (2 * merit.rho)]))
-        self._shake()
+        self._perturb()
         if selection.weights and not self._is_followed(selection, start):
             self._near = None
             self._point = self._screening(self.lift.majorant(selection).as_tape(), merit, accuracy, 1)[0].point
@@ -98,11 +98,15 @@ class Exterior(InnerSolver):
         has_zero_norm = any(kink.as_norm() for number, kink in self.model.kinks if number in selection.weights)
         return not has_zero_norm and selection.same_as(select_pieces(self.model, self.model.evaluate(point)))
 
-    def _shake(self) -> None:
+    def _perturb(self) -> None:
         """Under a low weight, points may merge. Under the next that is a saddle, where squares have no slope."""
         violation = min(self.model.violation(self.model.evaluate(self._point[: self.model.size]).values), 1.0)
         if violation > 1e-6:
-            moves = np.random.default_rng(0).uniform(-SHAKE, SHAKE, self.lift.size) * violation * self.lift.scale
+            moves = (
+                np.random.default_rng(0).uniform(-PERTURBATION, PERTURBATION, self.lift.size)
+                * violation
+                * self.lift.scale
+            )
             is_inside = (self._lower < (moved := self._point + moves)) & (moved < self._upper)
             moved = np.where(is_inside, moved, self._point)
             self._point = moved if np.isfinite(evaluate(self._tape, moved).values).all() else self._point
@@ -136,27 +140,27 @@ class Exterior(InnerSolver):
             self._steps_left -= 1
             self.budget.products += 1
             weights = np.concatenate([[1.0], merit.multipliers(evaluation.values[1:], near.equality[1:])])
-            stiffness = np.concatenate([[0.0], 2 * merit.rho * ((weights != 0) | near.equality)[1:]])
+            curvatures = np.concatenate([[0.0], 2 * merit.rho * ((weights != 0) | near.equality)[1:]])
             slopes, point = weights @ evaluation.jacobian, evaluation.point
             is_held = ((point <= self._lower) & (slopes >= 0)) | ((point >= self._upper) & (slopes <= 0))
-            if (np.abs(slopes) <= self._room(evaluation, weights, stiffness, accuracy))[~is_held].all():
+            if (np.abs(slopes) <= self._tolerances(evaluation, weights, curvatures, accuracy))[~is_held].all():
                 return point, "converged"
-            step = self._direction(near, evaluation, weights, stiffness, is_held, slopes)
-            if step is None or (moved := self._search(near, merit, evaluation, step, slopes, stiffness)) is None:
+            step = self._direction(near, evaluation, weights, curvatures, is_held, slopes)
+            if step is None or (moved := self._search(near, merit, evaluation, step, slopes, curvatures)) is None:
                 return point, "stalled"
             evaluation = moved
-            if not largest(evaluation.point / self.lift.scale) < FAR:
+            if is_far(evaluation.point, self.lift.scale):
                 return evaluation.point, "diverged"
             if largest(evaluation.values[1:] - first.values[1:]) > margin:
                 break
         return evaluation.point, "unfinished"
 
-    def _room(self, evaluation: TapeEvaluation, weights: Floats, stiffness: Floats, accuracy: float) -> Floats:
+    def _tolerances(self, evaluation: TapeEvaluation, weights: Floats, curvatures: Floats, accuracy: float) -> Floats:
         """The slopes that may be left: a share of their terms, and the rounding of rows, which the weight magnifies."""
         sizes, scale = magnitudes(evaluation.jacobian), self.lift.scale
         terms = (np.abs(weights) @ sizes) * scale
         terms = np.maximum(terms, terms.mean()) / scale
-        noise = (stiffness * (sizes @ np.abs(evaluation.point))) @ sizes
+        noise = (curvatures * (sizes @ np.abs(evaluation.point))) @ sizes
         return accuracy * terms + np.minimum(2 * EPSILON * noise, 1e-3 * terms)
 
     def _direction(
@@ -164,25 +168,24 @@ class Exterior(InnerSolver):
         near: NearRows,
         evaluation: TapeEvaluation,
         weights: Floats,
-        stiffness: Floats,
+        curvatures: Floats,
         is_held: Mask,
         slopes: Floats,
     ) -> Floats | None:
         scale, downhill = self.lift.scale, np.where(is_held, 0.0, -slopes)
-        hessian = add(evaluation.hessian(weights), congruence(evaluation.jacobian, diagonal(stiffness)))
+        hessian = add(evaluation.hessian(weights), congruence(evaluation.jacobian, diagonal(curvatures)))
         system = near.system = near.system or system_for(hessian, self._no_rows, np.ones(len(scale), bool))
         system.load(hessian, self._no_rows, np.zeros(0), scale + np.abs(evaluation.point))
         for _ in range(40):
             self.budget.factorisations += 1
-            if system.factor((self._damping + HELD * is_held) / scale**2) and (
-                step := system.solve(downhill, np.zeros(0))
-            ):
+            is_definite = system.factor((self._damping + HELD * is_held) / scale**2)
+            if is_definite and (step := system.solve(downhill, np.zeros(0))):
                 return np.where(is_held, 0.0, step[0])
             self._damping *= 4
         return None
 
     def _search(
-        self, near: NearRows, merit: Merit, evaluation: TapeEvaluation, step: Floats, slopes: Floats, stiffness: Floats
+        self, near: NearRows, merit: Merit, evaluation: TapeEvaluation, step: Floats, slopes: Floats, curvatures: Floats
     ) -> TapeEvaluation | None:
         def level(at: TapeEvaluation) -> float:
             return merit.value(at.values, near.equality)
@@ -193,7 +196,7 @@ class Exterior(InnerSolver):
         first = length = _best_length(shifted, changes[1:], fall / (2 * merit.rho))
         while length > 1e-9 * first:
             trial = self._trial(near, evaluation.point + length * step)
-            trial = min(trial, self._bent(near, evaluation, trial, stiffness), key=level)
+            trial = min(trial, self._corrected(near, evaluation, trial, curvatures), key=level)
             if level(trial) <= value - 1e-4 * length * max(fall, 0.0) + 4 * EPSILON * abs(value):
                 change = 0.5 if length == first else 2.0 if length < 0.3 * first else 1.0
                 self._damping = max(1e-14, change * self._damping)
@@ -201,13 +204,13 @@ class Exterior(InnerSolver):
             length *= 0.4
         return None
 
-    def _bent(
-        self, near: NearRows, evaluation: TapeEvaluation, trial: TapeEvaluation, stiffness: Floats
+    def _corrected(
+        self, near: NearRows, evaluation: TapeEvaluation, trial: TapeEvaluation, curvatures: Floats
     ) -> TapeEvaluation:
         """The trial, corrected for the curvature of the rows that push."""
         assert near.system is not None
         errors = trial.values - evaluation.values - evaluation.jacobian @ (trial.point - evaluation.point)
-        back = near.system.solve(-(stiffness * errors) @ evaluation.jacobian, np.zeros(0))
+        back = near.system.solve(-(curvatures * errors) @ evaluation.jacobian, np.zeros(0))
         return trial if back is None else self._trial(near, trial.point + back[0])
 
     def _trial(self, near: NearRows, point: Floats) -> TapeEvaluation:

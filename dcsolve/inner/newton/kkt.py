@@ -7,10 +7,10 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
 from dcsolve.algebra.factorisation import ldl_for
-from dcsolve.algebra.fill import BLAS_RATE, dense_seconds
-from dcsolve.algebra.interruption import SHORT, must_stop
-from dcsolve.algebra.matrix import Matrix, dense, patterned, scale_rows, take_columns, take_rows
-from dcsolve.algebra.panels import WIDTH, PanelFactor
+from dcsolve.algebra.fill import dense_seconds
+from dcsolve.algebra.interruption import SHORT
+from dcsolve.algebra.matrix import Matrix, dense, dense_gram, patterned, scale_rows, squared, take_columns, take_rows
+from dcsolve.algebra.panels import PanelFactor
 from dcsolve.algebra.sparse import Pattern, Sparse
 
 TINY = 24
@@ -22,7 +22,7 @@ DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
 """The sparse factorisation does not pivot, so it keeps pivots above these fractions of their units, and refines."""
-FIRMER, PRIMAL_FIRMER = 1e3, 30.0
+DUAL_RAISE, PRIMAL_RAISE = 1e3, 30.0
 """Those floors may leave signs to rounding. Floors so many times higher do not, but refine slowly."""
 SLOW = 1e-6
 """A relative residual that shows this."""
@@ -62,12 +62,12 @@ class DenseSystem:
             upper, sizes = upper[self._free][:, self._free], sizes[self._free]
             jacobian = take_columns(jacobian, self._free)
         relative_dual = dual / (_squared_norms(jacobian, sizes) + 1)
-        self._jacobian, self._stiff, self._softness = jacobian, (relative_dual < STIFF).nonzero()[0], 1 / dual
+        self._jacobian, self._stiff, self._inverse_dual = jacobian, (relative_dual < STIFF).nonzero()[0], 1 / dual
         if len(self._stiff) > (most := 3 * len(upper) + 100):  # so many are mostly dependent
             self._stiff = np.argpartition(relative_dual, most)[:most]
-        self._softness[self._stiff] = 0.0
+        self._inverse_dual[self._stiff] = 0.0
         if len(self._stiff) < len(dual):
-            upper = upper + _gram(jacobian, self._softness)
+            upper = upper + _gram(jacobian, self._inverse_dual)
         self._order = n = len(upper)
         if len(self._stiff):
             self._matrix = np.zeros((n + len(self._stiff),) * 2)
@@ -117,10 +117,10 @@ class DenseSystem:
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
         side = top if self._free is None else top[self._free]
         if len(bottom):
-            side = np.concatenate([side + (bottom * self._softness) @ self._jacobian, bottom[self._stiff]])
+            side = np.concatenate([side + (bottom * self._inverse_dual) @ self._jacobian, bottom[self._stiff]])
         solution = self._solve(side) if len(side) else side
         step = solution[: self._order]
-        duals = (self._jacobian @ step - bottom) * self._softness
+        duals = (self._jacobian @ step - bottom) * self._inverse_dual
         duals[self._stiff] = solution[self._order :]
         if not np.isfinite(solution.sum()):
             return None
@@ -133,7 +133,7 @@ class SparseSystem:
     def __init__(self, free: Mask) -> None:
         self._free, self._all_free = free, bool(free.all())
         self._patterns: tuple[Pattern, Pattern] | None = None
-        self._is_firm = False
+        self._has_high_floors = False
         self.error = 0.0
         """The relative residual of the last solution."""
 
@@ -150,7 +150,7 @@ class SparseSystem:
         """Whether its analysis holds for these matrices, with these unknowns free."""
         if self._patterns is None or len(free) != len(self._free) or (free & ~self._free).any():
             return False
-        return all(map(_same, self._patterns, (hessian.pattern, jacobian.pattern)))
+        return all(map(Pattern.is_same_as, self._patterns, (hessian.pattern, jacobian.pattern)))
 
     def _analyse(self, hessian: Pattern, jacobian: Pattern) -> None:
         n, order = len(self._free), len(self._free) + jacobian.shape[0]
@@ -171,7 +171,7 @@ class SparseSystem:
         hessian, jacobian = patterned(hessian), patterned(jacobian)
         squared_norms = _squared_norms(jacobian, sizes * self._free) + 1
         self._primal_floors, self._dual_floors = PRIMAL_FLOOR / sizes**2, DUAL_FLOOR * squared_norms
-        self._may_firm = True
+        self._may_raise_floors = True
         if not self.fits(hessian, jacobian, self._free):
             self._analyse(hessian.pattern, jacobian.pattern)
         data = self._values
@@ -180,24 +180,28 @@ class SparseSystem:
         self._own_diagonal, self._dual = data[self._diagonal[: len(self._free)]], dual
 
     def factor(self, primal: Floats) -> bool:
-        upper = (
-            self._own_diagonal + primal if self._all_free else np.where(self._free, self._own_diagonal + primal, 1.0)
-        )
+        upper = self._own_diagonal + primal
+        if not self._all_free:
+            upper = np.where(self._free, upper, 1.0)
         diagonal = np.concatenate([upper, -self._dual])
         self._values[self._diagonal] = diagonal / 2  # the two triangles then add up to the matrix
         self._matrix.data = self._transposed.data = self._values
         if self._factor_above_floors(diagonal):
             return True
         # Higher floors hide no negative curvature that matters. If they mend the inertia, rounding was to blame.
-        if self._is_firm or not self._may_firm or not (self._dual < FIRMER * self._dual_floors).any():
+        if (
+            self._has_high_floors
+            or not self._may_raise_floors
+            or not (self._dual < DUAL_RAISE * self._dual_floors).any()
+        ):
             return False
-        self._is_firm, self._may_firm = True, False
-        self._is_firm = self._factor_above_floors(diagonal)
-        return self._is_firm
+        self._has_high_floors, self._may_raise_floors = True, False
+        self._has_high_floors = self._factor_above_floors(diagonal)
+        return self._has_high_floors
 
     def _factor_above_floors(self, diagonal: Floats) -> bool:
-        lowest, values = self._dual_floors * (FIRMER if self._is_firm else 1.0), self._values.copy()
-        primal = self._primal_floors * (PRIMAL_FIRMER if self._is_firm else 1.0)
+        lowest, values = self._dual_floors * (DUAL_RAISE if self._has_high_floors else 1.0), self._values.copy()
+        primal = self._primal_floors * (PRIMAL_RAISE if self._has_high_floors else 1.0)
         self._floors = np.concatenate([primal, np.minimum(self._dual - lowest, 0.0)])
         values[self._diagonal] = diagonal + self._floors
         return self._ldl.factor(Sparse(self._lower, values))
@@ -217,37 +221,21 @@ class SparseSystem:
             if error <= max(REFINED, self._ldl.accuracy) * size or error > 0.5 * last:
                 break
         self.error = error / (size or 1.0)
-        self._is_firm &= self.error <= SLOW
+        self._has_high_floors &= self.error <= SLOW
         if not error <= 1e-3 * size + 2 * largest(self._floors * solution):
             return None
         return solution[: len(top)], solution[len(top) :]
 
 
 def _squared_norms(jacobian: Matrix, sizes: Floats) -> Floats:
-    if isinstance(jacobian, Sparse):
-        return jacobian.with_values(jacobian.values**2) @ sizes**2
-    return (
-        jacobian**2 @ sizes**2 if jacobian.size <= DENSE_ROWS else np.einsum("ij,ij,j->i", jacobian, jacobian, sizes**2)
-    )
+    if isinstance(jacobian, Sparse) or jacobian.size <= DENSE_ROWS:
+        return squared(jacobian) @ sizes**2
+    return np.einsum("ij,ij,j->i", jacobian, jacobian, sizes**2)
 
 
-def _gram(jacobian: Matrix, weights: Floats) -> Floats:
-    """`J.T @ diag(weights) @ J`. A large one is summed over runs of rows, and left unfinished if the run must stop."""
+def _gram(jacobian: Matrix, weights: Floats) -> Floats | float:
+    """`J.T @ diag(weights) @ J`, or NaN if the run must stop."""
     if isinstance(jacobian, Sparse) or jacobian.size <= DENSE_ROWS:
         return dense(jacobian.T @ scale_rows(weights, jacobian))
-    height, width = jacobian.shape
-    gram, run = np.zeros((width, width)), max(WIDTH, int(SHORT * BLAS_RATE / 2 / width**2))
-    for first in range(0, height, run):
-        if must_stop():
-            break
-        rows = np.sqrt(weights[first : first + run, None]) * jacobian[first : first + run]
-        gram += rows.T @ rows  # of this form NumPy computes one triangle only
-    return gram
-
-
-def _same(first: Pattern, second: Pattern) -> bool:
-    return first is second or (
-        first.shape == second.shape
-        and np.array_equal(first.rows, second.rows)
-        and np.array_equal(first.columns, second.columns)
-    )
+    gram = dense_gram(jacobian, weights)
+    return np.nan if gram is None else gram

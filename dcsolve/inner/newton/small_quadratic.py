@@ -32,11 +32,8 @@ class SmallQuadratic:
         if max((tape.length - n) * n * n, 4 * tape.output.size * tape.length) > MOST_CELLS:
             return None
         for stage in tape.stages:
-            if (
-                not (form := stage.operation.as_quadratic())
-                or form.is_sum_of_squares
-                or not stage.argument.reads_only_inputs
-            ):
+            form = stage.operation.as_quadratic()
+            if not form or form.is_sum_of_squares or not stage.argument.reads_only_inputs:
                 return None
             matrix = stage.argument.matrix(n)
             if not (isinstance(matrix, Sparse) and matrix.is_identity) or stage.argument.offset.any():

@@ -4,7 +4,7 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, largest
 from dcsolve.budget import Budget
-from dcsolve.inner.base import FAR, Ending, Estimate, Fit, InnerSolver, Schedule, is_too_large_to_factor
+from dcsolve.inner.base import RUNAWAY, Ending, Estimate, Fit, InnerSolver, Schedule, is_far, is_too_large_to_factor
 from dcsolve.inner.newton.barrier import COLD, Barrier
 from dcsolve.inner.newton.directions import Directions
 from dcsolve.inner.newton.elastic import Elastic
@@ -19,7 +19,7 @@ ITERATIONS = 150
 """For one call."""
 WARM_MU = 1e-4
 """A change of branch, or of point, needs at least this much room at the bounds."""
-FIRMEST_START = 1e7
+LARGEST_FIRST_RHO = 1e7
 """The largest first weight. It leaves five powers of ten for rho to grow by."""
 POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
 """Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
@@ -42,9 +42,9 @@ class Newton(InnerSolver):
         """A penalty gives way by little in each row, but over many equalities that leads the first iterates astray."""
         equalities = int(np.count_nonzero(model.equality))
         if model.is_chained:
-            return Schedule(rho=min(equalities**2.0, FIRMEST_START), delta=COLD)
+            return Schedule(rho=min(equalities**2.0, LARGEST_FIRST_RHO), delta=COLD)
         if equalities >= MANY_EQUALITIES:
-            return Schedule(rho=min(model.rows**2 / 100, FIRMEST_START), delta=COLD)
+            return Schedule(rho=min(model.rows**2 / 100, LARGEST_FIRST_RHO), delta=COLD)
         return Schedule(delta=COLD)  # a low weight is cheap, and crosses ridges
 
     def __init__(self, model: Model, budget: Budget) -> None:
@@ -89,41 +89,36 @@ class Newton(InnerSolver):
         is_alike = barrier is not None and np.array_equal(barrier.free, problem.lower < problem.upper)
         self._barrier = Barrier(problem, self.budget)
         self._directions = Directions(self._barrier, self._directions.system if is_alike else None)
-        return (
-            self._barrier
-            if self._barrier.begin(start, multipliers, mu, 0.1 if mu >= COLD else min(1e-2, 10 * mu))
-            else None
-        )
+        push = 0.1 if mu >= COLD else min(1e-2, 10 * mu)
+        return self._barrier if self._barrier.begin(start, multipliers, mu, push) else None
 
-    def _aim(self, barrier: Barrier, merit: Merit, mu: float) -> None:
+    def _set_subproblem(self, barrier: Barrier, merit: Merit, mu: float) -> None:
         """Lifted rows belong to no merit: they are held by multipliers of their own, ever more firmly."""
-        rho, centre = (
-            np.full(len(barrier.rho), min(max(1e2 / max(mu, 1e-9), 1e4, merit.rho), 1e11)),
-            barrier.multipliers.copy(),
-        )
+        lifted_rho = min(max(1e2 / max(mu, 1e-9), 1e4, merit.rho), 1e11)
+        rho, centre = np.full(len(barrier.rho), lifted_rho), barrier.multipliers.copy()
         if merit.power == 2:
             rho[: self.model.rows], centre[: self.model.rows] = 2 * merit.rho, 2 * merit.rho * merit.shift
-        barrier.aim(mu, rho, centre)
+        barrier.set_subproblem(mu, rho, centre)
 
     def _descend(self, barrier: Barrier, merit: Merit, accuracy: float) -> Ending:
-        self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
+        self._set_subproblem(barrier, merit, _next_mu(barrier.mu, accuracy))
         scale, rows = barrier.problem.scale, slice(0, self.model.rows)
-        runaway, failures = 1e5 * max(1.0, self.model.violation(barrier.now.evaluation.values[: rows.stop + 1])), 0
-        pit = (first := barrier.now.evaluation.values[0]) - POLE_DEPTH * (1 + abs(first))
+        runaway, failures = RUNAWAY * max(1.0, self.model.violation(barrier.now.evaluation.values[: rows.stop + 1])), 0
+        pole_level = (first := barrier.now.evaluation.values[0]) - POLE_DEPTH * (1 + abs(first))
         for iteration in range(ITERATIONS):
             while (iteration or barrier.mu > accuracy) and (barrier.idle > 3 or barrier.error() <= 10 * barrier.mu):
                 if barrier.mu <= accuracy:
                     return "converged"
-                self._aim(barrier, merit, _next_mu(barrier.mu, accuracy))
+                self._set_subproblem(barrier, merit, _next_mu(barrier.mu, accuracy))
             if self.budget.is_over():
                 break
             if not advance(barrier, self._directions):
                 if (failures := failures + 1) > 3 or not len(barrier.rho):
                     return "stalled"
                 barrier.restore()
-            if not largest(barrier.now.point / scale) < FAR or largest(barrier.now.elastic[rows]) > runaway:
+            if is_far(barrier.now.point, scale) or largest(barrier.now.elastic[rows]) > runaway:
                 return "diverged"
-            is_at_pole = self._directions.shift > POLE_SHIFT and barrier.now.evaluation.values[0] < pit
+            is_at_pole = self._directions.shift > POLE_SHIFT and barrier.now.evaluation.values[0] < pole_level
             if is_at_pole and largest(barrier.now.elastic[rows]) > POLE_VIOLATION:
                 return "diverged"
         return "unfinished"
@@ -139,18 +134,21 @@ class Newton(InnerSolver):
             return estimate
         problem, point = barrier.problem, barrier.now.point.copy()
         is_active = self._directions.vanishing()
-        below, above = is_active[: len(barrier.below)], is_active[len(barrier.below) : barrier.edge]
+        below, above = is_active[: len(barrier.below)], is_active[len(barrier.below) : barrier.first_slack]
         limits = np.concatenate([problem.lower[barrier.below[below]], problem.upper[barrier.above[above]]])
-        order = np.argsort(-barrier.now.gaps[: barrier.edge][is_active[: barrier.edge]])  # the nearer bound wins
-        point[barrier.bounded[is_active[: barrier.edge]][order]] = limits[order]
+        order = np.argsort(
+            -barrier.now.gaps[: barrier.first_slack][is_active[: barrier.first_slack]]
+        )  # the nearer bound wins
+        point[barrier.bounded[is_active[: barrier.first_slack]][order]] = limits[order]
         multipliers = barrier.multipliers.copy()
-        multipliers[barrier.slacked] = (barrier.duals * is_active)[barrier.edge :]
+        multipliers[barrier.slacked] = (barrier.duals * is_active)[barrier.first_slack :]
         size, rows = self.model.size, self.model.rows
         system = self._directions.system if isinstance(self._directions.system, SparseSystem) else None
         pieces = self.lift.by_piece(multipliers)
-        found = Estimate(point[:size], multipliers[:rows], estimate.ending, pieces, system=system)
-        found.is_tentative = system is not None and barrier.mu > SURE_ACCURACY
-        return found
+        is_tentative = system is not None and barrier.mu > SURE_ACCURACY
+        return Estimate(
+            point[:size], multipliers[:rows], estimate.ending, pieces, system=system, is_tentative=is_tentative
+        )
 
 
 def _next_mu(mu: float, accuracy: float) -> float:

@@ -3,13 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, Floats, Mask, finite, largest
-from dcsolve.algebra.matrix import (
-    Matrix,
-    absolute_times,
-    take_columns,
-    take_rows,
-    times_absolute,
-)
+from dcsolve.algebra.matrix import Matrix, absolute_times, take_columns, take_rows, times_absolute
 from dcsolve.budget import Budget
 from dcsolve.inner.base import Estimate
 from dcsolve.inner.polish.few_rows import Condensed, Solver
@@ -28,7 +22,7 @@ ZERO_NORM = 1e-6
 """A kept norm is held at zero below this share of the largest, or of 1."""
 WEAK = 1e-5
 """Of a row's slopes in held unknowns, below which those in the free ones cannot be what meets it."""
-STILL = 1e-6
+SMALL_MOVE = 1e-6
 """After a step of at most this share, the equations are not formed anew."""
 LONG_SUM = 1_000
 """Nonzero terms, from which the rounding of their sum outgrows a fixed share of it."""
@@ -114,7 +108,7 @@ class ActiveSet:
         if self.equations is None and self.held.any():
             self._release_for_weak_rows()
         if self._inherited and isinstance(self.jacobian, np.ndarray):
-            self.equations, self.moved = Condensed(*self._inherited, self.jacobian[1:][self.active]), STILL
+            self.equations, self.moved = Condensed(*self._inherited, self.jacobian[1:][self.active]), SMALL_MOVE
         self._inherited = None
         return True
 
@@ -167,18 +161,18 @@ class ActiveSet:
         is_tight = self.active | (self.rows >= -self.floors)
         return is_tight & ~self.lift.equality & (absolute_times(self.jacobian, ~self.held * 1.0)[1:] == 0)
 
-    def stiffen(self) -> None:
+    def raise_flat_multipliers(self) -> None:
         """Raise the multipliers of flat rows until their breakpoints hold, if that is all it takes."""
         excess = (np.abs(self.gradient) - self.strengths) * (self.has_l1 & (self.sides == 0))
-        slipping = np.flatnonzero(excess > 0)
-        if not len(slipping) or not (is_flat := self.is_flat()).any():
+        leaving = np.flatnonzero(excess > 0)
+        if not len(leaving) or not (is_flat := self.is_flat()).any():
             return
         lift, weights = self.lift, np.concatenate([[0.0], is_flat])
         slopes = weights @ self.jacobian
         strengths = lift.separable_l1.strengths(self.evaluation.adjoints(weights, False), lift.spans, lift.size)
-        grips = strengths[slipping] - np.sign(self.gradient[slipping]) * slopes[slipping]
-        if (grips > 0).any() and (strengths >= np.abs(slopes)).all():
-            rise = (1 + SLOPE_SHARE) * float((excess[slipping] / grips)[grips > 0].max())
+        rates = strengths[leaving] - np.sign(self.gradient[leaving]) * slopes[leaving]
+        if (rates > 0).any() and (strengths >= np.abs(slopes)).all():
+            rise = (1 + SLOPE_SHARE) * float((excess[leaving] / rates)[rates > 0].max())
             self.multipliers, self.weights = self.multipliers + rise * is_flat, self.weights + rise * weights
             self.gradient, self.strengths = self.gradient + rise * slopes, self.strengths + rise * strengths
             if (is_flat & ~self.active).any():
@@ -191,8 +185,8 @@ class ActiveSet:
 
     def release(self) -> bool:
         """Free the held unknowns along which the Lagrangian falls. False if there are none."""
-        resistance = self.strengths * (self.sides == 0)
-        room = resistance + 10 * SLOPE_SHARE * (self.terms + resistance) + 1e-15
+        kink_weights = self.strengths * (self.sides == 0)
+        room = kink_weights + 10 * SLOPE_SHARE * (self.terms + kink_weights) + 1e-15
         rises = self.held & (self.point < self.upper) & (self.gradient < -room)
         falls = self.held & (self.point > self.lower) & (self.gradient > room)
         if not (rises.any() or falls.any()):

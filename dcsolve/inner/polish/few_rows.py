@@ -11,16 +11,17 @@ from dcsolve.algebra.matrix import (
     dense,
     diagonal,
     diagonal_of,
+    squared,
     stored,
     take_columns,
     times_absolute,
 )
 from dcsolve.budget import Budget
+from dcsolve.inner.base import FEW_ROWS
 from dcsolve.inner.polish.embedded import Embedded
 from dcsolve.inner.polish.equations import Equations
 from dcsolve.tape.evaluation import TapeEvaluation
 
-FEW_ROWS = 8
 LEAST_TO_CONDENSE = 12
 MOST_TO_FACTOR = 2_000
 """Free unknowns. Beyond that, not even the Hessian is formed."""
@@ -40,16 +41,16 @@ class Condensed:
         return absolute_times(self._hessian, sizes)
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        vjp = self._factor.forward(top)
-        multipliers = self._inverse @ (self._rows @ vjp - bottom)
-        return self._factor.backward(vjp - multipliers @ self._rows), multipliers
+        forward = self._factor.forward(top)
+        multipliers = self._inverse @ (self._rows @ forward - bottom)
+        return self._factor.backward(forward - multipliers @ self._rows), multipliers
 
 
 class Projected:
     """Conjugate gradients within the rows, scaled by the diagonal. H is the sum of `outer.T @ inner @ outer`."""
 
     def __init__(self, pairs: list[tuple[Matrix, Matrix]], jacobian: Floats, budget: Budget) -> None:
-        self._pairs, self._jacobian, self._effort = pairs, jacobian, budget
+        self._pairs, self._jacobian, self._budget = pairs, jacobian, budget
         curvatures = np.zeros(jacobian.shape[1])
         for outer, inner in pairs:
             curvatures += _weighted_squares(np.abs(diagonal_of(inner)), outer)
@@ -63,7 +64,7 @@ class Projected:
         return total
 
     def _times(self, step: Floats) -> Floats:
-        self._effort.products += 2
+        self._budget.products += 2
         return sum(((inner @ (outer @ step)) @ outer for outer, inner in self._pairs), np.zeros(len(step)))
 
     def _taken_by_rows(self, residual: Floats) -> Floats:
@@ -80,7 +81,7 @@ class Projected:
             scaled = self._scaling * residual
             last, size = size, float(scaled @ residual)
             first = first or size
-            if not size > REDUCTION**2 * first or self._effort.is_over():
+            if not size > REDUCTION**2 * first or self._budget.is_over():
                 break
             direction = scaled + size / last * direction
             product = self._times(direction)
@@ -107,11 +108,8 @@ def equations_at(
     `damping` is added to the diagonal of a Hessian that is factored and not known to be definite.
     """
     has_few_rows = jacobian.shape[0] <= FEW_ROWS and bool(np.isfinite(stored(jacobian).sum()))
-    if (
-        has_few_rows
-        and len(columns) > MOST_TO_FACTOR
-        and not _is_local(pairs := evaluation.curvatures(weights, is_pruned=True))
-    ):
+    is_large = has_few_rows and len(columns) > MOST_TO_FACTOR
+    if is_large and not _is_local(pairs := evaluation.curvatures(weights, is_pruned=True)):
         return Projected([(take_columns(outer, columns), inner) for outer, inner in pairs], dense(jacobian), budget)
     hessian = evaluation.hessian(weights, columns)
     budget.factorisations += 1
@@ -129,7 +127,7 @@ def _is_local(pairs: list[tuple[Matrix, Matrix]]) -> bool:
 def _weighted_squares(weights: Floats, matrix: Matrix) -> Floats:
     if isinstance(matrix, np.ndarray):
         return np.einsum("i,ij,ij->j", weights, matrix, matrix)
-    return weights @ matrix.with_values(matrix.values**2)
+    return weights @ squared(matrix)
 
 
 def _pseudo_inverse(gram: Floats) -> Floats:

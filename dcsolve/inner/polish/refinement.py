@@ -32,9 +32,9 @@ CANCELLED = 1e-9
 def refined(settled: ActiveSet) -> ActiveSet:
     """The most accurate of a few further iterates. It is `settled` itself if that needs no more, or none is better."""
     here = _with_relative_rounding(settled)
-    is_parked = here.held is not settled.held
+    has_released = here.held is not settled.held
     best, least = settled, (np.inf, np.inf)
-    for step in range(LOGARITHMIC_STEPS if is_parked else STEPS):
+    for step in range(LOGARITHMIC_STEPS if has_released else STEPS):
         errors = _errors(here)
         is_exact = max(errors) <= 1
         for fraction in (NOISE,) if is_exact else (DEGENERATE, NOISE):
@@ -47,7 +47,7 @@ def refined(settled: ActiveSet) -> ActiveSet:
             return here
         if _rank(errors) < _rank(least):
             best, least = here, errors
-        elif step and not is_parked and errors[0] <= 1:
+        elif step and not has_released and errors[0] <= 1:
             break
         last, here = here.point, copy(here)
         if here.system and not step and max(errors) > STALE:
@@ -79,10 +79,12 @@ def _with_relative_rounding(here: ActiveSet) -> ActiveSet:
     """A copy that resolves small values relative to themselves, with no margin under logarithms."""
     own = copy(here)
     own.resolution = np.zeros(len(here.point))
-    if len(parked := here.logarithmic[here.point[here.logarithmic] <= here.lower[here.logarithmic]]):
-        parked = parked[here.lower[parked] < np.minimum(here.upper[parked], 2 * MARGIN * here.lift.scale[parked])]
+    if len(released := here.logarithmic[here.point[here.logarithmic] <= here.lower[here.logarithmic]]):
+        released = released[
+            here.lower[released] < np.minimum(here.upper[released], 2 * MARGIN * here.lift.scale[released])
+        ]
         own.lower, own.held, own.equations = here.lower.copy(), here.held.copy(), None
-        own.lower[parked], own.held[parked] = SMALLEST, False
+        own.lower[released], own.held[released] = SMALLEST, False
     return own
 
 

@@ -38,28 +38,28 @@ def polish(
     model: Model, selection: Selection, estimate: Estimate, budget: Budget, iterations: int = 20
 ) -> Polished | None:
     """None if the iterations do not reach a point that satisfies the rows."""
-    solver, found = ActiveSet(model, selection, estimate, budget), None
+    here, found = ActiveSet(model, selection, estimate, budget), None
     iteration, settled = 0, set[bytes]()
     while iteration < iterations:
-        if budget.is_over() or not solver.measure():
+        if budget.is_over() or not here.measure():
             break
-        if solver.is_converged():
-            solver.stiffen()
-            found = _result(solver)
+        if here.is_converged():
+            here.raise_flat_multipliers()
+            found = _result(here)
             # At a degenerate point the releases go round in a circle. The certificate can choose among its multipliers.
-            state = solver.held.tobytes() + solver.active.tobytes()
-            if state in settled or not solver.release():
-                if (finer := refined(solver)) is not solver:
+            state = here.held.tobytes() + here.active.tobytes()
+            if state in settled or not here.release():
+                if (finer := refined(here)) is not here:
                     found = _result(finer)
                 found.is_kkt_point = True
                 break
             settled.add(state)
-            solver.measure()
-        elif iteration > 1 and solver.rows_hold():
-            found = _result(solver)
-        if not advance(solver) or largest(solver.multipliers) > RUNAWAY * max(1.0, largest(estimate.multipliers)):
+            here.measure()
+        elif iteration > 1 and here.rows_hold():
+            found = _result(here)
+        if not advance(here) or largest(here.multipliers) > RUNAWAY * max(1.0, largest(estimate.multipliers)):
             break
-        iteration += not (iteration > 1 and solver.moved < CONVERGING * solver.moved_before < np.inf)
+        iteration += not (iteration > 1 and here.moved < CONVERGING * here.moved_before < np.inf)
     return found
 
 
@@ -72,8 +72,8 @@ def _result(here: ActiveSet) -> Polished:
     point[model.program.is_counted & (np.abs(point) <= 1e-12 * sizes)] = 0.0
     point = np.clip(point, here.lower[: model.size], here.upper[: model.size])
     # A breakpoint takes up what it can of the slope, and a bound the rest.
-    resistance = here.strengths * (here.sides == 0)
-    unbalanced = (here.gradient - np.clip(here.gradient, -resistance, resistance))[: model.size]
+    kink_weights = here.strengths * (here.sides == 0)
+    unbalanced = (here.gradient - np.clip(here.gradient, -kink_weights, kink_weights))[: model.size]
     multipliers = here.multipliers[: model.rows].copy()
     return Polished(
         point, multipliers, model.multiplier_estimate(point, multipliers, _pieces(here), unbalanced), False, here

@@ -3,16 +3,12 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite, largest
-from dcsolve.algebra.matrix import (
-    patterned,
-    row_maxima,
-    take_columns,
-    take_rows,
-)
+from dcsolve.algebra.matrix import patterned, row_maxima, take_columns, take_rows
+from dcsolve.inner.base import FEW_ROWS
 from dcsolve.inner.newton.bordered import FEWEST_UNKNOWNS, border_of, newton_matrices
-from dcsolve.inner.polish.active_set import ROW_ROUNDING, STILL, ActiveSet
+from dcsolve.inner.polish.active_set import ROW_ROUNDING, SMALL_MOVE, ActiveSet
 from dcsolve.inner.polish.embedded import Embedded
-from dcsolve.inner.polish.few_rows import FEW_ROWS, Solver, equations_at
+from dcsolve.inner.polish.few_rows import Solver, equations_at
 from dcsolve.model.model import Model
 
 STEEPEST_FALL = 30.0
@@ -27,7 +23,7 @@ DAMPING = 1e-2
 
 def advance(here: ActiveSet) -> bool:
     free = ~here.held
-    if here.equations is None or (here.moved > STILL and not _is_contracting(here)):
+    if here.equations is None or (here.moved > SMALL_MOVE and not _is_contracting(here)):
         here.equations = _form_equations(here)
     if here.equations is None:
         return False
@@ -44,10 +40,8 @@ def advance(here: ActiveSet) -> bool:
         return True
     # Under a logarithm Newton's step is one in the exponent, and a tiny step may be a large share.
     sizes, own = here.point[here.logarithmic], step[here.logarithmic]
-    grown = np.minimum(
-        sizes * np.expm1(np.maximum(own / sizes, -STEEPEST_FALL)),
-        np.maximum(own, 1e-6 * here.sizes[here.logarithmic]),
-    )
+    longest = np.maximum(own, 1e-6 * here.sizes[here.logarithmic])
+    grown = np.minimum(sizes * np.expm1(np.maximum(own / sizes, -STEEPEST_FALL)), longest)
     step[here.logarithmic] = grown
     step = _extrapolated(here, step).copy()
     step[here.logarithmic] = grown  # a longer step would leave the domain
@@ -122,16 +116,16 @@ def _extrapolated(here: ActiveSet, step: Floats) -> Floats:
 
 def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
     """The length of a step a little beyond the first thing that blocks. All that is passed changes its status."""
-    is_firm = here.strengths > 0
-    lower = np.where(is_firm & (here.sides > 0), np.maximum(here.lower, here.breakpoints), here.lower)
-    upper = np.where(is_firm & (here.sides < 0), np.minimum(here.upper, here.breakpoints), here.upper)
-    climbs = np.where(here.active, 0.0, finite(here.jacobian @ step, HUGE)[1:])
+    has_kink = here.strengths > 0
+    lower = np.where(has_kink & (here.sides > 0), np.maximum(here.lower, here.breakpoints), here.lower)
+    upper = np.where(has_kink & (here.sides < 0), np.minimum(here.upper, here.breakpoints), here.upper)
+    rises = np.where(here.active, 0.0, finite(here.jacobian @ step, HUGE)[1:])
     is_signed = here.active & ~here.lift.equality
     noise = 1e-14 * max(1.0, largest(here.multipliers))
-    grain = 1e-15 * (np.abs(here.point) + here.resolution)
+    rounding = 1e-15 * (np.abs(here.point) + here.resolution)
     ratios = (
-        _ratios(np.where(step > 0, upper - here.point, here.point - lower), np.abs(step), grain),
-        _ratios(np.maximum(-here.rows, 0.0), climbs, here.floors),
+        _ratios(np.where(step > 0, upper - here.point, here.point - lower), np.abs(step), rounding),
+        _ratios(np.maximum(-here.rows, 0.0), rises, here.floors),
         _ratios(np.where(is_signed, here.multipliers, np.inf), -changes, noise),
     )
     first = min(float(ratio.min(initial=np.inf)) for ratio in ratios)
@@ -141,7 +135,7 @@ def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
     here.point = np.minimum(np.maximum(here.point + length * step, lower), upper)
     here.point[stopped] = np.where(step > 0, upper, lower)[stopped]
     # A row that leaves a coordinate no room takes it to its breakpoint, but for the row's own rounding.
-    if (landed := is_firm & ~stopped & (np.abs(here.point - here.breakpoints) < 1e-6 * np.abs(step))).any():
+    if (landed := has_kink & ~stopped & (np.abs(here.point - here.breakpoints) < 1e-6 * np.abs(step))).any():
         here.point[landed] = np.clip(here.breakpoints, lower, upper)[landed]
         stopped, first = stopped | landed, min(first, length)
     here.multipliers = here.multipliers + length * changes

@@ -38,7 +38,7 @@ class ConeEnvelope(Envelope):
     def __init__(self, cones: Cones) -> None:
         super().__init__(cones, self._in_units)
         self.shape = cones.size, cones.order, cones.order
-        self._softness = np.full(self.shape[:2], np.inf)
+        self._row_units = np.full(self.shape[:2], np.inf)
         self.barrier = 0.0
         """The weight of `log_det` of the multipliers, which rounds the cone's edges."""
 
@@ -64,14 +64,16 @@ class ConeEnvelope(Envelope):
         typical = np.sqrt(((moves / outer) ** 2).mean(axis=(1, 2), keepdims=True))
         return (outer * np.where(typical > 0, typical, 1.0)).ravel()
 
-    def set_penalty(self, sizes: Floats, force: float, rho: float) -> None:
+    def set_penalty(self, sizes: Floats, objective_size: float, rho: float) -> None:
         """No line softens as the iterates grow, or they would run off along it."""
-        self._softness = np.minimum(self._softness, sizes.reshape(self.shape).diagonal(axis1=1, axis2=2) / force**0.5)
-        self.mu = (self._softness[:, :, None] * self._softness[:, None]).ravel() / rho
+        self._row_units = np.minimum(
+            self._row_units, sizes.reshape(self.shape).diagonal(axis1=1, axis2=2) / objective_size**0.5
+        )
+        self.mu = (self._row_units[:, :, None] * self._row_units[:, None]).ravel() / rho
 
     def scale_down(self, share: float) -> None:
         """With an objective that has become so much flatter."""
-        self.centre, self._softness = share * self.centre, self._softness / share**0.5
+        self.centre, self._row_units = share * self.centre, self._row_units / share**0.5
 
     def duals(self, noise: float) -> Floats:
         """The multipliers, without the lines that hold nothing beyond this share of their matrix."""

@@ -48,7 +48,7 @@ def _least_eigenvalues(task: Task, margin: float) -> Task:
     """No objective, and for each such stage the row `margin * sizes << matrix`."""
     tape, stages, numbers = task.tape, list(task.tape.stages), _definite_stages(task.tape)
     spans = lay_out(tape.inputs, [stage.operation.size for stage in stages])
-    reach = np.append(task.scale, np.ones(tape.length - tape.inputs))
+    moves = np.append(task.scale, np.ones(tape.length - tape.inputs))
     for number in numbers:
         stage, function = stages[number], stages[number].operation.as_matrix_function()
         assert function is not None
@@ -59,7 +59,7 @@ def _least_eigenvalues(task: Task, margin: float) -> Task:
             Term(source, 0, column, negated.take_columns(np.arange(row, row + matrix.shape[0])) @ matrix)
             for source, row, column, matrix in argument.terms
         ]
-        offset = margin * np.diag(function.matrix(argument.absolute(reach)).diagonal()).ravel() - argument.offset[own]
+        offset = margin * np.diag(function.matrix(argument.absolute(moves)).diagonal()).ravel() - argument.offset[own]
         stages[number] = Stage(KyFan(order, order, 1, False), Affine(terms, offset, spans), stage.span)
     rows = [Term(number, 1 + k, 0, np.ones((1, 1))) for k, number in enumerate(numbers)]
     output = Affine(rows, np.zeros(1 + len(rows)), spans)

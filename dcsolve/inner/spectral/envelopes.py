@@ -66,7 +66,7 @@ class Unsmoothed(Envelope):
         return np.zeros(self.arity)
 
 
-class Plane(Operation):
+class Linearised(Operation):
     """An envelope with its centre for a gradient."""
 
     def __init__(self, envelope: Envelope) -> None:

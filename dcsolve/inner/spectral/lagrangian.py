@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask, largest, norm
-from dcsolve.algebra.matrix import Matrix, diagonal_of, take_rows
+from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, norm
+from dcsolve.algebra.matrix import Matrix, diagonal_of, squared, take_rows
 from dcsolve.components.segments import segment_sums
 from dcsolve.inner.spectral.cones import ConeEnvelope, Cones, with_cones
-from dcsolve.inner.spectral.envelopes import Envelope, Plane, Unsmoothed, envelope_of
-from dcsolve.inner.spectral.newton_system import Curvature, NewtonSystem, squared
+from dcsolve.inner.spectral.envelopes import Envelope, Linearised, Unsmoothed, envelope_of
+from dcsolve.inner.spectral.newton_system import Curvature, NewtonSystem
 from dcsolve.model.model import Model
 from dcsolve.tape.evaluation import TapeEvaluation, evaluate
 from dcsolve.tape.program import Program
@@ -51,6 +51,18 @@ class Trial:
     bound_multipliers: Floats
 
 
+@dataclass
+class Step:
+    """What a Newton step from a trial needs."""
+
+    trial: Trial
+    gradient: Floats
+    system: NewtonSystem
+    active: Indices
+    rows: Matrix
+    """The gradients of the active rows."""
+
+
 class Lagrangian:
     """Its envelopes hold the projections of the last trial, so only that one may be differentiated."""
 
@@ -63,12 +75,12 @@ class Lagrangian:
         self.envelopes = {k: one for k, stage in enumerate(stages) if (one := envelope_of(stage.operation))}
         self.envelopes |= self.cones
         self.operations = [self.envelopes.get(k, stage.operation) for k, stage in enumerate(stages)]
-        self._planes = [Plane(one) if isinstance(one, Envelope) else one for one in self.operations]
+        self._linearised = [Linearised(one) if isinstance(one, Envelope) else one for one in self.operations]
         self.multipliers, self.bound_multipliers = np.zeros(len(task.equality) - 1), np.zeros(len(task.scale))
-        self.sizes, self.force = task.scale, 1.0
+        self.sizes, self.objective_size = task.scale, 1.0
         """How large each input is, and how much the objective's terms change when one moves that far."""
         self._row_penalties, self._bound_penalties = np.ones(len(self.multipliers)), np.ones(len(task.scale))
-        self.anchor, self.proximity = np.zeros(len(task.scale)), np.zeros(len(task.scale))
+        self.proximal_centre, self.proximity = np.zeros(len(task.scale)), np.zeros(len(task.scale))
         """The centre and the curvatures of a proximal term."""
         self._row_sizes, self._argument_sizes = self._row_penalties, dict[int, Floats]()
 
@@ -80,14 +92,14 @@ class Lagrangian:
         moved = self.multipliers + self._row_penalties * evaluation.values[1:]
         multipliers = np.where(task.equality[1:], moved, np.maximum(moved, 0.0))
         below, above = (self.bound_multipliers + self._bound_penalties * (x - end) for end in (task.lower, task.upper))
-        pushes = np.minimum(below, 0.0) + np.maximum(above, 0.0)
+        bound_weights = np.minimum(below, 0.0) + np.maximum(above, 0.0)
         value = evaluation.values[0] + (multipliers**2 - self.multipliers**2) @ (0.5 / self._row_penalties)
-        value += (pushes**2 - self.bound_multipliers**2) @ (0.5 / self._bound_penalties)
-        value += self.proximity @ (x - self.anchor) ** 2 / 2
+        value += (bound_weights**2 - self.bound_multipliers**2) @ (0.5 / self._bound_penalties)
+        value += self.proximity @ (x - self.proximal_centre) ** 2 / 2
         is_defined = np.isfinite(value) and np.isfinite(evaluation.values).all()
-        return Trial(evaluation, value if is_defined else np.inf, np.append(1.0, multipliers), pushes)
+        return Trial(evaluation, value if is_defined else np.inf, np.append(1.0, multipliers), bound_weights)
 
-    def system(self, trial: Trial) -> "Step":
+    def system(self, trial: Trial) -> Step:
         evaluation = trial.evaluation
         adjoints, curvatures = evaluation.adjoints(trial.weights), _smooth_curvatures(evaluation, trial.weights)
         for number, envelope in self.envelopes.items():
@@ -95,9 +107,10 @@ class Lagrangian:
                 curvatures.append(_curvature(evaluation, number, envelope, weights))
         active = np.flatnonzero(self.task.equality[1:] | (trial.weights[1:] > 0))
         rows = take_rows(evaluation.gradients, active + 1) if len(active) else np.zeros((0, len(self.sizes)))
-        curvatures += [Curvature(rows, self._row_penalties[active])] * bool(len(active))
+        if len(active):
+            curvatures.append(Curvature(rows, self._row_penalties[active]))
         gradient = adjoints[: len(self.sizes)] + trial.bound_multipliers
-        gradient += self.proximity * (evaluation.point - self.anchor)
+        gradient += self.proximity * (evaluation.point - self.proximal_centre)
         own = self.proximity + self._bound_penalties * (trial.bound_multipliers != 0)
         system = NewtonSystem(curvatures, own, self.sizes)
         return Step(trial, gradient, system, active, rows)
@@ -107,7 +120,7 @@ class Lagrangian:
         for envelope in self.envelopes.values():
             envelope.centre = envelope.projection.point
 
-    def update(self, step: "Step", move: Floats) -> None:
+    def update(self, step: Step, move: Floats) -> None:
         """Take the trial's multipliers, as they change to first order along the move.
 
         They balance the gradient to the accuracy of the Newton system, whereas new ones would hold the rounding of
@@ -133,39 +146,47 @@ class Lagrangian:
 
     def adjoints(self, trial: Trial) -> Floats:
         """Those of the plain Lagrangian with the present multipliers, but for those of the bounds."""
-        return trial.evaluation.through(self._planes).adjoints(np.append(1.0, self.multipliers))
+        return trial.evaluation.through(self._linearised).adjoints(np.append(1.0, self.multipliers))
 
     def dual_error(self, trial: Trial, with_proximity: bool) -> float:
         gradient = self.adjoints(trial)[: len(self.sizes)] + self.bound_multipliers
         if with_proximity:
-            gradient += self.proximity * (trial.evaluation.point - self.anchor)
-        return largest(gradient * self.sizes) / self.force
+            gradient += self.proximity * (trial.evaluation.point - self.proximal_centre)
+        return largest(gradient * self.sizes) / self.objective_size
 
     def measure(self, trial: Trial, size: Floats) -> None:
         """Find the sizes by which penalties and errors are judged, for inputs of about `size` times their scale."""
-        evaluation, stages = trial.evaluation, self.task.tape.stages
+        self._measure_objective(trial.evaluation, size)
+        self._measure_arguments(trial.evaluation)
+
+    def _measure_objective(self, evaluation: TapeEvaluation, size: Floats) -> None:
         slopes, curvatures = self._objective_terms(evaluation)
 
-        def forces(sizes: Floats) -> Floats:
+        def term_sizes(sizes: Floats) -> Floats:
             return np.maximum(slopes, curvatures * sizes) * sizes
 
         self.sizes, x = size * self.task.scale, np.abs(evaluation.point)
-        if x.any() and 0 < (most := largest(forces(x := x / largest(x / self.sizes)))) < np.inf:
-            # An input is finer than the others if its term would else outweigh all that there are.
-            most = max(most, (plain := forces(self.sizes))[plain > 0].min())
+        if x.any() and 0 < (most := largest(term_sizes(x / largest(x / self.sizes)))) < np.inf:
+            # Cut the size of an input whose term, at that size, would far exceed every term at the point.
+            plain = term_sizes(self.sizes)
+            most = max(most, plain[plain > 0].min())
             limits = np.minimum(most / slopes, np.sqrt(most / curvatures))
             self.sizes = np.minimum(self.sizes, FINER * limits)
-        if 0 < largest(own := forces(self.sizes)) < np.inf:
-            last, self.force = self.force, norm(own) / np.sqrt(np.count_nonzero(own))
-            if (share := self.force / last) < 1 / FAR_FLATTER:
+        if 0 < largest(own := term_sizes(self.sizes)) < np.inf:
+            last, self.objective_size = self.objective_size, norm(own) / np.sqrt(np.count_nonzero(own))
+            if (share := self.objective_size / last) < 1 / FAR_FLATTER:
                 self.multipliers, self.bound_multipliers = share * self.multipliers, share * self.bound_multipliers
                 for cone in self.cones.values():
                     cone.scale_down(share)
-        reach = np.append(self.sizes, np.zeros(len(evaluation.entries) - len(self.sizes)))
+
+    def _measure_arguments(self, evaluation: TapeEvaluation) -> None:
+        """Propagate the inputs' sizes to the arguments of kinks, and to the rows."""
+        stages = self.task.tape.stages
+        moves = np.append(self.sizes, np.zeros(len(evaluation.entries) - len(self.sizes)))
         for number, (stage, a) in enumerate(zip(stages, evaluation.arguments, strict=True)):
-            own, envelope = stage.argument.absolute(reach), self.envelopes.get(number)
+            own, envelope = stage.argument.absolute(moves), self.envelopes.get(number)
             if envelope is None or isinstance(envelope, Unsmoothed):
-                reach[stage.span] = np.sqrt(squared(self.operations[number].jacobian(a)) @ own**2)
+                moves[stage.span] = np.sqrt(squared(self.operations[number].jacobian(a)) @ own**2)
                 continue
             if number in self.cones:
                 self._argument_sizes[number] = self.cones[number].entry_sizes(own, stage.argument.offset)
@@ -174,8 +195,8 @@ class Lagrangian:
             self._argument_sizes[number] = typical.repeat(envelope.width)
             # A subgradient that is spread over many tied pieces is short, and its kink slow to follow one entry.
             length = np.sqrt(segment_sums(envelope.projection.point**2, envelope.width))
-            reach[stage.span] = typical * np.where(length > 0, length, 1.0).clip(min=envelope.width**-0.25)
-        self._row_sizes = _positive(self.task.tape.output.absolute(reach)[1:])
+            moves[stage.span] = typical * np.where(length > 0, length, 1.0).clip(min=envelope.width**-0.25)
+        self._row_sizes = _positive(self.task.tape.output.absolute(moves)[1:])
 
     def _objective_terms(self, evaluation: TapeEvaluation) -> tuple[Floats, Floats]:
         """For each input, the size of the terms of the objective's slope, and its smooth curvature."""
@@ -189,19 +210,16 @@ class Lagrangian:
                 continue
             if envelope is None or isinstance(envelope, Unsmoothed):
                 curvatures += [] if envelope is None else [_curvature(evaluation, number, envelope, weights)]
-                pulled = np.abs(self.operations[number].vjp(a, weights))
+                adjoint = np.abs(self.operations[number].vjp(a, weights))
             else:  # a kink may be flat here, and steep nearby
-                pulled = weights.repeat(envelope.width) / np.sqrt(envelope.width)
-            stage.argument.absolute_vjp(pulled, terms)
+                adjoint = weights.repeat(envelope.width) / np.sqrt(envelope.width)
+            stage.argument.absolute_vjp(adjoint, terms)
         return terms[: tape.inputs], NewtonSystem(curvatures, 0 * self.sizes, self.sizes).diagonal
 
     def saved(self) -> Callable[[], None]:
         """A function that brings back the present multipliers."""
-        rows, bounds, centres = (
-            self.multipliers,
-            self.bound_multipliers,
-            [one.centre for one in self.envelopes.values()],
-        )
+        rows, bounds = self.multipliers, self.bound_multipliers
+        centres = [one.centre for one in self.envelopes.values()]
 
         def restore() -> None:
             self.multipliers, self.bound_multipliers = rows, bounds
@@ -212,38 +230,26 @@ class Lagrangian:
 
     def set_penalties(self, trial: Trial, rho: float) -> None:
         """Each row, bound and kink becomes about rho times as stiff as the objective."""
-        self._row_penalties = rho * self.force / self._row_sizes**2
-        self._bound_penalties = rho * self.force / self.sizes**2
+        self._row_penalties = rho * self.objective_size / self._row_sizes**2
+        self._bound_penalties = rho * self.objective_size / self.sizes**2
         # A row that is slack now may soon have a multiplier of the usual size.
-        weights = np.append(1.0, np.maximum(np.abs(self.multipliers), self.force / self._row_sizes))
+        weights = np.append(1.0, np.maximum(np.abs(self.multipliers), self.objective_size / self._row_sizes))
         stages, terms = self.task.tape.stages, np.zeros(len(trial.evaluation.entries))
         self.task.tape.output.absolute_vjp(weights, terms)
         for number in reversed(range(len(stages))):
             stage, own = stages[number], terms[stages[number].span]
             if number in self.cones:
                 cone, sizes = self.cones[number], self._argument_sizes[number]
-                cone.set_penalty(sizes, self.force, rho)
-                pulled = np.maximum(np.abs(cone.centre), self.force / sizes)
+                cone.set_penalty(sizes, self.objective_size, rho)
+                adjoint = np.maximum(np.abs(cone.centre), self.objective_size / sizes)
             elif number in self._argument_sizes:
                 envelope, sizes = self.envelopes[number], self._argument_sizes[number]
-                pulled = own.repeat(envelope.width)
-                envelope.mu = np.where(pulled > 0, pulled * sizes / self.force, 1.0) * sizes / rho
+                adjoint = own.repeat(envelope.width)
+                envelope.mu = np.where(adjoint > 0, adjoint * sizes / self.objective_size, 1.0) * sizes / rho
             elif not stage.argument.reads_only_inputs:
-                pulled = np.abs(self.operations[number].vjp(trial.evaluation.arguments[number], own))
+                adjoint = np.abs(self.operations[number].vjp(trial.evaluation.arguments[number], own))
             if not stage.argument.reads_only_inputs:
-                stage.argument.absolute_vjp(pulled, terms)
-
-
-@dataclass
-class Step:
-    """What a Newton step from a trial needs."""
-
-    trial: Trial
-    gradient: Floats
-    system: NewtonSystem
-    active: np.ndarray
-    rows: Matrix
-    """The gradients of the active rows."""
+                stage.argument.absolute_vjp(adjoint, terms)
 
 
 def _smooth_curvatures(evaluation: TapeEvaluation, weights: Floats) -> list[Curvature]:
@@ -264,11 +270,9 @@ def _times(changes: Floats, hessian: Matrix) -> Floats:
 
 def _argument_jacobian(evaluation: TapeEvaluation, number: int) -> Matrix:
     argument = evaluation.tape.stages[number].argument
-    return (
-        argument.matrix(evaluation.tape.inputs)
-        if argument.reads_only_inputs
-        else evaluation.jacobians.arguments[number]
-    )
+    if argument.reads_only_inputs:
+        return argument.matrix(evaluation.tape.inputs)
+    return evaluation.jacobians.arguments[number]
 
 
 def _positive(sizes: Floats) -> Floats:

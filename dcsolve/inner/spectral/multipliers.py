@@ -19,9 +19,9 @@ SETTLED = 1e-5
 """From this error on, sizes are not measured again: those of a solution at zero would shrink for ever."""
 SHRINKAGE = 0.2
 """The factor by which the inputs' size may fall at each update, and by which the proximal term does."""
-ESCAPE = 3.0
+REJECTED_GROWTH = 3.0
 """A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
-STEEP = 1e2
+REJECTED_DUAL = 1e2
 """So is one that ends unfinished with this dual error, as at a pole that only a row keeps away."""
 LINEAR = 1e-5
 """A last step shorter than this needs no line search, and the multipliers follow it to first order."""
@@ -36,9 +36,9 @@ CRUDE, FINE = 0.2, 1e-3
 SUFFICIENT, HALVINGS = 1e-4, 50
 FIRST_BARRIER, BARRIER_CUT, LAST_BARRIER = 1e-2, 0.1, 1e-9
 """Newton's steps are short along the curved edge of a cone. Once they run out, a barrier rounds it for a while."""
-BARRIER_PULL = 30.0
+BARRIER_PROXIMITY = 30.0
 """Times the barrier, which would else drive the iterates far out along a face that has no end."""
-NOISE_PULL, MOST_NOISE_PULL = 1e-8, 1e-4
+NOISE_PROXIMITY, MOST_NOISE_PROXIMITY = 1e-8, 1e-4
 """Times the penalty. With a weaker proximal term, the gradient's rounding makes long steps along a flat face."""
 LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e3
 """Multiples of the gradient's length."""
@@ -49,8 +49,8 @@ class Weights:
     """The first penalty and the first weight of the proximal term, as multiples of the objective's stiffness."""
 
     rho: float = 1.0
-    pull: float = 0.1
-    is_anchored: bool = False
+    proximity: float = 0.1
+    is_fixed: bool = False
     """Whether the proximal term stays as it is, and so belongs to the problem."""
 
 
@@ -74,51 +74,54 @@ class MethodOfMultipliers:
     def states(self, x: Floats, first: Weights) -> Iterator[State]:
         """They end only where a function has no value, or the iterates run off."""
         lagrangian, scale = self.lagrangian, self.lagrangian.task.scale
-        size, last = np.maximum(self._sizes_of(x), 1.0), np.inf
-        trial, is_stale, start, rho, pull = lagrangian.at(x), True, x, first.rho, first.pull
-        is_unsettled, barrier, may_smooth = True, 0.0, bool(lagrangian.cones)
+        size, last_primal = np.maximum(self._sizes_of(x), 1.0), np.inf
+        trial, start, rho, proximity = lagrangian.at(x), x, first.rho, first.proximity
+        needs_sizes = needs_penalties = True
+        barrier, may_begin_barrier = 0.0, bool(lagrangian.cones)
         while np.isfinite(trial.value):
-            if is_unsettled and not (first.is_anchored and x is not start):
+            # Set up the subproblem.
+            if needs_sizes and not (first.is_fixed and x is not start):
                 lagrangian.measure(trial, size)
-            lagrangian.anchor, weight = (start, first.pull) if first.is_anchored else (x, pull)
-            lagrangian.proximity = weight * lagrangian.force / lagrangian.sizes**2
+            lagrangian.proximal_centre, weight = (start, first.proximity) if first.is_fixed else (x, proximity)
+            lagrangian.proximity = weight * lagrangian.objective_size / lagrangian.sizes**2
             for cone in lagrangian.cones.values():
-                cone.barrier = barrier * lagrangian.force
-            if is_stale or is_unsettled:
+                cone.barrier = barrier * lagrangian.objective_size
+            if needs_penalties or needs_sizes:
                 lagrangian.set_penalties(trial, rho)
                 trial = lagrangian.at(x)
             else:
                 trial = lagrangian.of(trial.evaluation)
+            # Minimise it, and update the multipliers.
             restore, before = lagrangian.saved(), lagrangian.primal_error(trial)
-            moved, move = self._minimised(trial, rho)
+            moved, last_step = self._minimised(trial, rho)
             trial = lagrangian.at(moved)
-            primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial, first.is_anchored)
-            has_escaped = not (primal < ESCAPE * max(before, 1.0) and (move or dual < STEEP))
-            if has_escaped and rho < LAST_RHO and not self.budget.is_over():
+            primal, dual = lagrangian.primal_error(trial), lagrangian.dual_error(trial, first.is_fixed)
+            is_rejected = not (primal < REJECTED_GROWTH * max(before, 1.0) and (last_step or dual < REJECTED_DUAL))
+            if is_rejected and rho < LAST_RHO and not self.budget.is_over():
                 restore()
-                trial, rho, pull, is_stale = lagrangian.at(x), GROWTH * rho, GROWTH * pull, True
+                trial, rho, proximity, needs_penalties = lagrangian.at(x), GROWTH * rho, GROWTH * proximity, True
                 continue
             if largest(moved / scale) > FAR:
                 yield State(moved, np.inf, np.inf, rho, trial)
                 return
-            x, error = (
-                moved,
-                max(primal, dual, min(move**2, move), barrier),
-            )  # the update is exact to first order in the move
+            # The update of the multipliers is exact to first order in the last step.
+            x, error = moved, max(primal, dual, min(last_step**2, last_step), barrier)
             yield (state := State(x, error, primal, rho, trial))
+            # Adapt the sizes, the penalty, the barrier and the proximal term.
             known, size = size, np.maximum(self._sizes_of(x), size * (SHRINKAGE if primal < SLOW else 1.0))
             has_shrunk = size < known / 2
-            is_unsettled = error > SETTLED or bool((has_shrunk & (size > 1)).any())
-            if is_unsettled and has_shrunk.mean() > 0.5:  # errors in the old size say nothing of the penalty
-                following, last = max(rho / GROWTH, 1.0), np.inf
+            needs_sizes = error > SETTLED or bool((has_shrunk & (size > 1)).any())
+            if needs_sizes and has_shrunk.mean() > 0.5:  # errors in the old size say nothing of the penalty
+                following, last_primal = max(rho / GROWTH, 1.0), np.inf
             else:
-                following, last = _next_rho(state, last, is_finished=move > 0), primal
-            is_stale, rho, pull = following != rho or barrier > 0, following, min(SHRINKAGE * pull, error)
-            if may_smooth and not move:
-                barrier, may_smooth, is_stale = min(error, FIRST_BARRIER), False, True
-            elif move or dual < 10 * barrier:
+                following, last_primal = _next_rho(state, last_primal, is_finished=last_step > 0), primal
+            needs_penalties, rho = following != rho or barrier > 0, following
+            if may_begin_barrier and not last_step:
+                barrier, may_begin_barrier, needs_penalties = min(error, FIRST_BARRIER), False, True
+            elif last_step or dual < 10 * barrier:
                 barrier *= BARRIER_CUT * (barrier > LAST_BARRIER)
-            pull = max(pull, BARRIER_PULL * barrier, min(NOISE_PULL * rho, MOST_NOISE_PULL))
+            floor = max(BARRIER_PROXIMITY * barrier, min(NOISE_PROXIMITY * rho, MOST_NOISE_PROXIMITY))
+            proximity = max(min(SHRINKAGE * proximity, error), floor)
 
     def _sizes_of(self, x: Floats) -> Floats:
         """In units of the scale. One variable may outgrow the others, but none falls behind: its solution may be 0."""
@@ -137,12 +140,14 @@ class MethodOfMultipliers:
         for _ in range(NEWTON_STEPS):
             step, x = lagrangian.system(trial), trial.evaluation.point
             progress = max(lagrangian.primal_error(trial), 1e3 * EPSILON)
-            slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.force, EPSILON**2)
+            slope = max(largest(step.gradient * lagrangian.sizes) / lagrangian.objective_size, EPSILON**2)
             damping = self._damping * min(slope, 1.0) + EPSILON
             wanted = max(FAST * lagrangian.primal_error(trial), 0.1 * EPSILON) / slope
             accuracy = min(CRUDE, max(wanted, 10 * np.sqrt(slope), FINE))
             spent = self.budget.products
-            move = step.system.solve(step.gradient, damping * lagrangian.force, accuracy, self._is_hard, self.budget)
+            move = step.system.solve(
+                step.gradient, damping * lagrangian.objective_size, accuracy, self._is_hard, self.budget
+            )
             self._is_hard |= self.budget.products - spent >= min(MOST_PRODUCTS, len(x) / 2)
             length = largest(move / lagrangian.sizes)
             is_small = length <= SMALL_STEP * progress and slope <= progress * (SLOW * rho if length < LINEAR else 0.5)
@@ -166,7 +171,7 @@ class MethodOfMultipliers:
     def _searched(self, step: Step, move: Floats) -> Trial | None:
         """Armijo's rule. The damping falls after a full step and rises after a short one."""
         start, slope, length = step.trial, step.gradient @ move, 1.0
-        noise = 8 * EPSILON * (abs(start.value) + self.lagrangian.force * len(move))
+        noise = 8 * EPSILON * (abs(start.value) + self.lagrangian.objective_size * len(move))
         for _ in range(HALVINGS):
             self.budget.products += 1
             trial = self.lagrangian.at(start.evaluation.point + length * move)

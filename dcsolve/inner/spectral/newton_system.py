@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, Floats, norm
-from dcsolve.algebra.matrix import Matrix, dense
+from dcsolve.algebra.arrays import EPSILON, Floats
+from dcsolve.algebra.cholesky import has_cholesky_factor
+from dcsolve.algebra.krylov import conjugate_gradients
+from dcsolve.algebra.matrix import Matrix, dense, squared
 from dcsolve.budget import Budget
 
 SMALL_ORDER = 120
@@ -54,33 +56,20 @@ class NewtonSystem:
         if not np.isfinite(scaled := units[:, None] * hessian * units).all():
             return -gradient / ridge
         shifted = scaled + np.diag(ridge * units**2 + 8 * EPSILON)
-        try:
-            np.linalg.cholesky(shifted)
-        except np.linalg.LinAlgError:
+        if not has_cholesky_factor(shifted):
             values, basis = np.linalg.eigh(scaled)
             shifted += (basis * (np.abs(values) - values + 8 * EPSILON * np.abs(values).max())) @ basis.T
         return -units * np.linalg.solve(shifted, units * gradient)
 
     def _by_conjugate_gradients(self, gradient: Floats, ridge: Floats, accuracy: float, budget: Budget) -> Floats:
-        inverse, extra = 1 / (self.diagonal + ridge), self.own + ridge
-        step, residual, target = np.zeros(len(gradient)), -gradient, accuracy * norm(gradient * self.sizes)
-        direction = inverse * residual
-        level = residual @ direction
-        for _ in range(MOST_PRODUCTS):
+        diagonal, extra = self.diagonal + ridge, self.own + ridge
+
+        def times(direction: Floats) -> Floats:
             budget.products += 1
             product = extra * direction
             for one in self.curvatures:
                 product += (one.factors * one.derivative((one.jacobian @ direction)[None])[0]) @ one.jacobian
-            if not (curvature := direction @ product) > 0:
-                return step if step.any() else direction
-            step += level / curvature * direction
-            residual = residual - level / curvature * product
-            if norm(residual * self.sizes) <= target or budget.is_over():
-                break
-            last, level = level, residual @ (scaled := inverse * residual)
-            direction = scaled + level / last * direction
-        return step
+            return product
 
-
-def squared(matrix: Matrix) -> Matrix:
-    return matrix**2 if isinstance(matrix, np.ndarray) else matrix.with_values(matrix.values**2)
+        step, _ = conjugate_gradients(times, diagonal, -gradient, accuracy, MOST_PRODUCTS, self.sizes)
+        return step if step.any() else -gradient / diagonal

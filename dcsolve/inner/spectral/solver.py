@@ -29,7 +29,7 @@ NOISE = 1e-14
 """An input below this share of its size is zero, as a kink of one input needs it to be."""
 SAME_POINT = 1e-6
 """The certificate moves a point by less than this share of its size."""
-NEAR, KEEPS_START = Weights(rho=1e2, pull=1.0), 1e-4
+NEAR, KEEPS_START = Weights(rho=1e2, proximity=1.0), 1e-4
 """The first weights of a solve that is to stay near its start, and the accuracy that asks for one."""
 
 
@@ -37,6 +37,7 @@ class Spectral(InnerSolver):
     name = "spectral"
     follows_pieces = ignores_merit = takes_matrix_functions = True
     _last_solution: Floats | None = None
+    """It outlives `restart`, so that a later run from the same point knows it for a solution."""
 
     @classmethod
     def fit(cls, model: Model) -> Fit:
@@ -45,9 +46,8 @@ class Spectral(InnerSolver):
         # Absolute values make a linear program, on whose last digits this method crawls.
         lengths = [(k, kink) for k, kink in model.kinks if kink.is_euclidean and kink.as_norm()]
         norms = (kink.size for k, kink in lengths if model.uses[k].role == CONVEX_PART)
-        is_suited = (count := sum(norms)) >= MANY_NORMS and not (
-            model.is_curved[1:].any() or model.program.discrete.any()
-        )
+        count = sum(norms)
+        is_suited = count >= MANY_NORMS and not (model.is_curved[1:].any() or model.program.discrete.any())
         # Many distances under a minimum, as in a clustering, call for the pieces that the other solvers tell.
         is_suited = is_suited and (count <= model.size or all(use.role == CONVEX_PART for use in model.uses))
         return Fit.GOOD if is_suited else Fit.POOR
@@ -66,13 +66,13 @@ class Spectral(InnerSolver):
     def near(self, start: Floats) -> Estimate:
         return self._solved(Task.of(self.model), start, NEAR)
 
-    def proximal_point(self, centre: Floats, pull: float, margin: float) -> Estimate:
+    def proximal_point(self, centre: Floats, proximity: float, margin: float) -> Estimate:
         """The solution with a fixed proximal term, and with curved inequalities tightened by a margin."""
         model, tape = self.model, self.model.tape
         output = copy(tape.output)
         output.offset = output.offset + np.append(0.0, margin * (model.is_curved & ~model.equality)[1:])
         task = replace(Task.of(self.model), tape=replace(tape, output=output))
-        return self._solved(task, centre, Weights(NEAR.rho * pull, pull, is_anchored=True))
+        return self._solved(task, centre, Weights(NEAR.rho * proximity, proximity, is_fixed=True))
 
     def _solved(self, task: Task, start: Floats, weights: Weights) -> Estimate:
         model, start = self.model, inside_definite(task, start, self.budget)
@@ -96,7 +96,7 @@ class Spectral(InnerSolver):
                 return
 
     def _estimate(self, lagrangian: Lagrangian, state: State) -> Estimate:
-        model, pushes, stages = self.model, lagrangian.bound_multipliers, self.model.tape.stages
+        model, bound_weights, stages = self.model, lagrangian.bound_multipliers, self.model.tape.stages
         noise = min(max(NOISE, 10 * state.error), CONVERGED) * lagrangian.sizes
         point = np.where(np.abs(state.point) <= noise, 0.0, state.point)
         for end in (model.lower, model.upper):
@@ -117,5 +117,5 @@ class Spectral(InnerSolver):
                 if (trace := dual.trace()) > 0:
                     estimate.multipliers[row.output - 1] = trace / row.factor
                     subgradients |= {site: dual.ravel() / trace for site, _ in stages[number].sites}
-        found = model.multiplier_estimate(estimate.point, estimate.multipliers, pieces, -pushes)
+        found = model.multiplier_estimate(estimate.point, estimate.multipliers, pieces, -bound_weights)
         return replace(estimate, ending="converged", multiplier_estimate=replace(found, subgradients=subgradients))
