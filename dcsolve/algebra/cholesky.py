@@ -11,7 +11,7 @@ from dcsolve.algebra.arrays import Floats
 NUMPY_ORDER = 64
 """NumPy has no triangular solver. Up to this order, inverting L is cheaper than importing one."""
 SINGLE_ORDER = 400
-"""Beyond it, the copies that NumPy makes cost too much."""
+"""Up to this order, `is_single` uses NumPy. Beyond it, the copies that NumPy makes cost too much."""
 PIVOT_SHARE = 1e-8
 """A squared pivot below this share of its diagonal entry may be rounding."""
 
@@ -30,7 +30,8 @@ class Cholesky:
 def cholesky(matrix: Floats, shift: float = 0.0, *, is_single: bool = False) -> Cholesky | None:
     """None unless the symmetric matrix, with `shift` added to its diagonal, is safely positive definite.
 
-    A single factorisation among NumPy's products is left to NumPy: SciPy's own BLAS threads would fight for the cores.
+    `is_single` is for one factorisation among many NumPy products, where SciPy's own BLAS threads would compete with
+    NumPy's for the cores.
     """
     if (lower := lower_factor(matrix, shift, is_single and len(matrix) <= SINGLE_ORDER)) is None:
         return None

@@ -8,10 +8,11 @@ import numpy as np
 from dcsolve.algebra.sparse import Sparse
 
 SAMPLED = 256
+"""About this many entries of a large array enter its key."""
 
 
 def key_of(value: Any) -> Hashable:
-    """What equal values share. Anything but an array or a matrix is its own key."""
+    """A key that equal values share. Anything but an array or a matrix is its own key."""
     if isinstance(value, np.ndarray):
         # Adding zero turns -0.0 into 0.0.
         return ((value if value.size <= SAMPLED else value.flat[:: value.size // SAMPLED + 1]) + 0).tobytes()

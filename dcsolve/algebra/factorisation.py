@@ -28,21 +28,22 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 Solve = Callable[[Floats], Floats]
 
 QUICK = 0.05
-"""Seconds. Below this, no other sparse factorisation could repay its set-up."""
+"""Seconds. If QDLDL takes less, no other sparse factorisation could repay its set-up."""
 NUMPY_ORDER = 40
 """Up to this order, an explicit inverse is cheaper than importing SciPy."""
 DENSE_FRACTION = 0.1
-"""A matrix with more of its entries is factorised as a dense one."""
+"""A matrix that stores a larger share of its entries is factorised as a dense one."""
 STATIC_PIVOT = 1e-7
-"""Added to an equilibrated diagonal where nothing pivots. Rounding grows by its inverse, and must stay below it."""
+"""The shift of an equilibrated diagonal in a factorisation without pivoting. Rounding errors grow by its inverse, and
+must stay below it."""
 GMRES_TOLERANCE, GMRES_STEPS = 1e-9, 20
-"""For removing that addition again. Callers refine further."""
+"""GMRES removes the effect of that shift. Callers refine further."""
 SHORT_ROWS = 30
-"""With no longer row, an ordering that allows for any pivots costs little. They may ruin a symmetric one."""
+"""If no row is longer, LU uses COLAMD's ordering. That allows for any pivots, which could ruin a symmetric ordering."""
 FULL_ROWS = 4
-"""That ordering also suits a matrix with so many very long rows among its short ones."""
+"""COLAMD also suits a matrix with up to this many very long rows among short ones."""
 LATE = 2.0**-33
-"""A row that is scaled by this is the last to be a pivot, so it fills no other."""
+"""Full rows are scaled by this, so that they are the last pivots and cause no fill."""
 
 
 class Ldl(Protocol):
@@ -59,11 +60,11 @@ class Ldl(Protocol):
         """False if the matrix is singular or, where that is checked, has the wrong inertia."""
 
     def solve(self, side: Floats) -> Floats:
-        """NaN if a fault of the matrix shows only now."""
+        """NaN if the matrix proves indefinite only during the solve."""
 
 
 def ldl_for(lower: Pattern, is_negative: Mask, *, checks_inertia: bool = True) -> Ldl:
-    """The quickest kind. `is_negative` marks the rows that should each give a negative eigenvalue."""
+    """The quickest kind of factorisation. `is_negative` marks the rows that should each give a negative eigenvalue."""
     if lower.shape[0] > COUNTED_ORDER and envelope(lower).is_thin:
         seconds = envelope(lower).seconds
     elif (seconds := sparse_seconds(lower, QUICK)) > QUICK:
@@ -117,9 +118,9 @@ def is_positive_definite(matrix: Sparse) -> bool:
 
 
 def saddle_solver(matrix: Matrix, primal: int) -> Solve:
-    """For an equilibrated `[[H, J.T], [J, -D]]`, with H of order `primal`. It gives NaN if that is singular.
+    """A solver for an equilibrated `[[H, J.T], [J, -D]]`, with H of order `primal`. It gives NaN if that is singular.
 
-    A small matrix is factorised with pivoting. In a large one, pivots could cause any fill.
+    A small matrix is factorised with pivoting. In a large one, pivots could cause any amount of fill.
     """
     order = matrix.shape[0]
     if not np.isfinite(stored(matrix).sum()):
@@ -133,7 +134,8 @@ def saddle_solver(matrix: Matrix, primal: int) -> Solve:
 
 
 class StaticPivots:
-    """GMRES, preconditioned by LDL' of a nearby quasi-definite matrix. If that stalls, LU, where it is short."""
+    """GMRES, preconditioned by LDL' of a nearby quasi-definite matrix. If that stalls, sparse LU, if it
+    will be quick."""
 
     def __init__(self, matrix: Matrix, primal: int) -> None:
         self._matrix, self._may_pivot = matrix, isinstance(matrix, Sparse)
@@ -197,7 +199,8 @@ def _full_rows(matrix: Sparse) -> Mask:
 
 
 def _is_short_with_pivots(matrix: Sparse) -> bool:
-    """Whatever the pivots, the factors of A fit in the Cholesky factor of A'A (George and Ng, 1985)."""
+    """Whether LU will be quick. With any pivots, its factors fit in the Cholesky factor of A'A (George
+    and Ng, 1985)."""
     is_full = _full_rows(matrix)
     if np.count_nonzero(is_full) > FULL_ROWS or (matrix.pattern.counts[~is_full] ** 2.0).sum() > MOST_ENTRIES:
         return False

@@ -16,21 +16,22 @@ from dcsolve.algebra.pattern import Pattern
 SCALAR_RATE, BLAS_RATE = 2e9, 3e10
 """Floating-point operations a second on one core, without and with dense blocks. Only their rough size matters."""
 ENTRY_SECONDS = 2e-7
-"""What each entry that a round of elimination leaves costs, in that round and in later products with the core."""
+"""The cost of each entry that a round of elimination leaves, in that round and in later products with the core."""
 MOST_ENTRIES = 1e7
-"""That one round may create, so that it stays short."""
+"""The most entries that one round may create, so that it stays short."""
 DEGREE_SPREAD = 2.0
 """Nodes up to this multiple of the least degree are eliminated together. More would raise the fill."""
 LOWEST_FRACTION = 0.2
-"""So many nodes are candidates in any case, or a path with one loose end would take a round for each node."""
+"""At least this share of the nodes are candidates. Otherwise a path would take one round for each of its nodes."""
 LEAST_PROGRESS = 0.01
 """A round that removes a smaller fraction of the nodes shows that the rest has filled in."""
 FILLED, LEAST_FILLED = 0.02, 2e5
-"""A graph with this fraction of all edges, and so many, fills in whatever the order. Further rounds would be slow."""
+"""A graph with this share of all possible edges, and this many, fills in under any order. The count stops there."""
 COUNTED_ORDER = 5_000
 """Up to this order, counting the fill is quicker than importing SciPy's graph routines for an envelope."""
 THIN = 12
-"""The work in an envelope over that in its widest front: about 3 in a random graph, and 1.5 k in a k by k grid."""
+"""A graph is thin if the work in its envelope is this many times that in the envelope's widest front. The ratio is
+about 3 for a random graph, and 1.5 k for a k by k grid."""
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Elimination:
     """Independent sets to eliminate one after another, and the dense core that they leave."""
 
     order: Indices
-    """The sets' nodes, then the core's."""
+    """The nodes of each set in turn, and then those of the core."""
     sizes: list[int]
     sparse_seconds: float
 
@@ -65,12 +66,12 @@ class Envelope:
 
 
 def dense_seconds(order: float, rate: float = BLAS_RATE) -> float:
-    """Of a Cholesky factorisation."""
+    """The time of a dense Cholesky factorisation."""
     return float(order) ** 3 / 3 / rate
 
 
 def sparse_seconds(pattern: Pattern, enough: float = SHORT) -> float:
-    """Of a scalar LDL' factorisation in a minimum-degree order. Any bound below `enough` ends the count."""
+    """The time of a scalar LDL' factorisation in a minimum-degree order, or any bound on it that is below `enough`."""
 
     def predict() -> float:
         graph, weights, operations = _graph(pattern), np.ones(pattern.shape[0]), 0.0
@@ -94,7 +95,7 @@ def sparse_seconds(pattern: Pattern, enough: float = SHORT) -> float:
 
 
 def envelope(pattern: Pattern) -> Envelope:
-    """That of the reverse Cuthill-McKee order, with the full rows last."""
+    """The envelope of the reverse Cuthill-McKee order, with the full rows last."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     def measure() -> Envelope:
@@ -120,7 +121,7 @@ def full_row(order: int) -> float:
 
 
 def elimination(pattern: Pattern) -> Elimination:
-    """Rounds for as long as each saves the dense factorisation more time than it takes."""
+    """Eliminate independent sets for as long as each round saves the dense factorisation more time than it takes."""
     graph, nodes, seconds = _graph(pattern), np.arange(pattern.shape[0]), 0.0
     sets: list[Indices] = []
     while len(nodes) and graph.nnz <= MOST_ENTRIES + 2 * pattern.size and not must_stop():
@@ -165,7 +166,7 @@ def _eliminated(graph: Any, chosen: Mask) -> Any:
 
 
 def _merged(graph: Any, weights: Floats) -> tuple[Any, Floats]:
-    """Nodes with the same neighbours as one, with the sum of their weights. They are found by a hash."""
+    """Merge nodes that have the same neighbours, adding their weights. They are found by a hash."""
     hashes = graph @ np.random.default_rng(0).integers(1 << 40, size=len(weights))
     _, first, classes = np.unique(hashes, return_index=True, return_inverse=True)
     if len(first) == len(weights):

@@ -78,6 +78,7 @@ class Forms:
         return np.bincount(self.rows, minlength=len(self))
 
     def summed(self, groups: Indices, count: int) -> "Forms":
+        """The sums of the forms in each of `count` groups."""
         return Forms(groups[self.rows], self.columns, self.values, scatter(groups, self.constants, count))
 
     def totals(self, width: int) -> "Forms":
@@ -105,7 +106,7 @@ class Forms:
         return scatter(self.rows, np.abs(self.values * x[self.columns]), len(self)) + np.abs(self.constants)
 
     def least_terms(self, lower: Floats, upper: Floats) -> Floats:
-        """Of each entry, within bounds."""
+        """The least value of each entry's term, within the bounds."""
         ends = np.where(self.values > 0, lower[self.columns], upper[self.columns])
         return np.where(self.values == 0, 0.0, self.values * ends)
 

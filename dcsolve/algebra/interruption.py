@@ -13,7 +13,7 @@ POLL = 0.05
 """Seconds between two looks at the deadline."""
 
 MUST_STOP: ContextVar[Callable[[], bool]] = ContextVar("must_stop", default=lambda: False)
-"""The test of the run in progress for its deadline and for signals."""
+"""Tells whether the run in progress has passed its deadline or received a signal."""
 
 
 def must_stop() -> bool:

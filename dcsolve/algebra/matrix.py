@@ -15,7 +15,9 @@ Block = tuple[int, int, Matrix]
 """A matrix with the row and the column of its first entry in a larger one."""
 
 CHUNK = 1 << 14
+"""The number of entries whose magnitudes are taken at a time."""
 SPARSE_CHUNKS = 8
+"""The number of runs of rows into which a large sparse matrix is cut for that."""
 GRAM_ENTRIES, GRAM_ROWS = 1 << 17, 512
 """A Gram matrix is summed over runs of rows that have at least this many entries and rows."""
 
@@ -122,7 +124,7 @@ def times_absolute(vector: Floats, matrix: Matrix) -> Floats:
 
 
 def _absolute_chunks(matrix: Matrix) -> Iterator[tuple[slice, Any]]:
-    """Runs of rows with their magnitudes, each valid until the next. Dense ones fit the processor's cache."""
+    """Runs of rows with their magnitudes. A dense run fits the processor's cache, and is overwritten by the next."""
     height, width = matrix.shape
     if isinstance(matrix, np.ndarray):
         buffer = np.empty((max(1, CHUNK // width), width))
@@ -167,7 +169,7 @@ def assemble_sparse(shape: tuple[int, int], blocks: Sequence[Block]) -> Sparse:
         return Pattern.gather(rows, np.concatenate([part.columns + column for _, column, part in parts]), shape)
 
     key = (shape, *[(row, column, part.pattern) for row, column, part in parts])
-    # The plan is kept with the last pattern that no cache of this module holds for ever.
+    # Keep the plan with a pattern that will be freed. This module's caches hold full and diagonal ones for ever.
     owner = next((block for _, _, block in reversed(blocks) if _is_own(block)), None)
     pattern, slots = (owner or parts[0][2]).pattern.planned(key, plan)  # type: ignore[union-attr]
     return Sparse(pattern, scatter(slots, np.concatenate([part.values for _, _, part in parts]), len(pattern.rows)))

@@ -9,14 +9,14 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.algebra.interruption import must_stop
 
 WIDTH = 256
-"""Of a panel: enough for BLAS to reach its full speed."""
+"""The columns of a panel: enough for BLAS to reach its full speed."""
 LARGEST_ORDER = 16_000
 """The factor of a larger matrix would take more than a gigabyte."""
 
 
 @dataclass
 class Panel:
-    """Some columns of L. Their block on the diagonal is known by its inverse's action."""
+    """Some columns of L. `forward` and `backward` apply the inverse of their diagonal block, and of its transpose."""
 
     forward: Callable[[Floats], Floats]
     backward: Callable[[Floats], Floats]

@@ -12,6 +12,7 @@ Plan = TypeVar("Plan")
 
 PLANS_KEPT = 32
 LARGE_PLAN = 500_000
+"""A pattern with this many entries keeps a plan only from its second use on, to save memory."""
 
 
 class Pattern:
@@ -46,7 +47,7 @@ class Pattern:
         return np.array_equal(self.rows, other.rows) and np.array_equal(self.columns, other.columns)
 
     def planned(self, key: Any, make: Callable[[], Plan]) -> Plan:
-        """What `make` returned when it was last called with this key. A large plan is kept once it is needed again."""
+        """The result of `make`, cached by the key for as long as the pattern lives."""
         plan = self._plans.get(key)
         if plan is None:
             if max(self.size, *self.shape) >= LARGE_PLAN and hash(key) not in self._plans:
@@ -100,6 +101,7 @@ class Pattern:
 
     @cached_property
     def transposed(self) -> "tuple[Pattern, Indices]":
+        """The transposed pattern, and the slot in this pattern of each of its entries."""
         order = self.columns.argsort(kind="stable")
         return Pattern(self.columns[order], self.rows[order], (self.shape[1], self.shape[0])), order
 

@@ -16,7 +16,8 @@ Rule = TypeVar("Rule", bound=Callable[..., Any])
 
 
 def remembered(rule: Rule) -> Rule:
-    """A rule on batches that keeps its results for single functions, which a batch of models asks for many times."""
+    """Cache an operation's results for batches of a single function, which recur when many similar
+    models are solved."""
     cached = lru_cache(rule)
 
     @wraps(rule)
@@ -56,7 +57,7 @@ class Piecewise:
 
     @classmethod
     def polynomial(cls, *coefficients: Floats | float) -> "Piecewise":
-        """Given the constant, and perhaps the coefficients of t and t^2."""
+        """The polynomial with this constant, and optionally these coefficients of t and t^2."""
         table = np.zeros((max(map(np.size, coefficients)), 3))
         for power, values in enumerate(coefficients):
             table[:, power] = values
@@ -198,7 +199,7 @@ def _ends(breakpoints: Floats) -> tuple[Floats, Floats]:
 
 
 def _roots(polynomials: Floats) -> list[Floats]:
-    """Where each changes sign; NaN or infinite for none."""
+    """The points at which each polynomial changes sign; NaN or infinite where there is none."""
     c, b, a = polynomials[..., 0], polynomials[..., 1], polynomials[..., 2]
     if not np.count_nonzero(a):
         return [0.0 - c / b]
@@ -208,7 +209,7 @@ def _roots(polynomials: Floats) -> list[Floats]:
 
 
 def simplified(breakpoints: Floats, coefficients: Floats) -> Piecewise:
-    """Without the pieces that only rounding made, and then without the breakpoints between equal pieces."""
+    """The function without pieces that only rounding made, and without breakpoints between equal pieces."""
     if breakpoints.shape[1] > 1:
         is_kept = breakpoints < np.inf
         is_kept[:, :-1] &= net(breakpoints[:, :-1], -breakpoints[:, 1:]) != 0

@@ -9,8 +9,11 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, ranges, scatter
 from dcsolve.algebra.pattern import Pattern
 
 FEW_PAIRS, MOST_PAIRS = 20_000, 10_000_000
-FULL, LEAST_FULL = 0.3, 8
-"""A row or column with this share of its entries is multiplied as a dense one, if there are so many of them."""
+"""The number of multiplications up to which a plan is always used, and beyond which it never is."""
+FULL = 0.3
+"""A row or column with this share of its entries is full."""
+LEAST_FULL = 8
+"""With at least this many full rows, they are multiplied as a dense block."""
 
 
 class Core:
@@ -30,7 +33,7 @@ class Core:
 
 @dataclass
 class Plan:
-    """The pairs of entries that meet, then the product of the two cores, and where each of those is added."""
+    """The pairs of entries to multiply, the dense cores to multiply, and the slot to which each product is added."""
 
     pattern: Pattern
     left: Indices | slice
@@ -66,7 +69,7 @@ def plan_product(left: Pattern, right: Pattern) -> Plan | Literal["dense", "rows
 
 
 def _with_cores(left: Pattern, right: Pattern, most_work: float) -> Plan | None:
-    """For dense data beside thin columns, as lifted kinks make them. None unless little else is left to do."""
+    """A plan for dense data beside sparse columns, as lifted kinks make them. None if it would exceed `most_work`."""
     inner = left.shape[1]
     if np.count_nonzero(left.counts >= FULL * inner) < LEAST_FULL:
         return None

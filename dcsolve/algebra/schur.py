@@ -15,9 +15,11 @@ from dcsolve.algebra.panels import LARGEST_ORDER, WIDTH, PanelFactor
 from dcsolve.algebra.sparse import Sparse
 
 KRYLOV_FRACTION = 0.5
-"""Of the time of the dense factorisation, what conjugate gradients may take. A factor may serve several solves."""
-KRYLOV_TOLERANCE, KRYLOV_ACCURACY = 1e-6, 1e-4
-"""Of the preconditioned residual, and what that should leave of the plain one. An inexact Newton step needs no more."""
+"""The share of the dense factorisation's time that conjugate gradients may take. A factor may serve several solves."""
+KRYLOV_TOLERANCE = 1e-6
+"""The relative preconditioned residual at which conjugate gradients stop."""
+KRYLOV_ACCURACY = 1e-4
+"""The plain relative residual that this should leave. An inexact Newton step needs no better."""
 
 
 class SchurLdl:
@@ -48,7 +50,7 @@ class SchurLdl:
             self._rounds.append((pivots, columns))
         self._core = matrix
         self._missing = self._negatives - sum(np.count_nonzero(pivots < 0) for pivots, _ in self._rounds)
-        """The negative eigenvalues that the core should have."""
+        """The number of negative eigenvalues that the core should have."""
         if self._checks_inertia and self._missing < 0:
             return False
         if self._iterates and self._condense():

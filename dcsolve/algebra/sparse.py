@@ -18,6 +18,7 @@ from dcsolve.algebra.product import plan_product
 __all__ = ["Pattern", "Sparse"]
 
 SCIPY_ENTRIES = 20_000
+"""With more entries, SciPy's products are quicker."""
 
 
 class Sparse:

@@ -1,4 +1,4 @@
-"""Sums in which whatever is both added and subtracted cancels without a trace."""
+"""Compensated sums, in which a number that is both added and subtracted cancels exactly."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ def exact_sum(arrays: Sequence[Floats]) -> Floats:
 
 
 def split(values: Floats, bound: Floats) -> tuple[Floats, Floats]:
-    """Parts on a grid so coarse that they add without rounding, and the small rests (Rump, Ogita and Oishi)."""
+    """Split values into high parts that add without rounding, and small remainders (Rump, Ogita and Oishi)."""
     usable = bound < 1e300
     pivot = np.ldexp(4.0, np.frexp(np.where(usable, bound, 0.0))[1])
     high = np.where(usable, (pivot + values) - pivot, values)

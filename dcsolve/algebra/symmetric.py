@@ -1,4 +1,4 @@
-"""Several dense symmetric matrices of one order. Large ones are limited by memory, so each is read once, or half."""
+"""Products and sums of several dense symmetric matrices of one order, with as little memory traffic as possible."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def symmetric_products(matrices: Sequence[Floats], vector: Floats) -> Floats:
 
 
 def combination(weights: Floats, matrices: Sequence[Floats]) -> Floats:
-    """A new array with their weighted sum."""
+    """The weighted sum of the matrices, as a new array."""
     first, *others = weights.nonzero()[0].tolist() or [0]
     total = np.multiply(weights[first], _by_columns(matrices[first]), order="F")
     for k in others:

@@ -33,7 +33,7 @@ class Window:
 
 
 class LargeDense(Window):
-    """Sparse points cost only the columns that they use."""
+    """A product with a sparse vector reads only the columns that it needs."""
 
     matrix: Floats
 
@@ -70,7 +70,8 @@ class Stripe(Window):
 
 
 def window(matrix: Matrix, row: int, column: int) -> Window:
-    """The block whose first entry is at this row and column. What its products return may be a view of their vector."""
+    """The block whose first entry is at this row and column. Its products may return their
+    argument itself, uncopied."""
     if not isinstance(matrix, Sparse):
         return (LargeDense if matrix.size >= LARGE else Window)(matrix, row, column)
     if matrix.pattern.stripe:

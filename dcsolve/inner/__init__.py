@@ -1,1 +1,4 @@
-"""Inner solvers: each takes a choice of pieces, a merit function and a warm start."""
+"""The inner solvers, which minimise a merit function on one majorant, and the polish of their results.
+
+The lift, lifted rows and the majorant are defined in `model/majorant.py`.
+"""

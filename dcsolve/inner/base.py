@@ -32,7 +32,7 @@ RUNAWAY = 1e5
 FEW_ROWS = 8
 """With at most this many rows, a subproblem's dual is so small that a first-order step costs about one gradient."""
 TOO_MANY_TO_FACTOR = 20_000
-"""Unknowns. With few rows the Hessian is mostly dense, and one of this order takes 3 GB."""
+"""Unknowns. With few rows the Hessian is usually dense, and at this order it takes 3 GB."""
 
 
 class Fit(IntEnum):
@@ -43,12 +43,12 @@ class Fit(IntEnum):
     POOR = 1
     """It would work, but slowly. It runs only if it is asked for by name, or if no other can."""
     LAST_RESORT = 2
-    """It is no faster than a general solver, but its numerical troubles are different ones."""
+    """It is no faster than a general solver, but may succeed where that fails."""
     GENERAL = 3
     GOOD = 4
     """It is faster here than a general solver."""
     FAR_BEST = 5
-    """A general solver would take far longer, even from this one's last point."""
+    """A general solver would take far longer, even if it started from this solver's result."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Schedule:
     sigma: float = 10.0
     delta: float = 1e-2
     last_rho: float = math.inf
-    """The largest weight at which it still resolves small multipliers."""
+    """The largest rho at which the solver still computes small multipliers accurately."""
 
 
 @dataclass
@@ -73,11 +73,11 @@ class Estimate:
     pieces: dict[int, Floats] = field(default_factory=dict)
     """The multipliers of lifted rows, as `Lift.by_piece` gives them."""
     curvature: tuple[Floats, Cholesky] | None = None
-    """A definite Hessian of the Lagrangian and its factor, if the solver has one that is nearly this point's."""
+    """A positive definite Hessian of the Lagrangian near the point, and its factor, if the solver has them."""
     system: "SparseSystem | None" = None
-    """The solver's sparse equations, whose ordering the polish can use for its own."""
+    """The solver's sparse KKT system, whose ordering the polish can reuse."""
     is_tentative: bool = False
-    """Whether the solver can sharpen its active set for less than a large polish would pay to factorise afresh."""
+    """Whether more iterations would improve the active set for less than a large new factorisation costs."""
     multiplier_estimate: MultiplierEstimate | None = None
     """All multipliers and subgradients, from a solver that `ignores_merit` and has reached a KKT point."""
 
@@ -88,13 +88,13 @@ class InnerSolver(ABC):
     name: ClassVar[str]
     """What `--inner` calls it. Variants of one method share a name."""
     powers: ClassVar[tuple[float, ...]] = ()
-    """The only powers of a penalty that it takes, if it does not take all."""
+    """The powers of the penalty that it takes. Empty for all."""
     is_first_order: ClassVar[bool] = False
     """Whether its steps use gradients alone, so that slow progress means bad conditioning and will not improve."""
     is_interior: ClassVar[bool] = False
     """Whether its points keep off the bounds by a margin that shrinks with the accuracy, so that the merit may rise."""
     follows_pieces: ClassVar[bool] = False
-    """Whether it takes the given pieces for its first step only, and then those that each point makes active."""
+    """Whether it uses the given pieces for its first step only, and after that those active at each point."""
     ignores_merit: ClassVar[bool] = False
     """Whether it enforces the rows by multipliers of its own, so that its result is the same for every merit."""
     takes_matrix_functions: ClassVar[bool] = False
@@ -108,7 +108,7 @@ class InnerSolver(ABC):
 
     @classmethod
     def fit(cls, model: Model) -> Fit:
-        """It is asked of most models, so it should rule itself out cheaply."""
+        """This is called for most models, so a solver should rule itself out cheaply."""
         return Fit.POOR
 
     @classmethod
@@ -127,7 +127,7 @@ class InnerSolver(ABC):
         """Go on from `start` until the scaled first-order error is about `accuracy`, or the budget is over."""
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
-        """Whether the active set seems identified. `violation` is for each unit of the point's size."""
+        """Whether the active set seems identified. `violation` is relative to the size of the point."""
         return accuracy <= self.identifying_accuracy and violation <= 1e3 * self.identifying_accuracy
 
     def inexactness(self, delta: float) -> float:
@@ -145,7 +145,7 @@ def is_far(point: Floats, scale: Floats) -> bool:
 
 
 def has_few_rows(model: Model) -> bool:
-    """Counting those that kinks of several variables add."""
+    """The lifted rows of kinks of several variables count too."""
     return model.rows <= FEW_ROWS and len(lift_of(model, is_direct=True).equality) <= FEW_ROWS
 
 

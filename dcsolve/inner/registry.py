@@ -23,7 +23,7 @@ SOLVERS: tuple[type[InnerSolver], ...] = (
     Osqp,
     Spectral,
 )
-"""The more special a solver, the earlier it stands: the first one whose fit is at least GOOD is chosen."""
+"""Specialised solvers come first, since the first whose fit is at least GOOD is chosen."""
 
 
 class Candidate(NamedTuple):
@@ -45,7 +45,7 @@ def inner_solvers(
         elif Fit.NONE < fit < Fit.GOOD:
             others.append(Candidate(kind, fit))
         if good and fit == Fit.GENERAL:
-            break  # no later fit can matter, and finding one takes time
+            break  # no later solver can be chosen, and its `fit` takes time
     others.sort(key=lambda other: -other.fit)
     ranked = chain(good, (other for other in others if not _refusal(other.kind, model, power)))
     if (first := next(ranked, None)) is None:

@@ -13,11 +13,14 @@ from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.evaluation import StageJacobians, TapeEvaluation
 from dcsolve.tape.tape import Tape
 
-MOST_INPUTS, MOST_PRODUCTS = 60, 400_000
-"""The second counts the multiplications of one Jacobian, which then takes about as long as ten NumPy calls."""
+MOST_INPUTS = 60
+MOST_PRODUCTS = 400_000
+"""Multiplications for one Jacobian. So many take about as long as ten NumPy calls."""
 
 
 class SmallTape:
+    """The affine maps of a tape as dense matrices."""
+
     def __init__(self, tape: Tape) -> None:
         firsts = {INPUTS: 0} | {number: stage.span.start for number, stage in enumerate(tape.stages)}
 
@@ -38,7 +41,7 @@ def _small_tape(model: Model, tape: Tape) -> SmallTape | None:
 
 
 def for_newton(model: Model, majorant: Majorant, point: Floats) -> TapeEvaluation:
-    """An evaluation of which the whole Jacobian and the Hessian will be asked."""
+    """The quickest evaluation for a caller that needs the whole Jacobian and the Hessian."""
     small, evaluation = _small_tape(model, majorant.lift.tape), majorant.evaluate(point)
     return _DenseEvaluation(evaluation, small) if small else evaluation
 
@@ -50,7 +53,7 @@ class _DenseEvaluation(TapeEvaluation):
 
     @cached_property
     def jacobians(self) -> StageJacobians:
-        """The zeros of dense arrays would spread an infinite slope."""
+        """Sparse after all if a slope is infinite: times the zeros of a dense array, it would give NaN."""
         found = _DenseJacobians(self, self._small)
         return found if math.isfinite(np.vdot(found.entries, found.entries)) else StageJacobians(self)
 

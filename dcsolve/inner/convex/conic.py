@@ -1,4 +1,4 @@
-"""The `conic` inner solver: Clarabel's interior-point method on convex models, with kept norms as cones."""
+"""The `conic` inner solver: Clarabel's interior-point method on convex models, with Euclidean norms as cones."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -31,14 +31,14 @@ STATUSES: dict[str, Status] = {
 NO_LIMIT = 1e19
 """Clarabel takes 1e20 as infinity."""
 FEWEST = 120
-"""Unknowns and rows. A smaller problem is not worth importing SciPy for."""
+"""The fewest unknowns and rows for which importing SciPy is worthwhile."""
 DOUBTFUL = (-6.0, 2.0)
 """Between these powers of ten, the ratio of a multiplier to its row's gap does not tell whether the row is active."""
 
 
 @dataclass
 class Units:
-    """In which a program is handed over: one for each unknown, one for all of them, and one for the objective."""
+    """The units in which a program is given to Clarabel: one for each unknown, a common factor, and the objective's."""
 
     columns: Floats
     length: float = 1.0
@@ -59,7 +59,7 @@ class Conic(Sequential):
 
     @classmethod
     def outruns_newton(cls, model: Model) -> bool:
-        """On a linear or convex quadratic program it does, unless that is tiny, or dense enough for LAPACK."""
+        """True for a linear or convex quadratic program, unless it is tiny, or dense enough for LAPACK."""
         lift, program = lift_of(model, is_direct=False), model.program
         if lift.size + len(lift.equality) < FEWEST or program.discrete.any() or program.problem.cardinalities:
             return False
@@ -136,10 +136,10 @@ class Conic(Sequential):
 
 
 def _solved(solver: Any, budget: Budget) -> Any:
-    """Signal handlers run only when Python code does, so Clarabel calls back at each iteration.
+    """Run Clarabel, with a callback at each iteration in which the deadline is checked and signal handlers can run.
 
-    It would print what a handler raises there, and go on. A handler runs as a function is entered, before any `try`,
-    so the callback resumes a generator that is already inside one.
+    Clarabel would print an exception that a handler raises there, and go on. A handler runs as soon as a function is
+    entered, before any `try`. So the callback resumes a generator that is already inside a `try`.
     """
     raised: list[BaseException] = []
 
@@ -166,8 +166,8 @@ def _solved(solver: Any, budget: Budget) -> Any:
 def _units(program: ConvexProgram, sizes: Floats, accuracy: float) -> Units:
     """Clarabel regularises by absolute amounts, so the units of a badly scaled program decide how far it gets.
 
-    The first are guessed from the limits. A finer accuracy is asked for only if the answer did not show its active
-    set. It has shown the size of the solution, though, and each further solve measures by that in another way.
+    The first units are guessed from the rows' limits. A finer accuracy is asked for only if the last answer did not
+    reveal the active set. That answer did show the solution's `sizes`, and each retry scales by them in another way.
     """
     ones = np.ones(len(program.costs))
     if accuracy > 1e-5:
@@ -183,7 +183,7 @@ def _units(program: ConvexProgram, sizes: Floats, accuracy: float) -> Units:
 
 
 def _threshold(ratios: Floats) -> float:
-    """The middle of the widest stretch of the doubtful range in which no ratio lies."""
+    """The ratio that separates active rows from slack ones: the middle of the widest gap in the doubtful range."""
     marks = np.sort(np.concatenate([DOUBTFUL, ratios[(ratios > DOUBTFUL[0]) & (ratios < DOUBTFUL[1])]]))
     widest = int(np.diff(marks).argmax())
     return float(marks[widest : widest + 2].mean())

@@ -29,7 +29,8 @@ class ConvexPart:
 
 
 def convex_part(pairs: list[tuple[Matrix, Matrix]], size: int) -> ConvexPart:
-    """Of the sum of `J.T @ H @ J` over the pairs. A small matrix is clipped, and a large one shifted."""
+    """The convex part of the sum of `J.T @ H @ J`. A small matrix has its eigenvalues clipped; a large
+    one is shifted."""
     factors, matrix = _split(pairs, size)
     if is_semidefinite(matrix):
         return ConvexPart(matrix, factors, True)
@@ -86,6 +87,6 @@ def _finite(matrix: Matrix) -> Sparse:
 
 
 def _block(matrix: Sparse) -> Floats:
-    """The rows and columns that hold entries."""
+    """The dense block of the rows and columns that hold entries."""
     support = np.flatnonzero(matrix.pattern.counts)
     return matrix.take_rows(support).take_columns(support).toarray()

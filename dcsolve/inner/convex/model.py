@@ -14,11 +14,11 @@ from dcsolve.model.merit import Merit
 from dcsolve.tape.evaluation import TapeEvaluation
 
 REGION_WEIGHT = 1e4
-"""Of the exact penalty that holds a point to the region of its chosen pieces."""
+"""The weight of the exact penalty that keeps a point in the region of its selected pieces."""
 STEEPEST = 1e8
-"""It stands for an infinite slope."""
+"""The stand-in for an infinite slope."""
 LIFTED_SHARE = 1e-4
-"""Of the proximal term. Lifted unknowns should only follow the others."""
+"""The weight of lifted unknowns in the proximal term. It is small, so that they follow the other unknowns freely."""
 
 
 @dataclass
@@ -45,12 +45,12 @@ class ConvexProgram:
     upper: Floats
     cones: list[Cones]
     sizes: Floats | None = None
-    """If the model is exact, the magnitudes of the point from which the first unknowns are a step."""
+    """For an exact model, the magnitudes of the current point. The first unknowns are a step from that point."""
 
 
 @dataclass
 class Penalty:
-    """The merit on the lift's rows. Those that are neither `elastic` nor of a region are held as constraints."""
+    """The merit on the lift's rows. Those that are neither `elastic` nor of a `Region` are hard constraints."""
 
     merit: Merit
     structure: Structure
@@ -77,8 +77,8 @@ class Penalty:
 class ConvexModel:
     """Linearised rows, the convex part of the Lagrangian's Hessian, and a proximal term.
 
-    The program's unknowns are the step, the excesses of the rows that may give way, and the residuals of the sums of
-    squares that stay factored. Its rows are the lift's, the bounds, and those that define the further unknowns.
+    The program's unknowns are the step, the excesses of the elastic rows, and the residuals of the sums of squares that
+    stay factored. Its rows are the lift's, the bounds, and those that define the further unknowns.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class ConvexModel:
         return self.penalty.value(self.linear(step)) + 0.5 * float(step @ self.curvature.times(step))
 
     def program(self, proximity: float, values: Floats) -> ConvexProgram:
-        """With `values` for the outputs at a zero step."""
+        """`values` are those of the outputs at a zero step."""
         lift, penalty, draft = self.lift, self.penalty, _Draft()
         hessian = self._in_units(patterned(scale_rows(self.units, self.curvature.matrix)))
         draft.unknowns(self._in_units(self.jacobian.window(0, 1)).toarray()[0], proximity * self.metric)
@@ -133,7 +133,7 @@ class ConvexModel:
         return patterned(scale_columns(matrix, self.units))
 
     def _add_excesses(self, draft: "_Draft", marked: Mask, power: float, rho: float) -> None:
-        """Above the first power an excess is measured so that its weight is 1: rho may be enormous."""
+        """For a power above 1, an excess is scaled so that its weight is 1, since rho may be enormous."""
         if not marked.any():
             return
         rows, unit = np.flatnonzero(marked), 1.0 if power == 1 else rho ** (-1 / power)
@@ -165,7 +165,7 @@ class _Draft:
         self.cones: list[Cones] = []
 
     def unknowns(self, costs: Floats, curvatures: Floats) -> int:
-        """Add some, and return the number of the first."""
+        """Add unknowns, and return the index of the first."""
         first, self.width = self.width, self.width + len(costs)
         self.costs.append(costs)
         self.curvatures.append((first, first, diagonal(curvatures)))

@@ -16,8 +16,10 @@ from dcsolve.inner.convex.structure import structure_of
 from dcsolve.model.model import Model
 
 INFINITY = 1e30
-SLICE, SLICES = 500, 20
-"""OSQP takes this many iterations at a time, so that signals and the clock are seen, and this many slices at most."""
+SLICE = 500
+"""OSQP runs for this many iterations at a time, so that signals and the clock are seen."""
+SLICES = 20
+"""The most such runs for one program."""
 OPTIONS = {"verbose": False, "polishing": True, "eps_prim_inf": 1e-7, "eps_dual_inf": 1e-7, "check_dualgap": False}
 STATUSES: dict[str, Status] = {
     "OSQP_SOLVED": "solved",

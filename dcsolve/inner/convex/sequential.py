@@ -18,10 +18,10 @@ from dcsolve.model.selection import Selection
 from dcsolve.tape.evaluation import TapeEvaluation
 
 STEPS = 40
-"""For one call."""
+"""The most steps in one call."""
 FIRST_PROXIMITY, LEAST_PROXIMITY = 0.1, 1e-9
 ATTEMPTS = 6
-"""At one point, with an ever larger proximal term."""
+"""The most programs that are solved at one point, with an ever larger proximal term."""
 LENGTHS = 0.5 ** np.arange(1, 12)
 SUFFICIENT = 0.01
 """The share of the predicted fall that a step must gain."""
@@ -43,7 +43,8 @@ class Answer:
 
 
 class Sequential(InnerSolver):
-    """The rows of the paper's X are held as constraints, unless they conflict. The others give way under the merit."""
+    """Rows in the paper's set X (`Structure.in_domain`) are hard constraints, unless they conflict. The rest are
+    penalised."""
 
     is_interior = True  # a step into X may raise the merit
     identifying_accuracy = 1e-4
@@ -67,7 +68,7 @@ class Sequential(InnerSolver):
 
     @abstractmethod
     def minimise(self, program: ConvexProgram, accuracy: float) -> Answer:
-        """Solve one program, but stop when the effort is over."""
+        """Solve one program, or stop when the budget is over."""
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
         majorant = self.lift.majorant(selection)
@@ -143,7 +144,7 @@ class Sequential(InnerSolver):
             # The merit cannot judge a step into X.
             trials = (self._evaluate(majorant, evaluation.point + length * step) for length in (1.0, *LENGTHS))
             return next(((found, "unfinished") for found in trials if penalty.value(found.values) < np.inf), None)
-        # What X still lacks is paid for at its multipliers.
+        # The remaining violation of X is priced at its multipliers, as in an exact penalty.
         violation_cost = float(np.abs(self.multipliers[self.structure.in_domain & ~penalty.elastic]) @ outside)
         fall, noise = value + violation_cost - model.predicted(step), 100 * EPSILON * (1 + abs(value))
         gradient = model.curvature.times(step) + self.proximity * model.metric * step / model.units**2

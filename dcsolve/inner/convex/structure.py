@@ -13,7 +13,7 @@ from dcsolve.model.selection import Selection
 from dcsolve.tape.evaluation import TapeEvaluation
 
 LONGEST_STEP = 1.0
-"""Seconds of one scalar factorisation. Beyond this, a dense core is also much the quicker way."""
+"""The most seconds for one sparse factorisation. Beyond this, `newton` with a dense core is much quicker anyway."""
 
 
 @once_per_model
@@ -45,12 +45,12 @@ class Structure:
             has_curved_pieces |= (is_nested and lifted is not None) or isinstance(lifted, PowerCone)
         output = lift.tape.output
         self.in_domain = np.zeros(len(lift.equality), bool)
-        """The paper's X: rows made of affine functions and convex kinks alone, which are the same on every branch."""
+        """The paper's X: the rows made only of affine functions and convex kinks, which no selection changes."""
         self.in_domain[: model.rows] = ~output.reads(curved | chosen)[1:]
         self.is_region, self.is_cone = self._rows_of(Region), self._rows_of(Cone)
         self.has_curved_rows = has_curved_pieces or bool(output.reads(curved)[1:].any())
         self.is_quadratic = not (self.has_curved_rows or output.reads(beyond_quadratic)[0])
-        """Whether each branch is a quadratic program, but for its cones."""
+        """Whether each majorant is a quadratic program, apart from its cones."""
         self.has_selections = bool(chosen.any())
 
     def _rows_of(self, kind: type) -> Mask:
@@ -60,7 +60,7 @@ class Structure:
         return marked
 
     def is_convex_program(self, model: Model) -> bool:
-        """Whether one convex model is the whole problem."""
+        """Whether a single convex model is the whole problem."""
         if self.has_selections or not self.is_quadratic:
             return False
         evaluation = self._at_origin(model)

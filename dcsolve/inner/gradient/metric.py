@@ -17,19 +17,20 @@ from dcsolve.model.model import Model
 from dcsolve.tape.evaluation import TapeEvaluation
 
 SIZES = range(20, 3_000)
-"""Larger factors cost more than the steps that they save."""
+"""The numbers of unknowns for which it is used. Larger factorisations cost more than the steps that they save."""
 DRIFT = 0.2
-"""A factor is kept until a multiplier has changed by this share of the largest..."""
+"""The factor is renewed once a multiplier has changed by this share of the largest."""
 SLOW = 0.5
-"""...or until a step is longer than this share of the one before."""
+"""It is also renewed once a step is longer than this share of the step before."""
 SLACK = 0.02
-"""A row has lost its multiplier when it is slack by this share of a step."""
+"""A row's multiplier is set to zero once its slack exceeds this share of the first-order error."""
 SHIFTS = (1e-6, 1e-3, 3e-2, 1.0)
-"""Shares of the first Hessian's largest entry, to add to its diagonal. Later ones are definite or passed over."""
+"""Shifts to try on the first Hessian, as shares of its largest entry. A later Hessian is used only if
+it is definite."""
 
 
 class VariableMetric(Gradient):
-    """Steps are measured by the Lagrangian's Hessian L L'. In the unknowns L' d that is their plain length."""
+    """A step d is measured by the Lagrangian's Hessian L L', so the model is solved in the unknowns L' d."""
 
     identifying_accuracy = 0.1
 
@@ -54,7 +55,7 @@ class VariableMetric(Gradient):
         self._factor: Cholesky | None = None
         self._factored_for: Floats | None = None
         self._hessian: Floats | None = None
-        """What was factored, unless it had to be shifted."""
+        """The Hessian that was factorised, unless it had to be shifted."""
         self._step_lengths: deque[float] = deque([np.inf, np.inf], 2)
 
     def _linearise(self, evaluation: TapeEvaluation) -> Linearisation:
@@ -76,7 +77,7 @@ class VariableMetric(Gradient):
     def _accept(self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, found: DualPoint) -> float:
         error = super()._accept(majorant, evaluation, trial, found)
         is_slack = ~self.lift.equality & (trial.values[1:] < 0)
-        # Rows that were linearised far away push although they end up slack, and that is no cause for a new factor.
+        # A row that was linearised far away can have a multiplier and yet end up slack. That needs no new factor.
         self.multipliers = np.where(is_slack & (trial.values[1:] < -SLACK * error), 0.0, self.multipliers)
         if self._is_quadratic and self._hessian is not None and is_slack.all() and not found.multipliers.any():
             return error * min(1.0, 100 * abs(self.curvatures[0] / found.curvature - 1))  # Newton's step is exact

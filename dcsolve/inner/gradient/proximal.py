@@ -10,7 +10,7 @@ from dcsolve.algebra.interruption import must_stop
 from dcsolve.model.merit import Merit
 
 GAP = 1e-3
-"""The duality gap that is left, as a share of what the step gains."""
+"""The duality gap that may remain, as a share of what the step gains."""
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Linearisation:
 
 @dataclass
 class DualPoint:
-    """The minimiser of the model's Lagrangian for given multipliers."""
+    """Multipliers, with the step d that minimises the model's Lagrangian for them."""
 
     multipliers: Floats
     point: Floats
@@ -77,7 +77,8 @@ class ProximalModel:
         return self._dual_point(multipliers, point, curvatures, curvature)
 
     def thresholded(self, found: DualPoint, gains: Floats, curvatures: Floats) -> DualPoint | None:
-        """The response with coordinates put on their breakpoints where that gains more than the model loses, if any."""
+        """The point with coordinates put on their breakpoints wherever `gains` exceeds the model's loss. None if
+        nowhere."""
         at = self.at
         is_better = 2 / found.curvature * gains * at.scaling > (found.point - at.breakpoints) ** 2
         is_better &= found.point != at.breakpoints
@@ -147,13 +148,13 @@ class ProximalModel:
         return found
 
     def _tolerance(self, found: DualPoint, multipliers: float) -> float:
-        """The slope of the dual that may be left."""
+        """The slope of the dual that counts as zero. `multipliers` is the sum of their magnitudes."""
         gap = GAP * found.curvature * found.length
         is_smooth = self.merit.power == 2 and self.rows == len(self.low)
         return max(gap / (1 + multipliers) + 1e-15, (gap / self.merit.rho) ** 0.5 if is_smooth and gap > 0 else 0.0)
 
     def _root(self, found: DualPoint, curvatures: Floats) -> DualPoint:
-        """With one row the dual's slope falls along a line: Newton's steps are kept within a bracket of its root."""
+        """With one row, the dual's slope is a falling function. Find its root by Newton's method within a bracket."""
         low, high, left, right = float(self.low[0]), float(self.high[0]), -np.inf, np.inf
         for attempt in range(100):
             dual, ascent = float(found.multipliers[0]), float(found.ascent[0])
@@ -209,5 +210,6 @@ class ProximalModel:
 
 
 def _floor(slope: float, multiplier: float) -> float:
-    """The least curvature of the dual. Where it is flat, a step may still only multiply the multipliers."""
+    """The least curvature to assume for the dual. Where that is flat, it limits the growth of the multipliers in a
+    step."""
     return 1e-2 * slope / (1e-3 + multiplier)

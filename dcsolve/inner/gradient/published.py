@@ -18,18 +18,18 @@ DOUBLINGS = 200
 
 
 class PublishedStep(Gradient):
-    """A function with no global constant gets the largest that a step has needed so far."""
+    """For a function with no global Lipschitz constant, it uses the largest curvature that a step has met so far."""
 
     _constants: Floats | None = None
-    _branch: Majorant | None = None
+    _majorant: Majorant | None = None
 
     def inexactness(self, delta: float) -> float:
         return 0.0 if self._constants is None else delta**2 / (2 * float(self._constants[0]))
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
-        if self._branch is None or not selection.same_as(self._branch.selection):
-            self._branch = self.lift.majorant(selection)
-        evaluation = self._evaluate(self._branch, start)
+        if self._majorant is None or not selection.same_as(self._majorant.selection):
+            self._majorant = self.lift.majorant(selection)
+        evaluation = self._evaluate(self._majorant, start)
         if self._constants is None:
             self._constants = np.array(
                 [self._convex_curvature(evaluation, unit) for unit in np.eye(len(evaluation.values))]
@@ -41,15 +41,15 @@ class PublishedStep(Gradient):
             curvatures = np.concatenate([self._constants[:1], self._constants[1:] * ~self.lift.equality])
             found = model.minimise(self.multipliers, curvatures)
             self.multipliers = found.multipliers
-            trial = self._evaluate(self._branch, found.point)
+            trial = self._evaluate(self._majorant, found.point)
             if self._merit(merit, trial.values) <= value + 64 * EPSILON * (1 + abs(value)):
                 return self._estimate(trial.point, "diverged" if is_far(trial.point, self.lift.scale) else "unfinished")
-            self._constants = np.maximum(self._constants, self._observed_curvatures(self._branch, trial, found))
+            self._constants = np.maximum(self._constants, self._observed_curvatures(self._majorant, trial, found))
             self._constants[0] *= 2
         return self._estimate(start, "stalled")
 
     def _convex_curvature(self, evaluation: TapeEvaluation, weights: Floats) -> float:
-        """The largest eigenvalue of the Hessian of an output's phi."""
+        """The largest eigenvalue of the Hessian of an output's smooth part, the paper's phi."""
         pairs, units, size = evaluation.curvatures(weights, convex_part=True), np.sqrt(self._scaling), self.lift.size
 
         def times(vector: Floats) -> Floats:

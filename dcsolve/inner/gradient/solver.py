@@ -1,4 +1,4 @@
-"""The `gradient` inner solver: proximal steps on the linearised branch, for many unknowns and few rows."""
+"""The `gradient` inner solver: proximal steps on the linearised majorant, for many unknowns and few rows."""
 
 import math
 from collections import deque
@@ -20,18 +20,18 @@ from dcsolve.model.selection import Selection, select_pieces
 from dcsolve.tape.evaluation import FEW_OUTPUTS, TapeEvaluation
 
 STEPS = 200
-"""For one call."""
+"""The most steps in one call."""
 MEMORY = 8
-"""A step must fall below the worst of this many last values."""
+"""The line search is nonmonotone: a step must improve on the worst of this many recent values."""
 ROUGH = 1e-3
-"""An accuracy this coarse only asks which pieces are active."""
+"""At this accuracy or a coarser one, a solve may stop once it knows which pieces are active."""
 CLEAR = 0.5
-"""An entry within this share of its cap may yet cross it."""
+"""An entry of a capped norm that is within this share of its cap may yet cross it."""
 MOST_ROWS, MOST_ENTRIES = 2_000, 1e8
 MANY_UNKNOWNS = 150
 """Below this a factorisation costs little more than a gradient, and Newton's method copes better with rows."""
 LIFTED_SCALING = 1e3
-"""Lifted unknowns should only follow the others."""
+"""The squared unit of lifted unknowns. It is large, so that they follow the other unknowns freely."""
 
 
 def row_offset(model: Model) -> float:
@@ -40,7 +40,7 @@ def row_offset(model: Model) -> float:
 
 
 class Gradient(InnerSolver):
-    """Curvatures are those that the last step met (Barzilai and Borwein), raised until the merit falls."""
+    """Each output's curvature is that along the last step (Barzilai and Borwein), raised until the merit falls."""
 
     name = "gradient"
     is_first_order = follows_pieces = True
@@ -77,7 +77,7 @@ class Gradient(InnerSolver):
 
     @classmethod
     def schedule(cls, model: Model) -> Schedule:
-        """A budget of many units may at first be overdrawn in proportion: a tight one locks early mistakes in."""
+        """A row with a large constant starts with a low rho. Enforcing it early would fix a poor choice of pieces."""
         return Schedule(rho=0.6 / row_offset(model), sigma=1e3, delta=3e-2)
 
     def restart(self, model: Model) -> None:
@@ -113,7 +113,7 @@ class Gradient(InnerSolver):
         return self._estimate(best.point, ending)
 
     def _keeps_pieces(self, before: TapeEvaluation, after: TapeEvaluation) -> bool:
-        """Once no entry crosses its cap, the final solve does in one step what many more of these would."""
+        """Whether no entry is near its cap or has crossed it. The polish then finishes in one step."""
         for prox in self._nonconvex_proxes:
             margins = prox.margins(after)
             if np.count_nonzero(np.abs(margins) < CLEAR) or not np.count_nonzero(margins < 0):
@@ -138,7 +138,8 @@ class Gradient(InnerSolver):
     def _step(
         self, majorant: Majorant, merit: Merit, evaluation: TapeEvaluation, recent: deque[float]
     ) -> tuple[TapeEvaluation, float] | None:
-        """The next point, whose merit joins the recent ones, and the error met. None if the merit will not fall."""
+        """The next point and the first-order error, or None if the merit will not fall. The new
+        merit joins `recent`."""
         model = ProximalModel(self._linearise(evaluation), merit, self.lift.equality)
         for attempt in range(60):
             if attempt and self.budget.is_over():
@@ -174,7 +175,7 @@ class Gradient(InnerSolver):
         return model.thresholded(found, gains, self.curvatures)
 
     def _accept(self, majorant: Majorant, evaluation: TapeEvaluation, trial: TapeEvaluation, found: DualPoint) -> float:
-        """Take over the curvatures that the step met, and give the first-order error at its start."""
+        """Adopt the curvatures along the step, and return the first-order error at its start."""
         observed = self.curvatures = self._observed_curvatures(majorant, trial, found)
         floor = 0.05 * found.curvature - float(np.abs(self.multipliers).dot(observed[1:]))
         observed[0] = max(observed[0], floor, 1e-3 * found.curvature, 1e-20)
@@ -187,7 +188,8 @@ class Gradient(InnerSolver):
         return float(self.curvatures[0] + np.abs(self.multipliers) @ self.curvatures[1:])
 
     def _observed_curvatures(self, majorant: Majorant, trial: TapeEvaluation, found: DualPoint) -> Floats:
-        """Each output's curvature along the step. Those of equalities are charged to the objective."""
+        """Each output's curvature along the step. Negative ones, and those of equalities, are added
+        to the objective's."""
         values = majorant.evaluate(found.point).values if self.lift.lifted else trial.values
         errors = values - found.linear
         observed = np.where(np.abs(errors) > 64 * EPSILON * np.abs(values), 2 * errors / found.length, self.curvatures)
@@ -195,7 +197,7 @@ class Gradient(InnerSolver):
         if len(observed) > 1:
             observed[1 : self.model.rows + 1] *= self.model.is_curved[
                 1:
-            ]  # what a change of piece gains is no curvature
+            ]  # the gain from a change of piece is no curvature
             is_charged = self.lift.equality | (observed[1:] < 0)
             observed[0] += float((self.multipliers * is_charged) @ observed[1:])
             observed[1:] *= ~is_charged
@@ -212,7 +214,8 @@ class Gradient(InnerSolver):
         else:
             slopes = dense(evaluation.jacobian)
         if not math.isfinite(np.vdot(slopes, slopes)):
-            slopes = np.nan_to_num(slopes, posinf=1e100, neginf=-1e100)  # a root at zero holds its argument there
+            # The slope of a root at zero keeps its argument there.
+            slopes = np.nan_to_num(slopes, posinf=1e100, neginf=-1e100)
         return Linearisation(
             evaluation.point, evaluation.values, slopes, strengths, self._breakpoints, self._scaling, self._box
         )

@@ -14,28 +14,34 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import Budget
 from dcsolve.inner.newton.elastic import Elastic, Evaluated
 
-DAMPING, LIFTED_DAMPING = 0.1, 1e-2
-"""The linear cost of an unbounded gap, for mu and its first size. The barrier widens an unused gap by the inverse."""
+DAMPING = 0.1
+"""A gap with no opposite bound costs this times mu, relative to its first size. The barrier would else widen it for
+ever."""
+LIFTED_DAMPING = 1e-2
+"""The same for the slack of a lifted row."""
 CENTRAL = 1e10
-"""A dual is kept within this factor of mu over its gap."""
+"""A dual is kept within this factor of mu / gap."""
 COLD = 0.1
-"""From this mu on, nothing is known of which bounds are active, and all duals start alike."""
-TAU_MIN, THETA_MAX = 0.99, 30.0
-"""The fraction to the boundary, and how far the infeasibility may grow. Ipopt's 1e4 admits steps that are undone."""
+"""With mu at least this, nothing is known of which bounds are active, and all duals start equal."""
+TAU_MIN = 0.99
+"""The least fraction to the boundary."""
+THETA_MAX = 30.0
+"""The factor by which the infeasibility may grow. Ipopt's 1e4 admits steps that must later be undone."""
 
 
 @dataclass
 class Iterate:
     point: Floats
     gaps: Floats
-    """To the finite lower bounds, to the finite upper ones, then the slacks s. Apart from the point, for accuracy."""
+    """The distances to the finite lower bounds, to the finite upper bounds, and then the slacks s. They are stored
+    apart from the point, whose rounding would swamp small gaps."""
     elastic: Floats
     """The r of each row."""
     evaluation: Evaluated
     residual: Floats
     """c + s - r."""
     measures: tuple[float, float] | None = None
-    """Kept until the subproblem changes."""
+    """The cached result of `Barrier.measures`."""
 
 
 @dataclass
@@ -46,10 +52,12 @@ class Step:
     multipliers: Floats
     duals: Floats
     targets: Floats | float
-    """What it aims each product of a gap and its dual at."""
+    """The product of each gap and its dual that the step aims at."""
 
 
 class Barrier:
+    """The subproblem, and the current iterate `now`. Each gap has a dual, and each row a multiplier."""
+
     def __init__(self, problem: Elastic, budget: Budget) -> None:
         self.problem, self.budget = problem, budget
         self.free = problem.lower < problem.upper
@@ -60,15 +68,16 @@ class Barrier:
         self.signs = np.concatenate([np.ones(len(self.below)), -np.ones(len(self.above))])
         self.first_slack = len(self.bounded)
         self.units = np.concatenate([problem.scale[self.bounded], np.ones(len(self.slacked))])
-        """Of the gaps."""
+        """The unit of each gap."""
         self.rho, self.centre = np.ones(len(problem.equality)), np.zeros(len(problem.equality))
         self.earlier_ratios: Floats | None = None
-        """Of the gaps to their duals, before mu last fell."""
+        """Each gap over its dual, before mu last fell."""
         self.idle = 0
-        """How many steps in a row were lost in rounding."""
+        """The number of consecutive steps that were lost in rounding."""
 
     def begin(self, point: Floats, multipliers: Floats, mu: float, push: float) -> bool:
-        """Start from a point of the model, moved off its bounds. False if no such point has finite values."""
+        """Start from a point of the model, moved inside its bounds by the share `push`. False if it has no finite
+        values."""
         problem, own = self.problem, len(point)
         sizes = np.minimum(np.maximum(problem.scale[:own], np.abs(point)), problem.upper[:own] - problem.lower[:own])
         for margin in (push, push * 1e-3, push * 1e-8):
@@ -103,7 +112,6 @@ class Barrier:
         self._settle(self._iterate(now.point, now.gaps.copy(), now.elastic, problem.evaluate(now.point)))
 
     def set_subproblem(self, mu: float, rho: Floats, centre: Floats) -> None:
-        """Change the subproblem."""
         if mu < self.mu:
             self.earlier_ratios = self.now.gaps / self.duals
         self.mu, self.rho, self.centre, self.filter, self.idle = mu, rho, centre, [], 0
@@ -113,7 +121,7 @@ class Barrier:
     def _iterate(self, point: Floats, gaps: Floats, elastic: Floats, evaluation: Evaluated) -> Iterate:
         residual = evaluation.values[1:] - elastic
         if len(self.slacked):
-            # A slack that can take up its row's curvature does so.
+            # Reset a slack so that its row holds exactly, unless that would more than halve it.
             wanted, slacks = -residual[self.slacked], gaps[self.first_slack :]
             np.copyto(slacks, wanted, where=wanted > 0.5 * slacks)
             residual[self.slacked] += slacks
@@ -134,6 +142,7 @@ class Barrier:
         )
 
     def gather(self, values: Floats) -> Floats:
+        """For each unknown, the sum of these values over its bounds."""
         return scatter(self.bounded, values, len(self.free))
 
     def error(self) -> float:
@@ -157,6 +166,7 @@ class Barrier:
         return iterate.measures
 
     def longest(self, values: Floats, changes: Floats) -> float:
+        """The step length that the fraction-to-the-boundary rule allows."""
         worst = -float((changes / values).min(initial=0.0))
         return min(1.0, max(TAU_MIN, 1 - self.mu) / worst) if worst > 0 else 1.0
 
@@ -175,7 +185,7 @@ class Barrier:
         self._settle(trial)
 
     def restore(self) -> None:
-        """Let the rows give way until they hold, with the multipliers that this implies."""
+        """Restore feasibility by setting r to each row's value, with the multipliers that this implies."""
         now, slacked = self.now, self.slacked
         estimate = (self.centre + self.rho * now.evaluation.values[1:])[slacked]
         root = np.sqrt(estimate**2 + 4 * self.rho[slacked] * self.mu)

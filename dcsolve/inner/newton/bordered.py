@@ -14,12 +14,15 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.inner.newton.elastic import Evaluated
 from dcsolve.tape.evaluation import Curvature, TapeEvaluation
 
-WIDE, FEWEST_UNKNOWNS, MOST_SHARE = 100, 500, 0.1
-"""An argument reads more unknowns than the first. Beyond this share of such arguments, a dense factor is quicker."""
+WIDE = 100
+"""An argument is wide if it reads more unknowns than this."""
+FEWEST_UNKNOWNS = 500
+MOST_SHARE = 0.1
+"""With more wide arguments for each unknown, a dense factorisation is quicker."""
 
 
 class Matrices(NamedTuple):
-    """Any further unknowns and rows come last. Their right-hand sides are zero."""
+    """The last `further` unknowns and rows are the border. Their right-hand sides are zero."""
 
     hessian: Matrix
     jacobian: Matrix
@@ -59,7 +62,7 @@ def _wide_count(outer: Matrix) -> int:
 
 
 def _narrowed(outer: Sparse, sizes: Floats, first: int) -> tuple[Sparse, Sparse]:
-    """The Jacobian of arguments in which the wide ones read the unknowns from `first` on, and the rows for those."""
+    """The arguments' Jacobian with each wide row replaced by a new unknown, from `first` on; and the border's rows."""
 
     def plan() -> tuple[Indices, Indices, Pattern, Indices, Pattern]:
         is_wide = outer.pattern.counts > WIDE

@@ -8,30 +8,33 @@ from dcsolve.inner.newton.bordered import newton_matrices
 from dcsolve.inner.newton.kkt import DenseSystem, SparseSystem, system_for
 
 FIRST_SHIFT, LEAST_SHIFT, DECAY, FIRST_GROWTH, GROWTH = 1e-4, 1e-12, 3, 30, 6
-"""Of the inertia correction, after Ipopt's. It grows faster while no earlier step has shown what size it needs."""
+"""The inertia correction, after Ipopt's. FIRST_GROWTH applies while no earlier step has shown what size is needed."""
 MANY_GAPS = 2000
 """With fewer bounds and inequalities, few steps are cut short by a single one, and correctors gain nothing."""
-CORRECTORS, LONG_STEP, LEAST_GAIN = 3, 0.7, 1.02
-"""At most so many correctors are tried, for a step shorter than this, while each lengthens it by this factor."""
+CORRECTORS = 3
+LONG_STEP = 0.7
+"""Correctors are tried for a step that is shorter than this."""
+LEAST_GAIN = 1.02
+"""A corrector is kept if it lengthens the step by this factor."""
 ASPIRATION, BAND = 0.2, 10.0
 """Gondzio's values: how much further a corrector aims, and the factor by which products may differ from their mean."""
 BORDER_DIAGONAL = 1e-30
-"""By how little the rows of a border give way."""
+"""The dual regularisation of the border's rows, which are meant to hold exactly."""
 FEW_GAPS = 2000
-"""The last fall of mu shows which of so few vanish. Among more, only a further step gets all of them right."""
+"""With fewer gaps, the last fall of mu shows which are active. With more, that takes an affine-scaling step."""
 CLEAR = 1e3
-"""A gap and its dual that differ by this factor leave no doubt which of them vanishes."""
+"""If a gap and its dual differ by this factor, the smaller is the one that vanishes."""
 
 
 class Directions:
     def __init__(self, barrier: Barrier, system: DenseSystem | SparseSystem | None) -> None:
         self.barrier, self.system = barrier, system
         self.shift = 0.0
-        """What the last step needed on the diagonal."""
+        """The inertia correction of the last step."""
         self._correction = self._proximal_weight = 0.0
 
     def newton(self, mu: float) -> Step | None:
-        """The Newton step, with as much added to the diagonal as makes it a step towards a minimum."""
+        """The Newton step, with the diagonal shifted until the inertia is that of a minimum."""
         barrier, now = self.barrier, self.barrier.now
         self._dual_ratios, self._gap_costs = barrier.duals / now.gaps, mu * barrier.damping
         dual = 1 / barrier.rho
@@ -62,7 +65,7 @@ class Directions:
         return None
 
     def step(self, residual: Floats, targets: Floats | float) -> Step | None:
-        """From the factors of the last Newton step."""
+        """A step for this residual and these targets, from the factors of the last Newton step."""
         assert self.system is not None
         barrier, now, first_slack = self.barrier, self.barrier.now, self.barrier.first_slack
         elastic, centring = (barrier.multipliers - barrier.centre) / barrier.rho - now.elastic, targets / now.gaps
@@ -102,7 +105,8 @@ class Directions:
         return step
 
     def adapt(self, fraction: float) -> None:
-        """Where curved rows cut a step to this fraction, shorten the next ones in the flat directions only."""
+        """Adapt a proximal term to the fraction of the last step that was accepted. It shortens
+        flat directions only."""
         if fraction < 0.2:
             self._proximal_weight = max(10 * self._proximal_weight, self.barrier.mu, self._correction)
         elif fraction == 1:

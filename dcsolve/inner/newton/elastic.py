@@ -1,4 +1,4 @@
-"""A branch and a merit function as a smooth problem whose rows may all give way."""
+"""A majorant and a merit function as a smooth problem in which every row is elastic: it may be violated at a cost."""
 
 from functools import cached_property
 
@@ -23,8 +23,8 @@ def _small_quadratic(model: Model) -> SmallQuadratic | None:
 class Elastic:
     """The unknowns are the lift's. For a power other than 2 they are followed by excesses u >= 0.
 
-    Each row of the model then has an excess taken from it (an equality has another added), at the cost
-    rho * u ** power. A square needs none: the barrier method has it built in.
+    An excess is then subtracted from each row of the model, and another added to each equality, at the cost rho * u **
+    power. The power 2 needs no excesses, since the barrier subproblem has that penalty built in.
     """
 
     def __init__(self, model: Model, majorant: Majorant, merit: Merit) -> None:
@@ -52,7 +52,7 @@ class Elastic:
         return WithExcesses(self, point) if self.has_excesses else for_newton(self._model, self.majorant, point)
 
     def extend(self, point: Floats) -> Floats:
-        """A point of the model with the further unknowns that suit it."""
+        """A point of the model, followed by the matching lifted unknowns and excesses."""
         point = self.majorant.extend(point)
         if not self.has_excesses:
             return point

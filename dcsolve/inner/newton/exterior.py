@@ -1,7 +1,7 @@
-"""Newton's method on the squared penalty itself, for curved rows of which few can bind, as in a packing.
+"""Newton's method on the squared penalty itself, for very many rows of which few can be active, as in a packing.
 
-A barrier is pushed by every row, and crawls among them. Here only violated rows push, so points slide past each other
-while the weight is low, and each step reads only the rows that are near to binding.
+In a barrier method every row repels the iterate, so steps are short. Here only violated rows count. The items of a
+packing can pass each other while rho is low, and each step reads only the rows that are nearly active.
 """
 
 from dataclasses import replace
@@ -26,13 +26,13 @@ from dcsolve.tape.tape import Tape
 
 LEAST_ROWS, ROWS_AN_UNKNOWN = 1_000, 10
 LEAST_SMOOTH_CELLS = 2e6
-"""Rows times unknowns. Where no kink is subtracted, a barrier does as well up to here."""
+"""Rows times unknowns. If no kink is subtracted, a barrier method does as well up to this size."""
 STEPS = 300
-"""For one call."""
+"""The most steps in one call."""
 PERTURBATION = 0.05
 """Before each solve the point is moved at random, by this share of its violation."""
 HELD = 1e20
-"""The stiffness that keeps an unknown on its bound."""
+"""The curvature that keeps an unknown on its bound."""
 
 
 class Exterior(InnerSolver):
@@ -76,7 +76,8 @@ class Exterior(InnerSolver):
         self._damping, self._steps_left = 1.0, 0
 
     def has_active_set(self, accuracy: float, violation: float) -> bool:
-        """So many rows come close to binding that those that push may conflict, by as much as the violation."""
+        """So many rows are nearly active that the violated ones may contradict each other until
+        the violation vanishes."""
         return accuracy <= 1e-5 and violation <= 1e-12
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
@@ -94,12 +95,13 @@ class Exterior(InnerSolver):
         return Estimate(self._point[:size], self._multipliers[:rows], ending, self.lift.by_piece(self._multipliers))
 
     def _is_followed(self, selection: Selection, point: Floats) -> bool:
-        """Whether the tape's own slopes are those of the choice. A choice lists only norms that are zero."""
+        """Whether the tape's own derivatives at the point are those of the selection. At a zero norm they are not."""
         has_zero_norm = any(kink.as_norm() for number, kink in self.model.kinks if number in selection.weights)
         return not has_zero_norm and selection.same_as(select_pieces(self.model, self.model.evaluate(point)))
 
     def _perturb(self) -> None:
-        """Under a low weight, points may merge. Under the next that is a saddle, where squares have no slope."""
+        """Under a low rho, items of a packing may coincide. Under the next rho that is a saddle with
+        a zero gradient."""
         violation = min(self.model.violation(self.model.evaluate(self._point[: self.model.size]).values), 1.0)
         if violation > 1e-6:
             moves = (
@@ -112,7 +114,7 @@ class Exterior(InnerSolver):
             self._point = moved if np.isfinite(evaluate(self._tape, moved).values).all() else self._point
 
     def _screening(self, tape: Tape, merit: Merit, accuracy: float, steps: int) -> tuple[TapeEvaluation, Ending]:
-        """Descend on the near rows, and go back with more of them if others have undone the gain."""
+        """Descend on the near rows. If other rows undo the gain, add them and repeat."""
         near, equality, self._steps_left = self._near, self._equality, steps
         whole, is_asked = evaluate(tape, self._point), np.zeros(len(merit.shift), bool)
         ending: Ending = "unfinished"
@@ -134,7 +136,7 @@ class Exterior(InnerSolver):
     def _descend(
         self, near: NearRows, merit: Merit, start: Floats, margin: float, accuracy: float
     ) -> tuple[Floats, Ending]:
-        """Until a near row has moved by the margin: then another may have come to push."""
+        """Take steps until a near row has changed by the margin, since another row may then be violated."""
         first = evaluation = evaluate(near.tape, start)
         while self._steps_left and not self.budget.is_over():
             self._steps_left -= 1
@@ -156,7 +158,7 @@ class Exterior(InnerSolver):
         return evaluation.point, "unfinished"
 
     def _tolerances(self, evaluation: TapeEvaluation, weights: Floats, curvatures: Floats, accuracy: float) -> Floats:
-        """The slopes that may be left: a share of their terms, and the rounding of rows, which the weight magnifies."""
+        """The slopes that count as zero: a share of their terms, plus the rounding of rows, which rho magnifies."""
         sizes, scale = magnitudes(evaluation.jacobian), self.lift.scale
         terms = (np.abs(weights) @ sizes) * scale
         terms = np.maximum(terms, terms.mean()) / scale
@@ -207,7 +209,7 @@ class Exterior(InnerSolver):
     def _corrected(
         self, near: NearRows, evaluation: TapeEvaluation, trial: TapeEvaluation, curvatures: Floats
     ) -> TapeEvaluation:
-        """The trial, corrected for the curvature of the rows that push."""
+        """The trial with a second-order correction for the violated rows."""
         assert near.system is not None
         errors = trial.values - evaluation.values - evaluation.jacobian @ (trial.point - evaluation.point)
         back = near.system.solve(-(curvatures * errors) @ evaluation.jacobian, np.zeros(0))
@@ -219,9 +221,10 @@ class Exterior(InnerSolver):
 
 
 def _best_length(shifted: Floats, changes: Floats, curvature: float) -> float:
-    """Where Newton's model, of this curvature and least at 1, is least once the rows that it meets push back.
+    """The step length that minimises Newton's model plus the penalties of the rows that the step crosses.
 
-    That is just inside the last of them, so the next step knows them all. Backtracking would stop short, every time.
+    The model alone has this curvature and is least at 1. The result violates the crossed rows slightly, so the next
+    Hessian includes them. Backtracking would stop short of them every time.
     """
     met = np.flatnonzero((shifted < 0) & (shifted + changes > 0))
     met = met[np.argsort(-shifted[met] / changes[met])]

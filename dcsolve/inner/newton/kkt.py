@@ -16,16 +16,16 @@ from dcsolve.algebra.sparse import Pattern, Sparse
 TINY = 24
 """Up to this order NumPy is enough, and SciPy is not imported."""
 STIFF = 1e-8
-"""Eliminating a row with gradient a and diagonal entry d adds aa'/d to the Hessian. Below this d / |a|^2, that would
-round the rest away, and the row is kept."""
+"""Eliminating a row with gradient a and diagonal entry d adds aa'/d to the Hessian. If d / |a|^2 is below this, that
+term would swamp the Hessian. Such a row is called stiff, and is not eliminated."""
 DENSE_ROWS = 200_000
 """A Jacobian of more cells stays sparse while its rows are eliminated."""
 PRIMAL_FLOOR, DUAL_FLOOR = 1e-9, 1e-11
-"""The sparse factorisation does not pivot, so it keeps pivots above these fractions of their units, and refines."""
+"""The sparse factorisation does not pivot. It keeps pivots above these shares of their units, and refines."""
 DUAL_RAISE, PRIMAL_RAISE = 1e3, 30.0
-"""Those floors may leave signs to rounding. Floors so many times higher do not, but refine slowly."""
+"""If rounding decides the signs of pivots, the floors are raised by these factors. Refinement is then slower."""
 SLOW = 1e-6
-"""A relative residual that shows this."""
+"""After a solve with a larger relative residual, raised floors are lowered again."""
 REFINED = 1e-9
 """The relative residual at which refinement ends."""
 
@@ -41,7 +41,7 @@ def system_for(hessian: Matrix, jacobian: Matrix, free: Mask) -> "DenseSystem | 
 
 
 class DenseSystem:
-    """LAPACK on the free unknowns, with the soft rows eliminated."""
+    """LAPACK on the free unknowns, with all rows but the stiff ones eliminated."""
 
     is_iterative = False
 
@@ -63,7 +63,7 @@ class DenseSystem:
             jacobian = take_columns(jacobian, self._free)
         relative_dual = dual / (_squared_norms(jacobian, sizes) + 1)
         self._jacobian, self._stiff, self._inverse_dual = jacobian, (relative_dual < STIFF).nonzero()[0], 1 / dual
-        if len(self._stiff) > (most := 3 * len(upper) + 100):  # so many are mostly dependent
+        if len(self._stiff) > (most := 3 * len(upper) + 100):  # so many rows must be mostly dependent
             self._stiff = np.argpartition(relative_dual, most)[:most]
         self._inverse_dual[self._stiff] = 0.0
         if len(self._stiff) < len(dual):
@@ -143,11 +143,11 @@ class SparseSystem:
 
     @property
     def is_iterative(self) -> bool:
-        """Whether a further solve costs as much as the first."""
+        """Whether solves are by conjugate gradients, so that a second one costs as much as the first."""
         return self._ldl.accuracy > 0
 
     def fits(self, hessian: Sparse, jacobian: Sparse, free: Mask) -> bool:
-        """Whether its analysis holds for these matrices, with these unknowns free."""
+        """Whether the symbolic analysis holds for these matrices, with these unknowns free."""
         if self._patterns is None or len(free) != len(self._free) or (free & ~self._free).any():
             return False
         return all(map(Pattern.is_same_as, self._patterns, (hessian.pattern, jacobian.pattern)))
@@ -188,7 +188,7 @@ class SparseSystem:
         self._matrix.data = self._transposed.data = self._values
         if self._factor_above_floors(diagonal):
             return True
-        # Higher floors hide no negative curvature that matters. If they mend the inertia, rounding was to blame.
+        # Raised floors hide no negative curvature that matters. If they mend the inertia, rounding was the cause.
         if (
             self._has_high_floors
             or not self._may_raise_floors

@@ -7,13 +7,16 @@ from dcsolve.inner.newton.barrier import THETA_MAX, Barrier, Iterate, Step
 from dcsolve.inner.newton.directions import Directions
 
 THETA_MIN, GAMMA_THETA, GAMMA_PHI, ETA_PHI, S_THETA, S_PHI = 1e-4, 1e-5, 1e-8, 1e-8, 1.1, 2.3
-"""Their symbols, with Ipopt's values."""
-TINY_STEP, IDLE_STEP = 1e-9, 1e-13
-"""Of the point's size. Rounding hides the gain of the first from the filter, and the second from the point itself."""
+"""The symbols are those of the paper, and the values are Ipopt's."""
+TINY_STEP = 1e-9
+"""A step below this share of the point's size is always accepted: rounding hides its gain from the filter."""
+IDLE_STEP = 1e-13
+"""A step below this share is lost in the rounding of the point."""
 FLATTENING = 0.57
-"""Newton's step gains half of what its slope promises on a parabola, 0.6 on a fourth power and 0.63 on `exp`."""
+"""A full step that gains this share of its linear prediction is extended. Newton's step gains 0.5 on a parabola, 0.6 on
+a fourth power and 0.63 on `exp`."""
 LONGEST_EXTENSION = 1024
-"""Of a step. Ten more evaluations cost about as much as a new one."""
+"""As a multiple of the step. Its ten doublings cost about as much as a new step."""
 FEASIBLE = 1e-8
 """Only steps that leave less infeasibility are extended."""
 
@@ -49,7 +52,7 @@ def _search(barrier: Barrier, directions: Directions, step: Step, trials: float)
 
 
 class _Test:
-    """Of trial points along one step."""
+    """The acceptance test for trial points along one step."""
 
     def __init__(self, barrier: Barrier, step: Step) -> None:
         self._barrier, now, gradient = barrier, barrier.now, barrier.objective_gradient

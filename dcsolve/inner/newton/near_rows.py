@@ -1,4 +1,4 @@
-"""Of very many rows, those that are worth reading in a step."""
+"""Screening of very many rows: only those that are nearly active are evaluated in a step."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from dcsolve.tape.restriction import restricted
 from dcsolve.tape.tape import Tape
 
 SPARE = 1.5
-"""So many slack rows for each unknown are read too."""
+"""The number of slack rows that are kept, for each unknown."""
 
 
 class NearRows:
-    """The rows that push, those asked for, and the nearest of the others. `shifted` is positive where a row pushes."""
+    """The violated rows, those asked for, and the nearest of the others. `shifted` is positive for a violated row."""
 
     def __init__(self, tape: Tape, equality: Mask, shifted: Floats, is_asked: Mask) -> None:
         is_near = is_asked | equality[1:] | ~(shifted < 0)
@@ -24,5 +24,5 @@ class NearRows:
         self.system: DenseSystem | SparseSystem | None = None
 
     def margin(self, shifted: Floats) -> float:
-        """How far the other rows are from pushing."""
+        """The least slack of the rows that are left out."""
         return -float(shifted[~self.is_near].max(initial=-np.inf))

@@ -1,4 +1,5 @@
-"""A small quadratic program as dense arrays. At this size a step costs only Python's overhead, and these have least."""
+"""A small quadratic program as dense arrays. At this size Python's overhead is the cost, and dense
+arrays have least."""
 
 import numpy as np
 
@@ -12,10 +13,10 @@ MOST_CELLS = 120_000
 
 
 class SmallQuadratic:
-    """Output i is `offset[i] + linear[i] @ x`. That of `curved[k]` also has `x @ hessians[k] @ x / 2`."""
+    """Output i is `offset[i] + linear[i] @ x`. Output `curved[k]` also has the term `x @ hessians[k] @ x / 2`."""
 
     def __init__(self, tape: Tape, weights: Floats, linear: Floats) -> None:
-        """`weights` are those of the stages' outputs in the tape's."""
+        """`weights` maps the outputs of the stages to the outputs of the tape."""
         n, self.offset, self.linear = tape.inputs, tape.output.offset, linear
         forms = np.zeros((tape.length - n, n, n))
         for stage in tape.stages:

@@ -16,17 +16,19 @@ from dcsolve.model.model import MANY_EQUALITIES, Model
 from dcsolve.model.selection import Selection
 
 ITERATIONS = 150
-"""For one call."""
+"""The most iterations in one call."""
 WARM_MU = 1e-4
-"""A change of branch, or of point, needs at least this much room at the bounds."""
+"""The least mu with which to go on from another majorant or another point."""
 LARGEST_FIRST_RHO = 1e7
-"""The largest first weight. It leaves five powers of ten for rho to grow by."""
+"""It leaves five powers of ten for rho to grow by."""
 POLE_SHIFT, POLE_DEPTH = 1e10, 1e3
-"""Such negative curvature, after the objective has fallen by so many times its size, is that of a pole."""
+"""The iterates approach a pole if the inertia correction exceeds POLE_SHIFT, and the objective has fallen by POLE_DEPTH
+times its size."""
 POLE_VIOLATION = 1e-4
-"""Beyond it, a larger rho may keep the iterates from that pole."""
+"""With a larger violation there, the solve counts as diverged, since a larger rho may avoid the pole."""
 SURE_ACCURACY = 1e-8
-"""Polishing pays a factorisation for each wrong guess at the active set. Where those are long, it waits for this."""
+"""Each wrong guess at the active set costs the polish a factorisation. If those are slow, it waits
+for this accuracy."""
 
 
 class Newton(InnerSolver):
@@ -39,13 +41,13 @@ class Newton(InnerSolver):
 
     @classmethod
     def schedule(cls, model: Model) -> Schedule:
-        """A penalty gives way by little in each row, but over many equalities that leads the first iterates astray."""
+        """Many equalities need a high rho: their small violations add up, and lead the first iterates astray."""
         equalities = int(np.count_nonzero(model.equality))
         if model.is_chained:
             return Schedule(rho=min(equalities**2.0, LARGEST_FIRST_RHO), delta=COLD)
         if equalities >= MANY_EQUALITIES:
             return Schedule(rho=min(model.rows**2 / 100, LARGEST_FIRST_RHO), delta=COLD)
-        return Schedule(delta=COLD)  # a low weight is cheap, and crosses ridges
+        return Schedule(delta=COLD)  # a low rho is cheap, and lets the iterates cross infeasible regions
 
     def __init__(self, model: Model, budget: Budget) -> None:
         super().__init__(model, budget)
@@ -93,7 +95,7 @@ class Newton(InnerSolver):
         return self._barrier if self._barrier.begin(start, multipliers, mu, push) else None
 
     def _set_subproblem(self, barrier: Barrier, merit: Merit, mu: float) -> None:
-        """Lifted rows belong to no merit: they are held by multipliers of their own, ever more firmly."""
+        """Lifted rows are no part of the merit. They get an augmented Lagrangian whose weight grows as mu falls."""
         lifted_rho = min(max(1e2 / max(mu, 1e-9), 1e4, merit.rho), 1e11)
         rho, centre = np.full(len(barrier.rho), lifted_rho), barrier.multipliers.copy()
         if merit.power == 2:

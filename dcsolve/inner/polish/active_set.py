@@ -14,22 +14,26 @@ from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
 
 ROW_ROUNDING = 1e-13
+"""A row holds if its value is below this share of its terms."""
 SLOPE_SHARE = 1e-9
 """A slope counts as zero below this share of its terms."""
 PIECE_SHARE = 3e-11
-"""And below this one among the pieces of kinks, which the certificate allows only rounding."""
+"""The same if kinks are lifted. The certificate allows the weights of their pieces no more error than rounding."""
 ZERO_NORM = 1e-6
-"""A kept norm is held at zero below this share of the largest, or of 1."""
+"""A norm in the convex part is held at zero if it is below this share of the largest such norm, or of 1."""
 WEAK = 1e-5
-"""Of a row's slopes in held unknowns, below which those in the free ones cannot be what meets it."""
+"""A row is weak if its slopes in the free unknowns are below this share of those in the held ones."""
 SMALL_MOVE = 1e-6
-"""After a step of at most this share, the equations are not formed anew."""
+"""After a step of at most this relative length, the last factorisation is reused."""
 LONG_SUM = 1_000
-"""Nonzero terms, from which the rounding of their sum outgrows a fixed share of it."""
+"""With more nonzero terms, the rounding of a sum outgrows a fixed share of it."""
 
 
 class ActiveSet:
-    """`held` marks the unknowns on a bound or a breakpoint, and `active` the rows that are held at zero."""
+    """`held` marks the unknowns on a bound or a breakpoint, and `active` the rows that are held at zero.
+
+    A breakpoint is the kink of a term `strength * abs(x - breakpoint)` in one unknown.
+    """
 
     def __init__(self, model: Model, selection: Selection, estimate: Estimate, budget: Budget) -> None:
         self.model, self.budget, self.system = model, budget, estimate.system
@@ -62,10 +66,10 @@ class ActiveSet:
         self._inherited = None if self.held.any() else estimate.curvature
         self.last_step, self.moved, self.moved_before = np.zeros(lift.size), np.inf, np.inf
         self.resolution = lift.scale * (self.lower < self.upper)
-        """What each unknown counts for in the rounding of a row, beyond its own magnitude."""
+        """A size that is added to each unknown's magnitude when the rounding of a row is estimated."""
 
     def _with_pins(self, selection: Selection, point: Floats) -> Selection:
-        """The choice, with the kept norms that are nearly zero marked."""
+        """The selection, with a mark on each norm of the convex part that is nearly zero."""
         weights = dict(selection.weights)
         pinned = [(number, lifted.kink) for number, lifted in self.lift.lifted.items() if isinstance(lifted, Pins)]
         if pinned:
@@ -76,7 +80,7 @@ class ActiveSet:
         return Selection(weights)
 
     def measure(self) -> bool:
-        """Evaluate the branch and the Lagrangian's slopes. False outside the domain."""
+        """Evaluate the majorant and the Lagrangian's gradient. False outside the domain."""
         lift = self.lift
         self.evaluation = evaluation = for_newton(self.model, lift.majorant(self.selection, self.sides), self.point)
         self.budget.products += 2
@@ -86,11 +90,11 @@ class ActiveSet:
         self.weights = np.concatenate([[1.0], self.multipliers])
         self.jacobian = evaluation.gradients
         self.floors = ROW_ROUNDING * finite(absolute_times(self.jacobian, np.abs(self.point) + self.resolution)[1:])
-        # Terms that cancel in the slope, as those of a capped norm, still round the value.
+        # Terms whose slopes cancel, as in a capped norm, still add rounding to the value.
         cancelling = lift.tape.output.absolute(np.abs(evaluation.entries))[1:]
         shares = np.full(len(cancelling), 0.1 * ROW_ROUNDING)
         if lift.separable_l1.stages and (count := np.count_nonzero(evaluation.entries)) > LONG_SUM:
-            # Equal caps all round the same way as they are added, and no step mends a row that has no slope.
+            # A sum of many equal caps has a rounding error of one sign, and no step can mend a row with no slope.
             is_level = absolute_times(self.jacobian, ~self.held * 1.0)[1 : 1 + len(shares)] == 0
             shares[is_level] = count * EPSILON / 4
         self.floors[: len(cancelling)] += shares * finite(cancelling)
@@ -113,7 +117,8 @@ class ActiveSet:
         return True
 
     def _release_for_weak_rows(self) -> None:
-        """In `x <= 1e9 * y` the row holds y just off its bound, though both look active. Only y can meet the row."""
+        """Free the unknowns that a weak row needs. In `x <= 1e9 * y`, y lies just off its bound, yet looks
+        held by it."""
         free = absolute_times(self.jacobian, np.abs(self.point) * ~self.held)[1:]
         if not (is_weak := (free > 0) & (self.rows > 1e-3 * free)).any():
             return
@@ -126,7 +131,7 @@ class ActiveSet:
             self.held, self.active = self.held & ~(can_help & ~self.has_l1), self.active | is_weak
 
     def _hold_maxima(self) -> None:
-        """A lifted maximum with no active row would be free to fall."""
+        """Give each lifted maximum an active row. Without one it would be unbounded below."""
         self._is_first = False
         for number, lifted in self.lift.lifted.items():
             if isinstance(lifted, Epigraph):
@@ -149,7 +154,7 @@ class ActiveSet:
             sizes[self.logarithmic] = self.point[self.logarithmic]
             rounding = 2 * EPSILON * self.equations.terms(sizes[free])
             room, noise = room + rounding, max(noise, largest(rounding))
-        # Where all of a slope's terms are noise, it stops falling at the rounding of the largest ones.
+        # A slope whose own terms are all rounding stops falling at the rounding of the largest slopes.
         last, self._residual = self._residual, largest(self.gradient[free])
         is_spent = 0.7 * last < self._residual <= noise
         return bool((np.abs(self.gradient[free]) <= room).all()) or self.moved < 1e-13 or is_spent
@@ -162,7 +167,8 @@ class ActiveSet:
         return is_tight & ~self.lift.equality & (absolute_times(self.jacobian, ~self.held * 1.0)[1:] == 0)
 
     def raise_flat_multipliers(self) -> None:
-        """Raise the multipliers of flat rows until their breakpoints hold, if that is all it takes."""
+        """Raise the multipliers of flat rows until no unknown would leave its breakpoint, if that harms no other
+        unknown."""
         excess = (np.abs(self.gradient) - self.strengths) * (self.has_l1 & (self.sides == 0))
         leaving = np.flatnonzero(excess > 0)
         if not len(leaving) or not (is_flat := self.is_flat()).any():

@@ -1,4 +1,4 @@
-"""Directions along which a stationary point is a maximum."""
+"""Directions of negative curvature at a stationary point."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from dcsolve.inner.polish.active_set import SLOPE_SHARE, ActiveSet
 from dcsolve.model.lifted_kinks import Pins
 
 MOST_UNKNOWNS = 600
+"""With more, no dense Hessian is formed."""
 
 
 def negative_curvature(here: ActiveSet) -> Floats | None:
-    """A direction of negative curvature of the Lagrangian that keeps the rows and bounds with a multiplier."""
+    """A direction of negative curvature of the Lagrangian, along the rows and bounds that have a nonzero multiplier."""
     is_loose = np.abs(here.gradient) + here.strengths <= SLOPE_SHARE * here.terms
     free = ~here.held | (is_loose & (here.lower < here.upper))
     if free.sum() > MOST_UNKNOWNS:
@@ -43,7 +44,7 @@ def negative_curvature(here: ActiveSet) -> Floats | None:
 
 
 def _off_flat_bounds(here: ActiveSet) -> Floats | None:
-    """A direction that needs no Hessian: inwards from bounds where nothing has a slope, as for factors at zero."""
+    """Try one random direction inwards from the bounds at which nothing has a slope, as for factors that are zero."""
     inwards = (here.point <= here.lower) * 1.0 - (here.point >= here.upper)
     direction = inwards * (here.terms + here.strengths == 0) * here.sizes
     if not direction.any() or (here.jacobian @ direction)[1:][_binding(here)].any():
@@ -54,7 +55,7 @@ def _off_flat_bounds(here: ActiveSet) -> Floats | None:
 
 
 def _binding(here: ActiveSet) -> Mask:
-    """The rows that a direction must keep. A norm of no weight, as in a slack row, need not stay at zero."""
+    """The rows that a direction must keep. A norm with no weight, as in a slack row, need not stay at zero."""
     lift = here.lift
     binds = lift.equality | (here.multipliers > 0)
     for number, lifted in lift.lifted.items():

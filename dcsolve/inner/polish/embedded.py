@@ -1,4 +1,4 @@
-"""Newton's equations on an active set, inside the barrier method's matrices: with their border, and their ordering."""
+"""Newton's equations on an active set, embedded in the barrier method's matrices to reuse their border and ordering."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from dcsolve.inner.newton.kkt import SparseSystem
 from dcsolve.inner.polish.equations import Equations
 
 ACCURATE = 1e-3
-"""A larger relative residual shows equations so nearly singular that they need pivoting."""
+"""A larger relative residual means that the equations are nearly singular, and need pivoting."""
 
 
 class Embedded:

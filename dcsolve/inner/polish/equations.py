@@ -21,7 +21,7 @@ DENSE_ORDER = 150
 
 
 class Equations:
-    """`[[H, J.T], [J, 0]]`, equilibrated and regularised. Refinement then gives nearly the shortest solution."""
+    """`[[H, J.T], [J, 0]]`, equilibrated and regularised. Iterative refinement gives nearly the least-norm solution."""
 
     def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
         self.hessian, (rows, self.size) = hessian, jacobian.shape

@@ -24,14 +24,14 @@ from dcsolve.tape.evaluation import TapeEvaluation
 
 LEAST_TO_CONDENSE = 12
 MOST_TO_FACTOR = 2_000
-"""Free unknowns. Beyond that, not even the Hessian is formed."""
+"""With more free unknowns, conjugate gradients are used and the Hessian is not formed."""
 CONJUGATE_STEPS = 1_000
 REDUCTION = 1e-12
-"""Of the residual, by conjugate gradients."""
+"""The relative residual at which conjugate gradients stop."""
 
 
 class Condensed:
-    """With H = L L', the rows' multipliers solve a small system of their own."""
+    """The range-space method: with H = L L', the multipliers solve a small system of their own."""
 
     def __init__(self, hessian: Floats, factor: Cholesky, jacobian: Floats) -> None:
         self._hessian, self._factor, self._rows = hessian, factor, factor.forward_rows(jacobian)
@@ -47,7 +47,7 @@ class Condensed:
 
 
 class Projected:
-    """Conjugate gradients within the rows, scaled by the diagonal. H is the sum of `outer.T @ inner @ outer`."""
+    """Projected conjugate gradients with Jacobi's preconditioner. H is the sum of `outer.T @ inner @ outer`."""
 
     def __init__(self, pairs: list[tuple[Matrix, Matrix]], jacobian: Floats, budget: Budget) -> None:
         self._pairs, self._jacobian, self._budget = pairs, jacobian, budget
@@ -71,7 +71,7 @@ class Projected:
         return self._inverse @ (self._jacobian @ (self._scaling * residual))
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        """It stops at a direction without positive curvature, and then gives a step that is short of a solution."""
+        """At a direction without positive curvature it stops early, with a step that does not solve the equations."""
         step = self._scaling * (self._inverse @ bottom @ self._jacobian)
         residual, multipliers = top - self._times(step), np.zeros(len(bottom))
         direction, size, first = np.zeros(len(top)), np.inf, 0.0
@@ -103,9 +103,9 @@ def equations_at(
     damping: Floats | None,
     budget: Budget,
 ) -> Solver:
-    """The cheapest solver for the Hessian of `weights @ values` in these columns, and the Jacobian given.
+    """The cheapest solver for the Hessian of `weights @ values` in these columns, and this Jacobian.
 
-    `damping` is added to the diagonal of a Hessian that is factored and not known to be definite.
+    `damping` is added to the diagonal of a Hessian that is factorised and not known to be definite.
     """
     has_few_rows = jacobian.shape[0] <= FEW_ROWS and bool(np.isfinite(stored(jacobian).sum()))
     is_large = has_few_rows and len(columns) > MOST_TO_FACTOR
@@ -120,7 +120,8 @@ def equations_at(
 
 
 def _is_local(pairs: list[tuple[Matrix, Matrix]]) -> bool:
-    """Whether each curvature joins only a few unknowns, as on a grid, which factors well and iterates badly."""
+    """Whether each term couples only a few unknowns, as on a grid. That is quick to factorise, and slow
+    to iterate on."""
     return all(stored(matrix).size <= 7 * matrix.shape[0] for pair in pairs for matrix in pair)
 
 
@@ -131,7 +132,7 @@ def _weighted_squares(weights: Floats, matrix: Matrix) -> Floats:
 
 
 def _pseudo_inverse(gram: Floats) -> Floats:
-    """Of a Gram matrix, whatever the lengths of its vectors."""
+    """The pseudo-inverse of a Gram matrix, equilibrated so that the lengths of its vectors do not matter."""
     if not np.isfinite(gram.sum()):
         return gram * np.nan
     lengths = np.sqrt(gram.diagonal())

@@ -15,18 +15,22 @@ from dcsolve.inner.polish.steps import advance
 from dcsolve.model.presolve import MARGIN
 
 FINE = 2e-14
-"""Of its own terms, what a refined row or slope may keep: a fifth of what the certificate allows."""
+"""The error that a refined row or slope may keep, relative to its terms: a fifth of what the certificate allows."""
 SMALLEST = 1e-300
 STEPS, LOGARITHMIC_STEPS = 4, 28
-"""Under a logarithm a value may have hundreds of decades to fall."""
-NOISE, DEGENERATE = 1e-13, 1e-6
-"""Of an unknown's unit, what is tried as zero: rounding, and what Newton's method leaves at a minimum like x^4."""
-VANISHING, MOST_FREE = 1e-5, 200
-"""Of its terms, an argument that is tried as zero; and the most unknowns for which that dense solve is cheap."""
+"""Under a logarithm, a value may have to fall by hundreds of powers of ten."""
+NOISE = 1e-13
+"""An unknown below this share of its unit is rounding, and is tried as zero."""
+DEGENERATE = 1e-6
+"""A second share to try: what Newton's method leaves at a degenerate minimum, as of x^4."""
+VANISHING = 1e-5
+"""The argument of a power is tried as zero below this share of its terms."""
+MOST_FREE = 200
+"""The most free unknowns for that dense solve."""
 STALE = 100.0
-"""Errors of so many roundings outlast the steps of factors from an earlier point. They are renewed if that is cheap."""
+"""With errors of this many times the rounding, sparse factors from an earlier point are renewed."""
 CANCELLED = 1e-9
-"""An unknown of which a step leaves only this fraction was on its way to zero."""
+"""An unknown that one step cuts to this fraction is set to zero."""
 
 
 def refined(settled: ActiveSet) -> ActiveSet:
@@ -76,7 +80,7 @@ def _errors(here: ActiveSet) -> tuple[float, float]:
 
 
 def _with_relative_rounding(here: ActiveSet) -> ActiveSet:
-    """A copy that resolves small values relative to themselves, with no margin under logarithms."""
+    """A copy that resolves small values relative to themselves, without presolve's margin under logarithms."""
     own = copy(here)
     own.resolution = np.zeros(len(here.point))
     if len(released := here.logarithmic[here.point[here.logarithmic] <= here.lower[here.logarithmic]]):
@@ -89,7 +93,8 @@ def _with_relative_rounding(here: ActiveSet) -> ActiveSet:
 
 
 def _snapped(here: ActiveSet, fraction: float) -> ActiveSet | None:
-    """A copy, not yet measured, with what is this near a breakpoint, a bound or zero put on it. None if nothing is."""
+    """A copy with the unknowns near a breakpoint, a bound or zero put there, yet to be measured. None if
+    none is near."""
     point, radius = here.point.copy(), fraction * here.sizes
     radius[here.logarithmic] = 0.0
     for targets in (here.breakpoints, here.lower, here.upper):
@@ -105,7 +110,7 @@ def _snapped(here: ActiveSet, fraction: float) -> ActiveSet | None:
 
 
 def _at_vanishing_powers(settled: ActiveSet) -> ActiveSet | None:
-    """The point at which the powers that nearly vanish do so, if it is exact.
+    """The point at which nearly vanishing powers are exactly zero, if it satisfies the KKT equations.
 
     Beside other terms, the curvature of `(x - y)^4` is lost in rounding while x and y still differ by 1e-8.
     """

@@ -1,6 +1,7 @@
-"""The final solve: Newton's method on the KKT equations of the pieces, rows and bounds found active.
+"""The polish: Newton's method on the KKT equations of the pieces, rows and bounds that seem active.
 
-It gives exact zeros, and residuals at the level of rounding. A wrong guess is mended by ratio tests and releases.
+It gives exact zeros, and residuals at the level of rounding. A wrong guess is mended as in an active-set method: by
+ratio tests, and by freeing the bounds whose multipliers have the wrong sign.
 """
 
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ def polish(
         if here.is_converged():
             here.raise_flat_multipliers()
             found = _result(here)
-            # At a degenerate point the releases go round in a circle. The certificate can choose among its multipliers.
+            # At a degenerate point the active sets may cycle. The certificate can choose among its multipliers.
             state = here.held.tobytes() + here.active.tobytes()
             if state in settled or not here.release():
                 if (finer := refined(here)) is not here:
@@ -71,7 +72,7 @@ def _result(here: ActiveSet) -> Polished:
         np.copyto(point, targets, where=np.abs(point - targets) <= 8 * EPSILON * sizes)
     point[model.program.is_counted & (np.abs(point) <= 1e-12 * sizes)] = 0.0
     point = np.clip(point, here.lower[: model.size], here.upper[: model.size])
-    # A breakpoint takes up what it can of the slope, and a bound the rest.
+    # A kink balances as much of the slope as it can, and a bound balances the rest.
     kink_weights = here.strengths * (here.sides == 0)
     unbalanced = (here.gradient - np.clip(here.gradient, -kink_weights, kink_weights))[: model.size]
     multipliers = here.multipliers[: model.rows].copy()

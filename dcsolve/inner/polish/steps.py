@@ -12,16 +12,22 @@ from dcsolve.inner.polish.few_rows import Solver, equations_at
 from dcsolve.model.model import Model
 
 STEEPEST_FALL = 30.0
-"""Of a logarithm in one step. Any more, and the step would cancel the value."""
-LARGE, CHORD, CONTRACTION = 2000, 1e-2, 0.03
-"""With so many unknowns, equations are kept after a step up to this share that is this much shorter than the last."""
+"""The most that a logarithm may fall in one step. A larger fall would round its argument to zero."""
+LARGE = 2000
+"""From this many unknowns on, a factorisation is reused while the steps shrink fast: the chord method."""
+CHORD = 1e-2
+"""For that, the last step must be at most this long, relative to the point."""
+CONTRACTION = 0.03
+"""It must also be at most this share of the step before."""
 CONFLICT = 100.0
 """Multipliers that would grow by this factor show that the rows cannot be met on these bounds."""
 DAMPING = 1e-2
-"""Of the residual. More would slow the steps along the slight curvatures of long chains of equations."""
+"""The damping, as a share of the residual. More would slow the steps on long chains of equations, which are nearly
+flat."""
 
 
 def advance(here: ActiveSet) -> bool:
+    """Take a step, or change the active set. False if neither is possible."""
     free = ~here.held
     if here.equations is None or (here.moved > SMALL_MOVE and not _is_contracting(here)):
         here.equations = _form_equations(here)
@@ -38,7 +44,7 @@ def advance(here: ActiveSet) -> bool:
         return advance(here)
     if _frees_conflicting_bounds(here, changes):
         return True
-    # Under a logarithm Newton's step is one in the exponent, and a tiny step may be a large share.
+    # Under a logarithm the step is taken in the exponent, and it is measured relative to the value.
     sizes, own = here.point[here.logarithmic], step[here.logarithmic]
     longest = np.maximum(own, 1e-6 * here.sizes[here.logarithmic])
     grown = np.minimum(sizes * np.expm1(np.maximum(own / sizes, -STEEPEST_FALL)), longest)
@@ -57,7 +63,7 @@ def advance(here: ActiveSet) -> bool:
 
 
 def _form_equations(here: ActiveSet) -> Solver | None:
-    """None if they are left to a later, sharper guess."""
+    """None if a large new factorisation would be needed, and the inner solver can first improve its guess."""
     free, evaluation, damping = ~here.held, here.evaluation, np.zeros(len(here.held))
     if is_damped := here.lift.has_curved_rows or not _is_quadratic(here.model):
         # Where the solutions form a curved surface, a full step along it would leave it (Levenberg-Marquardt).
@@ -84,7 +90,7 @@ def _form_equations(here: ActiveSet) -> Solver | None:
 
 
 def _frees_conflicting_bounds(here: ActiveSet, changes: Floats) -> bool:
-    """A step of the dual simplex method: the multipliers move until the first bounds have none, and those are freed."""
+    """A step of the dual simplex method: move the multipliers until those of some bounds vanish, and free these."""
     if not largest(changes) > CONFLICT * max(1.0, largest(here.multipliers)):
         return False
     inwards = here.held * ~here.has_l1 * ((here.point <= here.lower) * 1.0 - (here.point >= here.upper))
@@ -110,12 +116,15 @@ def _extrapolated(here: ActiveSet, step: Floats) -> Floats:
     ratio = float(step @ last) / (float(last @ last) or 1.0)
     if 0.45 < ratio < 1.001 and largest(step - ratio * last) <= 1e-3 * largest(step):
         here.last_step = np.zeros(len(step))
-        return step / max(1 - ratio, 1e-3)  # steps that repeat are creeping down a flat face
+        return step / max(1 - ratio, 1e-3)  # equal steps are moving along a flat face
     return step
 
 
 def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
-    """The length of a step a little beyond the first thing that blocks. All that is passed changes its status."""
+    """Step to a little beyond the first bound, row or multiplier that blocks, and return the length.
+
+    Everything that was passed enters or leaves the active set.
+    """
     has_kink = here.strengths > 0
     lower = np.where(has_kink & (here.sides > 0), np.maximum(here.lower, here.breakpoints), here.lower)
     upper = np.where(has_kink & (here.sides < 0), np.minimum(here.upper, here.breakpoints), here.upper)
@@ -134,7 +143,7 @@ def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
     stopped, entering, leaving = (ratio <= length for ratio in ratios)
     here.point = np.minimum(np.maximum(here.point + length * step, lower), upper)
     here.point[stopped] = np.where(step > 0, upper, lower)[stopped]
-    # A row that leaves a coordinate no room takes it to its breakpoint, but for the row's own rounding.
+    # A row may force an unknown onto its breakpoint. The step misses that by the row's rounding.
     if (landed := has_kink & ~stopped & (np.abs(here.point - here.breakpoints) < 1e-6 * np.abs(step))).any():
         here.point[landed] = np.clip(here.breakpoints, lower, upper)[landed]
         stopped, first = stopped | landed, min(first, length)
@@ -152,6 +161,7 @@ def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
 
 
 def _is_quadratic(model: Model) -> bool:
+    """Whether the model is made of kinks, and of quadratic functions of its inputs."""
     stages = model.tape.stages
     return all(
         each.operation.as_kink() or (each.operation.as_quadratic() and each.argument.reads_only_inputs)

@@ -1,4 +1,7 @@
-"""Semidefinite rows in the augmented Lagrangian: each has a matrix of multipliers, and a unit for each line."""
+"""Semidefinite rows in the augmented Lagrangian, each with a matrix of multipliers.
+
+Line i of a symmetric matrix is its row i together with its column i. Each line has a unit of its own.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -30,17 +33,17 @@ class Cones(Operation):
 
 
 class ConeEnvelope(Envelope):
-    """Its subgradients at zero are the positive semidefinite matrices.
+    """The envelope of `Cones`, whose subgradients at zero are the positive semidefinite matrices.
 
-    Scaling line i and column i alike keeps that cone, so `mu` may differ by entry as long as it is an outer product.
+    Scaling a line keeps that cone, so `mu` may differ from entry to entry as long as it is an outer product.
     """
 
     def __init__(self, cones: Cones) -> None:
         super().__init__(cones, self._in_units)
         self.shape = cones.size, cones.order, cones.order
-        self._row_units = np.full(self.shape[:2], np.inf)
+        self._line_units = np.full(self.shape[:2], np.inf)
         self.barrier = 0.0
-        """The weight of `log_det` of the multipliers, which rounds the cone's edges."""
+        """The weight of a barrier on the multipliers, their `log_det`, which smooths the projection on the cone."""
 
     def value(self, a: Floats) -> Floats:
         values = super().value(a)
@@ -54,7 +57,7 @@ class ConeEnvelope(Envelope):
         )
 
     def entry_sizes(self, moves: Floats, constants: Floats) -> Floats:
-        """An outer product for each matrix, from how far its entries move and from their constant terms."""
+        """A size for each entry, as an outer product, from how far the entries move and from their constant terms."""
         moves, constants = moves.reshape(self.shape), np.abs(constants).reshape(self.shape)
         terms = (moves + constants + (moves + constants).swapaxes(1, 2)) / 2
         lines = np.sqrt(terms.diagonal(axis1=1, axis2=2))
@@ -65,18 +68,18 @@ class ConeEnvelope(Envelope):
         return (outer * np.where(typical > 0, typical, 1.0)).ravel()
 
     def set_penalty(self, sizes: Floats, objective_size: float, rho: float) -> None:
-        """No line softens as the iterates grow, or they would run off along it."""
-        self._row_units = np.minimum(
-            self._row_units, sizes.reshape(self.shape).diagonal(axis1=1, axis2=2) / objective_size**0.5
+        """The penalty on a line never weakens as the iterates grow, or they would diverge along that line."""
+        self._line_units = np.minimum(
+            self._line_units, sizes.reshape(self.shape).diagonal(axis1=1, axis2=2) / objective_size**0.5
         )
-        self.mu = (self._row_units[:, :, None] * self._row_units[:, None]).ravel() / rho
+        self.mu = (self._line_units[:, :, None] * self._line_units[:, None]).ravel() / rho
 
     def scale_down(self, share: float) -> None:
-        """With an objective that has become so much flatter."""
-        self.centre, self._row_units = share * self.centre, self._row_units / share**0.5
+        """Follow an objective whose size has fallen to this share."""
+        self.centre, self._line_units = share * self.centre, self._line_units / share**0.5
 
     def duals(self, noise: float) -> Floats:
-        """The multipliers, without the lines that hold nothing beyond this share of their matrix."""
+        """The multipliers, with zeros on the lines that are below this share of their matrix."""
         scaled = np.abs(self.centre * np.sqrt(self.mu)).reshape(self.shape).max(axis=2)
         is_real = scaled > noise * scaled.max(axis=1, keepdims=True)
         return self.centre.reshape(self.shape) * is_real[:, :, None] * is_real[:, None]
@@ -84,13 +87,13 @@ class ConeEnvelope(Envelope):
 
 @dataclass
 class ConicTape:
-    """A tape whose semidefinite rows have become terms of the objective, one last stage for all of one order."""
+    """A tape whose semidefinite rows have become terms of the objective, in one new stage for each order of matrix."""
 
     tape: Tape
     origins: list[int]
-    """The numbers that its other stages had."""
+    """For each stage that was kept, its number in the original tape."""
     members: dict[int, dict[int, SemidefiniteRow]]
-    """For each new stage, the rows that it holds by the numbers that their stages had."""
+    """For each new stage, its semidefinite rows, by the numbers of their original stages."""
 
 
 def with_cones(tape: Tape, equality: np.ndarray) -> ConicTape:
@@ -128,7 +131,7 @@ def with_cones(tape: Tape, equality: np.ndarray) -> ConicTape:
 
 
 def _on_diagonal(outputs: Affine, row: SemidefiniteRow, order: int, first: int) -> list[Term]:
-    """The terms of one output, over its factor, on each diagonal entry of a matrix that begins at `first`."""
+    """The terms of the row's output, divided by its factor, on the diagonal of a matrix that begins at `first`."""
     spread = Sparse.from_dense(np.eye(order).reshape(-1, 1) / row.factor)
     own = (term for term in outputs.terms if 0 <= row.output - term.row < term.matrix.shape[0])
     lines = ((term, sparse(take_rows(term.matrix, np.array([row.output - term.row]))).pruned()) for term in own)
@@ -136,7 +139,7 @@ def _on_diagonal(outputs: Affine, row: SemidefiniteRow, order: int, first: int) 
 
 
 def _without(outputs: Affine, rows: Indices) -> tuple[list[Term], Floats]:
-    """The terms and the offset with these outputs at -1, where they ask for nothing."""
+    """The terms and the offset with these rows replaced by `-1 <= 0`."""
     is_kept = np.ones(outputs.size)
     is_kept[rows] = 0.0
     terms = [

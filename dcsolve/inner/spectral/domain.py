@@ -16,12 +16,12 @@ from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 MARGINS = (1.0, 1e-2, 1e-5)
-"""The least eigenvalue to aim at, with each line measured by how far it moves when the inputs move by their scale."""
+"""The least eigenvalues to aim at, in turn, for a matrix whose diagonal is scaled to its typical size."""
 UPDATES, RHO = 6, 1e3
 
 
 def inside_definite(task: Task, start: Floats, budget: Budget) -> Floats:
-    """A point within the bounds at which those matrices are positive definite; the start, if none is found."""
+    """A point within the bounds at which those functions are defined. It is the start if none is found."""
     for margin in MARGINS:
         if _are_definite(task.tape, start):
             break
@@ -45,7 +45,7 @@ def _are_definite(tape: Tape, point: Floats) -> bool:
 
 
 def _least_eigenvalues(task: Task, margin: float) -> Task:
-    """No objective, and for each such stage the row `margin * sizes << matrix`."""
+    """A task with no objective, and the row `margin * diag(sizes) << matrix` for each matrix that must be definite."""
     tape, stages, numbers = task.tape, list(task.tape.stages), _definite_stages(task.tape)
     spans = lay_out(tape.inputs, [stage.operation.size for stage in stages])
     moves = np.append(task.scale, np.ones(tape.length - tape.inputs))

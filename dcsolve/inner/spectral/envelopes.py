@@ -17,7 +17,7 @@ class Envelope(Operation):
     """The largest `y @ a - mu/2 |y - centre|^2` over the kink's subgradients y at zero, for each segment.
 
     This is Moreau's envelope of the kink at `a + mu * centre`. Its gradient y is the next centre, and the two agree
-    exactly when the centre is a subgradient at a. It holds the projection at the last argument of `value`.
+    exactly when the centre is a subgradient at a. `projection` belongs to the last call of `value`.
     """
 
     def __init__(self, operation: Operation, project: Callable[[Floats], Projection]) -> None:
@@ -51,7 +51,8 @@ class Envelope(Operation):
 
 
 class Unsmoothed(Envelope):
-    """A smooth function of a matrix. Only its gradient is estimated apart, as that is sensitive to rounding."""
+    """A smooth function of a matrix. Its gradient is sensitive to rounding, so `centre` estimates it
+    like a multiplier."""
 
     def value(self, a: Floats) -> Floats:
         vars(self).pop("projection", None)
@@ -67,7 +68,7 @@ class Unsmoothed(Envelope):
 
 
 class Linearised(Operation):
-    """An envelope with its centre for a gradient."""
+    """The linear function whose gradient is an envelope's centre."""
 
     def __init__(self, envelope: Envelope) -> None:
         self.envelope, self.size, self.arity = envelope, envelope.size, envelope.arity
@@ -83,7 +84,7 @@ class Linearised(Operation):
 
 
 def envelope_of(operation: Operation) -> Envelope | None:
-    """None for what is smooth, and for p-norms other than the Euclidean, which are so except at zero."""
+    """None for a smooth function, and for a p-norm other than the Euclidean, which is smooth except at zero."""
     if function := operation.as_matrix_function():
         if function.needs_definite:
             return Unsmoothed(function, function.gradient_expansion)  # type: ignore[arg-type]

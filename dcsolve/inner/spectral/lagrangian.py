@@ -17,9 +17,9 @@ from dcsolve.tape.program import Program
 from dcsolve.tape.tape import Tape
 
 FAR_FLATTER = 30.0
-"""Multipliers that were found where the objective was so many times steeper are scaled down with it."""
+"""If the objective's size falls by this factor, the multipliers are scaled down with it."""
 FINER = 3.0
-"""An input's size is cut only where its term would be beyond this multiple of the largest."""
+"""An input may be this many times the size at which its term equals the largest term of the objective."""
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Task:
     upper: Floats
     scale: Floats
     variables: list[slice]
-    """The inputs of each."""
+    """The inputs of each variable."""
 
     @classmethod
     def of(cls, problem: Model | Program) -> "Task":
@@ -42,12 +42,12 @@ class Task:
 
 @dataclass
 class Trial:
-    """The augmented Lagrangian at a point, with the multipliers that the point calls for."""
+    """The augmented Lagrangian at a point, with the first-order update of the multipliers there."""
 
     evaluation: TapeEvaluation
     value: float
     weights: Floats
-    """Of the outputs."""
+    """1 for the objective, and then the multipliers of the rows."""
     bound_multipliers: Floats
 
 
@@ -64,7 +64,7 @@ class Step:
 
 
 class Lagrangian:
-    """Its envelopes hold the projections of the last trial, so only that one may be differentiated."""
+    """The envelopes store the projections of the last trial, so only that trial may be differentiated."""
 
     def __init__(self, task: Task) -> None:
         self.conic = with_cones(task.tape, task.equality)
@@ -78,10 +78,10 @@ class Lagrangian:
         self._linearised = [Linearised(one) if isinstance(one, Envelope) else one for one in self.operations]
         self.multipliers, self.bound_multipliers = np.zeros(len(task.equality) - 1), np.zeros(len(task.scale))
         self.sizes, self.objective_size = task.scale, 1.0
-        """How large each input is, and how much the objective's terms change when one moves that far."""
+        """The typical size of each input, and the typical change of the objective when one input moves that far."""
         self._row_penalties, self._bound_penalties = np.ones(len(self.multipliers)), np.ones(len(task.scale))
         self.proximal_centre, self.proximity = np.zeros(len(task.scale)), np.zeros(len(task.scale))
-        """The centre and the curvatures of a proximal term."""
+        """The proximal term is `proximity @ (x - proximal_centre) ** 2 / 2`."""
         self._row_sizes, self._argument_sizes = self._row_penalties, dict[int, Floats]()
 
     def at(self, x: Floats) -> Trial:
@@ -121,10 +121,10 @@ class Lagrangian:
             envelope.centre = envelope.projection.point
 
     def update(self, step: Step, move: Floats) -> None:
-        """Take the trial's multipliers, as they change to first order along the move.
+        """Take the trial's multipliers, extrapolated to first order along the move.
 
-        They balance the gradient to the accuracy of the Newton system, whereas new ones would hold the rounding of
-        the point times the penalty.
+        These balance the gradient to the accuracy of the Newton system. Multipliers that were computed at the new point
+        would contain its rounding, times the penalty.
         """
         trial = step.trial
         self.multipliers = trial.weights[1:].copy()
@@ -145,7 +145,7 @@ class Lagrangian:
         return max(errors)
 
     def adjoints(self, trial: Trial) -> Floats:
-        """Those of the plain Lagrangian with the present multipliers, but for those of the bounds."""
+        """The adjoints of the plain Lagrangian at the present multipliers, without the terms of the bounds."""
         return trial.evaluation.through(self._linearised).adjoints(np.append(1.0, self.multipliers))
 
     def dual_error(self, trial: Trial, with_proximity: bool) -> float:
@@ -193,7 +193,7 @@ class Lagrangian:
                 continue
             typical = _positive(np.sqrt(segment_sums(own**2, envelope.width) / envelope.width))
             self._argument_sizes[number] = typical.repeat(envelope.width)
-            # A subgradient that is spread over many tied pieces is short, and its kink slow to follow one entry.
+            # A subgradient that is spread over many tied pieces is short, so one entry changes the kink by little.
             length = np.sqrt(segment_sums(envelope.projection.point**2, envelope.width))
             moves[stage.span] = typical * np.where(length > 0, length, 1.0).clip(min=envelope.width**-0.25)
         self._row_sizes = _positive(self.task.tape.output.absolute(moves)[1:])
@@ -229,7 +229,7 @@ class Lagrangian:
         return restore
 
     def set_penalties(self, trial: Trial, rho: float) -> None:
-        """Each row, bound and kink becomes about rho times as stiff as the objective."""
+        """Give each row, bound and kink about rho times the curvature of the objective, relative to their sizes."""
         self._row_penalties = rho * self.objective_size / self._row_sizes**2
         self._bound_penalties = rho * self.objective_size / self.sizes**2
         # A row that is slack now may soon have a multiplier of the usual size.

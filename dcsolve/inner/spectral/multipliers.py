@@ -12,55 +12,59 @@ from dcsolve.inner.spectral.lagrangian import Lagrangian, Step, Task, Trial
 from dcsolve.inner.spectral.newton_system import MOST_PRODUCTS
 
 GROWTH, LAST_RHO = 4.0, 1e9
-SLOW, FAST = 0.3, 0.1
-"""The penalty grows unless an update cuts the primal error to the first share, or to the second once settled. Until
-then the pieces still change, and Newton's method finds them in fewer steps under a mild penalty."""
+SLOW = 0.3
+"""The penalty grows unless an update cuts the primal error to this share. The test is mild while the active pieces
+still change, since Newton's method finds them sooner under a low penalty."""
+FAST = 0.1
+"""The same share once the error is below SETTLED."""
 SETTLED = 1e-5
-"""From this error on, sizes are not measured again: those of a solution at zero would shrink for ever."""
+"""Below this error, sizes are not measured again. Those of a solution at zero would shrink for ever."""
 SHRINKAGE = 0.2
-"""The factor by which the inputs' size may fall at each update, and by which the proximal term does."""
+"""The factor by which the inputs' sizes may fall at each update, and by which the proximal term falls."""
 REJECTED_GROWTH = 3.0
-"""A step that multiplies a large primal error by this is taken back: the penalty is too weak for the objective."""
+"""An update that multiplies a large primal error by this is undone, and repeated with a higher penalty."""
 REJECTED_DUAL = 1e2
-"""So is one that ends unfinished with this dual error, as at a pole that only a row keeps away."""
+"""The same goes for an unfinished solve with this dual error, as near a pole that only a row excludes."""
 LINEAR = 1e-5
 """A last step shorter than this needs no line search, and the multipliers follow it to first order."""
 SMALL_STEP = 10.0
-"""Times the primal error. The next update of the multipliers will move the point about as far."""
+"""A step below this multiple of the primal error ends the subproblem. The next update will move the point as far."""
 LEFT_OVER = 30.0
-"""Times the primal error. What conjugate gradients leave of the last step's gradient stays as a dual error."""
+"""The residual of conjugate gradients becomes a dual error, so it must be below this multiple of the primal error."""
 NEWTON_STEPS = 25
-"""The most between two updates."""
+"""The most steps between two updates of the multipliers."""
 CRUDE, FINE = 0.2, 1e-3
 """The share of the gradient that conjugate gradients may leave, far from a solution and near one."""
 SUFFICIENT, HALVINGS = 1e-4, 50
 FIRST_BARRIER, BARRIER_CUT, LAST_BARRIER = 1e-2, 0.1, 1e-9
-"""Newton's steps are short along the curved edge of a cone. Once they run out, a barrier rounds it for a while."""
+"""Newton's steps are short along the curved boundary of a cone. If they run out, a shrinking barrier smooths it."""
 BARRIER_PROXIMITY = 30.0
-"""Times the barrier, which would else drive the iterates far out along a face that has no end."""
+"""The least proximal weight, as a multiple of the barrier's. The barrier alone would diverge along
+an unbounded face."""
 NOISE_PROXIMITY, MOST_NOISE_PROXIMITY = 1e-8, 1e-4
-"""Times the penalty. With a weaker proximal term, the gradient's rounding makes long steps along a flat face."""
+"""The least proximal weight as a multiple of rho, and a cap on that. With less, rounding causes long steps on a flat
+face."""
 LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e3
-"""Multiples of the gradient's length."""
+"""The limits of the damping, as multiples of the gradient's size."""
 
 
 @dataclass(frozen=True)
 class Weights:
-    """The first penalty and the first weight of the proximal term, as multiples of the objective's stiffness."""
+    """The first penalty and the first weight of the proximal term, relative to the size of the objective."""
 
     rho: float = 1.0
     proximity: float = 0.1
     is_fixed: bool = False
-    """Whether the proximal term stays as it is, and so belongs to the problem."""
+    """Whether the proximal term keeps its centre and weight, and so belongs to the problem."""
 
 
 @dataclass
 class State:
-    """After an update of the multipliers."""
+    """The iterate after an update of the multipliers."""
 
     point: Floats
     error: float
-    """The larger of the primal and the dual one, each as a share of its terms. Infinite if the iterates ran off."""
+    """The larger of the primal and dual errors, each relative to its terms. Infinite if the iterates diverged."""
     primal_error: float
     rho: float
     trial: Trial
@@ -72,7 +76,7 @@ class MethodOfMultipliers:
         self._is_hard = False
 
     def states(self, x: Floats, first: Weights) -> Iterator[State]:
-        """They end only where a function has no value, or the iterates run off."""
+        """One state for each update. They end only where a function has no value, or the iterates diverge."""
         lagrangian, scale = self.lagrangian, self.lagrangian.task.scale
         size, last_primal = np.maximum(self._sizes_of(x), 1.0), np.inf
         trial, start, rho, proximity = lagrangian.at(x), x, first.rho, first.proximity
@@ -111,7 +115,7 @@ class MethodOfMultipliers:
             known, size = size, np.maximum(self._sizes_of(x), size * (SHRINKAGE if primal < SLOW else 1.0))
             has_shrunk = size < known / 2
             needs_sizes = error > SETTLED or bool((has_shrunk & (size > 1)).any())
-            if needs_sizes and has_shrunk.mean() > 0.5:  # errors in the old size say nothing of the penalty
+            if needs_sizes and has_shrunk.mean() > 0.5:  # errors at the old sizes say nothing of the penalty
                 following, last_primal = max(rho / GROWTH, 1.0), np.inf
             else:
                 following, last_primal = _next_rho(state, last_primal, is_finished=last_step > 0), primal
@@ -124,7 +128,8 @@ class MethodOfMultipliers:
             proximity = max(min(SHRINKAGE * proximity, error), floor)
 
     def _sizes_of(self, x: Floats) -> Floats:
-        """In units of the scale. One variable may outgrow the others, but none falls behind: its solution may be 0."""
+        """The inputs' sizes over their scales. No variable gets less than the common size, since its solution
+        may be 0."""
         task = self.lagrangian.task
         sizes = np.full(len(x), min(_size_of(x := x / task.scale), 1.0))
         for span in task.variables:
@@ -132,9 +137,9 @@ class MethodOfMultipliers:
         return sizes
 
     def _minimised(self, trial: Trial, rho: float) -> tuple[Floats, float]:
-        """Newton steps until they are small beside the change of the multipliers, which are then updated.
+        """Take Newton steps until they are small beside the change of the multipliers, and then update those.
 
-        Also returns the length of the last step, as a share of the inputs' size, or 0 if they never became small.
+        Return the point, and the relative length of the last step. That is 0 if the steps never became small.
         """
         lagrangian = self.lagrangian
         for _ in range(NEWTON_STEPS):
@@ -190,10 +195,10 @@ def _next_rho(state: State, last_primal_error: float, is_finished: bool) -> floa
     if primal > max((FAST if primal < SETTLED else SLOW) * last_primal_error, 0.1 * state.error, 100 * EPSILON):
         return min(GROWTH * rho, LAST_RHO)
     if not is_finished and state.error > max(100 * primal, 1e3 * EPSILON * rho):
-        return max(rho / GROWTH, 1.0)  # a stiff penalty keeps the steps along a curved valley short
+        return max(rho / GROWTH, 1.0)  # a high penalty keeps the steps along a curved valley short
     return rho
 
 
 def _size_of(x: Floats) -> float:
-    """That of the entries which are not negligible."""
+    """A typical magnitude of the entries, on which tiny ones have no effect."""
     return norm(x**2) / norm(x) if x.any() else 0.0

@@ -14,7 +14,7 @@ from dcsolve.budget import Budget
 SMALL_ORDER = 120
 """Up to this many unknowns, forming the Hessian beats iterating."""
 DENSE_ORDER, DENSE_CELLS = 1500, 1e7
-"""Up to this many, and cells in the Jacobians of all arguments, it does once conjugate gradients have run out."""
+"""The limits on unknowns, and on cells of Jacobians, for forming it after conjugate gradients have proved slow."""
 MOST_PRODUCTS = 400
 
 
@@ -38,7 +38,8 @@ class NewtonSystem:
         self.diagonal = np.abs(sum(parts, own))
 
     def solve(self, gradient: Floats, damping: float, accuracy: float, is_hard: bool, budget: Budget) -> Floats:
-        """A direction of descent: Newton's, with `damping / sizes^2` added to the diagonal."""
+        """Newton's direction, with `damping / sizes^2` added to the diagonal. `is_hard` says that
+        iterations were slow."""
         order, ridge = len(gradient), damping / self.sizes**2
         cells = order * sum(one.jacobian.shape[0] for one in self.curvatures)
         if order <= (DENSE_ORDER if is_hard else SMALL_ORDER) and cells <= DENSE_CELLS:

@@ -19,18 +19,25 @@ from dcsolve.model.polarity import CONVEX_PART
 from dcsolve.model.selection import Selection
 
 MANY_NORMS = 50
-"""In the objective, as of complex entries. Those that end at zero are corners, at which a barrier method is slow."""
+"""With so many Euclidean norms in the objective, some usually end at zero, where a barrier method is slow."""
 UPDATES = 120
-EXACT, NEARLY_EXACT, CONVERGED = 2e-15, 3e-14, 1e-9
-"""It stops at the first error, and at the second once progress ends. Within the third it has found a KKT point."""
+"""The most updates of the multipliers."""
+EXACT = 2e-15
+"""The solve stops at this error."""
+NEARLY_EXACT = 3e-14
+"""It stops at this error too, once progress ends."""
+CONVERGED = 1e-9
+"""A point with a smaller error is reported as a KKT point."""
 PATIENCE = 12
-"""Updates in a row that may fail to halve the least error."""
+"""The number of consecutive updates that may fail to halve the least error."""
 NOISE = 1e-14
-"""An input below this share of its size is zero, as a kink of one input needs it to be."""
+"""An input within this share of its size from zero or a bound is put there exactly, as its certificate needs."""
 SAME_POINT = 1e-6
-"""The certificate moves a point by less than this share of its size."""
-NEAR, KEEPS_START = Weights(rho=1e2, proximity=1.0), 1e-4
-"""The first weights of a solve that is to stay near its start, and the accuracy that asks for one."""
+"""A start this close to the last solution counts as that solution, which the certificate may have moved slightly."""
+NEAR = Weights(rho=1e2, proximity=1.0)
+"""The first weights of a solve that is to stay near its start."""
+KEEPS_START = 1e-4
+"""Any finer accuracy asks for such a solve."""
 
 
 class Spectral(InnerSolver):
@@ -48,14 +55,14 @@ class Spectral(InnerSolver):
         norms = (kink.size for k, kink in lengths if model.uses[k].role == CONVEX_PART)
         count = sum(norms)
         is_suited = count >= MANY_NORMS and not (model.is_curved[1:].any() or model.program.discrete.any())
-        # Many distances under a minimum, as in a clustering, call for the pieces that the other solvers tell.
+        # Many distances under a minimum, as in a clustering, need a solver that reports its selected pieces.
         is_suited = is_suited and (count <= model.size or all(use.role == CONVEX_PART for use in model.uses))
         return Fit.GOOD if is_suited else Fit.POOR
 
     def solve(self, selection: Selection, merit: Merit, start: Floats, accuracy: float) -> Estimate:
         task, last = Task.of(self.model), self._last_solution
         if last is not None and largest((start - last) / (task.scale + np.abs(last))) <= SAME_POINT:
-            # It is asked to better its own answer, so some entries are far finer than their scale.
+            # The last solution was not accurate enough, so scale each entry by its own magnitude.
             own = np.where(last != 0, np.abs(last), np.abs(last / task.scale)[last != 0].min(initial=1.0) * task.scale)
             estimate = self._solved(replace(task, scale=own), last, NEAR)
         else:
@@ -64,6 +71,7 @@ class Spectral(InnerSolver):
         return estimate
 
     def near(self, start: Floats) -> Estimate:
+        """A solution close to the start."""
         return self._solved(Task.of(self.model), start, NEAR)
 
     def proximal_point(self, centre: Floats, proximity: float, margin: float) -> Estimate:
