@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, Floats, Mask, largest
+from dcsolve.algebra.arrays import EPSILON, Floats, largest
 from dcsolve.checker.certificate import Certificate
-from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Cover
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.leaf import Leaves, Residuals
 from dcsolve.checker.linearisation import IN, OUT
+from dcsolve.checker.optimality import optimality_of
 from dcsolve.checker.statement import Rows, Statement
 from dcsolve.checker.subgradients import write_subgradients
 from dcsolve.checker.witness import KINDS, VERSION, Names, write_vector
@@ -25,7 +25,7 @@ def describe(statement: Statement, x: Floats, certificate: Certificate) -> dict[
 
 def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
     """All that `describe` gives but the witness."""
-    is_judged = np.array_equal(x, certificate.point) and not certificate.evaluation.statement.holds
+    is_judged = np.array_equal(x, certificate.point) and not certificate.evaluation.statement.cusp_rows
     at_x = certificate.evaluation if is_judged else Evaluation(statement, x)
     section = bare_certificate(at_x, certificate.verdict)
     kkt = section["kkt"]
@@ -65,7 +65,7 @@ def _witness(statement: Statement, x: Floats, certificate: Certificate) -> dict[
     names = Names(local)
     witness |= write_subgradients(local.evaluation)
     witness["weights"] = names.write_weights(certificate.cover.shared)
-    witness["arguments"] = names.write_arguments(_in_any_leaf(certificate.cover), _depends_on_rounding(certificate))
+    witness["arguments"] = names.write_arguments(certificate.cover.is_used * 1.0, _depends_on_rounding(certificate))
     if certificate.verdict == "b-stationary":
         witness["trees"] = [names.write_tree(tree) for tree in certificate.cover.trees]
     elif certificate.verdict == "not-stationary" and certificate.direction is not None:
@@ -128,53 +128,6 @@ def _has_common_multipliers(leaves: Leaves, cover: Cover) -> bool:
         for own in cover.leaves
         for leaf in own[1:]
     )
-
-
-def optimality_of(certificate: Certificate) -> str | None:
-    """What is proved beyond `b-stationary`. The search asks before the result does, so it is kept."""
-    if certificate.optimality == "unasked" and certificate.leaves and certificate.cover:
-        certificate.optimality = _optimality(certificate.leaves, certificate.cover)
-    return certificate.optimality
-
-
-def is_unbeatable(certificate: Certificate) -> bool:
-    """Whether the point solves a convex relaxation: the problem without the rows that have no multiplier."""
-    if optimality_of(certificate) != "local" or not (certificate.leaves and certificate.cover):
-        return certificate.optimality == "global"
-    return _is_convex(
-        Convexity(certificate.leaves.local.statement), _used(certificate.leaves, certificate.cover), certificate.leaves
-    )
-
-
-def _optimality(leaves: Leaves, cover: Cover) -> str | None:
-    local, statement = leaves.local, leaves.local.statement
-    counts = [span for node, span in statement.holds.items() if node.function.is_count]
-    if counts and any(_used(leaves, cover)[span].any() for span in counts):
-        return None  # the proof holds zeros fixed that the problem does not
-    convexity = Convexity(statement)
-    if not statement.is_mixed and _is_convex(convexity, np.ones(statement.outputs, bool), leaves):
-        return "global"
-    return "local" if _is_convex(convexity.near(local), _used(leaves, cover), leaves) else None
-
-
-def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
-    # Equalities come first: the rules alone decide most of them.
-    sides = (wanted & leaves.local.statement.equality, -1), (wanted, 1)
-    return all(convexity.holds(own, sign) for own, sign in sides)
-
-
-def _in_any_leaf(cover: Cover) -> Floats:
-    """1 for each row and piece with a weight in some leaf."""
-    is_used = cover.shared != 0
-    for own in cover.leaves:
-        for leaf in own:
-            is_used[leaf.rows] = True
-    return is_used * 1.0
-
-
-def _used(leaves: Leaves, cover: Cover) -> Mask:
-    """The outputs with a multiplier in some leaf."""
-    return leaves.local.by_output(_in_any_leaf(cover)) > 0
 
 
 def defined_values(statement: Statement, x: Floats) -> dict[str, tuple[Floats, Floats]]:

@@ -40,6 +40,15 @@ class Cover:
     def leaves(self) -> list[list[Leaf]]:
         return [[node for node in tree if isinstance(node, Leaf)] for tree in self.trees]
 
+    @property
+    def is_used(self) -> Mask:
+        """The rows and pieces that have a weight in some leaf."""
+        is_used = self.shared != 0
+        for own in self.leaves:
+            for leaf in own:
+                is_used[leaf.rows] = True
+        return is_used
+
     def first(self, local: Linearisation) -> tuple[Indices, Floats]:
         """The decisions and the weights of the first leaf of every tree."""
         decisions, weights = local.given, self.shared

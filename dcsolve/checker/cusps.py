@@ -1,7 +1,7 @@
 """The test at a cusp: a zero at which a root, an entropy or a count has an infinite slope.
 
 Near 0 such a function h lies above every line through the origin. If h(a) enters the Lagrangian with a weight T > 0,
-then T h(a) >= m a for any m, as if `a <= 0` were a row with the multiplier m. `Statement.holding` has those rows.
+then T h(a) >= m a for any m, as if `a <= 0` were a row with the multiplier m. `Statement.with_cusp_rows` has those rows.
 A count is judged on the point's own support, so its row needs no test.
 """
 
@@ -45,7 +45,7 @@ def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
     for node, zeros in roots.items():
         weight = sure[node] + np.minimum(doubtful[node], 0.0)
         is_uphill = (weight > max(leaves.tol, ROUNDING) * terms[node] + drift.get(node, 0.0)) & (changes[node] == 0)
-        matters = zeros & (moves[node] != 0) & ((reads[node] != 0) | is_held[local.statement.holds[node]])
+        matters = zeros & (moves[node] != 0) & ((reads[node] != 0) | is_held[local.statement.cusp_rows[node]])
         if (matters & ~is_uphill).any():
             return node
     return None
@@ -54,7 +54,7 @@ def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
 def _are_significant(leaves: Leaves, defects: Floats, weights: Floats) -> bool:
     """Whether each weighted row's terms dwarf what is left unbalanced in their columns."""
     local, entries = leaves.local, leaves.steepest
-    is_row = np.append(~local.statement.is_hold[local.outputs], np.zeros(len(local.owner), bool)) & (weights != 0)
+    is_row = np.append(~local.statement.is_cusp_row[local.outputs], np.zeros(len(local.owner), bool)) & (weights != 0)
     is_row[0] = False
     left = np.maximum(defects.max(axis=0), 0.0) + ROUNDING * leaves.folded(local.gradient_terms(weights))
     terms = np.abs(weights[entries.rows]) * entries.values
@@ -67,7 +67,7 @@ def forced_inputs(local: Linearisation) -> Mask:
     calls: Values = {node: np.ones(node.size) for node in statement.calls}
     reads_calls = forward({node: edges for node, edges in local.pattern.items() if node not in calls}, calls)
     is_affine = np.zeros(height, bool)
-    is_affine[1 : local.rows] = ((reads_calls[statement.output] == 0) & ~statement.is_hold)[local.outputs[1:]]
+    is_affine[1 : local.rows] = ((reads_calls[statement.output] == 0) & ~statement.is_cusp_row)[local.outputs[1:]]
     matrix = local.matrix.kept(is_affine[local.matrix.rows])
     mirrored = np.flatnonzero(local.equality[matrix.rows])
     rows, columns = (

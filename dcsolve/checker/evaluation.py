@@ -64,11 +64,11 @@ class Evaluation:
         self.values, self.sizes = self.value_of(statement.output), self.size_of(statement.output)
         self.floors = ROUNDING * self.sizes
 
-    def holding(self) -> "Evaluation":
-        """The same point of `statement.holding`."""
+    def with_cusp_rows(self) -> "Evaluation":
+        """The same point of `statement.with_cusp_rows`."""
         twin = copy(self)
         vars(twin).update({name: dict(graph) for name, graph in vars(self).items() if isinstance(graph, dict)})
-        twin.statement, twin.derivatives = self.statement.holding, self.derivatives.copy()
+        twin.statement, twin.derivatives = self.statement.with_cusp_rows, self.derivatives.copy()
         for node in twin.statement.steps:
             if isinstance(node, Linear) and node not in self.derivatives.jacobians:
                 twin._add_linear(node)

@@ -43,19 +43,19 @@ class Linearisation:
     def __init__(self, evaluation: Evaluation, rows: Mask | None = None, shifted: Shifted | None = None) -> None:
         """`rows` are outputs to take in place of the active ones."""
         if rows is None and evaluation.derivatives.zeros:
-            evaluation = evaluation.holding()
+            evaluation = evaluation.with_cusp_rows()
         self.evaluation, self.shifted, self.ties = evaluation, shifted or {}, evaluation.ties
         statement = self.statement = evaluation.statement
         self.n = statement.size
         is_active = statement.equality | (evaluation.values >= -evaluation.floors) if rows is None else rows.copy()
         is_active[0] = True
-        if statement.holds:
-            is_active &= ~statement.is_hold
+        if statement.cusp_rows:
+            is_active &= ~statement.is_cusp_row
             reads = reverse(self.pattern, {statement.output: ones_where(is_active)})
             for node, zeros in evaluation.derivatives.zeros.items():
                 # A count jumps, and so may matter to a row or a piece that is far from active.
                 is_read = (statement.read_entries if node.function.is_count else reads)[node] != 0
-                is_active[statement.holds[node]] = zeros & is_read
+                is_active[statement.cusp_rows[node]] = zeros & is_read
         self.chosen_rows, self.outputs = rows, np.flatnonzero(is_active)
         self.rows = len(self.outputs)
         self.equality = statement.equality[self.outputs]
@@ -202,7 +202,7 @@ class Linearisation:
             return False
         moves = forward(self.pattern, statement.split(ones_where(is_free)))
         reads = reverse(self.pattern, {statement.output: self.by_output(np.ones(self.rows))})
-        if statement.holds:
+        if statement.cusp_rows:
             # Cusps have a test of their own, but no tied piece may read a root's.
             tied: Values = {
                 node: reads[node] * np.isin(np.arange(node.size), ties.segments) for node, ties in self.ties.items()

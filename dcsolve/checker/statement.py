@@ -34,7 +34,7 @@ class Rows:
     implicit: bool = False
     """The domain of a function, which the user did not write."""
     cusp_of: Call | None = None
-    """In `Statement.holding`: the call whose argument these rows are."""
+    """In `Statement.with_cusp_rows`: the call whose argument these rows are."""
     implication: tuple[Formula, Formula] | None = None
     """Of `implies`: the switch and the body, whose product the formula is."""
     limits_nonzeros: bool = False
@@ -128,9 +128,9 @@ class Statement:
         return [*self.constraints, *implicit]
 
     @cached_property
-    def holding(self) -> "Statement":
+    def with_cusp_rows(self) -> "Statement":
         """With the further rows `a <= 0` for the argument of each cusp. They count only where a is 0."""
-        holds = [
+        added = [
             Rows(
                 f"zero of {node.site.text}",
                 Formula((node.size,), node.arguments[0]),
@@ -141,16 +141,16 @@ class Statement:
             for node in self.calls
             if np.any(node.function.has_cusp)
         ]
-        return self if self.holds else replace(self, constraints=[*self.rows, *holds], has_domain_rows=True)
+        return self if self.cusp_rows else replace(self, constraints=[*self.rows, *added], has_domain_rows=True)
 
     @cached_property
-    def holds(self) -> dict[Call, slice]:
+    def cusp_rows(self) -> dict[Call, slice]:
         """Where those rows stand among the outputs."""
         return {rows.cusp_of: span for rows, span in self.row_spans() if rows.cusp_of}
 
     @cached_property
-    def is_hold(self) -> Mask:
-        return np.arange(self.outputs) >= min((span.start for span in self.holds.values()), default=self.outputs)
+    def is_cusp_row(self) -> Mask:
+        return np.arange(self.outputs) >= min((span.start for span in self.cusp_rows.values()), default=self.outputs)
 
     @cached_property
     def output(self) -> Node:
@@ -209,7 +209,7 @@ class Statement:
     def violations(self, values: Floats) -> Floats:
         """How far each output is from holding: 0 for the objective, and infinite where it has no value."""
         gaps = np.where(self.equality, np.abs(values), np.maximum(values, 0.0))
-        gaps[0] = gaps[self.is_hold] = 0.0
+        gaps[0] = gaps[self.is_cusp_row] = 0.0
         return np.where(np.isfinite(values), gaps, np.inf)
 
     def user_objective(self, value: float) -> float | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcsolve.checker.claims import is_unbeatable
+from dcsolve.checker.optimality import is_unbeatable
 from dcsolve.heuristics.search import Search
 from dcsolve.methods.certified import certified, verdict_of
 from dcsolve.methods.local import LocalSolver

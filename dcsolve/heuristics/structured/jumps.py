@@ -26,7 +26,7 @@ BLOCK = 128
 def jumps_of(composite: Composite, budget: Budget) -> tuple[Floats, Multipliers] | None:
     """The solution, if a `card` of the differences of neighbours limits separable squares or is added to them."""
     statement, canonical = composite.statement, composite.canonical
-    outputs = np.eye(1, statement.holding.outputs)[0]
+    outputs = np.eye(1, statement.with_cusp_rows.outputs)[0]
     counts = [call for call in composite.calls if call in composite.cusps]
     if np.isfinite([composite.lower, composite.upper]).any() or len(counts) + len(statement.cardinalities) != 1:
         return None
@@ -37,7 +37,7 @@ def jumps_of(composite: Composite, budget: Budget) -> tuple[Floats, Multipliers]
         root, costs = canonical.written[counts[0]], canonical.weights.get(counts[0], ZERO)
         if root.function.name != "nonzero" or not costs.min() == costs.max() > 0:
             return None
-        place, partition = statement.holding.holds[root], partial(_priced, 2 * float(costs.max()))
+        place, partition = statement.with_cusp_rows.cusp_rows[root], partial(_priced, 2 * float(costs.max()))
     kinks = [node for node in in_order([root]) if isinstance(node, Call) and node.function.name == "abs"]
     factors = _differences(composite, kinks[0].arguments[0]) if len(kinks) == 1 else None
     if factors is None or (squares := _separable_squares(composite, in_order(counts))) is None:

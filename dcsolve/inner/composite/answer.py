@@ -44,7 +44,7 @@ def answer_of(descent: Descent) -> Answer:
 def _outputs(at: Expansion) -> Floats:
     """The multipliers of rows, of rows that became bounds, and of cusps."""
     composite, canonical = at.composite, at.composite.canonical
-    statement = composite.statement.holding if composite.cusps else composite.statement
+    statement = composite.statement.with_cusp_rows if composite.cusps else composite.statement
     outputs, slopes = np.eye(1, statement.outputs)[0], at.gradient.copy()
     for call, span in canonical.cones.items():
         outputs[span] = at.smoothings[call].multipliers
@@ -53,5 +53,5 @@ def _outputs(at: Expansion) -> Floats:
         active = active[np.unique(inputs[active], return_index=True)[1]]
         outputs[span][active], slopes[inputs[active]] = -slopes[inputs[active]] / factors[active], 0.0
     for call in composite.cusps:
-        at.edges[call][0][1].add_transposed(outputs[statement.holds[canonical.written[call]]], at.adjoints[call])
+        at.edges[call][0][1].add_transposed(outputs[statement.cusp_rows[canonical.written[call]]], at.adjoints[call])
     return outputs

@@ -1,0 +1,47 @@
+"""Whether convexity makes a B-stationary point a local or a global optimum."""
+
+import numpy as np
+
+from dcsolve.algebra.arrays import Mask
+from dcsolve.checker.certificate import Certificate
+from dcsolve.checker.convexity import Convexity
+from dcsolve.checker.cover import Cover
+from dcsolve.checker.leaf import Leaves
+
+
+def optimality_of(certificate: Certificate) -> str | None:
+    """What is proved beyond `b-stationary`. The search asks before the result does, so it is kept."""
+    if certificate.optimality == "unasked" and certificate.leaves and certificate.cover:
+        certificate.optimality = _optimality(certificate.leaves, certificate.cover)
+    return certificate.optimality
+
+
+def is_unbeatable(certificate: Certificate) -> bool:
+    """Whether the point solves a convex relaxation: the problem without the rows that have no multiplier."""
+    if optimality_of(certificate) != "local" or not (certificate.leaves and certificate.cover):
+        return certificate.optimality == "global"
+    return _is_convex(
+        Convexity(certificate.leaves.local.statement), _used(certificate.leaves, certificate.cover), certificate.leaves
+    )
+
+
+def _optimality(leaves: Leaves, cover: Cover) -> str | None:
+    local, statement = leaves.local, leaves.local.statement
+    counts = [span for node, span in statement.cusp_rows.items() if node.function.is_count]
+    if counts and any(_used(leaves, cover)[span].any() for span in counts):
+        return None  # the proof holds zeros fixed that the problem does not
+    convexity = Convexity(statement)
+    if not statement.is_mixed and _is_convex(convexity, np.ones(statement.outputs, bool), leaves):
+        return "global"
+    return "local" if _is_convex(convexity.near(local), _used(leaves, cover), leaves) else None
+
+
+def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
+    # Equalities come first: the rules alone decide most of them.
+    sides = (wanted & leaves.local.statement.equality, -1), (wanted, 1)
+    return all(convexity.holds(own, sign) for own, sign in sides)
+
+
+def _used(leaves: Leaves, cover: Cover) -> Mask:
+    """The outputs with a multiplier in some leaf."""
+    return leaves.local.by_output(cover.is_used * 1.0) > 0
