@@ -1,6 +1,5 @@
 """From multipliers that nearly balance every column to a proof: the least change of them and of the arguments."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from dcsolve.algebra.matrix import (
 )
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.hessians import Hessians
+from dcsolve.certificate.repair import normalised
 from dcsolve.certificate.scaling import ScaledLeaves
 from dcsolve.checker.graph import Call
 from dcsolve.checker.leaf import Residuals
@@ -58,9 +58,8 @@ def with_zero_residuals(leaves: ScaledLeaves) -> ScaledLeaves | None:
             ]
             if not all(map(np.array_equal, zeroed, arguments)):
                 shifted[node] = zeroed
-    return (
-        _shifted(leaves, shifted) if any(one is not local.shifted.get(node) for node, one in shifted.items()) else None
-    )
+    is_changed = any(one is not local.shifted.get(node) for node, one in shifted.items())
+    return _shifted(leaves, shifted) if is_changed else None
 
 
 def _shifted(leaves: ScaledLeaves, shifted: Shifted) -> ScaledLeaves:
@@ -82,13 +81,20 @@ def balance(
     weights: Floats,
     rows: Mask,
     sides: Mask,
-    tested: Callable[[ScaledLeaves, Floats], tuple[Floats, Residuals]],
     may_shift: bool,
+    one_tuple: bool = False,
 ) -> tuple[ScaledLeaves, Floats, Residuals]:
     """Change the weights of `rows`, and the arguments if allowed, until the given sides of the columns hold.
 
-    `tested` gives the residuals of weights, which it may tidy first. Returns the last try.
+    Returns the last try, whether it holds or not.
     """
+
+    def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
+        # Shifted arguments may change which pieces have equal gradients, and so need no decision.
+        own_decisions = own.local.given if may_shift else decisions
+        tried = normalised(own, own_decisions, tried, rows)
+        return tried, own.residuals(own_decisions, tried, one_tuple)
+
     weights, residuals = tested(leaves, weights)
     is_held = np.zeros(sides.shape, bool)
     for aim in AIMS:
@@ -107,7 +113,7 @@ def balance(
 
 def flat_direction(leaves: ScaledLeaves, weights: Floats, residuals: Residuals) -> Floats:
     """What no change of weights and arguments can balance: a way down along which no gradient or row changes."""
-    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    local, rows = leaves.local, leaves.is_adjustable
     is_held = (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
     system = _system(leaves, local.given, weights, residuals, rows, is_held, AIMS[0], may_shift=True)
     direction = np.zeros(local.n)

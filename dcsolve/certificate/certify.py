@@ -9,7 +9,7 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.certificate.balance import balance, mendable, with_zero_residuals
 from dcsolve.certificate.cones import never
 from dcsolve.certificate.estimate import Multipliers
-from dcsolve.certificate.repair import estimated_weights, normalised, settle
+from dcsolve.certificate.repair import estimated_weights, settle
 from dcsolve.certificate.scaling import ScaledLeaves
 from dcsolve.certificate.search import ProofSearch
 from dcsolve.certificate.subgradients import at_extremes, with_estimated
@@ -83,7 +83,7 @@ def _searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> C
 
 
 def _by_weights(leaves: ScaledLeaves, weights: Floats) -> Certificate:
-    given, rows = leaves.local.given, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    given, rows = leaves.local.given, leaves.is_adjustable
     weights, residuals = settle(leaves, given, weights, rows, np.ones(leaves.local.width, bool))
     if residuals.failures.any() and (zeroed := with_zero_residuals(leaves)):
         found = settle(zeroed, zeroed.local.given, weights, rows, np.ones(leaves.local.width, bool))
@@ -103,7 +103,7 @@ def _balanced(
     leaves: ScaledLeaves, weights: Floats, residuals: Residuals, always: bool = False
 ) -> tuple[ScaledLeaves, Floats, Residuals]:
     """Columns with a tied kink may only lack a split, and are left to the search. The others must all be near."""
-    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    local, rows = leaves.local, leaves.is_adjustable
     sides = mendable(leaves, weights, residuals, may_shift=True)
     is_kinked = np.bincount(local.home[local.n :], minlength=local.width) > 0
     if (is_far := ~sides.all(axis=0) & ~is_kinked).any():
@@ -114,11 +114,7 @@ def _balanced(
     if not always and (residuals.defects <= residuals.allowed)[sides].all():
         return leaves, weights, residuals
 
-    def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
-        tried = normalised(own, own.local.given, tried, rows)
-        return tried, own.residuals(own.local.given, tried)
-
-    found = balance(leaves, local.given, weights, rows, sides, tested, may_shift=True)
+    found = balance(leaves, local.given, weights, rows, sides, may_shift=True)
     return found if (found[2].defects <= found[2].allowed)[sides].all() else (leaves, weights, residuals)
 
 

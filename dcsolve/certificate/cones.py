@@ -90,13 +90,13 @@ def _least_squares(
         is_tight = is_free | (slopes <= noise)
         residual = slopes * is_tight
         gradient = matrix @ residual
-        is_pushed = np.abs(gradient) > sizes @ (noise * is_tight + 1e-15 * np.abs(residual))
+        has_slope = np.abs(gradient) > sizes @ (noise * is_tight + 1e-15 * np.abs(residual))
         is_moving = is_signless | (y > 0)
-        is_wanted = ~is_moving & is_pushed & (gradient < 0)
+        is_wanted = ~is_moving & has_slope & (gradient < 0)
         if not np.isfinite(value := residual @ residual):
             return None
         stalls, best = (0, value) if value < best * (1 - 1e-13) or is_blocked else (stalls + 1, best)
-        if not (is_wanted | (is_moving & is_pushed)).any() or stalls > 2:
+        if not (is_wanted | (is_moving & has_slope)).any() or stalls > 2:
             return y, np.where(np.abs(residual) > noise, -residual, 0.0)
         if not is_blocked:
             is_moving |= is_wanted

@@ -61,8 +61,7 @@ class Multipliers:
         weights = np.append(outputs[local.outputs], np.zeros(len(local.owner)))
         for node, span in local.spans.items():
             if node in self.pieces:
-                weights[local.rows :][span.pieces] = self.pieces[node][
-                    local.segments_of(node), local.place[span.pieces]
-                ]
+                places = local.segments_of(node), local.place[span.pieces]
+                weights[local.rows :][span.pieces] = self.pieces[node][places]
         weights[0] = 1.0
         return np.where(np.isfinite(weights), weights, 0.0)

@@ -17,7 +17,6 @@ from dcsolve.checker.graph import Edge, Formula, Linear, Variable
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.maps import Gather, MatrixProduct
 from dcsolve.checker.statement import NOWHERE, Rows, Statement
-from dcsolve.checker.sweeps import Edges, forward
 from dcsolve.expression.lowering import lower
 from dcsolve.tape.multipliers import MultiplierEstimate
 from dcsolve.tape.program import Program
@@ -27,16 +26,6 @@ Minimise = Callable[[Program, Floats], tuple[Floats, MultiplierEstimate]]
 
 SMALL = 60
 """Up to this many rows and inputs together, no linear program is needed."""
-
-
-def affine_outputs(statement: Statement) -> Mask:
-    edges: Edges = {
-        node: [(source, step.absolute) for source, step in node.edges]
-        for node in statement.steps
-        if isinstance(node, Linear)
-    }
-    reads = forward(edges, {node: np.ones(node.size) for node in statement.calls})
-    return reads.get(statement.output, np.zeros(statement.outputs)) == 0
 
 
 def _scaled_rows(evaluation: Evaluation, wanted: Mask) -> tuple[Sparse, Floats]:
@@ -62,7 +51,7 @@ def _scaled_rows(evaluation: Evaluation, wanted: Mask) -> tuple[Sparse, Floats]:
 def balance_affine_rows(evaluation: Evaluation) -> tuple[Floats, Floats]:
     """A point within the bounds that meets the affine rows if any does, and a multiplier for each output if none."""
     statement, x = evaluation.statement, evaluation.point
-    is_affine, multipliers = affine_outputs(statement), np.zeros(statement.outputs)
+    is_affine, multipliers = statement.is_affine, np.zeros(statement.outputs)
     if not len(rows := np.flatnonzero(is_affine[1:]) + 1):
         return x, multipliers
     matrix, units = _scaled_rows(evaluation, is_affine)

@@ -13,9 +13,8 @@ from dcsolve.certificate.balance import balance
 from dcsolve.certificate.certify import certify_point
 from dcsolve.certificate.cones import never
 from dcsolve.certificate.estimate import Multipliers
-from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_outputs, balance_affine_rows
+from dcsolve.certificate.feasibility import LeastViolation, Minimise, balance_affine_rows
 from dcsolve.certificate.refinement import refined
-from dcsolve.certificate.repair import normalised
 from dcsolve.certificate.scaling import ScaledLeaves
 from dcsolve.certificate.subgradients import with_estimated
 from dcsolve.checker.certificate import Proof
@@ -24,7 +23,6 @@ from dcsolve.checker.conflict import check_conflict, without_objective
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import LAST_DIGITS, Evaluation
-from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.subgradients import write_subgradients
@@ -68,17 +66,13 @@ def conflict_from(evaluation: Evaluation, estimate: Multipliers) -> tuple[dict[s
 
 def _balanced(leaves: ScaledLeaves, weights: Floats) -> tuple[Linearisation, Floats]:
     """Where no bound stops an input, its slope must be no more than rounding."""
-    local, rows = leaves.local, leaves.takes_weight & (np.arange(len(weights)) > 0)
+    local, rows = leaves.local, leaves.is_adjustable
     is_open = np.isinf([local.statement.upper, local.statement.lower])
     sides = np.hstack([is_open, np.tile(local.is_coupled, (2, 1))])
 
-    def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
-        tried = normalised(own, local.given, tried, rows)
-        return tried, own.residuals(local.given, tried)
-
     if not local.is_finite:
         return local, weights
-    leaves, weights, _ = balance(leaves, local.given, weights, rows, sides, tested, may_shift=True)
+    leaves, weights, _ = balance(leaves, local.given, weights, rows, sides, may_shift=True)
     return leaves.local, weights
 
 
@@ -89,7 +83,7 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
         yield origin, Multipliers(np.zeros(statement.outputs))
         return
     start = Evaluation(statement, np.clip(np.nan_to_num(point, posinf=0, neginf=0), statement.lower, statement.upper))
-    is_affine = affine_outputs(statement)
+    is_affine = statement.is_affine
     # A narrow conflict far from the origin shows only in the differences from a point near it.
     for base in (origin, start) if start.point.any() else (origin,):
         if _holds(base, is_affine):
@@ -150,4 +144,4 @@ def _witness(local: Linearisation, weights: Floats) -> tuple[dict[str, Any], lis
     labels += [f"the bounds of {statement.variable_label(index)}" for index in np.flatnonzero(bounds)[:NAMED]]
     witness = {"version": VERSION, "kind": "conflict", "weights": names.write_weights(weights)}
     witness |= write_subgradients(local.evaluation)
-    return witness | {"arguments": names.write_arguments(weights, is_pinned=True)}, list(dict.fromkeys(labels))
+    return witness | {"arguments": names.write_arguments(weights, lists_all=True)}, list(dict.fromkeys(labels))

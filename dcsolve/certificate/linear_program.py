@@ -9,7 +9,7 @@ from dcsolve.algebra.interruption import must_stop
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import within_deadline
 
-PATIENCE = 64.0
+TIME_LIMIT = 64.0
 """Seconds, where the run has no limit of its own."""
 OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
@@ -26,7 +26,7 @@ def linear_program(
     if must_stop():
         return None
     highs, (columns, starts) = highspy.Highs(), matrix.pattern.compressed
-    for name, value in (OPTIONS | {"time_limit": within_deadline(PATIENCE)}).items():
+    for name, value in (OPTIONS | {"time_limit": within_deadline(TIME_LIMIT)}).items():
         highs.setOptionValue(name, value)
     highs.setCallback(poll, None)  # Python's signal handlers run here
     highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)

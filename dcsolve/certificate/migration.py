@@ -13,17 +13,18 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.certificate.estimate import Multipliers
 from dcsolve.certificate.infeasible import conflict_from
 from dcsolve.certificate.nearby import certify_nearby
+from dcsolve.checker.agreement import agrees
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.claims import bare_certificate, describe
 from dcsolve.checker.conflict import without_objective
-from dcsolve.checker.cover import Rejected
+from dcsolve.checker.cover import Rejected, require
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.evidence import check_kind, checked_certificate, require_resolved
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Site
 from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.statement import Statement
-from dcsolve.checker.verify import agrees, checked_certificate, require
-from dcsolve.checker.witness import KINDS, VERSION, read_vector, write_vector
+from dcsolve.checker.witness import VERSION, read_vector, write_vector
 from dcsolve.result import Result
 
 BUDGET = 10_000
@@ -36,8 +37,8 @@ def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Res
     """The same claims with a current witness. Raises `Rejected` if none bears them out."""
     section = result.certificate or {}
     verdict, witness = section["verdict"], section["witness"] | {"version": VERSION}
-    kind = {"infeasible": "conflict", "unbounded": "ray"}.get(str(result.status)) or KINDS[verdict]
-    require(witness["kind"] == kind, f"the verdict or status needs a witness of kind {kind}, not {witness['kind']}")
+    check_kind(str(result.status), verdict, witness)
+    require((kind := witness["kind"]) != "tree", "no witness of version 1 is a tree")
     at_x = Evaluation(statement, x)
     if kind in ("ray", "conflict", "violation"):
         if kind == "conflict":
@@ -89,9 +90,7 @@ def _certified(
     require(found.verdict != "violated", f"the point violates {found.fault}")
     if verdict == "undecided" or (verdict, found.verdict) == ("critical", "b-stationary"):
         return found.weakened(verdict)
-    if len(found.unresolved):
-        names = ", ".join(map(statement.variable_label, found.unresolved))
-        raise Rejected(f"doubles cannot tell whether the point is stationary; centre or rescale {names}")
+    require_resolved(statement, found.unresolved)
     reason = "a direction improves the point" if found.verdict == "not-stationary" else f"the point is {found.verdict}"
     require(found.verdict == verdict, f"the verdict rested on an assumed unit: without one, {reason}")
     return found

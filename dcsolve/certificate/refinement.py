@@ -160,21 +160,18 @@ class Face:
             return None
         z[columns] += step * units
         weights[rows] += change[: len(rows)]
-        return np.clip(x + z[:n], local.evaluation.lower, local.evaluation.upper), Multipliers.of_weights(
-            local, weights
-        )
+        moved = np.clip(x + z[:n], local.evaluation.lower, local.evaluation.upper)
+        return moved, Multipliers.of_weights(local, weights)
 
     def _vanishing_arguments(self) -> tuple[Sparse, Floats]:
         """The gradients and the values of the arguments of squares and powers that are within reach of zero."""
         local, evaluation = self.local, self.local.evaluation
         picked = []
         for node in local.statement.calls:
-            if isinstance(node.function, SumSquares | Power) and not isinstance(
-                argument := node.arguments[0], Variable
-            ):
-                picked.append(
-                    (argument, np.flatnonzero(np.abs(evaluation.value_of(argument)) <= evaluation.allowances[node][0]))
-                )
+            argument = node.arguments[0]
+            if isinstance(node.function, SumSquares | Power) and not isinstance(argument, Variable):
+                is_near = np.abs(evaluation.value_of(argument)) <= evaluation.allowances[node][0]
+                picked.append((argument, np.flatnonzero(is_near)))
         values = np.concatenate([np.zeros(0), *(evaluation.value_of(node)[entries] for node, entries in picked)])
         return assemble_sparse((len(values), local.width), [(0, 0, gradients(local, picked))]), values
 

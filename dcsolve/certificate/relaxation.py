@@ -14,7 +14,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.balance import balance, mendable
 from dcsolve.certificate.cones import Cone
 from dcsolve.certificate.directions import tightened
-from dcsolve.certificate.repair import normalised, settle
+from dcsolve.certificate.repair import settle
 from dcsolve.certificate.scaling import ScaledLeaves
 from dcsolve.checker.descent import improves
 from dcsolve.checker.leaf import Residuals
@@ -168,17 +168,13 @@ class Relaxation:
     def _balanced(self, weights: Floats, residuals: Residuals, one_tuple: bool) -> tuple[Floats, Residuals]:
         """The weights brought to the last digits, if that is all they lack."""
         leaves, part, sides = self.leaves, self.part, np.tile(self.part.columns, (2, 1))
-        if (
-            not (residuals.failures & part.columns).any()
-            or not mendable(leaves, weights, residuals, False)[sides].all()
-        ):
+        fails = (residuals.failures & part.columns).any()
+        if not (fails and mendable(leaves, weights, residuals, may_shift=False)[sides].all()):
             return weights, residuals
 
-        def tested(own: ScaledLeaves, tried: Floats) -> tuple[Floats, Residuals]:
-            tried = normalised(own, self.decisions, tried, part.rows)
-            return tried, own.residuals(self.decisions, tried, one_tuple)
-
-        _, changed, left = balance(leaves, self.decisions, weights, part.rows, sides, tested, may_shift=False)
+        _, changed, left = balance(
+            leaves, self.decisions, weights, part.rows, sides, may_shift=False, one_tuple=one_tuple
+        )
         return (weights, residuals) if (left.failures & part.columns).any() else (changed, left)
 
     def strict_direction(self, rows: Mask) -> Floats:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, scatter
+from dcsolve.algebra.arrays import Floats, Indices, Mask, scatter
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import Linearisation
@@ -52,6 +52,13 @@ def units_of(local: Linearisation, steepest: Sparse, objective_terms: Floats) ->
 
 
 class ScaledLeaves(Leaves):
+    """`Leaves`, with what a search for weights needs besides."""
+
+    @property
+    def is_adjustable(self) -> Mask:
+        """The rows of the matrix whose weights may be chosen. That of the objective is always 1."""
+        return self.takes_weight & (np.arange(len(self.takes_weight)) > 0)
+
     @cached_property
     def units(self) -> Floats:
         return units_of(self.local, self.steepest, self.folded(self.local.objective_terms))

@@ -34,7 +34,7 @@ class ProofSearch:
         self.whole = Part(np.ones(local.width, bool), rows, weights)
         self.direction: Floats | None = None
         self.is_followable = False
-        self.patience = AFTER_REFUTATION
+        self.leaves_left = AFTER_REFUTATION
         self.one_tuple: tuple[Indices, Floats] | None = None
 
     def run(self) -> Certificate:
@@ -68,7 +68,7 @@ class ProofSearch:
 
     @property
     def _is_over(self) -> bool:
-        return self.is_followable or self.patience <= 0 or self.expired()
+        return self.is_followable or self.leaves_left <= 0 or self.expired()
 
     def _consider(self, direction: Floats) -> None:
         """Keep a direction that improves. If curved rows or norms are in its way, look for one that leaves them."""
@@ -116,9 +116,8 @@ class ProofSearch:
         jitter = np.sin((1 + np.arange(local.n)) ** 2 * (seed // 2 + 1.7)) * (-1) ** seed
         jitter = np.where(local.may_fall, np.where(local.may_rise, jitter, -abs(jitter)), abs(jitter) * local.may_rise)
         length = 1e-6 * largest(direction / self.leaves.units[: local.n]) or 1.0
-        changes = (local.matrix @ local.follow(direction + length * jitter * self.leaves.units[: local.n])[0])[
-            local.rows :
-        ]
+        perturbed = direction + length * jitter * self.leaves.units[: local.n]
+        changes = (local.matrix @ local.follow(perturbed)[0])[local.rows :]
         chosen = np.where(local.counted(changes, slice(0, len(changes)), None), IN, OUT)
         is_chosen = (self.is_subtracted & (local.order == 0))[local.owner] & (local.given == OPEN)
         relaxation = self._relax(np.where(is_chosen, chosen, local.given), self.whole)
@@ -196,7 +195,7 @@ class ProofSearch:
                     self.one_tuple = decisions, finding.weights
                 continue
             self._consider(finding.direction)
-            self.patience -= self.direction is not None
+            self.leaves_left -= self.direction is not None
             if (piece := self._split(decisions, part, finding)) is None:
                 if not is_exhaustive:
                     return None, spent

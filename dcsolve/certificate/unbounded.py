@@ -11,7 +11,7 @@ from dcsolve.algebra.arrays import Floats, Mask, largest
 from dcsolve.algebra.matrix import Matrix, absolute_times, dense, sparse, stack_rows, take_rows
 from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.cones import Cone
-from dcsolve.certificate.feasibility import LeastViolation, Minimise, affine_outputs, balance_affine_rows
+from dcsolve.certificate.feasibility import LeastViolation, Minimise, balance_affine_rows
 from dcsolve.checker.certificate import Proof
 from dcsolve.checker.claims import bare_certificate
 from dcsolve.checker.cover import Rejected
@@ -57,7 +57,7 @@ def _feasible_point(program: Program, point: Floats, guess: Floats, minimise: Mi
         for length in (0.0, 1.0, 1e2, 1e4):
             if not (found := Evaluation(statement, start.point + length * guess)).fault:
                 return found
-    for start in starts if not affine_outputs(statement)[1:].all() else []:
+    for start in starts if not statement.is_affine[1:].all() else []:
         auxiliary = LeastViolation(start, np.arange(statement.outputs) > 0, statement.equality)
         if not (found := Evaluation(statement, auxiliary.solved(minimise)[0][:-1])).fault:
             return found

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, Floats, largest
+from dcsolve.algebra.arrays import EPSILON, Floats, largest, ones_where
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.cover import Cover
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
@@ -65,7 +65,9 @@ def _witness(statement: Statement, x: Floats, certificate: Certificate) -> dict[
     names = Names(local)
     witness |= write_subgradients(local.evaluation)
     witness["weights"] = names.write_weights(certificate.cover.shared)
-    witness["arguments"] = names.write_arguments(certificate.cover.is_used * 1.0, _depends_on_rounding(certificate))
+    witness["arguments"] = names.write_arguments(
+        ones_where(certificate.cover.is_used), _depends_on_rounding(certificate)
+    )
     if certificate.verdict == "b-stationary":
         witness["trees"] = [names.write_tree(tree) for tree in certificate.cover.trees]
     elif certificate.verdict == "not-stationary" and certificate.direction is not None:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.checker.conditioning import forgiven, hidden_slopes
+from dcsolve.checker.cancellation import hidden_slopes
+from dcsolve.checker.conditioning import duality_gap
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Rejected, check_signs
 from dcsolve.checker.evaluation import ROUNDING
@@ -47,7 +48,7 @@ def check_conflict(local: Linearisation, weights: Floats) -> Mask:
     used = multipliers != 0
     margin = multipliers[used] @ evaluation.values[used] - np.abs(multipliers[used]) @ evaluation.floors[used]
     margin -= np.abs(weights) @ np.abs(shortfalls(local))
-    if not margin > (1 + ROUNDING) * losses.sum() + forgiven(local, weights)[0].actual:
+    if not margin > (1 + ROUNDING) * losses.sum() + duality_gap(local, weights)[0].actual:
         raise Rejected("the weighted rows are not positive everywhere within the bounds")
     defects = residuals.defects.copy()
     defects[:, :n] = np.where(is_falling.any(axis=0) | (room == 0), -np.inf, -residuals.slopes[:, :n])

@@ -14,6 +14,11 @@ class Rejected(Exception):
     """A claim that does not hold, and why."""
 
 
+def require(holds: object, reason: str) -> None:
+    if not holds:
+        raise Rejected(reason)
+
+
 @dataclass
 class Leaf:
     """Weights that add to the shared ones, for these rows of the local model's matrix."""

@@ -1,19 +1,21 @@
 """The test at a cusp: a zero at which a root, an entropy or a count has an infinite slope.
 
 Near 0 such a function h lies above every line through the origin. If h(a) enters the Lagrangian with a weight T > 0,
-then T h(a) >= m a for any m, as if `a <= 0` were a row with the multiplier m. `Statement.with_cusp_rows` has those rows.
+then T h(a) >= m a for any m, as if `a <= 0` were a row with the multiplier m: see `Statement.with_cusp_rows`.
 A count is judged on the point's own support, so its row needs no test.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Mask, ones_where, scatter
+from dcsolve.algebra.arrays import Floats, Indices, Mask, ones_where, scatter
 from dcsolve.checker.cover import Cover
 from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.graph import Call
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import Linearisation
-from dcsolve.checker.sweeps import Values, forward, reverse
+from dcsolve.checker.sweeps import forward, reverse
 
 MARGIN = 1e3
 """A multiplier that tilts a cusp must be this many times what the tolerance could leave in place of a zero."""
@@ -26,22 +28,18 @@ def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
         return None
     decisions, weights = cover.first(local)
     output, derivatives, pattern = local.statement.output, local.derivatives, local.pattern
-    used, varies = weights != 0, np.zeros(len(weights))
-    for leaf in (leaf for own in cover.leaves for leaf in own):
-        used[leaf.rows], varies[leaf.rows] = True, 1.0
+    used, varies = cover.is_used, replace(cover, shared=0 * weights).is_used  # `varies`: from leaf to leaf
     moves = forward(pattern, local.statement.split(ones_where(~forced_inputs(local))))
-    reads, changes = (reverse(pattern, {output: local.by_output(rows * 1.0)}) for rows in (used, varies))
+    reads, changes = (reverse(pattern, {output: local.by_output(ones_where(rows))}) for rows in (used, varies))
     tested = weights
-    if varies[: local.rows].any() or not _are_significant(
-        leaves, leaves.residuals(decisions, weights).defects, weights
-    ):
+    if varies[: local.rows].any() or not _are_significant(leaves, decisions, weights):
         tested = np.eye(1, len(weights))[0]
     # What the untested rows contribute counts only where it is downhill.
     sure, doubtful = (reverse(derivatives.jacobians, {output: local.by_output(w)}) for w in (tested, weights - tested))
     seeds = local.seeds(weights)
     terms = reverse(derivatives.terms, seeds)
     drift = reverse(derivatives.bounds, derivatives.gradient_changes(seeds, local.evaluation.allowances))
-    is_held = local.by_output(used * 1.0) > 0
+    is_held = local.by_output(ones_where(used)) > 0
     for node, zeros in roots.items():
         weight = sure[node] + np.minimum(doubtful[node], 0.0)
         is_uphill = (weight > max(leaves.tol, ROUNDING) * terms[node] + drift.get(node, 0.0)) & (changes[node] == 0)
@@ -51,9 +49,9 @@ def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
     return None
 
 
-def _are_significant(leaves: Leaves, defects: Floats, weights: Floats) -> bool:
+def _are_significant(leaves: Leaves, decisions: Indices, weights: Floats) -> bool:
     """Whether each weighted row's terms dwarf what is left unbalanced in their columns."""
-    local, entries = leaves.local, leaves.steepest
+    local, entries, defects = leaves.local, leaves.steepest, leaves.residuals(decisions, weights).defects
     is_row = np.append(~local.statement.is_cusp_row[local.outputs], np.zeros(len(local.owner), bool)) & (weights != 0)
     is_row[0] = False
     left = np.maximum(defects.max(axis=0), 0.0) + ROUNDING * leaves.folded(local.gradient_terms(weights))
@@ -64,10 +62,8 @@ def _are_significant(leaves: Leaves, defects: Floats, weights: Floats) -> bool:
 def forced_inputs(local: Linearisation) -> Mask:
     """The inputs that bounds and active affine rows leave no move, as `x + y == 0` does with x, y >= 0."""
     statement, height = local.statement, local.matrix.shape[0]
-    calls: Values = {node: np.ones(node.size) for node in statement.calls}
-    reads_calls = forward({node: edges for node, edges in local.pattern.items() if node not in calls}, calls)
     is_affine = np.zeros(height, bool)
-    is_affine[1 : local.rows] = ((reads_calls[statement.output] == 0) & ~statement.is_cusp_row)[local.outputs[1:]]
+    is_affine[1 : local.rows] = (statement.is_affine & ~statement.is_cusp_row)[local.outputs[1:]]
     matrix = local.matrix.kept(is_affine[local.matrix.rows])
     mirrored = np.flatnonzero(local.equality[matrix.rows])
     rows, columns = (

@@ -7,6 +7,7 @@ from dcsolve.checker.cover import Rejected
 from dcsolve.checker.curvature import curved_outputs
 from dcsolve.checker.evaluation import ROUNDING
 from dcsolve.checker.linearisation import Linearisation
+from dcsolve.checker.singularities import may_jump
 from dcsolve.checker.subgradients import along
 from dcsolve.checker.sweeps import coefficients, forward
 
@@ -55,10 +56,10 @@ def improves(local: Linearisation, direction: Floats) -> bool:
 
 def check_descent(local: Linearisation, direction: Floats) -> None:
     """Raise `Rejected` unless feasible points along the direction are better."""
-    local, is_rough = along(local, direction)
+    local, reads_tie = along(local, direction)
     if not local.is_finite or not improves(local, direction):
         raise Rejected("the direction does not improve the objective within the active rows")
-    if local.may_jump(np.ones(local.statement.outputs, bool), ~local.evaluation.held):
+    if may_jump(local, np.ones(local.statement.outputs, bool), ~local.evaluation.held):
         raise Rejected("a row that has room to spare may jump at this point")
     is_curved_along = curved_outputs(local, direction != 0)[local.outputs]
     if not is_curved_along[1:].any():
@@ -71,7 +72,7 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
         is_tight[falls] = True  # a gradient that may vanish within rounding
     if not (is_tight & is_curved_along).any():
         return
-    if (is_tight & is_rough).any():
+    if (is_tight & reads_tie).any():
         raise Rejected("the direction does not leave a row that has a repeated eigenvalue")
     is_curved = curved_outputs(local, ~local.evaluation.held)[local.outputs]
     if not _can_be_held(local, direction, np.flatnonzero(is_tight & is_curved), is_tight & ~is_curved):

@@ -6,7 +6,7 @@ from dcsolve.algebra.arrays import Floats
 from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.sweeps import forward
 
-FINER = 10.0
+SUM_SHARE = 10.0
 """Times `tol`: the share of its terms by which a displacement may change any sum of the model."""
 
 
@@ -31,4 +31,4 @@ def keeps_sums(steps: Floats, at_y: Evaluation, tol: float) -> bool:
     sums = {statement.output, *(argument for node in statement.calls for argument in node.arguments)}
     pairs = [(changes[node], at_y.size_of(node)) for node in sums if node in changes]
     pairs += [(steps, np.abs(bounds) + np.abs(y)) for bounds in (at_y.lower, at_y.upper)]
-    return all(((change <= FINER * tol * size) | (size == 0)).all() for change, size in pairs)
+    return all(((change <= SUM_SHARE * tol * size) | (size == 0)).all() for change, size in pairs)

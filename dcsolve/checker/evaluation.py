@@ -24,7 +24,7 @@ DATA_ROUNDING = 5e-15
 """Constants that cancel to this share of their magnitudes may be meant to cancel, as in 0.1 + 0.2 - 0.3."""
 LAST_DIGITS = 16 * EPSILON
 """The share of its terms by which a sum is off at a point that doubles cannot better."""
-REAL_PART = 1e-3
+CONSTANT_SHARE = 1e-3
 """A row may miss by this share of its own constant only if doubles can do no better."""
 
 
@@ -122,7 +122,7 @@ class Evaluation:
 
     def _add_call(self, node: Call) -> None:
         function, arguments = node.function, [self.value_of(argument) for argument in node.arguments]
-        sizes = [function.trusted(a, self.size_of(one)) for a, one in zip(arguments, node.arguments, strict=True)]
+        sizes = [function.limited_sizes(a, self.size_of(one)) for a, one in zip(arguments, node.arguments, strict=True)]
         self.allowances[node] = [ROUNDING * size for size in sizes]
         if isinstance(function, Kink) and len((ties := function.ties(arguments[0], self.allowances[node][0])).segments):
             self.ties[node] = ties
@@ -176,7 +176,7 @@ class Evaluation:
         # Large terms that cancel must not hide a row's constant, so their part of its allowance is cut.
         constants = np.abs(self.constant_of(statement.output))
         terms = self._terms.get(statement.output, np.zeros(statement.outputs))
-        cut = np.maximum(ROUNDING * terms - np.maximum(REAL_PART * constants, 8 * EPSILON * terms), 0.0)
+        cut = np.maximum(ROUNDING * terms - np.maximum(CONSTANT_SHARE * constants, 8 * EPSILON * terms), 0.0)
         allowed = self.floors - cut * (constants != 0)
         excess = violations / np.clip(finite(allowed, HUGE), 1e-320, 1e290)
         # If the objective has no value, a violated domain explains why, and is named in its place.

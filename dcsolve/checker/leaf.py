@@ -9,13 +9,18 @@ from dcsolve.algebra.arrays import Floats, Indices, Mask, components, scatter
 from dcsolve.algebra.sparse import Pattern, Sparse
 from dcsolve.checker.curvature import curved_outputs
 from dcsolve.checker.evaluation import ROUNDING
-from dcsolve.checker.linearisation import FAINT, IN, OUT, Linearisation
+from dcsolve.checker.linearisation import IN, OUT, Linearisation
+from dcsolve.checker.maps import Diagonal, SegmentSums
+from dcsolve.checker.sweeps import reverse
 
 SIGNIFICANT = 1e-11
 """A term counts in a column from this share of the column's terms on."""
 DRIFT_MARGIN = 1e3
 """It must also be this many times what the shifts of arguments could make of a vanishing gradient."""
 UNDERFLOW = 1e-290
+"""A sum of terms below this may have lost some to underflow."""
+FAINT = 1e-100
+"""A product with a derivative below this may underflow."""
 
 
 @dataclass
@@ -88,11 +93,11 @@ class Leaves:
 
     def _side(self, sign: float, decisions: Indices | None) -> Side:
         local, entries = self.local, self._entries
-        columns, misled = local.follow(np.full(local.n, sign), decisions)
+        columns, is_not_largest = local.follow(np.full(local.n, sign), decisions)
         columns[local.n :][local.is_coupled] = sign
         is_possible = (local.may_rise if sign > 0 else local.may_fall).copy()
         if decisions is not None:
-            is_possible[local.home[local.n :][misled & ~local.is_coupled & local.signs[0]]] = False
+            is_possible[local.home[local.n :][is_not_largest & ~local.is_coupled & local.signs[0]]] = False
         values = scatter(self._slots, entries.values * columns[entries.columns], len(self.pattern.rows))
         return Side(Sparse(self.pattern, values), columns, is_possible)
 
@@ -121,12 +126,30 @@ class Leaves:
             defects[0, n:], net[:, n:] = np.where(local.is_coupled, found, -np.inf), 0.0
             terms[:, n:] += scatter(local.owner, np.abs(pieces), local.kinks)
         allowed = self.tol * net + ROUNDING * terms
-        if local.may_underflow:
+        if self._may_underflow:
             # A slope that underflowed is not zero, unless curvature cancels it within a step that is as faint.
-            is_faint = (terms < UNDERFLOW) & local.has_terms(weights)
+            is_faint = (terms < UNDERFLOW) & self._has_terms(weights)
             is_cancelled = local.drift(weights, np.where(is_faint[0, :n] | is_faint[1, :n], FAINT, 0.0)) > UNDERFLOW
             allowed = np.where(is_faint, np.where(is_cancelled, UNDERFLOW, -UNDERFLOW), allowed)
         return Residuals(slopes, defects, allowed, terms)
+
+    @cached_property
+    def _may_underflow(self) -> bool:
+        for node in self.local.statement.calls:
+            for _, step in self.local.derivatives.terms[node]:
+                values = step.factors if isinstance(step, Diagonal) else None
+                values = step.weights if isinstance(step, SegmentSums) else values
+                if values is not None and ((values < FAINT) & (values > 0)).any():
+                    return True
+        return False
+
+    def _has_terms(self, weights: Floats) -> Mask:
+        """The columns in which `weights @ matrix` has a term that is not zero, though it may have underflowed."""
+        signs = {
+            node: [(source, step.pattern()) for source, step in edges]
+            for node, edges in self.local.derivatives.jacobians.items()
+        }
+        return self.local.columns_of(reverse(signs, self.local.seeds(np.sign(weights)))) != 0
 
     def folded(self, values: Floats) -> Floats:
         """Magnitudes by column, with those of kinks of one input counted as that input's."""
@@ -183,21 +206,21 @@ class Leaves:
         gross = np.maximum(scatter(column, terms, local.width), self.folded(local.gradient_terms(weights)))
         is_large = terms > SIGNIFICANT * gross[column]
         is_curved = self.is_curved[1:][weights[1 : local.rows] != 0].any()
-        counts, is_stray = np.zeros(len(terms), bool), np.ones(height, bool)
+        counts, is_detached = np.zeros(len(terms), bool), np.ones(height, bool)
         # The second round asks again of the rows that are left, without the drift that the others cause.
         for _ in range(2 if is_curved else 1):
-            own_weights = np.pad((weights * is_stray)[1 : local.rows], (1, len(local.owner)))
+            own_weights = np.pad((weights * is_detached)[1 : local.rows], (1, len(local.owner)))
             is_real = terms > DRIFT_MARGIN * self.folded(local.drift(own_weights))[column] if is_curved else True
-            counts |= is_large & is_stray[row] & is_real
+            counts |= is_large & is_detached[row] & is_real
             if counts.all():
                 return np.zeros(0, np.intp)
-            is_stray = components(height + local.width, row[counts], height + column[counts])[:height] != 0
-            if not (is_stray & (weights != 0)).any():
+            is_detached = components(height + local.width, row[counts], height + column[counts])[:height] != 0
+            if not (is_detached & (weights != 0)).any():
                 break
-        joined = scatter(column, terms * ~is_stray[row], local.width)
-        is_stray[local.rows :] = False
-        if len(found := np.unique(row[is_large & is_stray[row] & (joined > 0)[column]])):
+        joined = scatter(column, terms * ~is_detached[row], local.width)
+        is_detached[local.rows :] = False
+        if len(found := np.unique(row[is_large & is_detached[row] & (joined > 0)[column]])):
             return found
         # A gradient that cancels within its row is no term, yet its parts add to the allowance.
-        parts = self.folded(local.gradient_terms(weights * is_stray))
-        return np.flatnonzero(is_stray & (weights != 0) & ((joined > 0) & (SIGNIFICANT * parts > joined)).any())
+        parts = self.folded(local.gradient_terms(weights * is_detached))
+        return np.flatnonzero(is_detached & (weights != 0) & ((joined > 0) & (SIGNIFICANT * parts > joined)).any())

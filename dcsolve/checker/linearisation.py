@@ -18,16 +18,14 @@ from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.kinks import Kink
 from dcsolve.checker.graph import Call, Node, Variable
-from dcsolve.checker.maps import Diagonal, Entries, SegmentSums, merged
+from dcsolve.checker.maps import Entries, merged
+from dcsolve.checker.singularities import reads_singularity
 from dcsolve.checker.sweeps import Edges, Values, forward, reverse, reverse_rows, selection
 
 IN, OPEN, OUT = 1, 0, -1
 """What a leaf says of a tied piece: it counts, nothing, or it does not count."""
 Shifted = Mapping[Call, Sequence[Floats]]
 """For some calls, the arguments at which their derivatives are taken. Each is within its allowance of the true one."""
-
-FAINT = 1e-100
-"""A product with a derivative below this may underflow."""
 
 
 class Span(NamedTuple):
@@ -109,11 +107,7 @@ class Linearisation:
         objective = self.columns_of(reverse(jacobians, {output: np.eye(1, output.size)[0]}))
         columns = np.flatnonzero(objective)
         parts: list[Entries] = [(0 * columns, columns, objective[columns])]
-        seeds: dict[Node, list[Entries]] = {output: [selection(self.outputs[1:], 1)]} if self.rows > 1 else {}
-        for node, span in self.spans.items():
-            rows = np.arange(span.pieces.start, span.pieces.stop) + self.rows
-            seeds.setdefault(node.arguments[0], []).append((rows, *self.piece_entries(node)))
-        found = reverse_rows(lambda node: jacobians.get(node, ()), seeds, list(self.spans))
+        found = self.row_gradients(1, list(self.spans))
         for source, (rows, entries, values) in found.items():
             if isinstance(source, Variable):
                 parts.append((rows, entries + self.statement.spans[source].start, values))
@@ -124,6 +118,16 @@ class Linearisation:
                 parts.append((rows[is_tied], column[entries[is_tied]], values[is_tied]))
         rows, columns, values = merged(parts, self.width)
         return Sparse(Pattern(rows, columns, (self.rows + len(self.owner), self.width)), values)
+
+    def row_gradients(self, first: int, kept: Sequence[Node]) -> dict[Node, Entries]:
+        """The derivatives of the matrix's rows, from `first` on, in the variables and in the `kept` nodes."""
+        seeds: dict[Node, list[Entries]] = {}
+        if self.rows > first:
+            seeds[self.statement.output] = [selection(self.outputs[first:], first)]
+        for node, span in self.spans.items():
+            rows = np.arange(span.pieces.start, span.pieces.stop) + self.rows
+            seeds.setdefault(node.arguments[0], []).append((rows, *self.piece_entries(node)))
+        return reverse_rows(lambda node: self.derivatives.jacobians.get(node, ()), seeds, kept)
 
     def columns_of(self, adjoints: Values) -> Floats:
         """What a reverse sweep leaves on the inputs and on the tied kinks."""
@@ -168,53 +172,9 @@ class Linearisation:
         return self.columns_of(reverse(self.derivatives.bounds, changes)) if changes else np.zeros(self.width)
 
     @cached_property
-    def _near_singularities(self) -> dict[Call, Mask]:
-        found = {}
-        for node in self.statement.calls:
-            allowances = ROUNDING * self.evaluation.size_of(node.arguments[0])
-            if (is_near := node.function.near_singularity(self.derivatives.arguments[node][0], allowances)).any():
-                found[node] = is_near
-        return found
-
-    def may_jump(self, outputs: Mask, moving: Mask) -> bool:
-        """Whether one of these outputs may, as these inputs move. A jump can make any piece of a kink count."""
-        if not (jumps := {node: near for node, near in self._near_singularities.items() if node.function.has_jumps}):
-            return False
-        statement = self.statement
-        moves = forward(self.pattern, statement.split(ones_where(moving)))
-        reads = reverse(statement.pattern, {statement.output: ones_where(outputs)})
-        return any(
-            (near & (reads[node] != 0) & (moves[node] != 0)).any() for node, near in jumps.items() if node in moves
-        )
-
-    @cached_property
     def is_finite(self) -> bool:
         """Whether every derivative that matters is finite, and no pole or jump is within rounding of the point."""
-        if not np.isfinite(self.matrix.values).all():
-            return False
-        statement, singular = self.statement, dict(self.derivatives.infinite)
-        for node, is_near in self._near_singularities.items():
-            singular[node] = is_near | singular.get(node, False)
-        if not singular:
-            return True
-        is_free = (statement.lower < statement.upper) & ~self.evaluation.held
-        if self.may_jump(self.by_output(np.ones(self.rows)) > 0, is_free):
-            return False
-        moves = forward(self.pattern, statement.split(ones_where(is_free)))
-        reads = reverse(self.pattern, {statement.output: self.by_output(np.ones(self.rows))})
-        if statement.cusp_rows:
-            # Cusps have a test of their own, but no tied piece may read a root's.
-            tied: Values = {
-                node: reads[node] * np.isin(np.arange(node.size), ties.segments) for node, ties in self.ties.items()
-            }
-            is_piece = reverse(self.pattern, tied)
-            for node, zeros in self.derivatives.zeros.items():
-                singular[node] = singular[node] & (
-                    ~zeros | ((is_piece.get(node, 0.0) != 0) & (not node.function.is_count))
-                )
-        return not any(
-            (mask & (reads[node] != 0) & (moves[node] != 0)).any() for node, mask in singular.items() if node in moves
-        )
+        return bool(np.isfinite(self.matrix.values).all()) and not reads_singularity(self)
 
     @cached_property
     def pattern(self) -> Edges:
@@ -230,24 +190,6 @@ class Linearisation:
     def roots_at_zero(self) -> dict[Call, Mask]:
         """The cusps that the point is on, other than those of counts."""
         return {node: zeros for node, zeros in self.derivatives.zeros.items() if not node.function.is_count}
-
-    @cached_property
-    def may_underflow(self) -> bool:
-        for node in self.statement.calls:
-            for _, step in self.derivatives.terms[node]:
-                values = step.factors if isinstance(step, Diagonal) else None
-                values = step.weights if isinstance(step, SegmentSums) else values
-                if values is not None and ((values < FAINT) & (values > 0)).any():
-                    return True
-        return False
-
-    def has_terms(self, weights: Floats) -> Mask:
-        """The columns in which `weights @ matrix` has a term that is not zero, though it may have underflowed."""
-        signs = {
-            node: [(source, step.pattern()) for source, step in edges]
-            for node, edges in self.derivatives.jacobians.items()
-        }
-        return self.columns_of(reverse(signs, self.seeds(np.sign(weights)))) != 0
 
     @cached_property
     def level_matrices(self) -> list[Sparse]:
@@ -289,7 +231,7 @@ class Linearisation:
 
         Also returns the kinks for which those are not the largest pieces.
         """
-        columns, misled = np.concatenate([direction, np.zeros(self.kinks)]), np.zeros(self.kinks, bool)
+        columns, is_not_largest = np.concatenate([direction, np.zeros(self.kinks)]), np.zeros(self.kinks, bool)
         for (kinks, pieces), matrix in zip(self.levels, self.level_matrices, strict=True):
             changes, first = matrix @ columns, self.first[kinks] - pieces.start
             if p := self.order[kinks.start]:
@@ -300,9 +242,11 @@ class Linearisation:
                 moved = self._sum_counted(changes, pieces, None)
             if decisions is not None and decisions[pieces].any():
                 true, moved = moved, self._sum_counted(changes, pieces, decisions[pieces])
-                misled[kinks] = true - moved > 10 * ROUNDING * np.add.reduceat(abs(matrix) @ np.abs(columns), first)
+                is_not_largest[kinks] = true - moved > 10 * ROUNDING * np.add.reduceat(
+                    abs(matrix) @ np.abs(columns), first
+                )
             columns[self.n + kinks.start : self.n + kinks.stop] = moved
-        return columns, misled
+        return columns, is_not_largest
 
     def counted(self, changes: Floats, pieces: slice, decisions: Indices | None) -> Mask:
         """Which of a stretch of pieces count: those decided in, then the largest of the open ones."""

@@ -119,7 +119,7 @@ def _rank_rows(evaluation: "Evaluation") -> Iterator[tuple[int, Call, int]]:
                 added == -subtracted > 0
                 and calls[longer].height == calls[shorter].height
                 and calls[longer].k > calls[shorter].k
-                and np.array_equal(*(evaluation.value_of(one.arguments[0]) for one in (longer, shorter)))
+                and np.array_equal(evaluation.value_of(longer.arguments[0]), evaluation.value_of(shorter.arguments[0]))
                 # No other term of the row may leave room for a further singular value.
                 and evaluation.constant_of(statement.output)[row] >= 0
                 and evaluation.sizes[row] <= 1.001 * added * sum(map(evaluation.size_of, (longer, shorter)))

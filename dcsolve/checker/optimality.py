@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Mask
+from dcsolve.algebra.arrays import Mask, ones_where
 from dcsolve.checker.certificate import Certificate
 from dcsolve.checker.convexity import Convexity
 from dcsolve.checker.cover import Cover
@@ -44,4 +44,4 @@ def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
 
 def _used(leaves: Leaves, cover: Cover) -> Mask:
     """The outputs with a multiplier in some leaf."""
-    return leaves.local.by_output(cover.is_used * 1.0) > 0
+    return leaves.local.by_output(ones_where(cover.is_used)) > 0

@@ -13,7 +13,7 @@ from dcsolve.checker.domains import Domains
 from dcsolve.checker.graph import Call, Edge, Formula, Linear, Node, Site, Variable, in_order, reported
 from dcsolve.checker.intervals import Intervals
 from dcsolve.checker.maps import Diagonal, Placement
-from dcsolve.checker.sweeps import Edges, Values, coefficients, constant_terms, reverse
+from dcsolve.checker.sweeps import Edges, Values, coefficients, constant_terms, forward, reverse
 
 RowKey = tuple[str, int, int]
 """A row's name, the link of its chain, and its entry."""
@@ -180,6 +180,17 @@ class Statement:
             else list(zip(node.arguments, node.function.pattern(), strict=True))
             for node in self.steps
         }
+
+    @cached_property
+    def is_affine(self) -> Mask:
+        """The outputs that read no call."""
+        edges: Edges = {
+            node: [(source, step.absolute) for source, step in node.edges]
+            for node in self.steps
+            if isinstance(node, Linear)
+        }
+        reads = forward(edges, {node: np.ones(node.size) for node in self.calls})
+        return reads.get(self.output, np.zeros(self.outputs)) == 0
 
     @cached_property
     def read_entries(self) -> Values:

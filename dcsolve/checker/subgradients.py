@@ -15,11 +15,10 @@ from dcsolve.algebra.arrays import Floats, Mask, norm, scatter
 from dcsolve.checker.cover import Cover, Rejected
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.checker.functions.spectral import KyFan, Spectral
-from dcsolve.checker.graph import Call, Node, Site, in_order
+from dcsolve.checker.graph import Call, Site, in_order
 from dcsolve.checker.leaf import Leaves
 from dcsolve.checker.linearisation import OPEN, Linearisation
-from dcsolve.checker.maps import Entries
-from dcsolve.checker.sweeps import Values, forward, reverse, reverse_rows, selection
+from dcsolve.checker.sweeps import Values, forward, reverse, selection
 
 
 def spectral_calls(evaluation: Evaluation) -> Iterator[tuple[Call, Spectral, Floats, Floats]]:
@@ -70,12 +69,7 @@ def rises(local: Linearisation, calls: list[Call]) -> dict[Call, Floats]:
     """How each row of the local model's matrix changes when one of these calls rises above its plane."""
     if not calls:
         return {}
-    seeds: dict[Node, list[Entries]] = {local.statement.output: [selection(local.outputs)]}
-    for kink, span in local.spans.items():
-        rows = np.arange(span.pieces.start, span.pieces.stop) + local.rows
-        seeds.setdefault(kink.arguments[0], []).append((rows, *local.piece_entries(kink)))
-    edges = local.derivatives.jacobians
-    found, none = reverse_rows(lambda node: edges.get(node, ()), seeds, calls), selection(np.zeros(0, np.intp))
+    found, none = local.row_gradients(0, calls), selection(np.zeros(0, np.intp))
     return {node: scatter(*found.get(node, none)[::2], local.matrix.shape[0]) for node in calls}
 
 
@@ -99,9 +93,9 @@ def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]
 
     The terms of its slopes include what rounding can make of each subgradient.
     """
-    evaluation, is_rough = local.evaluation, np.zeros(local.rows, bool)
+    evaluation, reads_tie = local.evaluation, np.zeros(local.rows, bool)
     if not (calls := list(spectral_calls(evaluation))):
-        return local, is_rough
+        return local, reads_tie
     tied, chosen = tied_calls(evaluation), {}
     changes = forward(local.derivatives.jacobians, local.statement.split(direction))
     for node, function, argument, allowances in calls:
@@ -116,8 +110,8 @@ def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]
     if tied:
         marks: Values = {node: np.ones(1) for node in tied}
         reads = forward({node: edges for node, edges in bounds.items() if node not in marks}, marks)
-        is_rough = reads[local.statement.output][local.outputs] != 0
-    return exact, is_rough
+        reads_tie = reads[local.statement.output][local.outputs] != 0
+    return exact, reads_tie
 
 
 def shortfalls(local: Linearisation) -> Floats:

@@ -32,14 +32,14 @@ def _saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> M
         return np.zeros(n, bool)
     seeds = local.seeds(weights)
     adjoints = reverse(bounds, seeds)
-    pulls = {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
+    on_arguments = {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
     # Their arguments have no unit. Any other curvature holds the input in place.
     steps = {
         node: [np.full(one.size, 1.0 if node in calls else HUGE_STEP) for one in node.arguments]
         for node in statement.calls
     }
     curvature = statement.joined(reverse(bounds, local.derivatives.gradient_changes(seeds, steps)))
-    return (statement.joined(reverse(bounds, pulls)) > 0) & (curvature < SATURATED * residuals.terms[0, :n])
+    return (statement.joined(reverse(bounds, on_arguments)) > 0) & (curvature < SATURATED * residuals.terms[0, :n])
 
 
 def _fading(local: Linearisation, is_free: Mask) -> Mask:

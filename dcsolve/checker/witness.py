@@ -136,20 +136,20 @@ class Names:
     def read_weights(self, written: dict[str, Any]) -> Floats:
         return self.read_leaf(written).added_to(np.eye(1, self.local.matrix.shape[0])[0])
 
-    def write_arguments(self, weights: Floats, is_pinned: bool) -> list[list[Any]]:
+    def write_arguments(self, weights: Floats, lists_all: bool) -> list[list[Any]]:
         """The arguments that were shifted. If pinned, also all that are rounded and enter these weights' gradient."""
         local, wanted = self.local, {}
         inner = {  # the sweep need not pass through the data to the variables
             node: [edge for edge in edges if not isinstance(edge[0], Variable)]
             for node, edges in local.derivatives.bounds.items()
         }
-        adjoints = reverse(inner, local.seeds(weights)) if is_pinned else {}
+        adjoints = reverse(inner, local.seeds(weights)) if lists_all else {}
         for node, arguments in local.derivatives.arguments.items():
-            if node.function.is_piecewise_affine or not (is_pinned or node in local.shifted):
+            if node.function.is_piecewise_affine or not (lists_all or node in local.shifted):
                 continue
             masks = [a != local.evaluation.value_of(one) for a, one in zip(arguments, node.arguments, strict=True)]
             for mask, reads, argument in zip(masks, node.function.pattern(), node.arguments, strict=True):
-                if is_pinned and not isinstance(argument, Variable):
+                if lists_all and not isinstance(argument, Variable):
                     reads.add_transposed(used := np.zeros(argument.size), adjoints[node])
                     mask |= used != 0
             wanted[node] = np.concatenate(masks)

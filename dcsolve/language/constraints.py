@@ -232,12 +232,11 @@ def _counted(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Count | N
             with interpreter.site(tree.start, tree.start, tree.end):
                 counted = modulus(counted)
         if isinstance(counted.value, Formula) and tree.keywords.keys() <= {"axis"}:
-            if is_none(given := tree.keywords.get("axis")) or given is None:
+            if (given := tree.keywords.get("axis")) is None or is_none(given):
                 return _Count(tree, counted, None)
             with interpreter.site(given.start, tree.start, tree.end):
-                return _Count(
-                    tree, counted, calls.whole_numbers(interpreter.evaluate(given, scope), f"the axis of {tree.name}")
-                )
+                axis = calls.whole_numbers(interpreter.evaluate(given, scope), f"the axis of {tree.name}")
+            return _Count(tree, counted, axis)
     return None
 
 

@@ -32,8 +32,8 @@ def interpret(source: Source, row: str, names: Namespace, builder: Builder) -> O
         return Interpreter(source, row, names, builder).evaluate(parse(source, builder.limits), Scope())
 
 
-def is_none(tree: Syntax | None) -> bool:
-    return tree is None or (isinstance(tree, syntax.Name) and tree.name == "None")
+def is_none(tree: Syntax) -> bool:
+    return isinstance(tree, syntax.Name) and tree.name == "None"
 
 
 class Interpreter:

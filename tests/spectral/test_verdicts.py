@@ -9,8 +9,8 @@ import pytest
 import dcsolve
 from dcsolve.checker.cover import Rejected
 from dcsolve.checker.evaluation import Evaluation
+from dcsolve.checker.evidence import checked_certificate
 from dcsolve.checker.subgradients import spectral_calls
-from dcsolve.checker.verify import checked_certificate
 from tests.spectral.oracle import draw
 
 CASES = int(os.environ.get("DCSOLVE_ORACLE_CASES", 16))

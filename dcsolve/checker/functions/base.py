@@ -64,7 +64,7 @@ class Function(ABC):
     def pattern(self) -> list[LinearMap]:
         """For each argument, a map with a positive entry wherever an output reads it."""
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         """The sizes of an argument's terms, cut to where the derivative still tells their effect."""
         return sizes
 
@@ -144,7 +144,7 @@ class Elementwise(Function):
     def pattern(self) -> list[LinearMap]:
         return [IDENTITY]
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         # The argument of exp or sin has no unit, so there 1 is no assumption.
         return np.minimum(
             sizes, LINEAR_RANGE * (np.abs(argument) + 1 if self.domain == "all" else self.clearance(argument))

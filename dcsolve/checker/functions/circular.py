@@ -5,15 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Mask
-from dcsolve.checker.functions.base import (
-    LINEAR_RANGE,
-    TINY,
-    Elementwise,
-    HessianBlock,
-    Interval,
-    Segmented,
-    sign_on,
-)
+from dcsolve.checker.functions.base import LINEAR_RANGE, TINY, Elementwise, HessianBlock, Interval, Segmented, sign_on
 from dcsolve.checker.functions.shapes import Saturating, Steepening, Turning
 from dcsolve.checker.maps import LinearMap, SegmentOuter, SegmentSums
 
@@ -29,8 +21,8 @@ def _sign_of_sine(low: Floats, high: Floats) -> Floats:
 class Sinusoid(Turning):
     extremes = -1.0, 1.0
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
-        return np.minimum(super().trusted(argument, sizes), WIDEST_ANGLE)
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
+        return np.minimum(super().limited_sizes(argument, sizes), WIDEST_ANGLE)
 
 
 class Sin(Sinusoid):
@@ -161,7 +153,7 @@ class Atan2(Segmented):
         around, outward = self._directions(arguments[0])
         return [(0, 0, SegmentOuter(-weights[:, None] * a, b)) for a, b in ((around, outward), (outward, around))]
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return np.minimum(sizes, LINEAR_RANGE * np.hypot(*self.segments(argument).T).repeat(2))
 
     def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:

@@ -25,7 +25,7 @@ class LogDet(Spectral):
     def value(self, arguments: Sequence[Floats]) -> Floats:
         return 2 * np.log(_cholesky(arguments[0], self.height).diagonal()).sum(keepdims=True)
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return np.fmin(sizes, LINEAR_RANGE * _clearance(argument, self.height))
 
     def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:
@@ -90,7 +90,7 @@ class MatrixFraction(Spectral):
     def _clearance(self, argument: Floats) -> Floats:
         return np.append(np.full(self.height * self.count, np.inf), _clearance(self._parts(argument)[1], self.height))
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return np.fmin(sizes, LINEAR_RANGE * self._clearance(argument))
 
     def near_singularity(self, argument: Floats, allowances: Floats) -> Mask:

@@ -3,11 +3,7 @@
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import (
-    TINY,
-    Elementwise,
-    sign_on,
-)
+from dcsolve.checker.functions.base import TINY
 from dcsolve.checker.functions.shapes import EvenConvex, Saturating, Steepening
 
 
@@ -37,7 +33,7 @@ class Cosh(EvenConvex):
         return np.cosh(a)
 
 
-class Tanh(Elementwise):
+class Tanh(Saturating):
     name = "tanh"
 
     def at(self, a: Floats) -> Floats:
@@ -48,12 +44,6 @@ class Tanh(Elementwise):
 
     def second(self, a: Floats) -> Floats:
         return -2 * np.tanh(a) / np.cosh(a) ** 2
-
-    def sign_of_first(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
-    def sign_of_second(self, low: Floats, high: Floats) -> Floats:
-        return -sign_on(low, high)
 
 
 class Asinh(Saturating):

@@ -5,15 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import (
-    LINEAR_RANGE,
-    TINY,
-    Domain,
-    Elementwise,
-    Interval,
-    sign_on,
-)
-from dcsolve.checker.functions.shapes import EvenConvex
+from dcsolve.checker.functions.base import LINEAR_RANGE, TINY, Domain, Elementwise, Interval, sign_on
+from dcsolve.checker.functions.shapes import EvenConvex, Steepening
 
 
 def power_domain(exponent: float) -> Domain:
@@ -45,7 +38,7 @@ class Power(Elementwise):
     def second(self, a: Floats) -> Floats:
         return self.exponents * (self.exponents - 1) * a ** (self.exponents - 2)
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return sizes if self.domain == "all" else np.minimum(sizes, LINEAR_RANGE * np.abs(argument))
 
     def _sign_of_power(self, exponents: Floats, low: Floats, high: Floats) -> Floats:
@@ -64,7 +57,7 @@ class Power(Elementwise):
         return np.where(self.exponents % 2 == 0, np.maximum(least, 0.0), least), most
 
 
-class SignedPower(Elementwise):
+class SignedPower(Steepening):
     """`sign(a) * abs(a) ** exponents`, for exponents above 1."""
 
     name = "signed_power"
@@ -85,14 +78,8 @@ class SignedPower(Elementwise):
     def second(self, a: Floats) -> Floats:
         return self.exponents * (self.exponents - 1) * np.sign(a) * np.abs(a) ** (self.exponents - 2)
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return sizes
-
-    def sign_of_first(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
-    def sign_of_second(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high)
 
 
 class Huber(EvenConvex):
@@ -116,5 +103,5 @@ class Huber(EvenConvex):
     def second(self, a: Floats) -> Floats:
         return np.where(np.abs(a) <= self.thresholds, 2.0, 0.0)
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return sizes

@@ -6,15 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import (
-    LINEAR_RANGE,
-    TINY,
-    Elementwise,
-    HessianBlock,
-    Interval,
-    Segmented,
-    sign_on,
-)
+from dcsolve.checker.functions.base import LINEAR_RANGE, TINY, HessianBlock, Interval, Segmented, sign_on
 from dcsolve.checker.functions.shapes import Rising, Saturating, Turning
 from dcsolve.checker.maps import Diagonal, LinearMap, SegmentOuter, SegmentSums
 
@@ -23,7 +15,7 @@ def _exp(a: Floats) -> Floats:
     return np.maximum(np.exp(a), TINY)
 
 
-class Exp(Elementwise):
+class Exp(Rising):
     name = "exp"
 
     def at(self, a: Floats) -> Floats:
@@ -35,14 +27,11 @@ class Exp(Elementwise):
     def second(self, a: Floats) -> Floats:
         return np.exp(a)
 
-    def sign_of_first(self, low: Floats, high: Floats) -> float:
-        return 1.0
-
     def sign_of_second(self, low: Floats, high: Floats) -> float:
         return 1.0
 
 
-class Log(Elementwise):
+class Log(Rising):
     name, domain = "log", "positive"
 
     def at(self, a: Floats) -> Floats:
@@ -53,9 +42,6 @@ class Log(Elementwise):
 
     def second(self, a: Floats) -> Floats:
         return -(a**-2.0)
-
-    def sign_of_first(self, low: Floats, high: Floats) -> float:
-        return 1.0
 
     def sign_of_second(self, low: Floats, high: Floats) -> float:
         return -1.0
@@ -83,7 +69,7 @@ class Entr(Turning):
         return -1.0
 
 
-class Logistic(Elementwise):
+class Logistic(Rising):
     """`log(1 + exp(a))`."""
 
     name, has_asymptotes = "logistic", True
@@ -96,9 +82,6 @@ class Logistic(Elementwise):
 
     def second(self, a: Floats) -> Floats:
         return 0.25 / np.cosh(a / 2) ** 2
-
-    def sign_of_first(self, low: Floats, high: Floats) -> float:
-        return 1.0
 
     def sign_of_second(self, low: Floats, high: Floats) -> float:
         return 1.0
@@ -123,7 +106,7 @@ class LogSumExp(Segmented):
         weighted = weights[:, None] * softmax
         return [(0, 0, Diagonal(weighted.ravel())), (0, 0, SegmentOuter(-weighted, softmax))]
 
-    def trusted(self, argument: Floats, sizes: Floats) -> Floats:
+    def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
         return np.minimum(sizes, LINEAR_RANGE * (np.abs(argument) + 1))
 
     def image(self, intervals: Sequence[Interval]) -> Interval:

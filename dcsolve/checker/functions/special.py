@@ -5,10 +5,7 @@ from types import ModuleType
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats
-from dcsolve.checker.functions.base import (
-    TINY,
-    sign_on,
-)
+from dcsolve.checker.functions.base import TINY, sign_on
 from dcsolve.checker.functions.shapes import Rising, Saturating, Turning
 
 GAMMA_MINIMISER = 1.4616321449683623

@@ -11,7 +11,7 @@ from dcsolve.checker.maps import LinearMap, SegmentSums
 
 ALIKE_LINES = 1e4
 """Lines of a matrix whose diagonal entries differ by less than this factor count as being in one unit."""
-STRAY = 1e7
+COMPLEMENTARITY = 1e7
 """The allowances, weighted by a subgradient, by which that may miss complementarity: a millionth of the sizes."""
 
 
@@ -137,7 +137,7 @@ class KyFan(Spectral):
         level = float(np.abs(shares) @ sizes)
         # A faint entry is real only if it belongs to the largest eigenvalue in the units of its own line, too.
         parts = (symmetric_part(self._matrix(argument)) * self._matrix(subgradient)).sum(axis=1)
-        if np.abs(parts - parts.sum() * shares).sum() > STRAY * level:
+        if np.abs(parts - parts.sum() * shares).sum() > COMPLEMENTARITY * level:
             return None
         level *= ALIKE_LINES
         lines = np.sqrt(np.divide(level, sizes, out=np.ones(len(sizes)), where=sizes > level))
