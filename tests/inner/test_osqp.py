@@ -23,6 +23,14 @@ RECOVERY = {
 }
 
 
+@pytest.fixture(autouse=True)
+def sigint_is_handled():
+    """A suite that is started in the background inherits an ignored SIGINT, which dcsolve leaves ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 def record_calls(monkeypatch, name):
     calls, method = [], getattr(osqp.OSQP, name)
 
