@@ -15,6 +15,7 @@ from dcsolve.checker.statement import Statement
 from dcsolve.driver.large_fits import suits_composite
 from dcsolve.driver.reporting import Report
 from dcsolve.expression.problem import Problem
+from dcsolve.inner.composite.nonzero_limit import with_nonzero_limit
 from dcsolve.points import given_start
 from dcsolve.result import Result
 from dcsolve.settings import Settings
@@ -34,13 +35,14 @@ def structured_fit(
     statement = problem.statement
     if settings != replace(Settings(), **{name: getattr(settings, name) for name in OF_ANY_METHOD}):
         return start
-    if not suits_composite(statement):
+    limited = with_nonzero_limit(statement)
+    if not suits_composite(limited):
         return _small_start(problem, settings, budget, start)
     from dcsolve.heuristics.structured.start import structured_start
 
     given = given_start(problem, start)
     random = None if settings.search == 0 else np.random.default_rng([settings.seed, 0])
-    if (found := structured_start(statement, given, random, budget)) is None:
+    if (found := structured_start(limited, given, random, budget)) is None:
         return start
     certificate = _certificate(statement, found, settings, budget)
     value, is_solved = certificate.evaluation.values[0], certificate.verdict == "b-stationary"
