@@ -57,11 +57,21 @@ def is_suspect(model: Model, outcome: Outcome) -> bool:
     spans = [span for variable, span in program.variable_spans() if not program.discrete[span].all()]
     if not (sizes := [largest(ratios[span]) for span in spans]):
         return False
+    if _is_beside_pole(program, outcome.point):
+        return False
     if not outcome.is_kkt_point:
         if _has_flattened(model, outcome.point):
             return True
         return not any(sizes) or any(size and not 1 / FITTING < size < FITTING for size in sizes)
     return 0 < max(sizes) < TINY or (min(sizes) < TINY and bool(_gaps(program, outcome.point).any()))
+
+
+def _is_beside_pole(program: Program, point: Floats) -> bool:
+    """Whether the objective is -inf, and every row holds, once the tiny entries are zero. No unit mends that."""
+    if not (is_tiny := (point != 0) & (np.abs(point) < TINY * program.scale)).any():
+        return False
+    values = evaluate(program.tape, np.clip(np.where(is_tiny, 0.0, point), program.lower, program.upper)).values
+    return values[0] == -np.inf and not program.violations(values)[1:].any()
 
 
 def _has_flattened(model: Model, point: Floats) -> bool:

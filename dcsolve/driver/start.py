@@ -16,7 +16,7 @@ from dcsolve.model.polarity import SUBTRACTED
 from dcsolve.model.scaling.columns import centre
 from dcsolve.model.scaling.units import STEEP, estimated_sizes
 from dcsolve.settings import Settings
-from dcsolve.tape.evaluation import evaluate
+from dcsolve.tape.evaluation import divides_by_zero, evaluate
 from dcsolve.tape.program import Program
 
 JITTER = 0.1
@@ -120,4 +120,4 @@ def inside_domain(program: Program, start: Floats, budget: Budget) -> Floats:
 
 
 def _is_defined(program: Program, point: Floats) -> bool:
-    return bool(np.isfinite(evaluate(program.tape, point).values).all())
+    return bool(np.isfinite(evaluate(program.tape, point).values).all()) and not divides_by_zero(program.tape, point)

@@ -18,6 +18,7 @@ from dcsolve.model.merit import Merit
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection
 from dcsolve.settings import Settings
+from dcsolve.tape.evaluation import divides_by_zero
 
 MULTIPLIER_CAP = 1e15
 """While a row stays violated, multipliers and rho feed each other, and would overflow within a dozen iterations."""
@@ -81,7 +82,8 @@ class Run(ABC):
                 self._raise_rho(self.rho * max(parameters.sigma, RHO_LEAP))
                 self.inner.restart(self.model)
                 continue
-            termination = self.review(iterate, here) if np.isfinite(here.value) else "numerical-error"
+            is_defined = np.isfinite(here.value) and not divides_by_zero(self.model.tape, here.point)
+            termination = self.review(iterate, here) if is_defined else "numerical-error"
             if termination:
                 break
             # Steps 2 and 3: update the multipliers, and then rho.

@@ -43,7 +43,9 @@ def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Sele
     if not (active := select_pieces(model, evaluation)).weights:
         return
     weights = np.append(1.0, np.zeros(model.rows) if at.multipliers is None else at.multipliers)
-    changes = nearby_changes(model, evaluation, active, EPSILON, np.maximum(np.abs(weights), weights != 0))
+    # The objective is scaled to change by 1 over one unit, but a start far from zero shows that steps are longer.
+    epsilon = EPSILON * (1.0 if model.near is None else max(1.0, largest(model.near / model.scale)))
+    changes = nearby_changes(model, evaluation, active, epsilon, np.maximum(np.abs(weights), weights != 0))
     changes = [change for change in changes if change.shortfalls[0] > TIED]
     if len(changes) <= FEW:
         yield from (changed(active, [change]) for change in changes)

@@ -11,6 +11,7 @@ from dcsolve.inner.polish.solve import polish
 from dcsolve.methods.outcome import Outcome, size_of
 from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection, select_pieces
+from dcsolve.tape.evaluation import divides_by_zero
 
 ROUNDS = 8
 """If the pieces change more often than this, the inner solver finds them more cheaply."""
@@ -28,7 +29,7 @@ def polished(
             break
         evaluation = model.evaluate(found.point)
         here = Outcome.at(model, found.point, evaluation.values, multipliers=found.multipliers)
-        if not here.is_feasible:
+        if not here.is_feasible or divides_by_zero(model.tape, here.point):
             break
         outcome = replace(here, multiplier_estimate=found.multiplier_estimate)
         if not found.is_kkt_point:

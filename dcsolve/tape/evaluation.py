@@ -182,3 +182,10 @@ def evaluate(
         arguments.append(stage.argument(entries))
         entries[stage.span] = operation.value(arguments[-1])
     return TapeEvaluation(tape, entries, arguments, operations, taps)
+
+
+def divides_by_zero(tape: Tape, point: Floats) -> bool:
+    """The checker refuses such a point even if its outputs are finite, as 1/(1/x) is at x = 0."""
+    divisors = [number for number, stage in enumerate(tape.stages) if stage.operation.domain == "nonzero"]
+    arguments = evaluate(tape, point).arguments if divisors else []
+    return not all(arguments[number].all() for number in divisors)

@@ -85,7 +85,7 @@ def test_a_signal_ends_the_search_with_a_certified_point():
 
 
 def test_the_search_reports_ever_better_values():
-    result = dcsolve.solve(concave(1, 20, ["sum(x) <= 3"])[1], search=0.3, trace=True)
+    result = dcsolve.solve(concave(1, 20, ["sum(x) <= 3"])[1], starts=4, trace=True)
     bests = [event["objective"] for event in result.trace if event["event"] == "best"]
     assert result.status == "solved" and bests == sorted(bests) and bests[-1] == pytest.approx(result.objective)
 

@@ -26,6 +26,12 @@ def test_a_nearly_active_piece_is_tried(method, inner):
     assert result.status == "solved" and result.objective == pytest.approx(BEYOND_KINK)
 
 
+@pytest.mark.parametrize("unit", [0.02, 20, 50, 1e6])
+def test_a_nearly_active_piece_is_tried_in_any_unit(unit):
+    problem = NEAR_KINK | {"variables": {"y": {"start": unit}}, "define": {"x": f"y / {unit}"}}
+    assert dcsolve.solve(problem, search=0).objective == pytest.approx(BEYOND_KINK)
+
+
 @pytest.mark.parametrize(("epsilon", "objective"), [(0, 0), ("inf", BEYOND_KINK)])
 def test_a_given_epsilon_decides_which_pieces_are_tried(epsilon, objective):
     assert dcsolve.solve(NEAR_KINK, epsilon=epsilon, search=0).objective == pytest.approx(objective)

@@ -102,7 +102,24 @@ def test_an_infinite_slope_in_a_fixed_variable_is_harmless():
 def test_a_pole_within_rounding_of_a_bound_is_no_solution(objective):
     problem = {"variables": {"x": {"lower": 0, "upper": 1}}, "minimize": objective}
     assert dcsolve.certify(problem, {"x": 1e-90}).status == "feasible"
-    assert dcsolve.solve(problem, search=0).status != "solved"
+    result = dcsolve.solve(problem, search=0, trace=True)
+    assert result.status != "solved"
+    assert "rescale" not in [event.get("rule") for event in result.trace]
+
+
+def test_a_zero_divisor_is_avoided_even_where_the_objective_stays_finite():
+    """The infimum 0 is approached as n vanishes, but 1/n has no value there."""
+    problem = {"variables": {"n": {"shape": 3, "lower": 0}}, "minimize": "1/sum(1/n) + sum(n)"}
+    result = dcsolve.solve(problem, search=0)
+    assert result.status == "feasible" and 0 < result.objective < 1e-6
+
+
+def test_the_trace_names_the_rounding_of_cusps():
+    # Beyond its local minimum at 0, the objective is least where 2 * (x - 4.25) + 1 / sqrt(x) = 0.
+    problem = {"variables": {"x": {"start": 5}}, "minimize": "(x - 4.25)^2 + 2 * sqrt(abs(x))"}
+    result = solved(problem, search=0, trace=True)
+    assert result.variables["x"] == pytest.approx(4)
+    assert "round-cusps" in [event.get("rule") for event in result.trace]
 
 
 def test_a_ray_that_only_one_binary_value_opens():

@@ -99,9 +99,10 @@ def test_an_output_without_a_value_spoils_no_other():
 def test_the_model_evaluates_again_when_a_point_is_changed_in_place():
     model = Model(Program.of(dcsolve.load({"variables": {"x": 2}, "minimize": "sum_squares(x)"})))
     point = np.array([1.0, 2.0])
-    assert model.evaluate(point).values[0] == 5
-    point[0] = 3
-    assert model.evaluate(point).values[0] == 13
+    with model.remembering() as model:
+        assert model.evaluate(point).values[0] == 5
+        point[0] = 3
+        assert model.evaluate(point).values[0] == 13
 
 
 def test_least_squares_shares_its_matrix_in_either_order():
