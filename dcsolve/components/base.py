@@ -25,19 +25,20 @@ COMPONENTS: dict[str, type["Operation"]] = {}
 class Operation(ABC):
     """A nonlinear map from `arity` arguments to `size` outputs.
 
-    Outside its domain a value is NaN or infinite. Callers silence NumPy's warnings. Every trait has a default that
-    promises nothing, so a new function states only what it knows.
+    Outside its domain a value is NaN or infinite, and callers silence NumPy's warnings. The default of each trait is
+    safe for any function, so a new one states only what it knows. Where each output reads its own run of consecutive
+    arguments, that run is its *segment*.
     """
 
     name: ClassVar[str]
-    """That of the primitive function in `checker/functions` which is lowered to this class."""
+    """The name of the primitive function in `checker/functions` that this class computes."""
     arity: int
     size: int
 
     domain: Domain = "all"
-    """Of each argument. Only an elementwise operation may narrow it."""
+    """The domain of each argument. Only an elementwise operation may narrow it."""
     ends: tuple[float, float] = -np.inf, np.inf
-    """Of a domain that is `closed` or `open`."""
+    """The ends of a domain that is `closed` or `open`."""
     is_elementwise: ClassVar[bool] = False
     """Whether it is smooth within its domain, and output i depends on argument i alone."""
     is_piecewise_affine: ClassVar[bool] = False
@@ -45,15 +46,15 @@ class Operation(ABC):
     """Whether it is made of several linear or quadratic pieces."""
     is_polynomial: bool = False
     is_magnitude: ClassVar[bool] = False
-    """Whether each output is positive, but for 0 where its own stretch of the arguments is zero."""
+    """Whether each output is 0 where its segment is zero, and positive elsewhere."""
     is_dense: ClassVar[bool] = False
     """Whether each output has a dense Hessian."""
     is_logarithmic: ClassVar[bool] = False
-    """Whether the derivative is unbounded at 0 and pushes away from it, so that iterates must stay off 0."""
+    """Whether the derivative is unbounded at 0, as that of a logarithm is, so that iterates must stay off 0."""
     cusps: Mask | None = None
     """The outputs of an elementwise operation that are 0 at 0, concave, and rise from there with an infinite slope."""
     shares_arguments: ClassVar[bool] = False
-    """Whether parts are joined on one set of arguments, so that only those with the same arguments can be."""
+    """Whether all outputs read the same arguments, so that only calls with equal arguments can be joined."""
     degree: float | Floats | None = None
     """Outputs are about as large as arguments to this power. None if they are pure numbers, as that of `exp` is."""
     argument_sizes: Floats | None = None
@@ -87,19 +88,19 @@ class Operation(ABC):
         return () if self.argument_sizes is None else (self.argument_sizes,)
 
     def as_kink(self) -> "Kink | None":
-        """Its pieces and subgradients, unless it is smooth."""
+        """Itself if it is a kink, that is, convex and not smooth."""
         return None
 
     def as_maximum(self) -> "SumLargest | None":
-        """Its pieces, if they are finitely many and it adds up the largest."""
+        """Itself if it adds up the largest of finitely many pieces."""
         return None
 
     def as_matrix_function(self) -> "MatrixFunction | None":
-        """Its projection or its expansion, if it works on a decomposition. It then has no `hessian`."""
+        """Itself if it is computed from a matrix decomposition. It then has no `hessian`."""
         return None
 
     def as_quadratic(self) -> "QuadraticForm | None":
-        """Its coefficients, if each output is a quadratic form."""
+        """Itself if each output is a quadratic form."""
         return None
 
     @property
@@ -119,11 +120,11 @@ class Operation(ABC):
         return only
 
     def take(self, outputs: Indices) -> "Part | None":
-        """These increasing outputs as an operation of their own, if they can be parted from the others."""
+        """The operation that computes only these outputs, given in increasing order. None if it cannot be split."""
         return None
 
     def arguments_read(self, outputs: Mask) -> Mask:
-        """The arguments on which the marked outputs may depend. By default each output has its own stretch."""
+        """The arguments on which the marked outputs may depend."""
         if self.shares_arguments or self.arity % self.size:
             return np.full(self.arity, outputs.any())
         return outputs.repeat(self.arity // self.size)
@@ -133,26 +134,26 @@ class Operation(ABC):
 
     @abstractmethod
     def jacobian(self, a: Floats) -> Matrix:
-        """On a fixed pattern. At a kink, that of one of the pieces that meet there."""
+        """The sparsity pattern is the same at every point. At a kink, one of the pieces that meet there is used."""
 
     def vjp(self, a: Floats, weights: Floats) -> Floats:
         """The vector-Jacobian product: the gradient of `weights @ value`."""
         return weights @ self.jacobian(a)
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix | None:
-        """The Hessian of `weights @ value`, but for the part in `outer`. None if it is piecewise affine."""
+        """The Hessian of `weights @ value`, without the part that `outer` gives. None if it is piecewise affine."""
         return None
 
     def outer(self, a: Floats, weights: Floats) -> Floats | None:
-        """The c for which `J.T @ diag(c) @ J` completes `hessian`. It is kept apart since it would fill that matrix."""
+        """The c for which `J.T @ diag(c) @ J` completes `hessian`, J being the Jacobian. That term would be dense."""
         return None
 
     def piecewise_arguments(self) -> Indices | None:
-        """The arguments of each output, a row each, if it offers `composed`."""
+        """The arguments that each output reads, a row each. None unless `composed` is implemented."""
         return None
 
     def composed(self, arguments: Sequence[Piecewise], outputs: Indices) -> Piecewise:
-        """These outputs as functions of one number, given their arguments as such functions."""
+        """These outputs as piecewise quadratics of one number, given their arguments as such."""
         raise NotImplementedError
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
@@ -182,7 +183,7 @@ class EvenConvex(Operation):
 
 
 Part = tuple[Operation, Indices]
-"""An operation, and which of another's arguments it reads."""
+"""The result of `take`: the smaller operation, and which of the original's arguments it reads."""
 
 
 def sign_on(low: Floats, high: Floats) -> Floats:

@@ -18,8 +18,10 @@ from dcsolve.components.segments import Segmented, segment_entries
 
 def _sine_sign(low: Floats, high: Floats) -> Floats:
     """The sign that the sine keeps on each interval, else 0."""
-    arch = np.floor(low / np.pi)
-    return np.where(np.isfinite(low) & (high <= (arch + 1) * np.pi), np.where(arch % 2 == 0, 1.0, -1.0), 0.0)
+    half_period = np.floor(low / np.pi)
+    return np.where(
+        np.isfinite(low) & (high <= (half_period + 1) * np.pi), np.where(half_period % 2 == 0, 1.0, -1.0), 0.0
+    )
 
 
 class Wave(Elementwise):

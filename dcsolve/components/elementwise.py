@@ -1,4 +1,4 @@
-"""The base of smooth functions of one number, and the shapes that several share."""
+"""Smooth functions of one number, and the common increasing shapes."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
@@ -58,7 +58,7 @@ class Elementwise(Operation):
 
 
 def _weighted(weights: Floats, derivative: Floats) -> Floats:
-    """The product, in which an unused output's infinite derivative counts for nothing."""
+    """The product, with 0 * inf = 0: an unused output may have an infinite derivative."""
     return np.where(weights == 0, 0.0, weights * derivative)
 
 

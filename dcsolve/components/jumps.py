@@ -1,4 +1,4 @@
-"""The operations that are constant but for a jump at zero."""
+"""Functions that are constant except for a jump at zero."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Step(Jump):
 
 
 class Nonzero(Jump):
-    """1 for each positive magnitude."""
+    """1 where the argument is positive, else 0. `card` applies it to magnitudes."""
 
     name = "nonzero"
 

@@ -1,4 +1,4 @@
-"""The convex operations that are not smooth. Every kink of the language lowers to one of them."""
+"""Kinks: the convex operations that are not smooth. Every nonsmooth function of vectors is written with these."""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property, reduce
@@ -28,7 +28,7 @@ class Kink(Segmented):
         return self
 
     def as_norm(self) -> "Norm | None":
-        """Its order, if it is a norm that is smooth away from zero."""
+        """Itself if it is a norm that is smooth away from zero."""
         return None
 
     def pieces(self, a: Floats) -> Floats:
@@ -96,7 +96,7 @@ class SumLargest(Kink):
         return abs(arguments[0]) if self.is_absolute_value else reduce(Piecewise.maximum, arguments)
 
     def select(self, pieces: Floats) -> Mask:
-        """Which pieces count. Of tied pieces, the first do."""
+        """Marks the k largest pieces of each row. Ties go to the first."""
         chosen = np.zeros(pieces.shape, bool)
         if self.width == 2:
             np.less(pieces[:, 0], pieces[:, 1], out=chosen[:, 1])
@@ -108,7 +108,7 @@ class SumLargest(Kink):
         return chosen
 
     def threshold(self, pieces: Floats) -> tuple[Floats, Floats]:
-        """The least piece that counts, and the largest that does not."""
+        """The k-th and the (k + 1)-th largest piece of each row."""
         if self.width == 2:
             return np.maximum(pieces[:, 0], pieces[:, 1]), np.minimum(pieces[:, 0], pieces[:, 1])
         ordered = np.partition(pieces, [-self.k - 1, -self.k], axis=1)

@@ -12,7 +12,7 @@ from dcsolve.components.elementwise import Elementwise
 
 
 class QuadraticSpline(Elementwise):
-    """Quadratic pieces that meet with equal slopes. `function` has one member, or one for each output."""
+    """Quadratic pieces that meet with equal slopes. `function` holds one spline for all outputs, or one for each."""
 
     degree = 2.0
 
@@ -41,7 +41,7 @@ class QuadraticSpline(Elementwise):
     def second_derivative(self, a: Floats) -> Floats:
         return 2 * self._pieces(a)[:, 2]
 
-    def _turns(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def _critical_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The points of each interval that may be extreme in value, slope or curvature, and the pieces there."""
         coefficients = self.function.coefficients
         vertices = np.nan_to_num(-coefficients[..., 1] / (2 * coefficients[..., 2]), posinf=0, neginf=0)
@@ -50,7 +50,7 @@ class QuadraticSpline(Elementwise):
         return points, self.function.pieces_at(points)
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
-        points, pieces = self._turns(low, high)
+        points, pieces = self._critical_points(low, high)
         values = polynomial_at(pieces, points)
         least, most = values.min(axis=1), values.max(axis=1)
         for end, sign in ((0, -1), (-1, 1)):  # a tail that is not flat has no bound
@@ -59,10 +59,10 @@ class QuadraticSpline(Elementwise):
         return least, most
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
-        points, pieces = self._turns(low, high)
+        points, pieces = self._critical_points(low, high)
         slopes = pieces[..., 1] + 2 * pieces[..., 2] * points
         return sign_on(slopes.min(axis=1), slopes.max(axis=1))
 
     def convexity(self, low: Floats, high: Floats) -> Floats:
-        curvatures = self._turns(low, high)[1][..., 2]
+        curvatures = self._critical_points(low, high)[1][..., 2]
         return sign_on(curvatures.min(axis=1), curvatures.max(axis=1))

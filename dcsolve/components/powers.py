@@ -29,7 +29,7 @@ class Power(Elementwise):
         self.exponents = self.degree = exponents
         self.domain = power_domain(float(exponents[0]))
         self.is_polynomial = self.domain == "all"
-        self._whole = self.domain in ("all", "nonzero")
+        self._has_integer_exponents = self.domain in ("all", "nonzero")
         if self.domain == "nonnegative" and (exponents < 1).any():
             self.cusps = exponents < 1
         self._odd = exponents % 2 == 1
@@ -50,12 +50,13 @@ class Power(Elementwise):
         return self._p * (self._p - 1) * a ** (self._p - 2)
 
     def _side(self, low: Floats, high: Floats) -> Floats:
-        return sign_on(low, high) if self._whole else np.ones(self.size)
+        """1 or -1 if the interval lies on that side of zero within the domain, else 0."""
+        return sign_on(low, high) if self._has_integer_exponents else np.ones(self.size)
 
     def interval_bounds(self, low: Floats, high: Floats) -> Interval:
         # Each side of zero is monotone. The sign of a zero picks the side from which a pole is approached.
         right = np.abs(np.maximum([low, high], 0.0)) ** self._p
-        left = (-np.abs(np.minimum([low, high], 0.0))) ** self._p if self._whole else right
+        left = (-np.abs(np.minimum([low, high], 0.0))) ** self._p if self._has_integer_exponents else right
         side = self._side(low, high)
         ends = np.concatenate([np.where(side < 0, left, right), np.where(side > 0, right, left)])
         return ends.min(axis=0), ends.max(axis=0)

@@ -1,4 +1,4 @@
-"""Projections on the sets of subgradients of kinks, with their generalised Jacobians."""
+"""Projections onto the subdifferentials of kinks at zero, with their generalised Jacobians."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,19 +12,19 @@ from dcsolve.algebra.arrays import Floats, Mask
 class Projection:
     point: Floats
     derivative: Callable[[Floats], Floats]
-    """Its product with a stack of changes, a row each."""
+    """Applies the Jacobian to each row of a matrix of directions."""
     diagonal: Floats
-    """About the diagonal of that derivative."""
+    """An estimate of the Jacobian's diagonal, for preconditioning."""
 
 
 def on_box(z: Floats) -> Projection:
-    """Between -1 and 1."""
+    """Onto [-1, 1]."""
     is_free = (np.abs(z) < 1).astype(float)
     return Projection(np.clip(z, -1.0, 1.0), lambda changes: changes * is_free, is_free)
 
 
 def on_balls(z: Floats) -> Projection:
-    """Each row on the Euclidean unit ball."""
+    """Each row onto the Euclidean unit ball."""
     lengths = np.sqrt((z * z).sum(axis=1, keepdims=True))
     shrink = 1 / np.maximum(lengths, 1.0)
     normals = z * shrink * (lengths > 1)
@@ -37,7 +37,7 @@ def on_balls(z: Floats) -> Projection:
 
 
 def on_capped_simplices(z: Floats, k: int) -> Projection:
-    """Each row on the numbers between 0 and 1 that add up to k."""
+    """Each row onto the vectors with entries in [0, 1] that add up to k."""
     point, is_free = capped_simplex(z, k)
     shares = is_free / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
 
@@ -49,16 +49,16 @@ def on_capped_simplices(z: Floats, k: int) -> Projection:
 
 
 def on_semidefinite_cones(z: Floats, barrier: float) -> tuple[Projection, Floats]:
-    """The symmetric part of each matrix of a stack on the positive semidefinite ones, and the eigenvalues there.
+    """The symmetric part of each matrix Z of a stack onto the semidefinite cone, and the result's eigenvalues.
 
-    With a barrier, the Y that minimises `|Y - Z|^2 / 2 - barrier * log_det(Y)`, which is smooth in Z.
+    With a positive barrier, the Y that minimises `|Y - Z|^2 / 2 - barrier * log_det(Y)`, which is smooth in Z.
     """
     values, basis = np.linalg.eigh(symmetric_parts(z))
     roots = np.sqrt(values**2 + 4 * barrier)
     weights = np.divide(2 * barrier, roots - values, out=(values + roots) / 2, where=values < 0)
     sums = roots[:, :, None] + roots[:, None]
     divided = np.divide(weights[:, :, None] + weights[:, None], sums, out=np.zeros(z.shape), where=sums > 0)
-    # Only the lines of eigenvalues that have a weight move.
+    # The block of the Jacobian in which both eigenvalues are projected to zero vanishes, so it is skipped.
     first, squares = int((weights == 0).sum(axis=1).min()), basis**2
     used, lines = basis[:, :, first:], divided[:, first:] * np.where(np.arange(z.shape[1]) < first, 2.0, 1.0)
 

@@ -92,6 +92,7 @@ class Quadratic(QuadraticForm):
 
     @cached_property
     def _mirrored(self) -> Triplets:
+        """The triplets, followed by the same with i and j swapped."""
         join = np.concatenate
         return join([self.k, self.k]), join([self.i, self.j]), join([self.j, self.i]), join([self.v, self.v])
 
@@ -143,7 +144,7 @@ def _common_sign(groups: Indices, signs: Floats, size: int) -> Floats:
 
 
 class SumSquares(EvenConvex, Segmented, QuadraticForm):
-    """The sum of squares of each segment. Least squares stays factored."""
+    """The sum of squares of each segment. It keeps least squares in factored form."""
 
     is_sum_of_squares = is_magnitude = True
 
@@ -171,7 +172,7 @@ class SumSquares(EvenConvex, Segmented, QuadraticForm):
 
 
 class DenseQuadratic(QuadraticForm):
-    """Output k is `a @ matrices[k] @ a`, for dense symmetric matrices. A graph holds them one by one."""
+    """Output k is `a @ matrices[k] @ a`, for dense symmetric matrices. Only a joined stage has more than one."""
 
     name = "quad_form"
     shares_arguments = is_dense = True

@@ -1,4 +1,4 @@
-"""The base of operations that reduce each stretch of their arguments to one output."""
+"""Operations that reduce each segment, a run of consecutive arguments, to one output."""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -39,6 +39,7 @@ def segment_pattern(size: int, width: int) -> Pattern:
 
 
 def segment_entries(segments: Indices, width: int) -> Indices:
+    """The indices of the arguments in these segments."""
     return (width * segments[:, None] + np.arange(width)).ravel()
 
 

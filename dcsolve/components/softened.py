@@ -8,9 +8,9 @@ from dcsolve.components.elementwise import Elementwise
 
 
 class Softened(Elementwise):
-    """Below each width: the parabola through the origin that meets the function there with its value and slope.
+    """Below each width, the function is replaced by the parabola through the origin that is tangent to it there.
 
-    So it is exact at zero and from the width on. A width of 0 changes nothing. `tilts * a` is added.
+    So it is exact at zero and from the width on. A width of 0 changes nothing. The linear term `tilts * a` is added.
     """
 
     def __init__(self, exact: Operation, widths: Floats, tilts: Floats | float = 0.0) -> None:
@@ -20,22 +20,22 @@ class Softened(Elementwise):
         self._ends = np.where(widths > 0, widths, -np.inf)
         at = np.where(widths > 0, widths, 1.0)
         chords, tangents = exact.value(at) / at, exact.derivative(at)
-        self._slopes, self._bends = 2 * chords - tangents, (tangents - chords) / at
+        self._linear, self._quadratic = 2 * chords - tangents, (tangents - chords) / at
 
     def take(self, outputs: Indices) -> tuple["Softened", Indices]:
         tilts = np.broadcast_to(self.tilts, self.size)[outputs]
         return Softened(self.exact.take(outputs)[0], self.widths[outputs], tilts), outputs
 
     def value(self, a: Floats) -> Floats:
-        near = a * (self._slopes + self._bends * np.maximum(a, 0.0))
+        near = a * (self._linear + self._quadratic * np.maximum(a, 0.0))
         return np.where(a < self._ends, near, self.exact.value(a)) + self.tilts * a
 
     def derivative(self, a: Floats) -> Floats:
-        near = self._slopes + 2 * self._bends * np.maximum(a, 0.0)
+        near = self._linear + 2 * self._quadratic * np.maximum(a, 0.0)
         return np.where(a < self._ends, near, self.exact.derivative(a)) + self.tilts
 
     def second_derivative(self, a: Floats) -> Floats:
-        return np.where(a < self._ends, 2 * self._bends * (a >= 0), self.exact.second_derivative(a))
+        return np.where(a < self._ends, 2 * self._quadratic * (a >= 0), self.exact.second_derivative(a))
 
     def monotonicity(self, low: Floats, high: Floats) -> Floats:
         return self.exact.monotonicity(low, np.maximum(high, self.widths))

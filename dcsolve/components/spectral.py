@@ -12,7 +12,7 @@ from dcsolve.components.projections import Projection, capped_simplex, symmetric
 
 
 class MatrixFunction(Operation):
-    """One number from a matrix, which stands row by row at the end of its arguments."""
+    """A scalar function of a matrix, whose entries are the last arguments, row by row."""
 
     size, shares_arguments, is_dense = 1, True, True
     height: int
@@ -35,7 +35,7 @@ class MatrixFunction(Operation):
         return symmetric_parts(self.matrix(a))
 
     def projection(self, z: Floats) -> Projection | None:
-        """That on its set of subgradients at zero, if it is a kink."""
+        """The projection of z onto the subdifferential at zero, if the function is positively homogeneous."""
         return None
 
     def gradient_expansion(self, a: Floats) -> Projection | None:
@@ -76,11 +76,11 @@ class KyFan(MatrixFunction):
         return (top @ top.T).reshape(1, -1)
 
     def projection(self, z: Floats) -> Projection:
-        """It acts on the values alone, and its derivative on their divided differences (Lewis and Sendov, 2001)."""
+        """It projects the spectrum. Its derivative uses the divided differences of that (Lewis and Sendov, 2001)."""
         return self._by_singular_values(z) if self.is_singular else self._by_eigenvalues(z)
 
     def _weights(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """The projected values, their divided differences, and the vector whose square is missing from those."""
+        """The projected spectrum, its divided differences, and the unit normal of the constraint on its sum."""
         if self.is_singular and (weights := np.minimum(values, 1.0)).sum() <= self.k:
             is_free, normal = values < 1, np.zeros(len(values))
         else:
@@ -93,7 +93,7 @@ class KyFan(MatrixFunction):
     def _by_eigenvalues(self, z: Floats) -> Projection:
         values, basis = np.linalg.eigh(self.symmetric(z))
         weights, divided, normal = self._weights(values)
-        # Only the lines of eigenvalues that have a weight move.
+        # The block of the Jacobian in which both eigenvalues are projected to zero vanishes, so it is skipped.
         first, squares, diagonal = np.count_nonzero(weights == 0), basis**2, np.arange(np.count_nonzero(weights))
         used, lines = basis[:, first:], divided[first:] * np.where(weights > 0, 0.5, 1.0)
 
@@ -112,9 +112,9 @@ class KyFan(MatrixFunction):
         left, values, right = np.linalg.svd(self.matrix(z), full_matrices=False)
         weights, divided, normal = self._weights(values)
         sums, diagonal = values[:, None] + values, np.arange(len(values))
-        turning = np.divide(weights[:, None] + weights, sums, out=divided.copy(), where=sums > 0)
-        ratios, is_tall = turning.diagonal(), self.height >= self.width
-        plain, crossed = (divided + turning) / 2 - (ratios if is_tall else ratios[:, None]), (divided - turning) / 2
+        skew = np.divide(weights[:, None] + weights, sums, out=divided.copy(), where=sums > 0)
+        ratios, is_tall = skew.diagonal(), self.height >= self.width
+        plain, crossed = (divided + skew) / 2 - (ratios if is_tall else ratios[:, None]), (divided - skew) / 2
 
         def derivative(changes: Floats) -> Floats:
             side = self.matrix(changes) @ right.T if is_tall else left.T @ self.matrix(changes)
@@ -138,7 +138,7 @@ class Definite(MatrixFunction):
     needs_definite = True
 
     def factor(self, a: Floats) -> Floats:
-        """Cholesky's, or NaN outside the domain."""
+        """The Cholesky factor, or NaN outside the domain."""
         try:
             return np.asarray(np.linalg.cholesky(self.symmetric(a)), float)
         except np.linalg.LinAlgError:

@@ -19,28 +19,32 @@ if TYPE_CHECKING:
     from dcsolve.mixed.search import ChoiceSearch
 
 WORK = 320_000
-"""The most that the default effort does, in the engine's units: 10 to 30 seconds."""
+"""The most work of the default effort, in the units of `mixed/`: 10 to 30 seconds."""
 PATIENCE = 15_000
-"""It ends sooner after so much work without a gain, or more where gains came late."""
+"""The search ends sooner after so much work without a gain, or more if its gains came late."""
 PLAIN_WORK = 25_000
-"""With `--search 0`."""
-SECOND_WORK, EARNED = 25_000, 1e-4
-"""For a model that other moves have already searched. The full effort follows if this gains such a fraction."""
+"""The work with `--search 0`."""
+SECOND_WORK, WORTHWHILE_GAIN = 25_000, 1e-4
+"""The work on a model that the heuristics have searched already. The full effort follows a gain of this fraction."""
 SECOND_MULTIPLE = 3
-"""Of the local solver's work so far, which comes to about as much time again. It mostly caps that work."""
+"""That work is mostly capped at this multiple of the local solver's so far, which about doubles the time."""
 MOST_INPUTS, MOST_ENTRIES, MOST_PRODUCTS = 1_000, 30_000, 40
-"""Beyond these sizes, a master seldom improves on those moves within that work."""
+"""Beyond these sizes, a master problem seldom improves on the heuristics within that work."""
 LARGER = 10
-"""They are so many times larger where rows keep single variables out of an interval, as binaries would."""
+"""The first two sizes are so many times larger if rows keep single variables out of an interval, as binaries would."""
 TINY = 20
+"""A model with at most so many variables, or a row with at most so many choices, is tiny."""
 ROUNDING = 1e-12
-"""Of a scaled row and its slopes."""
+"""A scaled row and its slopes count as zero below this."""
 
 
 def starts_with_choices(model: Model) -> bool:
-    """All mixed models do, but for quadratics of binaries alone, which walks by flips search far faster."""
+    """Whether that search replaces the first local solve.
+
+    It does for all models with discrete variables, except quadratics of binaries alone, where flips are far faster.
+    """
     program = model.program
-    if not program.discrete.any():  # large models with sets alone have no moves of their own either
+    if not program.discrete.any():  # the heuristics have no moves for large models with SOS2 rows
         has_sets = any(limit.is_adjacent for limit in program.problem.statement.cardinalities)
         return (has_sets and model.size > MOST_INPUTS) or _is_two_valued(model)
     is_pure, curved = bool((program.binary | (model.lower == model.upper)).all()), curved_outputs(model)
@@ -48,7 +52,7 @@ def starts_with_choices(model: Model) -> bool:
 
 
 def searched_choices(solver: LocalSolver, start: Outcome | None) -> tuple["ChoiceSearch", list[float | None]]:
-    """The search after its effort, and where each start ended."""
+    """The search once its effort is spent, and the value at which each start ended."""
     settings, search = solver.settings, _search(solver)
     if start is not None:
         search.start_from(start)
@@ -61,12 +65,12 @@ def searched_choices(solver: LocalSolver, start: Outcome | None) -> tuple["Choic
 
 
 def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch | None":
-    """After the other moves, on a small model whose choices are in disguise, or are nonzeros or binaries alone."""
+    """The search as a second stage after the heuristics, if the model suits it. A better point goes to `incumbent`."""
     model, held = solver.model, incumbent.held
     if starts_with_choices(model):
         return None
     is_needed = model.program.discrete.any() and not held.is_feasible
-    if not (is_needed or (_is_within(model, LARGER) and (_has_few_choices(model) or _hides_choices(model)))):
+    if not (is_needed or (_is_within(model, LARGER) and (_has_few_choices(model) or _has_implicit_choices(model)))):
         return None
     search = _search(solver)
     has_gaps = bool(len(search.state.form.gaps.rows))
@@ -77,7 +81,7 @@ def improved_choices(solver: LocalSolver, incumbent: Incumbent) -> "ChoiceSearch
         is_limited = held.is_feasible and not has_gaps
         work = min(SECOND_WORK, SECOND_MULTIPLE * work_of(solver.budget)) if is_limited else SECOND_WORK
         search.run(work, SECOND_WORK / 2)
-    if is_needed or (search.incumbent.best and search.incumbent.best.improves_on(held, EARNED)):
+    if is_needed or (search.incumbent.best and search.incumbent.best.improves_on(held, WORTHWHILE_GAIN)):
         search.run(WORK, PATIENCE)
     if (best := search.incumbent.best) is not None and best is not held:
         incumbent.offer(best, "master")
@@ -102,11 +106,15 @@ def _is_two_valued(model: Model) -> bool:
 
 
 def _reads_one(model: Model) -> Mask:
+    """The outputs that depend on one input alone."""
     return sparse(model.evaluate(np.random.default_rng(0).random(model.size)).jacobian).pattern.counts == 1
 
 
-def _hides_choices(model: Model) -> bool:
-    """Whether rows other than limits on `card` subtract maxima, or are parabolas, or products that must vanish."""
+def _has_implicit_choices(model: Model) -> bool:
+    """Whether a row other than `card` states a choice.
+
+    Such a row subtracts a maximum, is a parabola in one variable, or is a product that must vanish.
+    """
     statement, subtracted = model.program.problem.statement, np.zeros(model.tape.length, bool)
     ks = {kink.k for _, kink in model.maxima}
     has_ranks = any(k + 1 in ks for k in ks)  # `kth_largest`, as under a limit on the value at risk
@@ -117,7 +125,8 @@ def _hides_choices(model: Model) -> bool:
     for rows, span in statement.row_spans() if statement.cardinalities else ():
         is_row &= ~(rows.limits_nonzeros & (model.sources >= span.start) & (model.sources < span.stop))
     if not has_few_selections(model) and (count := np.count_nonzero(model.tape.output.reads(subtracted) & is_row)):
-        # A fit under a row that adds up many such kinks is like one under `card`, where masters take long for nothing.
+        # A fit under a row that adds up many such kinks is like one under `card`, where masters are slow and gain
+        # nothing.
         return bool(np.count_nonzero(subtracted) <= TINY * count or not curved_outputs(model)[0])
     is_curved = curved_outputs(model) & (model.sources > 0)
     if not (is_curved.any() and all(call.function.is_quadratic for call in statement.calls)):
@@ -128,7 +137,7 @@ def _hides_choices(model: Model) -> bool:
 
 
 def _has_few_choices(model: Model) -> bool:
-    """Swaps and flips are better than masters but on tiny models, where these add a bound. Sets have no such moves."""
+    """Whether it has SOS rows, for which the heuristics have no moves, or is so tiny that masters can prove a bound."""
     statement = model.program.problem.statement
     has_sets = any(limit.is_adjacent or (limit.limits == 1).all() for limit in statement.cardinalities)
     is_boxed = np.isfinite(model.upper - model.lower).all()

@@ -20,17 +20,17 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
 START_MULTIPLE = 8
-"""Once a feasible point is in hand, a further start is given up at this multiple."""
+"""Once a feasible point is known, a further start is given up at this multiple of the first solve's work."""
 SWAP_WORK = 1_000
-"""Granted to swaps of support besides: each of their steps is small."""
+"""The extra work allowed for swaps of support, whose steps are many and small."""
 LEAST_WORK, MOST_WORK = 150, 8_000
 """Limits on what counts as the first solve's work. A lucky or a troubled solve says little about the next."""
 DESCENT_WORK = 600
-"""The least under `card` and curved rows, where the swaps' model is rough and each of its proposals takes a solve."""
+"""Replaces LEAST_WORK under `card` with curved rows, where each proposed swap takes a full solve."""
 MOST_MATRIX_ENTRIES = 1_000
 """Moves of a few entries hardly turn the singular vectors of a larger matrix, and each costs a whole solve."""
-STRAIGHT = 60
-"""Factorisations. Newton's method needs more than these where it meets much negative curvature."""
+FEW_FACTORISATIONS = 60
+"""A solve that needs more has met much negative curvature, which suggests other minima."""
 CLOSE_FIT = 2e-4
 """A fit that leaves less than this fraction of its objective at zero is down to the noise, and gets no moves."""
 
@@ -41,9 +41,9 @@ class Findings:
     values: list[float | None]
     """Where each start ended, as the program's objective; None if not at a feasible point."""
     escape: Outcome | None = None
-    """A solve that ran off along a ray."""
+    """A solve that diverged along a ray."""
     bound: float = -np.inf
-    """On the objective as minimised, by an engine's word."""
+    """A lower bound on the objective as minimised. It comes from HiGHS, and is not checked."""
 
 
 def explore(solver: LocalSolver, first: Outcome, origin: Floats, scheduler: str | None) -> Findings:
@@ -92,6 +92,7 @@ class _Exploration:
         self.usual_work = min(max(self.first_work, least), MOST_WORK)
 
     def is_open(self) -> bool:
+        """Whether searching on is allowed and may gain anything."""
         return (
             self.search.may_move
             and not self.is_closed
@@ -107,7 +108,7 @@ class _Exploration:
         began, rule = budget.work, StoppingRule(search.model, self.incumbent.held)
         enough = _close_fit(search.model) if search.is_unstructured else -np.inf
 
-        def is_wanting() -> bool:
+        def needs_moves() -> bool:
             return not (self.incumbent.held.is_feasible and self.incumbent.held.value <= enough)
 
         def is_spent() -> bool:
@@ -116,13 +117,13 @@ class _Exploration:
                 return True
             return budget.work - began >= min((rule.multiple - 0.5) * self.usual_work, USUAL * MOST_WORK)
 
-        if is_wanting():
+        if needs_moves():
             for_swaps = SWAP_WORK * bool(search.model.program.counted)
             with budget.at_most(np.inf if search.walks else (USUAL + 1) * self.usual_work + for_swaps):
                 for found in self._offered(self._openings(origin)):
                     rule.note(found)
         has_swept = search.walks or any(heuristic.has_swept for heuristic in self.heuristics)
-        if is_wanting() and not (has_swept or is_spent() or self.incumbent.is_final()):
+        if needs_moves() and not (has_swept or is_spent() or self.incumbent.is_final()):
             for found in self._offered(self._steps(began + rule.most * self.usual_work - budget.work)):
                 rule.note(found)
                 if is_spent():
@@ -146,7 +147,7 @@ class _Exploration:
                 break
 
     def _offered(self, ends: Iterator[tuple[str, Outcome]]) -> Iterator[Outcome]:
-        """Each better point is certified as it is found, so that a limit or a signal finds an answer in hand."""
+        """Pass each point to the incumbent, which certifies a better one at once, in case the run is cut short."""
         for name, found in ends:
             if self.incumbent.offer(found, name) and self.incumbent.is_final():
                 break
@@ -154,9 +155,9 @@ class _Exploration:
 
 
 def _is_settled_simulation(solver: LocalSolver, first: Outcome) -> bool:
-    """A random move breaks all its equations at once, and a whole solve then mends them to end where it was."""
-    is_straight = first.is_kkt_point and solver.budget.factorisations <= STRAIGHT
-    return solver.model.is_simulation and (is_straight or first.termination == "locally-infeasible")
+    """Whether to skip the moves: each would break all the equations, and a whole solve would only restore them."""
+    was_easy = first.is_kkt_point and solver.budget.factorisations <= FEW_FACTORISATIONS
+    return solver.model.is_simulation and (was_easy or first.termination == "locally-infeasible")
 
 
 def _close_fit(model: Model) -> float:
@@ -167,7 +168,7 @@ def _close_fit(model: Model) -> float:
 
 
 def _agree(values: list[float | None], best: float) -> bool:
-    """Whether most starts reached the best value. Each is then the best of many walks, so more would find nothing."""
+    """Whether most starts reached the best value. Each start is the best of many walks, so more would find nothing."""
     return sum(value is not None and value <= best + 1e-6 * abs(best) for value in values) > max(4, len(values) / 2)
 
 

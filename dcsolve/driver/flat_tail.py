@@ -8,15 +8,15 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
 
 FAR_OUT = 10.0
-"""In units of a variable, which are those of the arguments that it enters. Exponentials are flat by then."""
+"""The distance from zero, in a variable's units, by which an exponential is flat."""
 FLAT = 1e-6
-"""A fall of the scaled objective from here on that nobody would go after."""
+"""A change of the scaled objective that is negligible."""
 SINGLES = 8
-"""If not all far unknowns run off together, so many of the furthest are tried alone, at four evaluations each."""
+"""If the far unknowns do not form a tail together, so many of the furthest are tried one by one."""
 
 
 def running_off(model: Model, at: Outcome) -> Indices:
-    """The user's unknowns that have left for where the objective no longer changes. At most points there are none."""
+    """The user's unknowns that are out on a flat tail. At most points there are none."""
     if (proof := at.certificate) and proof.leaves and len(proof.unresolved):
         (decisions, weights), leaves = proof.first, proof.leaves
         if len(found := on_tails(leaves.local, weights, leaves.residuals(decisions, weights))):
@@ -29,7 +29,7 @@ def running_off(model: Model, at: Outcome) -> Indices:
 
 
 def _is_tail(model: Model, at: Outcome, which: Indices) -> bool:
-    """Whether the point is worse with these unknowns drawn back, and neither worse nor much better further out."""
+    """Whether the point is worse with these unknowns at zero, and neither worse nor much better further out."""
 
     def rise(factor: float) -> float:
         point = at.point.copy()

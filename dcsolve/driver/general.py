@@ -1,4 +1,4 @@
-"""The way of any model: its start, the local solve, proofs of infeasibility and unboundedness, and the search."""
+"""A run on any model: its start, the local solve, recovery and the search."""
 
 from dataclasses import replace
 
@@ -36,23 +36,23 @@ def solve_generally(
         state, origin = _published_solve(program, settings, budget, given)
     else:
         solver, origin, given = scaled_solver(program, settings, budget, given)
-        own = None if np.isnan(given).all() else Outcome.at(solver.model, origin)
+        given_outcome = None if np.isnan(given).all() else Outcome.at(solver.model, origin)
         if starts_with_choices(solver.model):
-            search, values = searched_choices(solver, own)
+            search, values = searched_choices(solver, given_outcome)
             best, escape, bound = search.incumbent.best, search.incumbent.escape, search.incumbent.bound
             if best is not None:
                 state = recovered(RunState(solver, best, escape=escape), After.SEARCH)
                 return _result(report, state, values, bound)
             nearest = search.state.candidates.nearest if budget.limit() else None
-        accuracy = GIVEN_ACCURACY if own and settings.delta is None else None
+        accuracy = GIVEN_ACCURACY if given_outcome and settings.delta is None else None
         start = nearest.point if nearest else unsymmetric_start(solver.model, given, origin)
-        state = RunState(solver, solver.descend(start, accuracy=accuracy), own)
+        state = RunState(solver, solver.descend(start, accuracy=accuracy), given_outcome)
     state = recovered(replace(state, escape=_escape(state.best)), After.FIRST_SOLVE)
     if state.proof is not None:
         return _result(report, state, [], bound)
     findings = explore(state.solver, state.best, origin, scheduler)
     state = replace(state, best=findings.best, escape=findings.escape)
-    state = recovered(replace(state, escape=_way_down(state)), After.SEARCH)
+    state = recovered(replace(state, escape=_candidate_ray(state)), After.SEARCH)
     return _result(report, state, findings.values, max(bound, findings.bound))
 
 
@@ -65,7 +65,7 @@ def _result(report: Report, state: RunState, values: list[float | None], bound: 
 def scaled_solver(
     program: Program, settings: Settings, budget: Budget, given: Floats
 ) -> tuple[LocalSolver, Floats, Floats]:
-    """The solver of the scaled problem, its start, and the part of that which was given."""
+    """The solver of the scaled problem, its start, and the user's start in the scaled variables."""
     program = well_scaled(with_written_limits(program), given)
     given = program.from_original(given)
     point = inside_domain(program, unsaturated_start(program, given, plain_start(program, given)), budget)
@@ -84,8 +84,8 @@ def _escape(outcome: Outcome) -> Outcome | None:
     return None if outcome.ray is None else outcome
 
 
-def _way_down(state: RunState) -> Outcome | None:
-    """After the search: a solve that ran off, or else the answer with the direction that its certificate has found."""
+def _candidate_ray(state: RunState) -> Outcome | None:
+    """What to seek a proof of unboundedness from: a solve that diverged, or the certificate's direction of descent."""
     best, certificate = state.best, state.best.certificate
     if (escape := _escape(best) or state.escape) or certificate is None or certificate.direction is None:
         return escape

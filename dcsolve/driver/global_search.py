@@ -26,9 +26,9 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.result import Result
 from dcsolve.tree.search import Search, Tree
 
-INSIDE = 0.99
+GAP_SHARE = 0.99
 """The share of the gap that the search aims for, so that rounding does not put the result outside it."""
-PORTABLE = 1e-9
+ROUNDING_MARGIN = 1e-9
 """A bound is claimed this much weaker than it was proved, since another machine's functions may round otherwise."""
 NEAR_START = 1e-3
 """A first accuracy that keeps a local solve near the relaxation's point."""
@@ -41,7 +41,9 @@ _ENDINGS = {
     "size": "the proof has reached its largest size, and tighter bounds on the variables would help",
     "precision": "doubles allow no closer bound, so give an --absolute-gap if the optimum is near zero",
 }
-_BOTTOMLESS = "the objective seems to improve without end, as it may beside a pole, so keep divisors away from zero"
+_NO_FINITE_BOUND = (
+    "the objective seems to improve without end, as it may beside a pole, so keep divisors away from zero"
+)
 
 
 def with_global_search(
@@ -54,9 +56,9 @@ def with_global_search(
     scheduler: str | None = None,
     resume: Callable[[Floats], Result] | None = None,
 ) -> Result:
-    """The local result with what the tree proves. A better point takes its place, unless it `keeps_point`.
+    """The local result with what the tree proves. A better point replaces the local one, unless `keeps_point`.
 
-    `resume` goes on from a point with a local search that was cut short. It gets the time that the tree leaves.
+    `resume` continues, from a given point, a local search that was cut short. It gets the time that the tree leaves.
     """
     statement, budget = report.problem.statement, report.budget
     if _is_settled(local) or (statement.objective is None and _is_feasible(local)):
@@ -90,13 +92,13 @@ def with_global_search(
 
 
 def with_conflict_tree(report: Report, local: Result, new_solver: Callable[[], LocalSolver]) -> Result:
-    """For discrete choices that led to no feasible point: what a small tree settles, or else the same result."""
+    """For discrete choices that led to no feasible point: a small tree's result if it decides, else the local one."""
     found = with_global_search(report, deepcopy(local), new_solver, CONFLICT_NODES)
     return local if found.status == "unknown" else found
 
 
 class _Best:
-    """The best result so far."""
+    """The best result so far. The tree prunes at its `cutoff`, and offers it points."""
 
     def __init__(self, report: Report, result: Result, new_solver: Callable[[], LocalSolver]) -> None:
         self._report, self._new_solver, self.statement = report, new_solver, report.problem.statement
@@ -112,10 +114,10 @@ class _Best:
         if _is_feasible(result):
             self.value = self.sign * (result.objective or 0.0)
             gaps = (self.settings.gap or 0.0) * abs(self.value), self.settings.absolute_gap or 0.0
-            self.cutoff = self.value - INSIDE * max(*gaps, rounding_of(float(self.at_point.sizes[0])))
+            self.cutoff = self.value - GAP_SHARE * max(*gaps, rounding_of(float(self.at_point.sizes[0])))
 
     def consider(self, result: Result) -> None:
-        """Hold it unless it is worse."""
+        """Hold this result unless it is worse."""
         if result.bound:
             self.engine_bound = max(self.engine_bound, self.sign * result.bound["value"])
         value = self.sign * (result.objective or 0.0) if _is_feasible(result) else np.inf
@@ -127,7 +129,7 @@ class _Best:
         return self._new_solver()
 
     def improve_from(self, point: Floats, gain: float = GAIN) -> bool:
-        """`gain` is the share of the objective by which a point must be better."""
+        """Solve locally from a point, and hold the result if it is better by the fraction `gain` of the objective."""
         solver, statement = self._solver, self.statement
         if solver.budget.limit():
             return False
@@ -156,7 +158,7 @@ class _Best:
 
 
 def _concluded(best: _Best, tree: Tree, better: float | None) -> Result:
-    """`better` is the objective of a point that was found, and not taken."""
+    """The best result with the tree's bound or proof. `better` is the objective of a point found but not taken."""
     result, statement, least = best.result, best.statement, tree.least
     if least == np.inf and not _is_feasible(result):
         witness = {"version": VERSION, "kind": "tree", "tree": tree.witness}
@@ -174,9 +176,9 @@ def _concluded(best: _Best, tree: Tree, better: float | None) -> Result:
         return result
     names = listed(list(map(statement.variable_label, tree.unbounded)))
     cause = _ENDINGS.get(tree.ending) or f"no finite range follows from the model for {names}, so give bounds"
-    least = min(max(min(least, best.cutoff), least - PORTABLE * abs(least)), best.value)
+    least = min(max(min(least, best.cutoff), least - ROUNDING_MARGIN * abs(least)), best.value)
     if (checked := statement.user_objective(least)) is None:
-        return _unproved(result, _BOTTOMLESS if tree.ending == "precision" else cause)
+        return _unproved(result, _NO_FINITE_BOUND if tree.ending == "precision" else cause)
     objective = result.objective if _is_feasible(result) else None
     value = best.sign * max(least, best.engine_bound if best.engine_bound <= best.value else -np.inf) + 0.0
     best.report(least, tree.nodes)

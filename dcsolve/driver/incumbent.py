@@ -1,4 +1,4 @@
-"""The best point that has its verdict: the answer, if the run were to end now."""
+"""The best certified point so far: the answer, if the run were to end now."""
 
 from dataclasses import replace
 
@@ -11,10 +11,11 @@ from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
 GAIN = 1e-8
-"""A point is better by this fraction of the value, or it is the same point."""
+"""A point counts as better only by more than this fraction of the value."""
 RETRIES = 2
 """After so many points of one value have failed to be certified, no more of that value are tried."""
 _RANKS = {"b-stationary": 2, "violated": 0}
+"""The order of verdicts. Any other has the rank 1."""
 NARROW = 1e-8
 """A scaled violation this small comes from rounded data."""
 
@@ -24,9 +25,10 @@ class Incumbent:
         self.search, self.solver, self.starts = search, solver, 1
         self.held = self._certified(first)
         self.escape: Outcome | None = None
-        """The first solve that ran off: the problem may be unbounded."""
+        """The first solve that diverged, which suggests that the problem is unbounded."""
         self._refused: list[float] = []
         self._asked: tuple[Outcome | None, bool] = None, False
+        """The last point for which `is_unbeatable` was computed, and the answer."""
 
     def is_final(self) -> bool:
         """Whether nothing better can be had, or the problem may be unbounded."""
@@ -34,7 +36,7 @@ class Incumbent:
         if held.ray is not None and held.is_feasible:
             return True
         if not held.is_feasible and 0 < held.violation < NARROW and not self.solver.settings.search:
-            return True  # rows that conflict in their last digits make every solve slow, and no move mends them
+            return True  # rows that conflict in their last digits make every solve slow, and no move helps
         if held.certificate is None or held.certificate.verdict != "b-stationary":
             return False
         if self.solver.model.program.problem.objective is None:
@@ -44,7 +46,7 @@ class Incumbent:
         return self._asked[1]
 
     def offer(self, found: Outcome, by: str) -> bool:
-        """Whether it is now held: as a better point with no worse a verdict, or as good a point with a better one."""
+        """Take a better point with no worse a verdict, or as good a point with a better one. True if it was taken."""
         if found.ray is not None:
             self.escape, found = self.escape or found, replace(found, ray=None)
         is_better = found.improves_on(self.held, GAIN if found.is_feasible else 1e-2)
@@ -69,7 +71,7 @@ class Incumbent:
             self.solver.budget.report("best", objective=objective, starts=self.starts, by=by)
 
     def _certified(self, outcome: Outcome) -> Outcome:
-        """The verdict decides what is feasible."""
+        """The outcome with its certificate, whose verdict now decides whether it is feasible."""
         self.search.budget.pay()
         outcome = certified(self.solver, outcome)
         self.search.budget.pay()

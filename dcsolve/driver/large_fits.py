@@ -10,13 +10,13 @@ from dcsolve.checker.statement import Statement
 LEAST_ARGUMENTS = 5000
 """With fewer entries under nonlinear functions, the general solvers are quick, and their search is wider."""
 LEAST_KINKS, LEAST_DATA = 300, 50_000
-"""Unless they would need this many rows for kinks, and these count nonzeros or read this much data."""
+"""A smaller fit counts as large if it has so many kinks, and either a `card` or so many coefficients."""
 MUCH_DATA = 200_000
-"""Entries of the matrices under nonlinear functions, with which any fit is large."""
+"""With so many matrix entries under nonlinear functions, any fit is large."""
 FEW_ROWS, SHARES_OF_ROWS = 20, (50, 3)
-"""The most rows of a fit: this many, or one for so many variables, without and with a product of unknown matrices."""
+"""A fit may have FEW_ROWS rows, or one for every 50 variables; one for every 3 with a product of unknown matrices."""
 FILLED_IN = 4.0
-"""Seconds of a scalar factorisation, as of a dense core of 3,000 variables."""
+"""A factor counts as large if it takes so many seconds, as a dense core of 3,000 variables does."""
 
 
 def suits_composite(statement: Statement) -> bool:
@@ -24,7 +24,7 @@ def suits_composite(statement: Statement) -> bool:
 
 
 def _is_large_fit(statement: Statement) -> bool:
-    """Whether it is continuous, with no rows but one limit on nonzeros, and a few simple ones beside much data."""
+    """Whether it is large and continuous, with no rows but one `card` and, given much data, a few simple ones."""
     limited = [limit.name for limit in statement.cardinalities]
     if statement.objective is None or len(limited) > 1 or any(limit.is_adjacent for limit in statement.cardinalities):
         return False
@@ -49,7 +49,7 @@ def _is_large_fit(statement: Statement) -> bool:
 
 
 def _are_simple(rows: list[Node], most: float) -> bool:
-    """Whether they are affine or limit norms, and those that are more than bounds are few."""
+    """Whether the rows are affine or limit norms, and few of them are more than bounds."""
     calls = [node for node in in_order(rows) if isinstance(node, Call)]
     if not all(call.function.name in ("abs", "norm", "sum_squares") and call.arguments[0].is_affine for call in calls):
         return False

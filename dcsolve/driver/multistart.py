@@ -26,7 +26,7 @@ from dcsolve.tape.substitution import Substitution
 
 @dataclass
 class Setup:
-    """What every start needs. The model stays behind, and is built again where this arrives."""
+    """What every start needs. The model is not pickled: another process builds it again."""
 
     problem: Problem
     substitutions: tuple[Substitution, ...]
@@ -35,7 +35,7 @@ class Setup:
     settings: Settings
     first: Outcome
     most_work: float
-    """A start that takes more is in trouble, and is given up."""
+    """A start that takes more is given up."""
     model: Model | None = field(repr=False)
     run: Budget | None
 
@@ -78,7 +78,7 @@ def further_starts(solver: LocalSolver, first: Outcome, most_work: float, schedu
 
 
 def run_start(setup: Setup, item: tuple[int, float]) -> tuple[Outcome, list[int]]:
-    """Its solvers are new, so that nothing is carried over from the starts that this process ran before."""
+    """`item` is the start's number and its seconds. New solvers are made, so earlier starts have no influence."""
     number, seconds = item
     run = setup.run or Budget(deadline=time.monotonic() + seconds)
     with running(run), signals_noted(run) if setup.run is None else nullcontext():

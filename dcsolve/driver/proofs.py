@@ -19,11 +19,11 @@ from dcsolve.tape.program import Program
 class Proof(NamedTuple):
     status: str
     witness: Any
-    """As the checker has accepted it."""
+    """The witness, which the checker has accepted."""
 
 
 def of_unboundedness(solver: LocalSolver, outcome: Outcome) -> Proof | None:
-    """From a solve that ran off along a ray."""
+    """A proof from a solve that diverged along a ray, if one is found."""
     from dcsolve.certificate.unbounded import prove_unbounded
 
     assert outcome.ray is not None
@@ -42,7 +42,7 @@ def of_infeasibility(solver: LocalSolver, outcome: Outcome) -> Proof | None:
 
 
 def _minimise(budget: Budget, auxiliary: Program, start: Floats) -> tuple[Floats, MultiplierEstimate]:
-    """A local solution of a problem that the search for a proof poses. Its iterations are not the run's."""
+    """A local solution of an auxiliary problem, for the search for a proof. Its iterations are not counted."""
     start = np.clip(start, auxiliary.lower, auxiliary.upper)
     auxiliary = well_scaled(auxiliary, np.full(auxiliary.size, np.nan))
     start = auxiliary.from_original(start)

@@ -1,7 +1,7 @@
-"""The verdict on somebody else's point of a model with functions of matrices.
+"""The verdict of `certify` on a model with functions of matrices.
 
 The pieces of a repeated eigenvalue cannot be searched one by one. But a point is stationary exactly if it is its own
-proximal point, so that solve yields either the subgradients of a proof or a direction of descent.
+proximal point, so solving for that yields either the subgradients of a proof or a direction of descent.
 """
 
 from collections.abc import Iterator
@@ -27,14 +27,14 @@ from dcsolve.model.scaling.variables import well_scaled
 from dcsolve.settings import Settings
 from dcsolve.tape.program import Program
 
-PULL, MARGIN = 10.0, 1e-4
-"""The weight of the proximal term, and the share of the step by which a second solve keeps inside curved rows."""
+PROXIMAL_WEIGHT, MARGIN = 10.0, 1e-4
+"""The weight of the proximal term, and the fraction of the step by which a second solve stays inside curved rows."""
 
 
 def certify_by_solving(
     program: Program, x: Floats, first: Certificate, settings: Settings, budget: Budget
 ) -> Certificate:
-    """A firmer verdict than the first, if one is found."""
+    """A more definite certificate than `first` if one is found, else `first`."""
     statement, scaled = program.problem.statement, well_scaled(program, x)
     start = scaled.from_original(x)
     model = Model(scaled, start).with_discrete_fixed(start)
@@ -48,7 +48,7 @@ def certify_by_solving(
         return largest((scaled.to_original(estimate.point) - x) / statement.scale) <= share * settings.tol
 
     solver = Spectral(model, budget)
-    proximal = solver.proximal_point(start, PULL, 0.0)
+    proximal = solver.proximal_point(start, PROXIMAL_WEIGHT, 0.0)
     if is_near(proximal, 2.0):
         if (found := judged(x, proximal)).verdict == "b-stationary":
             return found
@@ -68,7 +68,9 @@ def certify_by_solving(
 
 
 def _with_margins(solver: Spectral, start: Floats, plain: Estimate) -> Iterator[Estimate]:
-    """A step along the face of a semidefinite row does not show that it can be followed. One into the cone does."""
+    """The proximal point, then one strictly inside curved rows: only a step into a cone is provably feasible."""
     yield plain
     if (solver.model.is_curved & ~solver.model.equality)[1:].any():
-        yield solver.proximal_point(start, PULL, MARGIN * largest((plain.point - start) / solver.model.scale))
+        yield solver.proximal_point(
+            start, PROXIMAL_WEIGHT, MARGIN * largest((plain.point - start) / solver.model.scale)
+        )

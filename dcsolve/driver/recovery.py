@@ -10,7 +10,7 @@ from dcsolve.methods.certified import certified, verdict_of, with_certificate
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 
-SHORT = 1e-9
+ABOVE_ROUNDING = 1e-9
 """A violation of a scaled row that is more than rounding."""
 
 
@@ -21,9 +21,9 @@ class RunState:
     start: Outcome | None = None
     """The user's own start."""
     escape: Outcome | None = None
-    """A solve that ran off along a ray."""
+    """A solve that diverged along a ray."""
     proof: proofs.Proof | None = None
-    """It ends the run."""
+    """A proof of infeasibility or unboundedness, which ends the run."""
     has_sought_conflict: bool = False
 
 
@@ -39,11 +39,11 @@ class Rule:
     applies: Callable[[RunState], bool]
     act: Callable[[RunState], RunState]
     moves_point: bool = True
-    """Under --preset paper, only the rules that do not are used."""
+    """`--preset paper` skips the rules that move the point."""
     runs_past_limits: bool = False
 
 
-def _ran_off(state: RunState) -> bool:
+def _has_diverged(state: RunState) -> bool:
     return state.escape is not None
 
 
@@ -53,7 +53,7 @@ def _prove_unbounded(state: RunState) -> RunState:
 
 
 def _is_infeasible(state: RunState) -> bool:
-    """By the certificate, once there is one: the solver's own measure lets a narrow violation pass."""
+    """The certificate is asked too, since the solver's own test lets a tiny violation pass."""
     return verdict_of(state.best) == "violated" or not state.best.is_feasible
 
 
@@ -75,8 +75,8 @@ def _rescale(state: RunState) -> RunState:
 
 
 def _is_infeasible_at_kinks(state: RunState) -> bool:
-    """Or nearly feasible with no multipliers, as where a piece is zero only at infinity."""
-    falls_short = not state.best.is_kkt_point and state.best.violation > SHORT
+    """A nearly feasible point without multipliers counts too, as where a piece is zero only at infinity."""
+    falls_short = not state.best.is_kkt_point and state.best.violation > ABOVE_ROUNDING
     return (falls_short or _is_infeasible(state)) and bool(state.solver.model.maxima)
 
 
@@ -106,7 +106,7 @@ def _keep_start(state: RunState) -> RunState:
 
 
 RULES = (
-    Rule("prove-unbounded", After.FIRST_SOLVE | After.SEARCH, _ran_off, _prove_unbounded, moves_point=False),
+    Rule("prove-unbounded", After.FIRST_SOLVE | After.SEARCH, _has_diverged, _prove_unbounded, moves_point=False),
     # Even a run that is cut short must not return a point worse than its start.
     Rule("keep-start", After.SEARCH, _is_worse_than_start, _keep_start, runs_past_limits=True),
     Rule("prove-infeasible", After.FIRST_SOLVE | After.SEARCH, _may_conflict, _prove_infeasible, moves_point=False),

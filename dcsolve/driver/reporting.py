@@ -39,6 +39,7 @@ class Report:
     def of_outcome(
         self, solver: "LocalSolver", outcome: "Outcome", values: list[float | None], bound: float = -np.inf
     ) -> Result:
+        """`values` are the objectives at which the starts ended, and `bound` is an unchecked lower bound."""
         from dcsolve.driver.flat_tail import running_off
 
         assert outcome.certificate is not None and outcome.answer is not None
@@ -63,13 +64,13 @@ class Report:
         return self._with_bound(result, outcome.certificate.evaluation, bound)
 
     def _with_bound(self, result: Result, at_point: Evaluation, least: float) -> Result:
-        """`least` is a lower bound on the objective as minimised, on an engine's word."""
+        """`least` is a lower bound from HiGHS on the objective as minimised. It is dropped if the point refutes it."""
         statement = self.problem.statement
         objective = result.objective if result.status in ("solved", "feasible") else None
         value = statement.user_objective(least)
         is_refuted = objective is not None and least > at_point.values[0] + SLACK * at_point.sizes[0]
         if value is not None and not is_refuted:
-            if objective is not None:  # the engine's tolerances may have put it past the point
+            if objective is not None:  # the tolerances of HiGHS may have put the bound past the point
                 value = max(value, objective) if statement.maximize else min(value, objective)
             result.bound = bound_key(at_point, objective, value)
         if objective is not None and (result.bound or statement.has_choices):

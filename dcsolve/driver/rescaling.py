@@ -14,14 +14,14 @@ from dcsolve.tape.program import Program
 
 ROUNDS = 10
 """Each may multiply a unit by TRUST_RADIUS, so that together they span fifteen powers of ten."""
-FITTING, TINY = 1e3, 1e-6
-"""A size fits its scale within the first factor. Below the second, not even a KKT point is trusted."""
+MISFIT, TINY = 1e3, 1e-6
+"""A failure is blamed on the units if a size is off by MISFIT. Below TINY units, even a KKT point is suspect."""
 TRUST_RADIUS = 30.0
 """Each solve stays within so many units, since a row that saturates leaves every penalty unbounded."""
 FLAT = 1e-5
-"""A scaled function has flattened below this derivative."""
+"""A scaled function has flattened if its derivative is below this."""
 SHORTFALL = 1e-7
-"""Of a row's own terms. A greater violation has passed for rounding only because the scale is too large."""
+"""A row that is violated by more than this fraction of its own terms has passed only because a unit is too large."""
 
 
 def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcome] | None:
@@ -29,7 +29,7 @@ def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
     program, point, budget = solver.model.program, outcome.point, solver.budget
     if not np.isfinite(outcome.value + outcome.violation):
         return None
-    scale = _fitting(program, point, program.scale)
+    scale = _units_at(program, point, program.scale)
     for _ in range(ROUNDS):
         if budget.limit():
             break
@@ -38,12 +38,12 @@ def rescaled(solver: LocalSolver, outcome: Outcome) -> tuple[LocalSolver, Outcom
         box = model.within(point - TRUST_RADIUS * scale, point + TRUST_RADIUS * scale)
         found = own.descend(point, within=box)
         margin = 1e-3 * scale
-        is_held = (found.point - margin <= box.lower) & (box.lower > model.lower)
-        is_held |= (found.point + margin >= box.upper) & (box.upper < model.upper)
-        if not is_held.any() and found.is_kkt_point and not is_suspect(model, found):
+        is_on_box = (found.point - margin <= box.lower) & (box.lower > model.lower)
+        is_on_box |= (found.point + margin >= box.upper) & (box.upper < model.upper)
+        if not is_on_box.any() and found.is_kkt_point and not is_suspect(model, found):
             return own, found
-        last, point, scale = scale, found.point, _fitting(program, found.point, scale)
-        if not is_held.any() and np.array_equal(scale, last) and not _has_flattened(model, point):
+        last, point, scale = scale, found.point, _units_at(program, found.point, scale)
+        if not is_on_box.any() and np.array_equal(scale, last) and not _has_flattened(model, point):
             break
     return None
 
@@ -62,8 +62,8 @@ def is_suspect(model: Model, outcome: Outcome) -> bool:
     if not outcome.is_kkt_point:
         if _has_flattened(model, outcome.point):
             return True
-        return not any(sizes) or any(size and not 1 / FITTING < size < FITTING for size in sizes)
-    return 0 < max(sizes) < TINY or (min(sizes) < TINY and bool(_gaps(program, outcome.point).any()))
+        return not any(sizes) or any(size and not 1 / MISFIT < size < MISFIT for size in sizes)
+    return 0 < max(sizes) < TINY or (min(sizes) < TINY and bool(_distances_to_rows(program, outcome.point).any()))
 
 
 def _is_beside_pole(program: Program, point: Floats) -> bool:
@@ -80,22 +80,22 @@ def _has_flattened(model: Model, point: Floats) -> bool:
     return bool((model.is_curved & (derivatives < FLAT)).any())
 
 
-def _gaps(program: Program, point: Floats) -> Floats:
-    """For each input, how far it would have to move alone to mend the rows that fall short."""
-    evaluation, gaps = evaluate(program.tape, point), np.zeros(program.size)
+def _distances_to_rows(program: Program, point: Floats) -> Floats:
+    """For each input, how far it would have to move alone to meet the rows that are violated."""
+    evaluation, distances = evaluate(program.tape, point), np.zeros(program.size)
     violations = finite(program.violations(evaluation.values))
     if violations.any():
         terms = absolute_times(evaluation.jacobian, np.abs(point)) + np.abs(program.tape.output.offset)
         for row in np.flatnonzero((violations > SHORTFALL * terms) & (program.tape.output.offset != 0))[:100]:
             derivatives = np.abs(evaluation.gradient(np.eye(1, program.outputs, row)[0]))
-            gaps = np.maximum(gaps, finite(violations[row] / derivatives))
-    return gaps
+            distances = np.maximum(distances, finite(violations[row] / derivatives))
+    return distances
 
 
-def _fitting(program: Program, point: Floats, scale: Floats) -> Floats:
-    """Each entry's size, down to TINY times the scale, if far from it. Zeros take the size of their variable."""
+def _units_at(program: Program, point: Floats, scale: Floats) -> Floats:
+    """New units for the entries whose size is far from their unit. Zeros take the size of their variable."""
     sizes = np.abs(point)
-    sizes = np.where(sizes > 0, sizes, np.minimum(_gaps(program, point), scale))
+    sizes = np.where(sizes > 0, sizes, np.minimum(_distances_to_rows(program, point), scale))
     for _, span in program.variable_spans():
         sizes[span] = np.maximum(sizes[span], np.where(point[span] == 0, 1.0, 1e-3) * largest(sizes[span]))
     is_kept = program.discrete | (sizes == 0) | ((sizes > scale / 10) & (sizes < scale * 10))

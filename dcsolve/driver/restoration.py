@@ -1,4 +1,4 @@
-"""Ways on from a stationary point of the penalty that is infeasible. Each gives the least infeasible end it finds."""
+"""Two recovery rules for a solve that ended infeasible. Each returns the least infeasible outcome that it finds."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from dcsolve.methods.outcome import Outcome
 from dcsolve.model.selection import changed, nearby_changes, select_pieces
 
 SWITCHES = 8
-"""Each costs a solve, and mends all the violated rows that one change of piece can."""
+"""The most rounds of changing pieces. Each costs a solve."""
 RADII = (0.1, 1.0, 1.0, 10.0, 10.0)
-"""Of random moves, in units of each variable's size: near ones first, as they keep most of what the solve has found."""
+"""The radii of the random moves, relative to each variable's size. Near ones come first, as they keep most progress."""
 PROGRESS = 1e-3
-"""A violation that falls by a smaller fraction is the same one, solved more accurately."""
+"""A violation must fall by this fraction to count as progress."""
 ANY_SHORTFALL = 1e300
 """An epsilon that admits every piece with a finite value."""
 

@@ -1,4 +1,4 @@
-"""One run, with its limits and signals. The general methods are imported only where a large fit's do not suffice."""
+"""One run, with its limits and signals. Imports are deferred, so that a large fit never loads the general methods."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from dcsolve.result import Result
 from dcsolve.settings import Settings
 
 LOCAL_SHARE = 0.5
-"""Of a time limit, for the work before a tree. A tree needs a good point, but the run needs a bound too."""
+"""The share of a time limit for the local search under `--gap`. The rest is kept for the tree's bound."""
 
 
 def solve(
@@ -56,7 +56,7 @@ def solve(
 
 
 def certify(problem: Problem, point: Floats, settings: Settings, *, snap: bool = False) -> Result:
-    """Certify anybody's point, and leave it where it is."""
+    """Certify a given point, without solving from it."""
     from dcsolve.certificate import nearby
 
     budget = _budget(problem, settings, None)
@@ -82,7 +82,7 @@ def _has_gap(settings: Settings) -> bool:
 
 @contextmanager
 def _shortened(budget: Budget, share: float) -> Iterator[None]:
-    """Within it, the budget has this share of the time that is left."""
+    """Within this context, the budget has only this share of the time that is left."""
     deadline = budget.deadline
     if share < 1 and 0 < budget.seconds_left < float("inf"):
         budget.deadline -= (1 - share) * budget.seconds_left

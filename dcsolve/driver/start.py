@@ -20,19 +20,22 @@ from dcsolve.tape.evaluation import divides_by_zero, evaluate
 from dcsolve.tape.program import Program
 
 JITTER = 0.1
+"""The largest move off zero, in units of the variable."""
 WIDEST_BOX = 1e5
+"""A box wider than so many units stands for no bound, so its middle is no start."""
 DOMAIN_MARGINS = (1.0, 1.0, 1e-2, 1e-2, 1e-5, 1e-8)
+"""How far inside the domains each attempt aims. An attempt may bring nested functions into view, so some repeat."""
 
 
 def plain_start(program: Program, given: Floats) -> Floats:
-    """Where none is given: zero, or the middle of a box that zero is not inside, unless it is all but infinite."""
+    """The given start. Where none is given: zero, or the middle of a box that zero is not inside."""
     lower, upper = program.lower, program.upper
     is_boxed = ((lower >= 0) | (upper <= 0)) & (upper - lower < WIDEST_BOX * program.scale)
     return np.clip(np.where(np.isnan(given), np.where(is_boxed, (lower + upper) / 2, 0.0), given), lower, upper)
 
 
 def unsaturated_start(program: Program, given: Floats, start: Floats) -> Floats:
-    """The start, or else the middle of the data, if a function like `exp` is flat to rounding there but not here."""
+    """The start, or the least-squares centre of the data if a function like `exp` is far less saturated there."""
 
     def saturation(point: Floats) -> float:
         pairs = zip(program.tape.stages, evaluate(program.tape, point).arguments, strict=True)
@@ -49,10 +52,10 @@ def unsaturated_start(program: Program, given: Floats, start: Floats) -> Floats:
 
 
 def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
-    """The start, with the entries left to the solver moved off zero, where so many functions are flat or tied.
+    """The start, with the entries that were not given moved off zero, where many functions are flat or tied.
 
-    An entry on a bound or in the middle of a box moves only if the model is flat or tied there too. Entries under an
-    l1 term stay at zero, unless the objective's gradient is zero in all of them.
+    An entry on a bound or in the middle of a box moves only if the model is flat or tied there too. Entries under an l1
+    term stay at zero, unless the objective's gradient is zero in all of them.
     """
     is_open = np.isnan(given) & (model.lower < model.upper)
     if not is_open.any() or not model.tape.stages:
@@ -80,7 +83,10 @@ def unsymmetric_start(model: Model, given: Floats, start: Floats) -> Floats:
 
 
 def _has_shared_ties(model: Model, point: Floats) -> bool:
-    """Whether subtracted maxima are tied throughout. All would take their first piece, and put shapes in one row."""
+    """Whether a stage of subtracted maxima is tied throughout.
+
+    All would take their first piece, which in a packing problem lines all the shapes up.
+    """
     for number, kink in model.maxima:
         if kink.size > 1 and model.uses[number].role == SUBTRACTED:
             least, beyond = kink.threshold(kink.pieces(model.evaluate(point).arguments[number]))

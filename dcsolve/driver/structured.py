@@ -1,4 +1,4 @@
-"""Large fits begin with a start that suits their structure. If the certificate accepts that point, the run is over."""
+"""The first stage of a run: `composite` solves a large fit. If the checker accepts the point, the run is over."""
 
 import time
 from dataclasses import replace
@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from dcsolve.heuristics.structured.start import Found
 
 LEAST_POINTS = 10
+"""A clustering with fewer points gets no start of its own."""
 OF_ANY_METHOD = ("tol", "certificate_budget", "time_limit", "max_iterations", "starts", "seed", "jobs", "search")
-"""Any other setting asks for a certain method."""
+"""The settings that suit any method. A change to any other asks for the general methods."""
 
 
 def structured_fit(
@@ -82,7 +83,7 @@ def _certificate(statement: Statement, found: "Found", settings: Settings, budge
 
 
 def _small_start(problem: Problem, settings: Settings, budget: Budget, start: Floats | None) -> Floats | None:
-    """Of the structured starts, only that of centres repays itself on a small model."""
+    """First centres, if the model is a clustering. No other structured start is worth its time on a small model."""
     statement = problem.statement
     maxima = [call for call in statement.calls if call.function.name == "largest" and not call.arguments[0].is_affine]
     if len(maxima) != 1 or maxima[0].size < LEAST_POINTS or statement.constraints or statement.is_mixed:

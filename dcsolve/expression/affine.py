@@ -46,7 +46,7 @@ def from_terms(shape: Shape, terms: dict[Node, Matrix], offset: Floats) -> Value
 
 
 def constant_entries(expression: Expression) -> Mask:
-    """Flat: the entries that depend on no node."""
+    """A flat mask of the entries that depend on no node."""
     moved = np.zeros(expression.size, bool)
     for matrix in expression.terms.values():
         moved[matrix.rows if isinstance(matrix, Sparse) else matrix.any(axis=1)] = True

@@ -23,7 +23,7 @@ _ACTIVE: ContextVar["Builder"] = ContextVar("builder")
 
 Rule = TypeVar("Rule", bound=Callable[..., Value])
 RULES: dict[str, Callable[..., Value]] = {}
-"""For the primitive functions whose class depends on their arguments, as that of a product does."""
+"""Lowering rules by name, for primitive functions whose operation depends on their arguments, as a product's does."""
 
 
 def lowers(name: str) -> Callable[[Rule], Rule]:
@@ -38,7 +38,7 @@ def lowers(name: str) -> Callable[[Rule], Rule]:
 
 @dataclass(eq=False)
 class Domain:
-    """The argument of a call, which must not be negative."""
+    """An expression that must not be negative, for the call `text` to have a value."""
 
     text: str
     argument: Expression
@@ -50,13 +50,13 @@ class Builder:
     def __init__(self, limits: Limits | None = None, memo: Memo | None = None) -> None:
         self.limits = limits or Limits()
         self.memo = memo or Memo()
-        """The atoms so far, and the domains in order. What is kept elsewhere, `with_data` would miss."""
+        """Holds the atoms and domains found so far. `with_data` replays it, and would miss state kept elsewhere."""
         self.separate_squares: set[int] = set()
         """The lengths of the vectors whose squares are not joined into sums."""
         self._signs = Signs()
         self._exits = ExitStack()
         self.site = Site("objective", 0)
-        """Of the call that the next atoms and domains come from."""
+        """The call that is being lowered."""
 
     def __enter__(self) -> Self:
         self._exits.callback(_ACTIVE.reset, _ACTIVE.set(self))
@@ -86,7 +86,7 @@ class Builder:
             self.memo.write(domain, True)
 
     def domain_constraints(self) -> list[Constraint]:
-        """The implicit constraints. Calls that read alike, as in a generator, share one."""
+        """The domains as constraints. Calls with the same text, as in a generator, share one."""
         arguments: dict[str, list[Value]] = {}
         for domain in (key for key in self.memo.state if isinstance(key, Domain)):
             arguments.setdefault(domain.text, []).append(domain.argument)
@@ -111,5 +111,5 @@ def apply(operation: Operation, argument: Value, site: Site | None = None) -> Va
 
 
 def require_nonnegative(argument: Expression) -> None:
-    """Record the domain of the present call."""
+    """Record the domain of the call that is being lowered."""
     _ACTIVE.get().require_nonnegative(argument)

@@ -1,7 +1,7 @@
-"""Arithmetic on the matrices of expressions.
+"""Arithmetic on the coefficient matrices of expressions.
 
-Each result is formed once, so nothing here keeps a plan, every allocation is checked against the limits, and SciPy is
-left to products too large for NumPy alone.
+Unlike the products in `algebra/`, each is formed only once, so no index work is cached. Every allocation is checked
+against the limits, and SciPy is imported only for products too large for NumPy alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ LARGE_PRODUCT = 20_000_000
 DENSE_FILL = 1 / 3
 """A sparse entry is three numbers, so a matrix that is fuller than this is smaller as a dense one."""
 MOST_ADDED_DENSELY = 16
-"""More matrices than this are not all filled for the sake of one dense one among them."""
+"""A sum of more matrices than this is formed as sparse, even if some of them are dense."""
 BLAS_SPEEDUP = 8
 """About how much faster a dense product does each multiplication."""
 
@@ -64,7 +64,7 @@ def placed(blocks: Sequence[tuple[Indices, Matrix]], height: int) -> Matrix:
 
 
 def total(matrices: Sequence[Matrix]) -> Matrix:
-    """The sum of matrices of one shape, in which equal and opposite entries cancel without a trace."""
+    """The sum of matrices of one shape, in which equal and opposite entries cancel exactly."""
     if len(matrices) == 1:
         return matrices[0]
     height, width = matrices[0].shape

@@ -1,4 +1,4 @@
-"""The typed graph. An expression is an affine map of nodes; a node is a variable, or an operation on an expression."""
+"""The solver's graph. An expression is an affine map of nodes. A node is a variable or an atom."""
 
 from dataclasses import dataclass
 

@@ -24,12 +24,12 @@ from dcsolve.formats.limits import Limits
 from dcsolve.language.memo import Memo
 
 LARGE = 100_000
-"""Entries of a model's steps. Multiplying out more may take longer than a large fit, which needs none of it."""
+"""With more coefficients, lowering is deferred. It may take longer than a large fit, which does not need it."""
 LOWERED = "objective", "constraints", "cardinalities", "defined"
 
 
 class Deferred(Problem):
-    """A problem whose expressions are made when the first of them is asked for."""
+    """A problem that is lowered when one of its expressions is first read."""
 
     limits: Limits | None = None
 
@@ -77,6 +77,7 @@ def lower(statement: Statement, limits: Limits | None = None, memo: Memo | None 
 
 @contextmanager
 def _faults_at(site: Site) -> Iterator[None]:
+    """Give an input error the place of this call."""
     try:
         yield
     except InputError as error:
@@ -86,7 +87,7 @@ def _faults_at(site: Site) -> Iterator[None]:
 
 
 class _Lowering:
-    """Holds the flat value of each node until its last use."""
+    """Lowers each node once, and holds its flat value until its last use."""
 
     def __init__(self, builder: Builder, roots: Sequence[Node]) -> None:
         self._builder, self._values = builder, dict[Node, Value]()

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Constraint:
-    """The rows `expression <= 0`, or `== 0` where `equality` holds. The links of a chain share their name."""
+    """The rows `expression <= 0`, or `== 0` where `equality` holds. The parts of `a <= b <= c` share a name."""
 
     name: str
     expression: Expression
@@ -23,17 +23,17 @@ class Constraint:
     """Flat, an entry for each row."""
     text: str = ""
     names: list[str] | None = None
-    """The rows of a standard file: a name for each entry. The two sides of a range share theirs, the lower first."""
+    """A name for each row, from a standard file. The two sides of a range share theirs, the lower first."""
     implicit: bool = False
-    """The domain of a function, which the user did not write."""
+    """Whether it is the domain of a function, which the user did not write."""
 
 
 @dataclass(eq=False)
 class Cardinality:
     """In each member of a family, at most `limits[member]` groups of `entries` may hold a nonzero.
 
-    The constraint of the same name says so too, as "the smallest magnitudes of groups add up to nothing". This record
-    is for what that row cannot tell: that zeros are exact, and which swaps are worth trying.
+    The constraint of the same name states this as a row: the smallest magnitudes of groups add up to zero. This record
+    tells the solver which zeros must be exact, and which swaps of support to try.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Problem:
     relaxed: bool = False
     """Whether integer variables were made continuous."""
     origin: "Origin | None" = None
-    """None for a standard file, which has no data entries."""
+    """What `with_data` rebuilds from. None for a standard file, which has no data entries."""
     sha256: str | None = None
     load_seconds: float = 0.0
     statement: Statement = field(kw_only=True)

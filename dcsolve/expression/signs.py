@@ -8,7 +8,7 @@ from dcsolve.expression.graph import Atom, Expression
 
 
 class Signs:
-    """Remembers the answer for each atom."""
+    """Keeps the answer for each atom, since many calls may read the same one."""
 
     def __init__(self) -> None:
         self._known: dict[Atom, Mask] = {}

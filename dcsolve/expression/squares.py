@@ -20,7 +20,7 @@ from dcsolve.expression.problem import Constraint
 
 
 def separate_squares(nodes: Sequence[written.Node]) -> set[int]:
-    """The lengths of the vectors whose squares, entry by entry, enter a kink or are taken of one."""
+    """The lengths of the vectors whose entries are squared and then enter a kink, or are kinks and then squared."""
     lengths, squares, kinks = set[int](), dict[written.Node, set[int]](), set[written.Node]()
     for node in nodes:
         if isinstance(node, written.Linear):  # a step that shortens its argument has added entries up
@@ -42,7 +42,7 @@ def separate_squares(nodes: Sequence[written.Node]) -> set[int]:
 
 @lowers("sum_squares")
 def sum_squares(value: Value, width: int) -> Value:
-    """That of each run of `width` entries. The square of `abs` or of a Euclidean norm has no kink."""
+    """The sum of squares of each run of `width` entries. Squaring `abs` or a Euclidean norm removes its kink."""
     if found := _multiples_of_atom(value):
         atom, picks = found
         if (kink := atom.operation.as_kink()) and kink.is_euclidean:
@@ -76,16 +76,16 @@ def _joined(value: Expression, node: Node) -> Value | None:
     if width < 2 or (matrix.pattern.counts != width).any() or np.bincount(matrix.columns).max() > 1:
         return None
     weights = matrix.values.reshape(-1, width)
-    leads = weights[np.arange(len(weights)), np.abs(weights).argmax(axis=1)]
-    if ((ratios := (weights / leads[:, None]).ravel()) < 0).any():
+    largest = weights[np.arange(len(weights)), np.abs(weights).argmax(axis=1)]
+    if ((ratios := (weights / largest[:, None]).ravel()) < 0).any():
         return None
     roots = affine.take(node.argument, matrix.columns)
     roots = roots if (ratios == 1).all() else affine.scale(np.sqrt(ratios), roots)
-    return affine.reshape(affine.scale(leads, apply(SumSquares(value.size, width), roots, node.site)), value.shape)
+    return affine.reshape(affine.scale(largest, apply(SumSquares(value.size, width), roots, node.site)), value.shape)
 
 
 def without_vanishing_squares(rows: Constraint) -> Constraint:
-    """`e^2 == 0` or `e^2 <= 0` as `e == 0`, which a penalty can meet, since its gradient does not vanish there."""
+    """Rewrite `e^2 == 0` or `e^2 <= 0` as `e == 0`, whose gradient does not vanish where it holds."""
     if found := _multiples_of_atom(rows.expression):
         (atom, picks), form = found, found[0].operation.as_quadratic()
         if form and form.is_sum_of_squares and form.size == form.arity and (rows.equality | (picks.values > 0)).all():

@@ -1,5 +1,7 @@
-"""The paper's methods.
+"""The methods of Lu, Sun and Zhou.
 
-pm, alm and sca hold what is particular to each, and loop.py is the outer iteration of all three. paper.py runs it as
-published, and accelerated.py as the default does. local.py makes a local solve of that, and certified.py certifies it.
+- pm.py, alm.py and sca.py hold each method's penalised function and updates.
+- loop.py is the outer iteration of all three.
+- paper.py has Algorithm 5.1 as published, and accelerated.py as the default runs it.
+- local.py wraps a run into a local solve, and certified.py goes on until the checker accepts the point.
 """

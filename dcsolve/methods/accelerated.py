@@ -28,17 +28,17 @@ ALPHA = 0.05
 ETA = 1e-6
 """Smaller than the paper's 0.001, since a majorant that keeps its curvature is minimised more fully."""
 STEEPEST_GROWTH = 5
-"""The largest power to which sigma and the cap of rho are raised: any more would overflow."""
+"""The largest power to which sigma and the cap of rho are raised. A larger one would overflow."""
 MOST_MAJORANTS = 30
-"""For one penalised problem. If the pieces still change by then, the next weight will change them again."""
+"""The most steps t for one penalised problem. Pieces that still change by then will change with the next rho too."""
 STALLS, CONFLICTS = 2, 3
-"""Iterations in a row that end the run: those without progress, and those in which rows conflict by very little."""
+"""A run ends after so many iterations in a row without progress, or with a tiny violation that does not fall."""
 UNFINISHED, UNFINISHED_BEFORE_SWITCH = 20, 4
-"""Subproblems at their iteration limit that end the run; fewer if a first-order solver can hand over to another."""
+"""A run ends after so many subproblems reach their own limit; sooner if a first-order solver can hand over."""
 HELD_UNTIL = 1e-6
 """The accuracy from which an iterate tells its active pieces reliably."""
 POLISH_STEPS, LAST_POLISH_STEPS = 8, 40
-"""A right active set needs few Newton steps. More are granted once the inner solver can do little better."""
+"""The right active set needs few Newton steps. More are allowed once the inner solver is near its best accuracy."""
 
 
 def defaults(method: Method, inner: type[InnerSolver], model: Model) -> Parameters:
@@ -73,8 +73,8 @@ class AcceleratedRun(Run):
             evaluation = model.evaluate(trial.point)
             if trial.ending == "diverged":
                 return Iterate(trial, evaluation.values, pieces)
-            # Step 2: move there if that gains more than eta. The first result is taken anyway, as it is more accurate
-            # than x. So is an interior method's, whose merit may rise as its margin changes.
+            # Step 2: move there if that gains more than eta. The first trial is always taken, as it is more accurate
+            # than x. So is any trial of an interior method, whose merit may rise as its barrier changes.
             before, value = value, merit.value(evaluation.values, model.equality)
             is_gain = before - value > eta or (t == 0 and np.isfinite(value))
             if not (is_gain or (inner.is_interior and np.isfinite(value))):
@@ -88,7 +88,7 @@ class AcceleratedRun(Run):
         return here
 
     def next_multipliers(self, multipliers: Floats, iterate: Iterate) -> Floats:
-        """At an exact solution they are [lambda + rho * g]+. At an inexact one, that would magnify g's error by rho."""
+        """The subproblem's duals. They stand for [lambda + rho * g]+, which would magnify g's error by rho."""
         return iterate.estimate.multipliers
 
     def next_delta(self, iterate: Iterate, here: Outcome) -> float:
@@ -126,7 +126,7 @@ class AcceleratedRun(Run):
         return None if self._unfinished_left else "stalled"
 
     def _polished(self, iterate: Iterate) -> Outcome | None:
-        """Newton's method may climb to another KKT point. One well above the iterate's Lagrangian does not count."""
+        """The polished iterate. It does not count as a KKT point if it is well above the iterate's Lagrangian."""
         estimate, values = self.inner.active_set(iterate.estimate), iterate.values
         level = values[0] + float(np.abs(estimate.multipliers) @ np.abs(values[1:]))
         level += 10 * max(self.delta, 1e-9) * (1 + abs(values[0]))
@@ -145,7 +145,7 @@ class AcceleratedRun(Run):
         return self.delta <= FINEST or (self.last.rho >= RHO_CAP and self.delta > 0.5 * self._last_delta)
 
     def _is_narrow_conflict(self, here: Outcome) -> bool:
-        """Whether a violation above rounding stays in accurate solves under a large rho, as with rounded data."""
+        """Whether a small violation persists in accurate solves under a large rho, as when the data were rounded."""
         if self.last is None or self.rho < 1e9 or self.delta > 1e-8:
             return False
         is_same = abs(here.violation - self.last.violation) < 0.2 * here.violation

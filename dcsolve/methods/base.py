@@ -17,7 +17,7 @@ FINEST = 1e-12
 
 @dataclass(frozen=True)
 class Parameters:
-    """The paper's symbols, with rho, eta and delta at their first values."""
+    """The input of step 0, with rho, eta and delta at their first values. Epsilon is in other_tuples.py."""
 
     rho: float
     sigma: float
@@ -38,19 +38,19 @@ class Method(ABC):
     """A penalised function, and the updates of its multipliers and weight."""
 
     power: float
-    """Of the rows' violations in that function."""
+    """The power p of the rows' violations in that function."""
 
     @abstractmethod
     def merit(self, rho: float, multipliers: Floats) -> Merit:
         """What step 1 minimises."""
 
     def next_multipliers(self, multipliers: Floats, rho: float, rows: Floats, equality: Mask) -> Floats:
-        """From the rows' values at x^k. A pure penalty has no use for them."""
+        """Lambda^(k+1), from the rows' values at x^k. A pure penalty ignores its multipliers."""
         return multipliers
 
     @abstractmethod
     def next_rho(self, rho: float, multipliers: Floats, parameters: Parameters) -> float: ...
 
     def suited(self, defaults: Parameters) -> Parameters:
-        """The defaults, where this method needs others than the rest."""
+        """The default parameters, with any changes that this method needs."""
         return defaults

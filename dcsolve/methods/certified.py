@@ -1,4 +1,4 @@
-"""The loop between solver and certificate: where the certificate finds a way down, the solver goes on along it."""
+"""The loop between solver and certificate: the solver follows any direction of descent that the certificate finds."""
 
 import time
 from dataclasses import replace
@@ -18,9 +18,9 @@ from dcsolve.model.selection import select_pieces
 ROUNDS = 200
 """The most times that the certificate sends the solver on."""
 SLIGHT, SLIGHT_ROUNDS = 1e-13, 3
-"""A gain of the scaled objective, and how many such end the run: on a flat tail they would go on for ever."""
-FRUITLESS = (1e-4, 1e-7, 1e-10)
-"""The accuracies from which to go on again, after rounds that gained nothing."""
+"""The loop ends after so many gains of the scaled objective below this. On a flat tail they would never end."""
+RETRY_ACCURACIES = (1e-4, 1e-7, 1e-10)
+"""The first accuracy of a round, by the number of rounds before it that gained nothing."""
 
 
 def with_certificate(solver: LocalSolver, outcome: Outcome) -> Outcome:
@@ -30,7 +30,7 @@ def with_certificate(solver: LocalSolver, outcome: Outcome) -> Outcome:
     scaled, settings, budget, began = solver.model.program, solver.settings, solver.budget, time.monotonic()
     limits: dict[str, Any] = {"tol": settings.tol, "budget": settings.certificate_budget, "expired": budget.is_over}
     statement, answer = scaled.problem.statement, scaled.to_original(outcome.point)
-    # The published methods' own point is reported, and may be displaced only as anybody's may.
+    # Under a preset the method's own point is reported, and is judged as `certify` would judge it.
     sizes = None if settings.preset else scaled.units_in_original * (scaled.scale + np.abs(outcome.point))
     if outcome.multiplier_estimate is not None and sizes is not None:
         estimate = Multipliers.of_solver(scaled, outcome.multiplier_estimate)
@@ -55,43 +55,45 @@ def certified(solver: LocalSolver, outcome: Outcome) -> Outcome:
     """Go on from an outcome until it is B-stationary, or nothing more is gained. Discrete variables are held."""
     if solver.settings.preset:
         return with_certificate(solver, outcome)
-    model, fruitless = solver.model, 0
+    model, retries = solver.model, 0
     if model.program.discrete.any():
         domains, point = model.program.problem.statement.domains, outcome.point
         model = model.within(*np.where(domains.held(point), point, domains.bounds_at(point, model.lower, model.upper)))
-    level, slight = outcome.value, 0  # in the solver's arithmetic, which rounds unlike the certificate's
+    level, slight = outcome.value, 0  # the solver's value, which rounds differently from the checker's
     for _ in range(ROUNDS):
         outcome = with_certificate(solver, outcome)
         certificate = outcome.certificate
         assert certificate is not None
         if certificate.verdict == "b-stationary" or not outcome.is_feasible or outcome.ray is not None:
             break
-        if solver.budget.limit() or fruitless == len(FRUITLESS) or slight == SLIGHT_ROUNDS:
+        if solver.budget.limit() or retries == len(RETRY_ACCURACIES) or slight == SLIGHT_ROUNDS:
             break
         solver.budget.report("step", rule="solve-finer" if certificate.direction is None else "follow-certificate")
         start = outcome.point if certificate.direction is None else _along(model, outcome, certificate.direction)
         selection = select_pieces(model, model.evaluate(start))
-        found = solver.descend(start, within=model, selection=selection, near=outcome, accuracy=FRUITLESS[fruitless])
+        found = solver.descend(
+            start, within=model, selection=selection, near=outcome, accuracy=RETRY_ACCURACIES[retries]
+        )
         if found.ray is not None:
             return replace(outcome, ray=found.ray, termination=found.termination)
         if found.is_kkt_point and found.improves_on(outcome, 1e-12):
             slight += (level - found.value) * model.factors[0] < SLIGHT
-            outcome, fruitless, level = found, 0, min(level, found.value)
+            outcome, retries, level = found, 0, min(level, found.value)
             continue
         # Finer accuracy cannot help rows that no polishing has made hold.
         is_hopeless = not found.is_polished and certificate.verdict == "violated"
-        # Nor can it help if the solve went down to the finest accuracy, and ended where it began. A solver that fits
-        # far better than the others stalls at a coarser one, so it is tried again.
-        is_repeat = found.termination == "stalled" and _is_level(found, outcome)
+        # Nor can it help if the solve stalled where it began, having reached the finest accuracy. A solver that is by
+        # far the best for the model stalls before that accuracy, so it gets its retries.
+        is_repeat = found.termination == "stalled" and _have_equal_values(found, outcome)
         is_repeat &= solver.candidates[0].fit != Fit.FAR_BEST
-        fruitless = len(FRUITLESS) if is_hopeless or is_repeat else fruitless + 1
+        retries = len(RETRY_ACCURACIES) if is_hopeless or is_repeat else retries + 1
         if found.is_feasible and not outcome.improves_on(found, 1e-7):
             found = with_certificate(solver, found)
             outcome = found if verdict_of(found) == "b-stationary" or certificate.verdict == "violated" else outcome
     return with_certificate(solver, outcome)
 
 
-def _is_level(first: Outcome, second: Outcome) -> bool:
+def _have_equal_values(first: Outcome, second: Outcome) -> bool:
     return not (first.improves_on(second, 1e-7) or second.improves_on(first, 1e-7))
 
 

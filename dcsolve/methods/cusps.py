@@ -1,6 +1,7 @@
 """The local solve where slopes are infinite at zero: round the cusps off, and narrow the rounding until it is unused.
 
-A solution with every argument at zero or beyond its width solves the model itself. A wide start lets zeros be left.
+A solution with every argument at zero or beyond its width solves the model itself. The first widths are large, so that
+an argument that starts at zero can leave it.
 """
 
 from dataclasses import replace
@@ -18,12 +19,16 @@ if TYPE_CHECKING:
     from dcsolve.methods.local import LocalSolver
 
 WIDEST, NARROWEST = 1.0, 0.03
-"""The first widths of costs, in usual sizes: for a free start, and for one that is to be kept. The first steps of an
-inner solver would jump over a narrower well."""
+"""The first width, as a fraction of the argument's usual size: from a cold start, and at least from a warm one.
+
+The first steps of an inner solver would jump over a narrower rounding.
+"""
 FAINT = 1e-4
-"""The first width in an equality, where nothing says that zero is a place to be."""
+"""The first width of a cusp that is only in equalities. It is small, since no cost draws such an argument to zero."""
 NARROWING, ROUNDS = 0.3, 12
+"""Each round takes this fraction of the geometric mean of width and argument, for at most so many rounds."""
 WARM_ACCURACY = 1e-3
+"""The first accuracy of a solve that is to stay near its start."""
 
 
 def descend_through_cusps(
@@ -48,7 +53,7 @@ def descend_through_cusps(
 
 
 def narrowed(solver: "LocalSolver", model: Model, cusps: Cusps, widths: Floats, found: Outcome) -> Outcome:
-    """A solution of the model, from one of the model with these widths."""
+    """A solution of the model itself, given the solution `found` of the model rounded to these widths."""
     for _ in range(ROUNDS):
         arguments = cusps.arguments(cusps.softened(model, widths), found.point)
         is_inside = (arguments > ZERO * cusps.sizes) & (arguments < widths)
@@ -57,7 +62,7 @@ def narrowed(solver: "LocalSolver", model: Model, cusps: Cusps, widths: Floats, 
         if found.ray is not None or not found.is_feasible or solver.budget.limit():
             break
         solver.budget.report("step", rule="narrow-cusps")
-        # An argument far inside its width would take many rounds to come clear.
+        # With a fixed factor, an argument far inside its width would take many rounds.
         widths = np.where(is_inside, NARROWING * np.sqrt(widths * np.abs(arguments)), widths)
         found = solver.on(cusps.softened(model, widths)).descend(found.point, near=found, accuracy=WARM_ACCURACY)
     true = Outcome.at(model, found.point)

@@ -25,12 +25,12 @@ from dcsolve.model.model import Model
 from dcsolve.model.selection import Selection, select_pieces
 from dcsolve.settings import Settings
 
-ESCAPES = 5
+MOST_MOVES = 5
 """The most times that one local solve leaves a KKT point for a better one. Going further is the search's work."""
-OFF_SADDLE = ((0.1, None), (1e-2, 1e-7))
-"""Lengths of the step and first accuracies. A coarse solve comes back to the saddle if the better point is near."""
+SADDLE_STEPS = ((0.1, None), (1e-2, 1e-7))
+"""Pairs of a step length and a first accuracy. If the better point is near, a coarse solve returns to the saddle."""
 WARM_RHO, WARM_DELTA = 1e2, 1e-4
-"""From near a solution, rho is at most this multiple of its default, and delta so fine that the solve stays near."""
+"""A warm start takes rho up to this multiple of its default, and a delta that keeps the solve near the start."""
 
 End = tuple[Outcome, ActiveSet | None]
 """An outcome, with its KKT equations if they hold."""
@@ -45,6 +45,7 @@ class LocalSolver:
         self._solvers: dict[type[InnerSolver], InnerSolver] = {}
 
     def ranked(self) -> list[Candidate]:
+        """The inner solvers to try, in order."""
         return inner_solvers(self.model, self.settings.inner, self.method.power)
 
     def on(self, model: Model, budget: Budget | None = None) -> Self:
@@ -62,8 +63,9 @@ class LocalSolver:
     ) -> Outcome:
         """A KKT point if one is found, else the best point that was seen.
 
-        `within` is `model.within(...)`. `selection` is the tuple to begin with. `near` is a solution close to the
-        start, whose multipliers and rho are taken over. `accuracy` is the first delta: a fine one keeps near the start.
+        `within` is the solver's model with narrower bounds. `selection` is the tuple to begin with. `near` is a
+        solution close to the start, whose multipliers and rho are taken over. `accuracy` is the first delta: a small
+        one keeps the solve near the start.
         """
         if cusps := cusps_of(self.model):
             return descend_through_cusps(self, within or self.model, cusps, start, selection, near, accuracy)
@@ -80,7 +82,7 @@ class LocalSolver:
         self, model: Model, start: Floats, selection: Selection | None, near: Outcome | None, accuracy: float | None
     ) -> Outcome:
         best, equations = self._converge(model, start, selection, near, accuracy)
-        for _ in range(ESCAPES):
+        for _ in range(MOST_MOVES):
             if equations is None or self.budget.limit():
                 break
             ends = chain(self._off_saddle(model, best, equations), self._on_other_tuples(model, best, equations))
@@ -101,7 +103,7 @@ class LocalSolver:
         if (direction := negative_curvature(equations)) is None:
             return
         self.budget.report("step", rule="leave-saddle")
-        for length, accuracy in OFF_SADDLE:
+        for length, accuracy in SADDLE_STEPS:
             sides = [model.clip(at.point + sign * length * direction) for sign in (1, -1)]
             yield self._converge(model, max(sides, key=lambda side: norm(side - at.point)), None, at, accuracy)
 
@@ -127,7 +129,7 @@ class LocalSolver:
     def _converge(
         self, model: Model, start: Floats, selection: Selection | None, near: Outcome | None, accuracy: float | None
     ) -> End:
-        """The end of the first inner solver that converges, or else the best end."""
+        """Run the method with each inner solver in turn, until one reaches a KKT point. Else give the best outcome."""
         best: Outcome | None = None
         multipliers = np.zeros(model.rows) if near is None or near.multipliers is None else near.multipliers
         for kind, fit in self.candidates:

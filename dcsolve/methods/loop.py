@@ -1,4 +1,4 @@
-"""The one outer loop: Algorithms 3.1 and 4.1, which differ only in their `Method`."""
+"""The outer loop of Algorithms 3.1 and 4.1, which differ only in their `Method`. `sca` runs in it with a fixed rho."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -21,13 +21,13 @@ from dcsolve.settings import Settings
 from dcsolve.tape.evaluation import divides_by_zero
 
 MULTIPLIER_CAP = 1e15
-"""While a row stays violated, multipliers and rho feed each other, and would overflow within a dozen iterations."""
-DIVERGENCES, RHO_LEAP = 7, 30.0
-"""After an unbounded penalty rho grows by at least this factor. After so many, ten powers of ten have not helped."""
+"""While a row stays violated, multipliers and rho raise each other, and would overflow within a dozen iterations."""
+DIVERGENCES, RHO_JUMP = 7, 30.0
+"""A run gives up at so many unbounded penalties. After each, rho grows by at least this factor."""
 HEAVY_PENALTY = 1e7
-"""Rho times the violation. A violation that no longer falls under this much is at a local minimum of its own."""
+"""If rho times the violation is this large and the violation no longer falls, it is at a local minimum."""
 NEARLY_FEASIBLE = 1e-6
-"""For each unit of the point's size. A run that stalls below this violation has not met conflicting rows."""
+"""A run that stalls with a smaller violation, relative to the point's size, is not called locally infeasible."""
 
 
 def method_of(settings: Settings) -> Method:
@@ -60,10 +60,10 @@ class Run(ABC):
         self.best: Outcome | None = None
         """What is returned if the run ends now."""
         self.last: Outcome | None = None
-        """The end of the iteration before."""
+        """The outcome of the previous iteration."""
 
     def solve(self, start: Floats, selection: Selection | None, multipliers: Floats) -> Outcome:
-        """`selection` is the tuple of pieces to begin with, if not the active one."""
+        """The arguments are those of step 0. `selection` is the tuple to begin with, if not the active one."""
         method, parameters, x = self.method, self.parameters, start
         termination, divergences = None, 0
         for k in range(self.most_iterations):
@@ -79,14 +79,14 @@ class Run(ABC):
                     base = self.best or Outcome.at(self.model, start)
                     return replace(base, termination="diverged", ray=here.point - base.point, inner=self.inner.name)
                 self.budget.report("step", rule="raise-rho")
-                self._raise_rho(self.rho * max(parameters.sigma, RHO_LEAP))
+                self._raise_rho(self.rho * max(parameters.sigma, RHO_JUMP))
                 self.inner.restart(self.model)
                 continue
             is_defined = np.isfinite(here.value) and not divides_by_zero(self.model.tape, here.point)
             termination = self.review(iterate, here) if is_defined else "numerical-error"
             if termination:
                 break
-            # Steps 2 and 3: update the multipliers, and then rho.
+            # Steps 2 and 3 of Algorithm 4.1: update lambda, then rho. Algorithm 3.1 has only the update of rho.
             multipliers = np.clip(self.next_multipliers(multipliers, iterate), -MULTIPLIER_CAP, MULTIPLIER_CAP)
             self.delta = self.next_delta(iterate, here)
             self._raise_rho(method.next_rho(self.rho, multipliers, parameters))
@@ -101,7 +101,7 @@ class Run(ABC):
 
     @abstractmethod
     def review(self, iterate: Iterate, here: Outcome) -> str | None:
-        """Update `best`, and give the termination if the run is to end here. The paper's algorithms never do."""
+        """Update `best`, and return the termination if the run is to end. The paper has no such test."""
 
     def next_multipliers(self, multipliers: Floats, iterate: Iterate) -> Floats:
         return self.method.next_multipliers(multipliers, self.rho, iterate.values[1:], self.model.equality[1:])

@@ -1,6 +1,6 @@
-"""Which epsilon-active tuples the default tries at a KKT point: step 3 of Algorithm 5.1, which sets it apart from DCA.
+"""The epsilon-active tuples of Algorithm 5.1. Trying more than the active tuple is what sets it apart from DCA.
 
-Each costs factorisations, and a sum of maxima has exponentially many. So all are tried only if they are few.
+Each costs factorisations, and a sum of maxima has exponentially many. So the default tries only the promising ones.
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,13 @@ from dcsolve.tape.linear import Linear
 EPSILON = 0.01
 """The paper's epsilon."""
 MOST_TUPLES = 1_000
-"""At one point, where all are asked for."""
+"""The most tuples at one point, under `--preset paper` or `--epsilon`."""
 FEW = 2
-"""The most tuples that are tried at one point. If more are epsilon-active, only those with a predicted gain are."""
+"""The default tries at most so many at one point. If more are epsilon-active, it chooses by predicted gain."""
 SCREENED = 6
 """Only this many of the nearest changes have their gain predicted, at two gradients each."""
 WORTHWHILE = 1e-4
-"""Of the objective. In a large sum, some single change nearly always gains less than this."""
+"""The least predicted gain, as a fraction of the objective. A large sum nearly always offers smaller ones."""
 TIED = 1e-12
 """Pieces that fall short by less are active, and the certificate decides about them without a solve."""
 DIFFERENCE = 1e-4
@@ -38,7 +38,7 @@ def all_tuples(model: Model, evaluation: TapeEvaluation, active: Selection, epsi
 
 
 def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Selection]:
-    """Those that differ in one piece, the nearest first. A row without a multiplier has nothing to gain."""
+    """Tuples that differ from the active one in one piece, the nearest first. Rows with no multiplier are ignored."""
     evaluation = model.evaluate(at.point)
     if not (active := select_pieces(model, evaluation)).weights:
         return
@@ -52,7 +52,7 @@ def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Sele
         return
 
     def gradient(selection: Selection, point: Floats) -> Floats:
-        """Of the Lagrangian with these pieces, in units of the variables."""
+        """The gradient of the Lagrangian with these pieces, in units of the variables."""
         operations = [stage.operation for stage in model.tape.stages]
         for number, kink in model.maxima:
             if number in selection.weights:
@@ -61,9 +61,9 @@ def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Sele
         return model.evaluate(point).through(operations).gradient(weights) * model.scale
 
     def predicted_gain(selection: Selection) -> float:
-        """By a Newton step along the gradient that the change of piece adds. Rows are ignored, so it errs high."""
+        """The gain of a Newton step along the gradient that the change adds. It ignores the rows, so it errs high."""
         here = gradient(selection, at.point)
-        downhill = balanced - here
+        downhill = active_gradient - here
         downhill[np.where(downhill > 0, model.upper, model.lower) == at.point] = 0.0
         if not largest(downhill) > 0:
             return 0.0
@@ -71,7 +71,7 @@ def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Sele
         curvature = float(step @ (gradient(selection, at.point + step * model.scale) - here))
         return float(step @ downhill) ** 2 / (2 * curvature) if curvature > 0 else np.inf
 
-    balanced = gradient(active, at.point)
+    active_gradient = gradient(active, at.point)
     objective, constant = evaluation.values[0], model.tape.output.offset[0]
     worthwhile = WORTHWHILE * min(abs(objective), abs(objective - constant))
     tuples = ((changed(active, [change]), change.shortfalls[0] + worthwhile) for change in changes[:SCREENED])

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dcsolve.checker.certificate import Certificate
 
 FEASIBLE = 1e-9
-"""Of a scaled row, for each unit of the point's size. It ranks points; only the certificate calls one feasible."""
+"""The violation allowed in a scaled row, relative to the point's size. It only ranks points: the checker decides."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,13 @@ class Outcome:
     value: float
     """The program's objective, which is minimised."""
     violation: float
-    """The worst of the scaled rows."""
+    """The largest violation of a scaled row."""
     is_feasible: bool
     termination: str = "converged"
     is_kkt_point: bool = False
     """Whether the KKT equations of its own pieces hold."""
     multipliers: Floats | None = None
-    """Of the model's rows."""
+    """The multipliers of the model's rows."""
     rho: float = 0.0
     multiplier_estimate: MultiplierEstimate | None = None
     ray: Floats | None = None
@@ -37,8 +37,8 @@ class Outcome:
     certificate: "Certificate | None" = field(default=None, repr=False)
     answer: Floats | None = field(default=None, repr=False)
     """The point that the certificate is about, in the user's variables."""
-    debt: float = 0.0
-    """How much of a low value the multipliers put down to the violation."""
+    violation_gain: float = 0.0
+    """By how much the violation lowers the value, to first order."""
 
     @classmethod
     def at(
@@ -50,14 +50,24 @@ class Outcome:
         multipliers: Floats | None = None,
         rho: float = 0.0,
     ) -> "Outcome":
-        """A point whose scaled `values` may be known. A large one's rows are allowed its rounding error."""
+        """The outcome at a point, given its scaled `values` if they are known."""
         values = model.evaluate(point).values if values is None else values
         violation = model.violation(values)
         size = size_of(model, point)
-        room = FEASIBLE * max(min(size, 1e4), 1e-5 * size)
+        allowed = FEASIBLE * max(min(size, 1e4), 1e-5 * size)
         value = float(values[0] / model.factors[0]) if np.isfinite(values[0]) else np.inf
-        debt = 0.0 if multipliers is None else float(np.maximum(multipliers * values[1:], 0.0).sum() / model.factors[0])
-        return cls(point, value, violation, violation <= room, multipliers=multipliers, rho=rho, debt=debt)
+        violation_gain = (
+            0.0 if multipliers is None else float(np.maximum(multipliers * values[1:], 0.0).sum() / model.factors[0])
+        )
+        return cls(
+            point,
+            value,
+            violation,
+            violation <= allowed,
+            multipliers=multipliers,
+            rho=rho,
+            violation_gain=violation_gain,
+        )
 
     @property
     def is_polished(self) -> bool:
@@ -78,14 +88,18 @@ class Outcome:
 
 
 def size_of(model: Model, point: Floats) -> float:
-    """In units of the variables, and at least 1."""
+    """One more than the point's largest entry, in units of the variables."""
     return 1 + largest(point / model.scale)
 
 
 def preferred(best: Outcome, other: Outcome) -> Outcome:
-    """The better of two. A slight violation lowers the objective, so the one whose rows hold better gets a margin."""
+    """The better of two. A slight violation lowers the objective, so the one whose rows hold better is favoured."""
     if best.is_polished != other.is_polished:
         polished, rough = (best, other) if best.is_polished else (other, best)
-        return rough if replace(rough, value=rough.value + 2 * rough.debt).improves_on(polished, 1e-3) else polished
+        return (
+            rough
+            if replace(rough, value=rough.value + 2 * rough.violation_gain).improves_on(polished, 1e-3)
+            else polished
+        )
     holds_better = not best.is_polished and other.violation < 0.1 * best.violation
     return other if (holds_better and not best.improves_on(other, 1e-6)) or other.improves_on(best) else best

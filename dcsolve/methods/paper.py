@@ -1,7 +1,6 @@
 """`--preset paper`: the algorithms as published, with the parameters and the stopping test of the paper's section 6.
 
-It departs from the paper only where that would never end or would overflow: the caps of base.py and loop.py, at most
-MOST_TUPLES tuples at a point, a look for an unbounded penalty, and a stop that also asks for feasibility.
+It departs from the paper only where that would never end or would overflow. docs/methods.md lists those guards.
 """
 
 from itertools import chain
@@ -30,11 +29,11 @@ PARAMETERS = Parameters(rho=0.1, sigma=2.0, alpha=1.05, eta=1e-3, delta=0.1)
 SMALL_STEP = 1e-5
 """The paper stops at this relative step."""
 MOST_STEPS = 100_000
-"""For one penalised problem."""
-LOOK_EVERY = 50
-"""Steps between two looks for an unbounded penalty, so that the looks cost 2% more."""
+"""The most steps t for one penalised problem."""
+PROBE_EVERY = 50
+"""The steps between two tests for an unbounded penalty, so that the tests add 2% to the cost."""
 STALLS = 8
-"""Iterations in a row that leave the violation as it is. Rho has then grown 256-fold in vain."""
+"""A run ends after so many iterations in a row that leave the violation as it is. Rho has grown 256-fold by then."""
 
 
 class PublishedRun(Run):
@@ -69,10 +68,13 @@ class PublishedRun(Run):
                 trial_value = merit.value(at_trial.values, model.equality)
                 if trial.ending == "diverged":
                     return Iterate(trial, at_trial.values, pieces)
-                # Step 2: move there if that gains more than eta. An interior method first has to get inside.
+                # Step 2: move there if F(x) - F(trial) + delta_t^2 / (2 L0) > eta. An interior method's first trial is
+                # always taken, since it has to get off the bounds.
                 gain = value - trial_value + inner.inexactness(self.parameters.delta * 0.1**t)
-                is_entry = inner.is_interior and t == 0 and pieces is here.selection and np.isfinite(trial_value)
-                if gain > eta or is_entry:
+                is_first_interior = (
+                    inner.is_interior and t == 0 and pieces is here.selection and np.isfinite(trial_value)
+                )
+                if gain > eta or is_first_interior:
                     evaluation, value = at_trial, trial_value
                     here = Iterate(trial, evaluation.values, select_pieces(model, evaluation))
                     break
@@ -84,14 +86,14 @@ class PublishedRun(Run):
                 return here  # Step 3: every tuple has been tried.
             if self.budget.is_over():
                 break
-            if (t + 1) % LOOK_EVERY == 0 and (far := self._far_below(merit, x, here)):
+            if (t + 1) % PROBE_EVERY == 0 and (far := self._divergence(merit, x, here)):
                 return far
         return here
 
-    def _far_below(self, merit: Merit, start: Floats, here: Iterate) -> Iterate | None:
-        """Steps of fixed length would take for ever to show that the merit is unbounded, so look far along them."""
-        model, way = self.model, here.estimate.point - start
-        point = model.clip(start + way * (10 * FAR / (largest(way / model.scale) or 1.0)))
+    def _divergence(self, merit: Merit, start: Floats, here: Iterate) -> Iterate | None:
+        """A far point along the steps so far, if the merit is lower there. Fixed steps would never reach it."""
+        model, direction = self.model, here.estimate.point - start
+        point = model.clip(start + direction * (10 * FAR / (largest(direction / model.scale) or 1.0)))
         values = model.evaluate(point).values
         is_no_lower = merit.value(values, model.equality) >= merit.value(here.values, model.equality)
         if largest(point / model.scale) < FAR or is_no_lower:

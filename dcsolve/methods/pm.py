@@ -14,9 +14,9 @@ class PenaltyMethod(Method):
     power: float
 
     def merit(self, rho: float, multipliers: Floats) -> Merit:
-        """Step 1: F_rho."""
+        """Step 1 minimises F_rho = f + rho * sum([g]+ ** p)."""
         return Merit(self.power, rho, np.zeros(len(multipliers)))
 
     def next_rho(self, rho: float, multipliers: Floats, parameters: Parameters) -> float:
-        """Step 2."""
+        """Step 2: sigma * rho."""
         return parameters.sigma * rho

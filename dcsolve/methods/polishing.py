@@ -16,13 +16,13 @@ from dcsolve.tape.evaluation import divides_by_zero
 ROUNDS = 8
 """If the pieces change more often than this, the inner solver finds them more cheaply."""
 TOUCHING = 1e-12
-"""A majorant that lies above the Lagrangian by less than this fraction of its terms is that of the active pieces."""
+"""If the majorant's Lagrangian exceeds the model's by less than this fraction of its terms, its pieces are active."""
 
 
 def polished(
     model: Model, selection: Selection, estimate: Estimate, budget: Budget, steps: int
 ) -> tuple[Outcome | None, ActiveSet | None]:
-    """The last feasible point that comes of it, if any, and its equations if it is a KKT point."""
+    """The last feasible point that polishing reaches, if any, and its equations if it is a KKT point."""
     outcome = None
     for _ in range(ROUNDS):
         if (found := polish(model, selection, estimate, budget, steps)) is None:

@@ -1,1 +1,1 @@
-"""The one model that every method and inner solver sees: a scaled tape, choices of pieces, branches and a merit."""
+"""The model that every method and inner solver sees: a scaled tape, selections of pieces, majorants and a merit."""

@@ -1,4 +1,4 @@
-"""The cusps of a model that a solution may want to sit on, and the model with them rounded off."""
+"""The cusps on which a solution may lie, and the model with them rounded off. A cusp is a zero like that of sqrt."""
 
 from dataclasses import dataclass, replace
 
@@ -12,8 +12,9 @@ from dcsolve.tape.evaluation import evaluate
 from dcsolve.tape.tape import Tape
 
 PROBES = 8
+"""The number of random points from which an argument's usual size is taken."""
 ZERO = 1e-13
-"""Of an argument's usual size. It covers the margin that presolve keeps from the zero of an entropy."""
+"""An argument below this fraction of its usual size is zero. That covers presolve's margin from the zero of `entr`."""
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Cusps:
     sizes: Floats
     """How large the argument usually is; 0 where there is no cusp that needs rounding."""
     is_cost: Mask
-    """Whether the objective or an inequality rises with it. The others stand in equalities."""
+    """Whether the objective or an inequality rises with the output. Other cusps are rounded only in equalities."""
 
     def arguments(self, model: Model, point: Floats) -> Floats:
         found = model.evaluate(point).arguments
@@ -53,7 +54,7 @@ def cusps_of(model: Model) -> Cusps | None:
 
 @once_per_model
 def _found(model: Model) -> Cusps | None:
-    """A cusp that everything falls from, as in `maximize: sqrt(x)`, repels the iterates and is left as it is."""
+    """A cusp from which every output falls, as in `maximize: sqrt(x)`, repels the iterates and is left as it is."""
     random, bounds = np.random.default_rng(0), model.tape.argument_bounds(model.lower, model.upper)
     centre = model.clip(np.zeros(model.size)) if model.near is None else model.near
     low, high = model.clip(centre - model.scale), model.clip(centre + model.scale)
@@ -71,9 +72,9 @@ def _found(model: Model) -> Cusps | None:
         is_cost = (
             (objective[stage.span] > 0) | (inequalities[stage.span] > 0) | (use.needed & (use.role == CONVEX_PART))
         )
-        is_tied = (equalities[stage.span] != 0) & (not stage.operation.is_logarithmic)
-        if (is_open := cusps & (is_cost | is_tied) & (bounds[number][0] <= ZERO * size)).any():
+        is_in_equality = (equalities[stage.span] != 0) & (not stage.operation.is_logarithmic)
+        if (needs_rounding := cusps & (is_cost | is_in_equality) & (bounds[number][0] <= ZERO * size)).any():
             numbers.append(number)
-            sizes.append(np.where(size > 0, size, 1.0) * is_open)
+            sizes.append(np.where(size > 0, size, 1.0) * needs_rounding)
             costs.append(is_cost)
     return Cusps(numbers, np.concatenate(sizes), np.concatenate(costs)) if numbers else None

@@ -20,7 +20,7 @@ LEAST_HEIGHT = 1e-12
 
 
 class Lifted:
-    """The needed segments of one stage. `chosen` is the stage's part of a Selection."""
+    """The segments of one stage that are used. In its methods, `chosen` is the stage's weights in a `Selection`."""
 
     unknowns = 0
     rows = 0
@@ -43,6 +43,7 @@ class Lifted:
         raise NotImplementedError
 
     def _wide(self, height: int, own: Sparse | None, further: Sparse | None) -> Sparse:
+        """A linear map of the lifted arguments, from its blocks on the stage's own and on the further unknowns."""
         blocks = [(0, column, block) for column, block in ((0, own), (self.kink.arity, further)) if block is not None]
         return assemble_sparse((height, self.kink.arity + self.unknowns), blocks)
 
@@ -57,6 +58,7 @@ class Lifted:
         return Sparse(pattern, np.full(self.count, factor))
 
     def _thresholds(self) -> Sparse:
+        """The map that gives each needed piece the first further unknown of its segment."""
         return Sparse.selection(np.arange(self.count).repeat(self.kink.width), self.unknowns)
 
 
@@ -91,7 +93,10 @@ class Epigraph(Lifted):
 
 
 class Region(Lifted):
-    """Under a function that is not monotone, a maximum is its chosen pieces. A threshold parts them from the rest."""
+    """Under a function that is not monotone, a maximum is replaced by its chosen pieces.
+
+    The rows keep those pieces above a threshold t, and the others below it.
+    """
 
     kink: SumLargest
 
@@ -165,7 +170,7 @@ class PowerCone(Cone):
     """A p-norm in the convex part is t >= 0, with t sum(|a / t|^p) <= t."""
 
     HIGHEST = 10.0
-    """A higher power would overflow, so that norm is taken to be smooth."""
+    """A higher power would overflow, so a norm with a larger p is treated as smooth."""
 
     def __init__(self, kink: Norm, needed: Mask) -> None:
         super().__init__(kink, needed)
@@ -190,7 +195,7 @@ class PowerRows(ConeRows):
 
     def hessian(self, a: Floats, weights: Floats) -> Matrix:
         ratios, p = self._ratios(a), self.p
-        # Below p = 2 the true curvature sends Newton's steps across zero and further out. That of the secant does not.
+        # Below p = 2, Newton steps with the true curvature overshoot zero and diverge, so the secant's is used.
         curvatures = (
             p
             * max(p - 1, 1.0)

@@ -31,7 +31,8 @@ def lift_of(model: Model, is_direct: bool) -> "Lift":
 class Lift:
     """The model's tape with further unknowns after its inputs, and further rows after its outputs.
 
-    A direct lift leaves kinks of single coordinates and convex norms in place, for solvers that treat them themselves.
+    With `is_direct`, kinks of single coordinates and convex norms get no unknowns, for solvers that handle them
+    directly.
     """
 
     def __init__(self, model: Model, is_direct: bool) -> None:
@@ -87,7 +88,7 @@ class Lift:
         return lower, np.concatenate([model.upper, np.full(self.size - model.size, np.inf)])
 
     def majorant(self, selection: Selection, sides: Floats | None = None) -> "Majorant":
-        """`sides` holds each input on one side of its breakpoint. Without it, l1 terms keep their value."""
+        """`sides` holds each input on one side of its l1 breakpoint. Without it, l1 terms keep their kinks."""
         operations, taps = [stage.operation for stage in self.tape.stages], []
         for number, kink in self.kinks:
             chosen = selection.weights.get(number)
@@ -122,7 +123,7 @@ class Lift:
 
 
 class Centred(Operation):
-    """A separable l1 term with its true value. Its derivative omits the absolute value, which the prox handles."""
+    """A separable l1 term with its true value. Its derivative omits the absolute value, which the solver thresholds."""
 
     def __init__(self, kink: Kink) -> None:
         self.kink, self.size, self.arity = kink, kink.size, kink.arity

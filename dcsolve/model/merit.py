@@ -1,4 +1,4 @@
-"""What the penalty and augmented Lagrangian methods hand down."""
+"""The penalised function that a method gives to the inner solver: the paper's F_rho, or its augmented Lagrangian."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,12 @@ class Merit:
     shift: Floats
 
     def excess(self, rows: Floats, equality: Mask) -> Floats:
-        """Signed, for equalities."""
+        """The excess of each row. That of an equality keeps its sign."""
         shifted = rows + self.shift
         return np.where(equality, shifted, np.maximum(shifted, 0.0))
 
     def value(self, values: Floats, equality: Mask) -> float:
-        """Of the objective and rows in `values`; infinite outside the domain."""
+        """The merit, given the objective and the rows in `values`. It is infinite outside the domain."""
         total = float(values[0])
         if len(values) > 1 and self.power == 2:
             excess = self.excess(values[1:], equality[1:])

@@ -16,7 +16,7 @@ class Milp:
         self._blocks: list[Forms] = []
         self.equality: Mask = np.zeros(0, bool)
         self.lacks_bounds = False
-        """Whether a choice was left out, in part, because its big-M would be infinite."""
+        """Whether a row of some discrete constraint was left out because its big-M would be infinite."""
 
     @property
     def rows(self) -> Forms:
@@ -36,7 +36,7 @@ class Milp:
         return Forms.of(self.add_columns(np.zeros(count), np.ones(count), integer=True))
 
     def add_rows(self, rows: Forms, equality: Mask | bool = False, *, is_needed: bool = False) -> None:
-        """Rows with an infinite coefficient say nothing, and are left out. `is_needed` tells `lacks_bounds` of that."""
+        """Rows with an infinite coefficient are left out. If they are `is_needed`, that sets `lacks_bounds`."""
         is_finite = rows.is_finite
         self.lacks_bounds |= is_needed and not is_finite.all()
         self._blocks.append((rows if is_finite.all() else rows[is_finite]).merged())

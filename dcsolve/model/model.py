@@ -23,10 +23,10 @@ from dcsolve.tape.tape import Tape
 
 Derived = TypeVar("Derived")
 Options = ParamSpec("Options")
-MANY_EQUALITIES, DETERMINED = 500, 0.8
-"""Of a simulation: in all, and for each variable. Pooling and other bilinear models, with many minima, have fewer."""
-LONG_CHAIN, CHAINED = 200, 0.6
-"""So many mostly follow one from another. They are enough for a simulation that is not quadratic."""
+MANY_EQUALITIES, MANY_SHARE = 500, 0.8
+"""A smooth model is a simulation with so many equalities in all, and for each variable. Pooling models have fewer."""
+LONG_CHAIN, CHAIN_SHARE = 200, 0.6
+"""The same two limits for `is_chained`. They are enough for a simulation if the model is not quadratic."""
 
 
 class Model:
@@ -52,6 +52,7 @@ class Model:
         tape = Tape(self.size, program.tape.stages, _select(program.tape, [rows, mirrored], self.factors))
         self.tape, self.uses = polarise(tape, np.where(self.equality, NONMONOTONE, CONVEX_PART), self.lower, self.upper)
         self.kink_units: dict[int, Floats] = {}
+        """The unit of each segment, for the stages that `in_own_units` has rescaled."""
         if near is not None:
             probe = probe_near(near, self.scale, self.lower, self.upper)
             self.tape, self.kink_units = in_own_units(self.tape, self.scale, probe, bool(program.substitutions))
@@ -91,7 +92,7 @@ class Model:
 
     @contextmanager
     def remembering(self) -> Iterator["Model"]:
-        """A copy for one solve, which keeps its last evaluation: each step begins where another has ended."""
+        """A copy for one solve, which caches its last evaluation, since each step begins where another has ended."""
         last: list[TapeEvaluation] = []
         try:
             yield self._with(_last=last)
@@ -119,7 +120,7 @@ class Model:
 
     @cached_property
     def maxima(self) -> list[tuple[int, SumLargest]]:
-        """The kinks that have finitely many pieces."""
+        """The kinks that have finitely many pieces, with the numbers of their stages."""
         return [(k, maximum) for k, kink in self.kinks if (maximum := kink.as_maximum())]
 
     @cached_property
@@ -129,11 +130,12 @@ class Model:
             return False
         if self.is_chained and not all(stage.operation.as_quadratic() for stage in self.tape.stages):
             return True
-        return int(np.count_nonzero(self.equality)) >= max(MANY_EQUALITIES, DETERMINED * self.size)
+        return int(np.count_nonzero(self.equality)) >= max(MANY_EQUALITIES, MANY_SHARE * self.size)
 
     @cached_property
     def is_chained(self) -> bool:
-        return int(np.count_nonzero(self.equality)) >= max(LONG_CHAIN, CHAINED * self.size)
+        """Whether equalities make most variables follow from others, as the states of a trajectory do."""
+        return int(np.count_nonzero(self.equality)) >= max(LONG_CHAIN, CHAIN_SHARE * self.size)
 
     @cached_property
     def is_curved(self) -> Mask:
@@ -173,12 +175,12 @@ def once_per_model(
 
 
 def _reads_maximum(tape: Tape) -> Mask:
-    """The outputs that read a maximum. A norm alone leaves an equality smooth wherever it matters."""
+    """The equalities among these outputs are split in two. A norm needs no split, as it is smooth away from zero."""
     return outputs_reading(tape, lambda operation: operation.is_piecewise_affine)
 
 
 def _select(tape: Tape, runs: list[Indices], factors: Floats) -> Affine:
-    """The outputs that increasing runs name, scaled."""
+    """The tape's outputs in each increasing run of indices, one run after another, times the factors."""
     terms, first = [], 0
     for run in runs:
         for source, row, column, matrix in tape.output.terms:

@@ -1,7 +1,7 @@
-"""The nonconvex part of a proximal step: what a coordinate would gain by jumping to the breakpoint of its l1 term.
+"""What a coordinate would gain by jumping to the breakpoint of its l1 term, for the proximal gradient step.
 
-Past the cap of `min(abs(x), s)` the active piece is flat, so no step along it sees that x = 0 is cheaper by s. A kink
-that is subtracted and reads one coordinate can have both its pieces tried in every step, for all coordinates at once.
+Past the cap of `min(abs(x), s)` the active piece is flat, so no gradient shows that x = 0 is cheaper by s. Where a
+subtracted kink reads one coordinate, both its pieces can be tried in every step, for all coordinates at once.
 """
 
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class NonconvexProx:
     """By how much the first piece exceeds the second at the breakpoint; 0 for a segment of several inputs."""
 
     def margins(self, evaluation: TapeEvaluation) -> Floats:
-        """Each segment's lead, as a fraction of that at the breakpoint: negative past the cap."""
+        """The first piece less the second, relative to that at the breakpoint. It is negative past the cap."""
         pieces = self.kink.pieces(evaluation.arguments[self.number])
         return (pieces[:, 0] - pieces[:, 1]) / self._divisors
 

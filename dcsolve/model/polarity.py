@@ -22,7 +22,7 @@ CONVEX_PART, SUBTRACTED, NONMONOTONE = 1, -1, 0
 
 @dataclass
 class Use:
-    """What a stage of a polarised tape is a copy of, and for what."""
+    """Which stage a stage of the polarised tape is a copy of, and in which role."""
 
     origin: int
     role: int
@@ -107,6 +107,7 @@ def _copy(
     bounds: Callable[[], list[tuple[Floats, Floats]]],
     number: int,
 ) -> tuple[Operation, _Reader]:
+    """A stage's operation in one role, and its argument with the role that each entry then has."""
     operation, terms, offset = stage.operation, stage.argument.terms, stage.argument.offset
     maximum = operation.as_maximum()
     if maximum and maximum.is_absolute_value and is_nested:
@@ -122,6 +123,7 @@ def _copy(
 
 
 def _demand(reader: _Reader, tape: Tape, kinked: list[bool], needs: list[dict[int, Mask]]) -> None:
+    """Note in `needs` which outputs of kinked stages this reader uses in each role."""
     for source, row, column, matrix in reader.terms:
         if source == INPUTS or not kinked[source]:
             continue
@@ -136,6 +138,7 @@ def _demand(reader: _Reader, tape: Tape, kinked: list[bool], needs: list[dict[in
 
 
 def _rewire(reader: _Reader, places: list[dict[int, int]], spans: dict[int, slice]) -> Affine:
+    """The reader's map, with each coefficient reading the copy that has its role."""
     terms = []
     for source, row, column, matrix in reader.terms:
         if source == INPUTS or len(places[source]) == 1:

@@ -11,12 +11,12 @@ from dcsolve.tape.affine import INPUTS
 from dcsolve.tape.program import Program
 
 MARGIN = 2e-14
-"""Of an input's size. It is far below the rounding of a bound, so a point this close to one is still on it."""
+"""The distance kept from the zero of a logarithm, in the input's units. A point this close counts as on the bound."""
 
 
 @dataclass
 class Singletons:
-    """The rows `slope * x[input] + offset`, folded into the bounds."""
+    """The rows `slope * (x[input] - root)`, which become bounds."""
 
     outputs: Indices
     inputs: Indices
@@ -34,7 +34,7 @@ class Singletons:
         return lower, upper
 
     def multipliers(self, point: Floats, gradient: Floats) -> Floats:
-        """The multipliers with which the active rows, one for each input, take up the Lagrangian's gradient."""
+        """The multipliers that cancel the Lagrangian's gradient, with at most one active row used for each input."""
         if not len(self.inputs):
             return np.zeros(0)
         values = -gradient[self.inputs] / self.slopes
@@ -81,7 +81,7 @@ def presolve(program: Program) -> tuple[Indices, Singletons]:
 
 
 def inside_logarithms(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Mask]:
-    """The bounds, a hair inside wherever the argument of `entr` or `log` is zero on them, and the inputs kept off 0.
+    """The bounds, moved off the zeros of the arguments of `entr` and `log`, and the inputs that are kept above 0.
 
     An entropy's solution has entries like 1e-40, and a step that put them at zero would meet an infinite slope.
     """

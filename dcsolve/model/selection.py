@@ -13,22 +13,24 @@ from dcsolve.model.polarity import CONVEX_PART, SUBTRACTED
 from dcsolve.tape.evaluation import TapeEvaluation
 
 ZERO_NORM = 1e-9
+"""A subtracted norm below this is at its kink, so a subgradient must be chosen."""
 ROWS_APART = 16
-"""With more outputs than this, epsilon bounds the shortfall of all of them together."""
+"""With more outputs than this, epsilon bounds the sum of their shortfalls instead of each one."""
 CHANGES_KEPT = 200
 """Only this many of the nearest single changes are combined into tuples."""
 
 
 @dataclass(eq=False)
 class Selection:
-    """For each stage with a subtracted kink, a row of weights for each segment.
+    """The paper's tuple of pieces: for each stage with a subtracted kink, a row of weights for each segment.
 
-    Those of a maximum say which pieces count. Those of a norm are a unit vector where it is zero, and zeros elsewhere.
+    For a maximum, the chosen pieces have the weight 1. For a norm, the weights are a subgradient where the norm is
+    zero, and zeros where it is smooth.
     """
 
     weights: dict[int, Floats]
     is_held: bool = False
-    """Whether a solve is to keep these pieces until it is nearly done. A coarse iterate would undo a small change."""
+    """Whether a solve keeps these pieces until it is nearly done, since a coarse iterate would undo a small change."""
 
     def same_as(self, other: "Selection | None") -> bool:
         if other is None or other is self:
@@ -53,7 +55,7 @@ def select_pieces(model: Model, evaluation: TapeEvaluation) -> Selection:
 
 
 def first_selection(model: Model, evaluation: TapeEvaluation) -> Selection:
-    """The active pieces at a start. Where many are tied, as under `card` at zero, the objective's descent picks."""
+    """The active pieces at a start. Ties, as under `card` at zero, are broken by a tiny step down the objective."""
     for number, kink in model.maxima:
         if kink.width > 2 and model.uses[number].role != CONVEX_PART:
             least, beyond = kink.threshold(kink.pieces(evaluation.arguments[number]))
@@ -65,13 +67,13 @@ def first_selection(model: Model, evaluation: TapeEvaluation) -> Selection:
 
 
 def _unit_vectors(norm: Kink, seed: int) -> Floats:
-    """Subgradients at zero. They differ between segments, so that many coincident points part in all directions."""
+    """Subgradients at zero. They are random, so that many coincident points separate in different directions."""
     return norm.subgradient(np.random.default_rng(seed).standard_normal(norm.arity))
 
 
 @dataclass
 class Change:
-    """One piece of a segment for another, and by how much each output's psi falls short for it."""
+    """A swap of one piece of a segment for another. `shortfalls` is by how much that lowers each output's psi."""
 
     stage: int
     segment: int
@@ -86,10 +88,10 @@ def nearby_changes(
     """The single changes that fall short by at most epsilon, the least first. `weights` merge the outputs into one."""
     outputs = len(model.sources)
     if weights is not None or outputs > ROWS_APART:
-        views = np.ones((1, outputs)) if weights is None else weights[None]
+        seeds = np.ones((1, outputs)) if weights is None else weights[None]
     else:
-        views = np.eye(outputs)
-    adjoints = np.abs([evaluation.adjoints(view, with_inputs=False) for view in views])
+        seeds = np.eye(outputs)
+    adjoints = np.abs([evaluation.adjoints(seed, with_inputs=False) for seed in seeds])
     changes = []
     for number, kink in model.maxima:
         if number not in selection.weights:

@@ -22,7 +22,7 @@ class L1Stage:
     slopes: Floats
     """Half of the first piece's slope less the second's; 0 for a segment that is not used."""
     strengths: Window
-    """The map from each `abs(x - breakpoint)` to the outputs."""
+    """The weight of each input's `abs(x - breakpoint)` in each output."""
 
 
 @dataclass

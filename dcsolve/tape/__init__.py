@@ -1,1 +1,1 @@
-"""An expression graph laid out flat, for values and derivatives. Solvers and the verifier both run on it."""
+"""The solver's expressions laid out flat, for fast values and derivatives."""

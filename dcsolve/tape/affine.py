@@ -18,15 +18,15 @@ INPUTS = -1
 DENSE_TERMS = 8
 """With more dense blocks than this on one source, the small ones are merged as sparse."""
 PACKED = 30_000
-"""The most entries of a dense array that stands in for several terms."""
+"""The most entries of the one dense array into which several terms are packed."""
 CALL_COST, SPARSE_COST = 2_000, 4
 """What a further NumPy call and a sparse entry cost, in entries of a dense product."""
 SMALL_BLOCK = 10_000
-"""The entries of a dense block whose product takes little longer than the call."""
+"""Below this many entries, a product with a dense block takes little longer than the call itself."""
 
 
 class Term(NamedTuple):
-    """A block that reads a source from its entry `column`, and adds to the map's outputs from `row`."""
+    """A block of a map. It reads `source` from the entry `column` on, and adds to the outputs from `row` on."""
 
     source: int
     row: int
@@ -57,7 +57,7 @@ class Affine:
 
     @cached_property
     def _whole(self) -> Window | None:
-        """The only term, if it reaches every output."""
+        """The only term, if there is just one and it covers every output."""
         is_whole = len(self.terms) == 1 and len(range(self.size)[self._windows[0].rows]) == self.size
         return self._windows[0] if is_whole else None
 
@@ -65,7 +65,7 @@ class Affine:
     def _packed(self) -> tuple[slice, Floats] | None:
         """The entries that are read, and all terms as one dense array, if that is small or well filled.
 
-        Its zeros spread what is not finite, so a result that is not finite must be formed again term by term.
+        Its zeros turn an infinite entry into NaN in every output, so such a result must be formed again term by term.
         """
         if len(self.terms) < 2:
             return None
@@ -105,7 +105,7 @@ class Affine:
         return values
 
     def vjp(self, weights: Floats, adjoints: Floats) -> list[int]:
-        """Add the gradient of `weights @ self` to `adjoints`, and name the sources that it may have reached."""
+        """Add the gradient of `weights @ self` to `adjoints`, and return the sources that it may have reached."""
         if (packed := self._packed) and math.isfinite(weights.dot(weights)):
             adjoints[packed[0]] += weights.dot(packed[1])
             return self._sources
@@ -128,6 +128,7 @@ class Affine:
         return values
 
     def absolute_vjp(self, weights: Floats, adjoints: Floats) -> None:
+        """As `vjp`, with every coefficient replaced by its magnitude."""
         for block in self._windows:
             adjoints[block.columns] += block.absolute_transposed_times(weights[block.rows])
 

@@ -17,8 +17,9 @@ FEW_OUTPUTS = 4
 """Up to this many gradients are cheaper one by one than as a Jacobian."""
 
 Curvature = tuple[Matrix, Matrix]
+"""A pair (J, H), which adds `J.T @ H @ J` to a Hessian."""
 Tap = tuple[int, Operation]
-"""Further outputs: an operation on the arguments of the stage with this number."""
+"""A stage's number, and a second operation on that stage's arguments. Its values are further outputs of the tape."""
 
 
 class TapeEvaluation:
@@ -94,7 +95,7 @@ class TapeEvaluation:
 
     @cached_property
     def gradients(self) -> Matrix:
-        """The Jacobian by the cheapest way, on no fixed pattern."""
+        """The Jacobian, computed the cheapest way. Its sparsity pattern may differ from point to point."""
         if len(self.values) <= FEW_OUTPUTS and math.isfinite(np.vdot(self.all_adjoints, self.all_adjoints)):
             return self.all_adjoints[:, : self.tape.inputs]
         return self.jacobian
@@ -102,7 +103,7 @@ class TapeEvaluation:
     def curvatures(self, weights: Floats, convex_part: bool = False, is_pruned: bool = False) -> list[Curvature]:
         """Pairs (J, H) whose `J.T @ H @ J` add up to the Hessian of `weights @ values`.
 
-        With `convex_part`, outputs that enter as concave terms are left out; with `is_pruned`, stages of no weight.
+        `convex_part` leaves out concave terms. `is_pruned` leaves out stages whose weights are all zero.
         """
         return list(self._curvatures(weights, convex_part, is_pruned))
 
@@ -163,6 +164,7 @@ class StageJacobians:
 
 
 def _has_nonzero(values: Floats) -> bool:
+    """Faster than `any` in the usual case, in which the first entry decides."""
     return bool((len(values) and values[0]) or (len(values) > 1 and np.count_nonzero(values != 0)))
 
 

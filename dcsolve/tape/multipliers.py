@@ -13,4 +13,4 @@ class MultiplierEstimate:
     pieces: dict[int, Floats] = field(default_factory=dict)
     """For stages with kinks, by number: the Lagrangian's derivative in each piece, a row for each segment."""
     subgradients: dict[Site, Floats] = field(default_factory=dict)
-    """For the calls of functions of matrices."""
+    """A subgradient for each call of a matrix function."""

@@ -32,6 +32,7 @@ class Program:
     lower: Floats
     upper: Floats
     scale: Floats
+    """The unit of each input."""
     discrete: Mask
     """The inputs that are integer, listed or semicontinuous. No substitution changes them."""
     substitutions: tuple[Substitution, ...] = ()
@@ -74,7 +75,10 @@ class Program:
         return Program(self.problem, tape, equality, lower, upper, scale, self.discrete, changes, self.original)
 
     def with_problem(self, problem: Problem, original: "Program | None" = None) -> "Program":
-        """Another problem on the same variables, with the same substitutions. `original` has the same solutions."""
+        """Another problem in the same variables, with the same substitutions.
+
+        `original`, if given, is an equivalent program that is to count as the user's.
+        """
         program = Program.of(problem)
         for change in self.substitutions:
             program = program.substituted(change)
@@ -104,7 +108,7 @@ class Program:
         return x.astype(float)
 
     def from_original(self, point: Floats) -> Floats:
-        """An entry that is NaN stays so, and counts as zero in the sums that it enters."""
+        """A NaN marks an entry that is not given. It stays NaN, and counts as zero in the other entries."""
         if not self.substitutions:
             return point
         z, is_unset = np.where(np.isnan(point), 0.0, point).astype(np.longdouble), np.isnan(point)
@@ -145,14 +149,14 @@ class Program:
             first += constraint.expression.size
 
     def row_label(self, output: int) -> str:
-        """A row as a person would name it. The checker has the same rows, but for the domains of functions."""
+        """A row's name for messages. The statement has the same rows, except for the domains of functions."""
         domains = (row.name for row, span in self.constraint_spans() if row.implicit and output < span.stop)
         written = 1 + sum(row.expression.size for row in self.problem.constraints if not row.implicit)
         return self.problem.statement.row_label(output) if output < written else next(domains)
 
     @cached_property
     def counted(self) -> list[Indices]:
-        """For each `card`, the input that each of its entries is a multiple of, or -1. Those zeros are exact."""
+        """For each `card`, the input that each of its entries is a multiple of, or -1 if there is none."""
         found = []
         for cardinality in self.problem.cardinalities:
             entries = record(self.problem.variables, [cardinality.entries]).output

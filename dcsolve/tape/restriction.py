@@ -1,4 +1,4 @@
-"""A tape of some of another's outputs, which computes only what they read."""
+"""A tape for some of another tape's outputs, which computes only what they read."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dcsolve.tape.tape import Stage, Tape, lay_out
 
 
 def restricted(tape: Tape, outputs: Indices) -> Tape:
-    """`outputs` must increase."""
+    """`outputs` must be in increasing order."""
     is_read = [np.zeros(stage.operation.size, bool) for stage in tape.stages]
 
     def rows_of(affine: Affine, rows: Indices) -> tuple[list[Term], Floats]:

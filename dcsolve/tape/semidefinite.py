@@ -18,7 +18,7 @@ class SemidefiniteRow(NamedTuple):
 
 
 def semidefinite_rows(tape: Tape, equality: Mask) -> dict[int, SemidefiniteRow]:
-    """By the number of their stage, which nothing else reads."""
+    """The rows, keyed by the number of their `lambda_max` stage. Nothing else may read that stage."""
     inner = {term.source for stage in tape.stages for term in stage.argument.terms}
     readers: dict[int, list[SemidefiniteRow]] = {}
     for source, first, _, block in tape.output.terms:

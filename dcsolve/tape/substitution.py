@@ -1,4 +1,7 @@
-"""An affine change of variables, applied to a tape. The stages keep their numbers and the outputs their values."""
+"""Affine changes of variables, from the old x to the new z. The stages keep their numbers, and outputs their values.
+
+Each change has `point` and `direction` from z to x, `inverse` from x to z, and `restated` for an affine map.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -25,9 +28,9 @@ Extended = NDArray[np.longdouble]
 CANCELLED = 8 * EPSILON
 """A sum that is below this fraction of its terms is their rounding, and counts as zero."""
 DEPENDENT = 1e-13
-"""The same for what is left of a column that depends on others."""
+"""What is left of a dependent column counts as zero below this fraction of its terms."""
 MOST_EXTENDED = 5e6
-"""Multiplications. Extended precision has no BLAS, so larger products are formed in doubles."""
+"""The most multiplications of a product in extended precision, which has no BLAS. Larger ones use doubles."""
 
 
 @dataclass(eq=False)
@@ -91,7 +94,7 @@ class Mix:
     columns: Indices
     matrix: Floats
     is_dependent: Mask = field(repr=False)
-    """The columns of which nothing but rounding is left."""
+    """The columns that depend on those before them, up to rounding."""
 
     def point(self, z: Extended) -> Extended:
         x, own = z.copy(), z[self.columns]
@@ -153,7 +156,7 @@ class BoundsAsRows:
     inverse = direction
 
     def restated(self, affine: Affine, size: int) -> tuple[list[Term], Floats]:
-        """Of the outputs."""
+        """The tape's outputs with the new rows after them."""
         rows = Term(INPUTS, affine.size, 0, Sparse.selection(self.inputs, size, self.signs))
         return [*affine.terms, rows], np.append(affine.offset, -self.signs * self.limits)
 

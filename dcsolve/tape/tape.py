@@ -1,4 +1,7 @@
-"""The tape: inputs, then stages that each apply one operation to an affine map of what came before, then outputs."""
+"""The tape: inputs, then stages that each apply one operation to an affine map of what came before, then outputs.
+
+The *entries* of a tape are its inputs, followed by the outputs of each stage.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -123,12 +126,12 @@ def _group_atoms(expressions: Sequence[Expression]) -> list[list[Atom]]:
             depths[atom] = 1 + max((depths[node] for node in inner), default=0)
     groups: dict[tuple[int, Hashable], list[Atom]] = defaultdict(list)
     for atom, depth in depths.items():
-        groups[depth, (type(atom.operation), atom.operation.kind, _company(atom))].append(atom)
+        groups[depth, (type(atom.operation), atom.operation.kind, _argument_key(atom))].append(atom)
     return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
 
 
-def _company(atom: Atom) -> Hashable:
-    """What else the atoms of one stage have in common."""
+def _argument_key(atom: Atom) -> Hashable:
+    """Atoms join one stage only if this is equal too."""
     argument = atom.argument
     if not atom.operation.shares_arguments:
         # An atom of a whole variable stays apart from others, so that solvers can see what it is.

@@ -81,4 +81,4 @@ def test_a_constant_in_the_objective_hides_no_piece():
 
 def test_too_small_a_fixed_penalty_is_named():
     problem = {"variables": {"x": 2}, "minimize": "sum(x)", "subject_to": ["sum_squares(x) <= 1"]}
-    assert "raise --rho" in dcsolve.solve(problem, method="sca", rho=0.1).message
+    assert "raise --rho" in dcsolve.solve(problem, method="sca", rho=0.1, search=0).message

@@ -1,4 +1,4 @@
-"""A branch lies above its function and touches it at the point, whatever the nest."""
+"""A majorant lies above its function and touches it at the point, whatever the nest."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from dcsolve.tape.program import Program
 from tests.model.nests import CURVED, PIECEWISE_AFFINE, by_numpy, nest
 
 
-def branch_at(text, point, is_direct):
+def majorant_at(text, point, is_direct):
     model = Model(Program.of(dcsolve.load({"variables": {"x": 3}, "minimize": text})))
     return lift_of(model, is_direct).majorant(select_pieces(model, model.evaluate(point)))
 
@@ -27,20 +27,20 @@ def test_a_piecewise_affine_nest_has_a_tight_convex_majorant(is_direct):
     random = np.random.default_rng(0)
     for seed in range(120):
         text, (point, first, second) = nest(seed, PIECEWISE_AFFINE), random.normal(size=(3, 3)) * 2
-        majorant = branch_at(text, point, is_direct)
+        majorant = majorant_at(text, point, is_direct)
         at = [value_and_rows(majorant, x)[0] for x in (point, first, second, (first + second) / 2)]
         assert at[0] == pytest.approx(by_numpy(text, point), abs=1e-12), text
         assert at[1] >= by_numpy(text, first) - 1e-12, text
         assert at[3] <= (at[1] + at[2]) / 2 + 1e-12, text
 
 
-def test_a_curved_nest_lies_below_its_branch_wherever_the_lifted_rows_hold():
+def test_a_curved_nest_lies_below_its_majorant_wherever_the_lifted_rows_hold():
     random, regions = np.random.default_rng(1), 0
     for seed in range(150):
         text, point = nest(seed, PIECEWISE_AFFINE + CURVED), random.normal(size=3)
         text += f" + ({nest(-seed, PIECEWISE_AFFINE, 2)} - 1)**2" * (seed % 2)
         with np.errstate(all="ignore"):
-            majorant = branch_at(text, point, False)
+            majorant = majorant_at(text, point, False)
             value, rows = value_and_rows(majorant, point)
             assert value == pytest.approx(by_numpy(text, point), abs=1e-10), text
             assert rows.max(initial=0) <= 1e-10, text
@@ -56,7 +56,7 @@ def test_the_derivatives_of_a_lift_agree_with_finite_differences():
     for seed in range(60):
         text, point = nest(seed, PIECEWISE_AFFINE + 2 * CURVED), random.normal(size=3)
         with np.errstate(all="ignore"):
-            majorant = branch_at(text, point, False)
+            majorant = majorant_at(text, point, False)
         at = majorant.extend(point) + 0.1
         step, evaluation = random.normal(size=len(at)), majorant.evaluate(at)
         weights = random.normal(size=len(evaluation.values))

@@ -19,11 +19,11 @@ class Discrete(ABC):
     @classmethod
     @abstractmethod
     def of(cls, statement: Statement, forms_of: FormsOf) -> Iterable[Self]:
-        """Those of this kind. `forms_of` writes a formula in the columns."""
+        """The statement's constraints of this kind. `forms_of` writes a formula in the columns of the `Milp`."""
 
     @abstractmethod
     def formulate(self, milp: Milp) -> None:
-        """Add the binaries and rows that say the same."""
+        """Add the binaries and rows that state this constraint."""
 
     def hold(self, x: Floats, lower: Floats, upper: Floats) -> None:  # noqa: B027
         """Narrow the bounds, in place, to the piece that is nearest to x."""
@@ -32,9 +32,9 @@ class Discrete(ABC):
         """Narrow the bounds of the columns, in place, without losing a point of any piece."""
 
     def bodies(self) -> Iterable[Forms]:
-        """The forms that it may keep from being positive."""
+        """The forms that this constraint may require to be at most zero."""
         return ()
 
     def links(self) -> Iterable[Forms]:
-        """Forms whose columns it ties together."""
+        """Forms whose columns this constraint couples."""
         return ()

@@ -15,7 +15,7 @@ from dcsolve.model.milp import Milp
 
 @dataclass
 class Implications(Discrete):
-    """All of a statement's, an equality as two inequalities. Holding the binaries holds these too."""
+    """All implications of a statement, each equality as two inequalities. Fixing the binaries decides them too."""
 
     switches: Forms
     rows: Forms

@@ -13,7 +13,7 @@ from dcsolve.model.discrete.base import Discrete, FormsOf
 from dcsolve.model.milp import Milp
 
 EVEN = 1e-12
-"""Listed values whose steps agree to this fraction take one integer, on which the engine branches far better."""
+"""Values whose steps agree to this fraction are modelled by one integer, on which HiGHS branches far better."""
 
 
 @dataclass

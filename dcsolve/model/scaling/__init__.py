@@ -1,1 +1,1 @@
-"""The variables in which the methods see a problem: of about the size 1, centred, and with columns that are apart."""
+"""Scaling: variables of about the size 1, centred and far from collinear, and rows and kinks with slopes near 1."""

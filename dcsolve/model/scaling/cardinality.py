@@ -1,4 +1,4 @@
-"""The rows of `card`, which add up magnitudes whatever their units."""
+"""The rows of `card`. They add up magnitudes, so they need rewriting when those have different units."""
 
 from collections import Counter
 from dataclasses import replace
@@ -16,9 +16,12 @@ from dcsolve.tape.canonical.nonzero_limits import nonzero_limit
 from dcsolve.tape.program import Program
 from dcsolve.tape.tape import record
 
+ALIKE = 4.0
+"""Counted groups whose sizes are within this factor are left as they are."""
+
 
 def with_written_limits(program: Program) -> Program:
-    """The program with each row that limits the number of nonzeros in other words made a row of `card`."""
+    """The program in which each row that limits the number of nonzeros in another spelling is a row of `card`."""
     problem = program.problem
     # A limit is known by the name of its rows, so that name must be theirs alone.
     names = Counter([row.name for row in problem.constraints] + [limit.name for limit in problem.cardinalities])
@@ -34,7 +37,7 @@ def with_written_limits(program: Program) -> Program:
 
 
 def uncounted(program: Program) -> Program:
-    """The program with the rows of `card` made constants that hold, so that all rows keep their places."""
+    """The program with each row of `card` replaced by `-1 <= 0`, so that the other rows keep their places."""
     problem = program.problem
     names = {cardinality.name for cardinality in problem.cardinalities}
     constraints = [
@@ -47,13 +50,13 @@ def uncounted(program: Program) -> Program:
 
 
 def counted_in_units(problem: Problem, units: Floats) -> Problem:
-    """The problem with each thing counted divided by its size, which changes no count. Itself if the sizes agree."""
+    """The problem with each counted group divided by its size, which changes no count. Unchanged if sizes agree."""
     constraints, cardinalities = list(problem.constraints), list(problem.cardinalities)
     for number, cardinality in enumerate(problem.cardinalities):
         entries = cardinality.entries
         sizes = record(problem.variables, [entries]).output.absolute(units).reshape(entries.shape).max(axis=2)
         places = [k for k, row in enumerate(constraints) if row.name == cardinality.name and not row.implicit]
-        if sizes.max() <= 4 * sizes.min() or [constraints[k].expression.size for k in places] != [len(sizes)]:
+        if sizes.max() <= ALIKE * sizes.min() or [constraints[k].expression.size for k in places] != [len(sizes)]:
             continue
         factors = 1 / np.where(sizes > 0, sizes, 1.0).repeat(entries.shape[2])
         terms = {node: scale_rows(factors, matrix) for node, matrix in entries.terms.items()}
@@ -65,7 +68,7 @@ def counted_in_units(problem: Problem, units: Floats) -> Problem:
 
 
 def _excess(cardinality: Cardinality, shape: tuple[int, ...]) -> Expression:
-    """For each member, the sum of all its magnitudes less that of the largest."""
+    """The row of `card`: for each member, the sum of all its magnitudes less the sum of the `limit` largest."""
     (members, groups, width), limits, site = cardinality.entries.shape, cardinality.limits, Site(cardinality.name, -1)
     count, binding = members * groups, np.flatnonzero(limits < groups)
     magnitudes = Atom(Abs(count) if width == 1 else Norm(count, width), cardinality.entries, site)

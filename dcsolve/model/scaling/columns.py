@@ -1,4 +1,4 @@
-"""What the columns of all affine maps show together: a far origin, and columns that are nearly parallel."""
+"""Centring and orthogonalising, from the columns of all the tape's affine maps stacked together."""
 
 import numpy as np
 
@@ -13,17 +13,18 @@ MOST_COLUMNS, MOST_ENTRIES = 300, 1e7
 PARALLEL = 1e-3
 """The sine of the angle between a column and those before it, below which Newton's equations lose too many digits."""
 MOST_PENALISED = 4
-"""With more parallel columns than this, the penalty is what decides among them, and to mix them would spoil it."""
+"""With more parallel columns than this, a penalty is what decides among them, so it must be taken into account."""
 LONG = 30
-"""Entries. To mix the short columns of a large problem would fill its rows."""
+"""In a large problem, only columns with so many entries are mixed. Mixing shorter ones would fill its rows."""
 SKETCH, NEIGHBOURS = 8, 20
-"""The rows of a projection, and how many columns are compared that are side by side in its first row."""
+"""The rows of the random projection, and how many columns that are adjacent in its first row are compared."""
 DEPENDENT = 2e-14
 """The sine below which only rounding tells a column from those before it."""
 RANK, NOISE = 1e-9, 1e-14
-"""Of the largest singular value, and of the centre's largest term."""
+"""Singular values, and terms of the centre, count as zero below these fractions of the largest."""
 AGREEMENT, AGREED = 1e-2, 0.15
-"""A centre is worth a look if it leaves this fraction of their terms in the rows of this fraction of the variables."""
+"""The rows agree on a variable if their residuals are below the first fraction of its terms. A centre needs agreement
+on the second fraction of the variables."""
 TIE_BREAK = 1e-3
 """The weight of a bound or a start, against that of a row."""
 
@@ -31,7 +32,7 @@ TIE_BREAK = 1e-3
 def centre(
     program: Program, start: Floats, row_sizes: list[Floats], is_movable: Mask, *, if_agreed: bool
 ) -> Floats | None:
-    """The point at which the affine arguments and rows are least, in the sense of least squares."""
+    """The least-squares zero of the affine arguments and rows. With `if_agreed`, None unless the rows agree on it."""
     if not _is_small(program) or not is_movable.any():
         return None
     tape, blocks, sides = program.tape, [], []
@@ -56,7 +57,7 @@ def centre(
     if if_agreed and not _is_agreed(matrix, side, count):
         return None
     point = np.linalg.lstsq(matrix, side, rcond=RANK)[0]
-    # What is left of the constants shows the units, so rows that can all be met must be met to the last digit.
+    # The units are then estimated from the residuals, so rows that can all be met are refined to the last digit.
     inverse = np.linalg.pinv(matrix[:count], rcond=RANK)
     for _ in range(2):
         point += inverse @ (side[:count] - matrix[:count] @ point)
@@ -76,7 +77,7 @@ def _is_agreed(matrix: Floats, side: Floats, rows: int) -> bool:
 def orthogonalising(
     program: Program, row_sizes: list[Floats] | None, is_free: Mask, below: float = PARALLEL
 ) -> Mix | None:
-    """The change that takes from each column its part along the free columns before it, if some are nearly parallel.
+    """The change that makes each column orthogonal to the free columns before it, if some are nearly parallel.
 
     With an intercept first, that is centring. Only `is_free` variables with no kink of their own become sums.
     """
@@ -174,7 +175,7 @@ def _lone_inputs(matrix: Matrix) -> tuple[Mask, bool]:
 
 
 def _are_apart(cosines: Floats, free: int) -> bool:
-    """The quick test, by a Cholesky factor."""
+    """Whether no column is nearly parallel to the free ones before it. A Cholesky factor shows that faster than QR."""
     try:
         factor = np.linalg.cholesky(cosines[:free, :free])
     except np.linalg.LinAlgError:

@@ -1,4 +1,4 @@
-"""Kinks in units of their own. Solvers take a kink's value to be about 1, and K(a) = u K(a / u) for any u > 0."""
+"""A unit for each kink. Solvers take a kink's value to be about 1, and K(a) = u K(a / u) for any u > 0."""
 
 from dataclasses import replace
 
@@ -11,14 +11,15 @@ from dcsolve.tape.evaluation import TapeEvaluation, evaluate
 from dcsolve.tape.tape import Tape
 
 ORDINARY = (1e-3, 1e5)
-"""A kink that moves by this much, when the inputs move by their scales, is left as it is."""
+"""A kink is left as it is if it changes by an amount in this range when the inputs move by their units."""
 RESCALED = (1e-2, 1e3)
+"""The narrower range for a model whose variables were rescaled."""
 
 
 def in_own_units(tape: Tape, scale: Floats, probe: Floats, is_rescaled: bool) -> tuple[Tape, dict[int, Floats]]:
     """A tape of the same outputs, and for each stage that was changed the unit of each segment: a power of two.
 
-    The slopes of curved arguments are taken at `probe`. `is_rescaled` says that the units written are of no use.
+    The slopes of curved arguments are taken at `probe`. `is_rescaled` says that the variables have been rescaled.
     """
     evaluation: TapeEvaluation | None = None
     units: dict[int, Floats] = {}

@@ -21,21 +21,28 @@ from dcsolve.tape.semidefinite import semidefinite_rows
 from dcsolve.tape.tape import Stage
 
 ORDINARY, ORDINARY_IF_SMALL, SMALL = 1e3, 1e2, 5_000
-"""Data within this factor of 1 is not worth an estimate. That of a model with few coefficients costs little."""
+"""Data within this factor of 1 needs no estimate. The factor is less for a small model, whose estimate is cheap."""
 FEW_ENTRIES = 20
+"""A block with at most so many entries is judged by all of them."""
 STEEP = 30.0
-OBJECTIVE, BOUND, START, SWITCH, DEMAND = 0.3, 0.1, 0.8, 0.03, 3.0
-"""Weights, where a row's term has 1. A penalty may be slight, and a lone bound or a big-M is only a guard."""
+"""A function like `exp` overflows or saturates beyond about this argument."""
+OBJECTIVE, BOUND, START, SWITCH, VIOLATED = 0.3, 0.1, 0.8, 0.03, 3.0
+"""The weights of equations, where a row's term has 1.
+
+Terms of the objective, bounds and the coefficients of discrete variables say little about sizes: a penalty may be
+slight, and a bound or a big-M may be loose. The constant of a row that zero violates says much.
+"""
 PRIOR = 1e-7
 """The weight of the size 1, which decides only where nothing else does."""
 SPREAD = 2.0
-"""Of the natural logarithms of terms that are alike."""
+"""The usual difference between the natural logarithms of terms that are alike."""
 DECAY = 7.0
 """The logarithm of a ratio that entries of like sizes seldom reach."""
 REWEIGHTINGS = 6
 DENSE_ORDER, CONJUGATE_STEPS = 120, 200
+"""Up to so many unknowns the normal equations are factored. Beyond, conjugate gradients take at most so many steps."""
 CLOSE = 0.03
-"""Of a logarithm."""
+"""The accuracy to which conjugate gradients find a logarithm."""
 ROW_SAMPLE, COLUMN_SAMPLE = 4, 24
 """So many entries of each row and column stand for a large dense block."""
 
@@ -47,7 +54,7 @@ ONE = -1
 class Sizes:
     inputs: Floats
     rows: list[Floats]
-    """Of each stage's arguments, then of the outputs."""
+    """The sizes of each stage's arguments, then of the outputs."""
 
 
 def is_ordinary(program: Program, start: Floats) -> bool:
@@ -59,16 +66,16 @@ def is_ordinary(program: Program, start: Floats) -> bool:
     numbers.append([largest(finite(start[span])) for _, span in program.variable_spans()])
     for affine in (*(stage.argument for stage in tape.stages), tape.output):
         numbers.append(affine.offset[1:] if affine is tape.output else [largest(affine.offset)])
-        numbers += [each for term in affine.terms for each in _leading(term.matrix)]
+        numbers += [each for term in affine.terms for each in _leading_entries(term.matrix)]
     for stage in tape.stages:
-        numbers += [each for matrix in stage.operation.coefficients for each in _leading(matrix)]
+        numbers += [each for matrix in stage.operation.coefficients for each in _leading_entries(matrix)]
     sizes = np.abs(np.concatenate(numbers))
     most = ORDINARY_IF_SMALL if tape.coefficient_count <= SMALL else ORDINARY
     return not (((sizes > most) & (sizes < np.inf)) | ((sizes > 0) & (sizes < 1 / most))).any()
 
 
 def has_steep_argument(program: Program) -> bool:
-    """Whether a unit step sends a function like `exp` out of its range. A polynomial forgives far more."""
+    """Whether a step of one unit can make a function like `exp` overflow or saturate."""
     return any(
         term.source == INPUTS and largest(stored(term.matrix)) > STEEP
         for stage in program.tape.stages
@@ -77,7 +84,7 @@ def has_steep_argument(program: Program) -> bool:
     )
 
 
-def _leading(matrix: Matrix) -> list[Floats]:
+def _leading_entries(matrix: Matrix) -> list[Floats]:
     """The largest magnitude in each row and column; or all the entries, if they are few."""
     if (count := stored(matrix).size) <= FEW_ENTRIES:
         return [stored(matrix).ravel()]
@@ -104,21 +111,22 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
         _add_terms(equations, affine, int(first), spans, is_switch, has_objective=affine is tape.output)
     # The objective's constant says nothing. That of a row which zero violates must be matched by its other terms.
     offset, rows = tape.output.offset[1:], np.arange(firsts[-2] + 1, firsts[-1])
-    is_demand = program.equality[1:] | (offset > 0)
-    equations.add(rows, offset, weight=np.where(is_demand, DEMAND, 1.0), is_term=True)
+    is_violated = program.equality[1:] | (offset > 0)
+    equations.add(rows, offset, weight=np.where(is_violated, VIOLATED, 1.0), is_term=True)
     semidefinite = semidefinite_rows(tape, program.equality) if tape.has_matrix_functions else {}
     for number, (stage, first) in enumerate(zip(tape.stages, firsts, strict=False)):
         equations.add(first + np.arange(stage.argument.size), stage.argument.offset, is_term=True)
         if (function := stage.operation.as_matrix_function()) and (function.needs_definite or number in semidefinite):
-            _add_lines(equations, stage, function, int(first))
+            _add_definite(equations, stage, function, int(first))
         else:
             _add_operation(equations, stage, int(first))
 
     inputs, low, high = np.arange(size), np.abs(program.lower), np.abs(program.upper)
     extent, is_boxed = np.maximum(low, high), np.isfinite(low + high)
-    equations.add(np.full(size, ONE), 1 / extent, inputs, weight=BOUND, is_term=True)  # it may be far inside its box
+    # A variable may be far smaller than its box.
+    equations.add(np.full(size, ONE), 1 / extent, inputs, weight=BOUND, is_term=True)
     equations.add(inputs[~is_boxed], np.minimum(low, high)[~is_boxed], weight=BOUND)
-    equations.add(inputs, start, weight=START, is_term=True)  # it may be all but zero
+    equations.add(inputs, start, weight=START, is_term=True)  # a start may be all but zero
     is_known = program.discrete | (program.scale != 1)
     equations.add(inputs[is_known], np.where(program.discrete, 1.0, program.scale)[is_known], weight=1e4)
 
@@ -158,8 +166,8 @@ def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
         equations.add(arguments, operation.argument_sizes)
 
 
-def _add_lines(equations: "Equations", stage: Stage, function: MatrixFunction, first: int) -> None:
-    """Each line of a definite matrix has a unit of its own, so an entry is about the mean of two on the diagonal."""
+def _add_definite(equations: "Equations", stage: Stage, function: MatrixFunction, first: int) -> None:
+    """Each row of a definite matrix has its own unit, so an entry is about the geometric mean of two diagonal ones."""
     arguments, output = first + np.arange(function.arity), np.array([stage.span.start])
     entries = arguments[-(function.height**2) :].reshape(function.height, -1)
     diagonal, (i, j) = entries.diagonal(), np.nonzero(~np.eye(len(entries), dtype=bool))

@@ -11,31 +11,34 @@ from dcsolve.tape.program import Program
 from dcsolve.tape.substitution import BoundsAsRows, Scale, Shift
 
 LEAST, MOST, MOST_USUAL, LEAST_LARGEST = 1e-3, 2e6, 1e2, 1 / 30
-"""In a well scaled problem, the limits on the size of every variable, of the lower quartile, and of the largest.
+"""A well scaled problem has all sizes from LEAST to MOST, a lower quartile of at most MOST_USUAL, and a largest size of
+at least LEAST_LARGEST.
 
-The methods measure a large value by itself, so a unit that is too small does far less harm than one too large.
+The methods use relative tests for large values, so a unit that is too small does far less harm than one too large.
 """
-LARGE, TIED = 1e3, 0.5
-"""With so many curved equalities for each variable, a barrier method creeps if more than a few are beyond this size."""
+LARGE, EQUALITY_SHARE = 1e3, 0.5
+"""A nonlinear model with this share of equalities is scaled if more than a few variables are beyond this size, since a
+barrier method would take very short steps."""
 FAR_ORIGIN, WORTH_SHIFTING = 1e3, 10.0
-"""In units. One variable so far from zero has the origin moved, for all that are beyond the second figure."""
+"""If any variable's centre is FAR_ORIGIN units from zero, all that are beyond WORTH_SHIFTING units are centred."""
 FEW = 0.05
-"""If no more than this fraction of the variables spoil that, the others keep their units."""
+"""If at most this fraction of the variables are badly scaled, the others keep their units."""
 ALIKE = 30.0
-MOST_BOUNDED, HOPELESS = 30, 1e-5
-"""In a fit of so few variables, columns within this angle are worth the dense rows that their bounds become."""
+"""Sizes within this factor of each other count as equal."""
+MOST_BOUNDED, NEARLY_DEPENDENT = 30, 1e-5
+"""With at most so many variables, bounds become rows if columns are within this angle, so that they can be mixed."""
 ROUNDS = 4
-"""Centring and orthogonalising each show finer sizes, and those may show more to centre."""
+"""Centring and orthogonalising reveal smaller sizes, which may call for centring again."""
 
 
 def well_scaled(program: Program, start: Floats) -> Program:
     """The program in other variables, or itself. `start` holds NaN where none is given."""
     is_movable = _movable(program)
     has_zero_bound = (program.lower == 0) | (program.upper == 0)
-    # The solver of matrix functions ties eigenvalues to rounding only if its units are nearly right.
-    is_delicate = program.tape.has_matrix_functions
+    # The solver of matrix functions reaches full accuracy only if the units are nearly right.
+    has_matrices = program.tape.has_matrix_functions
     if (
-        not is_delicate
+        not has_matrices
         and is_ordinary(program, start)
         and orthogonalising(program, None, is_movable & _is_free(program)) is None
     ):
@@ -45,18 +48,18 @@ def well_scaled(program: Program, start: Floats) -> Program:
     sizes = estimated_sizes(plain, start)
     if must_stop():
         return program
-    is_off = is_delicate or has_steep_argument(program)
-    is_off = is_off or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
+    is_needed = has_matrices or has_steep_argument(program)
+    is_needed = is_needed or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
     sizes.inputs = _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
-    is_tied = bool(program.tape.stages and program.equality.sum() >= TIED * program.size)
-    is_off = is_off or (is_tied and bool((ratios > LARGE).mean() > FEW))
-    # A cusp is rounded off over one unit. If that is far too little, its zero is never left.
+    has_many_equalities = bool(program.tape.stages and program.equality.sum() >= EQUALITY_SHARE * program.size)
+    is_needed = is_needed or (has_many_equalities and bool((ratios > LARGE).mean() > FEW))
+    # A cusp is rounded off over one unit. If the unit is far too small, an argument at zero stays there.
     has_cusps = any(stage.operation.cusps is not None for stage in program.tape.stages)
-    is_off = is_off or (has_cusps and bool(ratios.max() > ALIKE))
-    is_odd = (ratios < LEAST) | (ratios > MOST)
-    if not is_delicate and 0 < is_odd.mean() <= FEW and _are_moderate(ratios[~is_odd]):
-        sizes.inputs = np.where(is_odd, sizes.inputs, program.scale)
+    is_needed = is_needed or (has_cusps and bool(ratios.max() > ALIKE))
+    is_outlier = (ratios < LEAST) | (ratios > MOST)
+    if not has_matrices and 0 < is_outlier.mean() <= FEW and _are_moderate(ratios[~is_outlier]):
+        sizes.inputs = np.where(is_outlier, sizes.inputs, program.scale)
     scaled = _in_units(plain, sizes)
     for _ in range(ROUNDS):
         before = scaled
@@ -67,10 +70,11 @@ def well_scaled(program: Program, start: Floats) -> Program:
             scaled = _in_units(mixed, sizes)
         if scaled is before:
             break
-        is_off = True
-    if not is_off:
+        is_needed = True
+    if not is_needed:
         return program
-    # Powers of two have rounded nothing so far. The rest of each size makes the units written make no difference.
+    # So far the units were powers of two, which round nothing. Applying the remaining factor makes the scaled problem
+    # independent of the user's units.
     scaled = scaled.substituted(Scale(sizes.inputs / _powers_of_two(sizes.inputs)))
     if not counts:
         return scaled
@@ -96,7 +100,7 @@ def _shared_within_variables(program: Program, sizes: Floats) -> Floats:
 
 
 def _movable(program: Program) -> Mask:
-    """The variables whose zeros mean nothing special."""
+    """The variables that may be shifted or mixed: all but the discrete ones and those under `card`."""
     is_movable = ~program.discrete
     counted = {node for cardinality in program.problem.cardinalities for node in cardinality.entries.terms}
     for variable, span in program.variable_spans():
@@ -109,18 +113,18 @@ def _is_free(program: Program) -> Mask:
 
 
 def _orthogonalised(program: Program, sizes: Sizes, is_movable: Mask) -> Program | None:
-    """The program with its columns apart, if they are not. Bounds become rows only where nothing less will do."""
+    """The program with orthogonal columns, if some are nearly parallel. Bounds become rows only as a last resort."""
     if mix := orthogonalising(program, sizes.rows, is_movable & _is_free(program)):
         return program.substituted(mix)
     is_open = is_movable & (program.lower < program.upper)
     if program.size > MOST_BOUNDED or _is_free(program)[is_open].all():
         return None
-    if not orthogonalising(program, sizes.rows, is_open, below=HOPELESS):
+    if not orthogonalising(program, sizes.rows, is_open, below=NEARLY_DEPENDENT):
         return None
     # Bounds that bind would become rows as nearly parallel as the columns were.
     fit = centre(program, np.full(program.size, np.nan), sizes.rows, is_open, if_agreed=False)
     is_open &= fit is not None and (program.lower < fit) & (fit < program.upper)
-    if not (mix := orthogonalising(program, sizes.rows, is_open, below=HOPELESS)):
+    if not (mix := orthogonalising(program, sizes.rows, is_open, below=NEARLY_DEPENDENT)):
         return None
     limits = np.array([program.lower[mix.mixed], program.upper[mix.mixed]])
     sides, places = np.isfinite(limits).nonzero()
@@ -136,7 +140,7 @@ def _powers_of_two(sizes: Floats) -> Floats:
 
 
 def _centred(program: Program, start: Floats, sizes: Sizes, is_movable: Mask) -> tuple[Program, Sizes] | None:
-    """The program about its centre, if that is far from zero in the units that show there."""
+    """The program with its centre as the origin, if that is far from zero in the units that are estimated there."""
     origin = centre(program, program.from_original(start), sizes.rows, is_movable, if_agreed=True)
     if origin is None:
         return None

@@ -1,4 +1,4 @@
-"""Writing each sum of functions of one argument anew, from its breakpoints alone."""
+"""Rewrites each sum of functions of one argument from its breakpoints, so that its spelling no longer matters."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class _Writer:
         self.found, self.calls, self.draft = found, calls, Draft(found.tape)
 
     def remove(self, reduction: Reduction) -> None:
-        """Take the terms that were written out of their reader."""
+        """Take the terms as the user wrote them out of their reader."""
         tape, (rows, entries), kept = self.found.tape, reduction.replaced, []
         keys = np.sort(rows * tape.length + entries)
         for term in self.draft.terms[reduction.reader]:
@@ -54,13 +54,14 @@ class _Writer:
         self.draft.terms[reduction.reader] = kept
 
     def write(self, reduction: Reduction) -> None:
+        """Add the canonical form to the reader."""
         form, reader, rows, arguments = reduction.form, reduction.reader, reduction.rows, reduction.arguments
         members = np.arange(len(rows)) % len(form.caps)
         is_affine = form.rest.counts == 0
         constants = np.where(is_affine, form.rest.coefficients[:, 0, 0], 0.0)
         slopes = np.where(is_affine, form.rest.coefficients[:, 0, 1], 0.0)
         self._add_constants(reader, rows, constants[members])
-        self._add_affine(reader, rows, arguments, form.tilts[members])
+        self._add_affine(reader, rows, arguments, form.slopes[members])
         # Under a cap the largest weight is 1, so that a weighted penalty has the cap of the plain one.
         curvatures = np.abs(form.rest.coefficients[..., 2]).max(axis=1)
         units = np.maximum(np.maximum(np.abs(form.weights).max(axis=1), np.abs(slopes)), curvatures)[members]
@@ -77,7 +78,7 @@ class _Writer:
     def _add_uncapped(
         self, reader: int, rows: Indices, arguments: Indices, form: Split, members: Indices, factors: Floats
     ) -> None:
-        """Add multiples of what is under the cap, but for the constant of an affine rest."""
+        """Add multiples of the function under the cap. The constant of an affine rest is left to the caller."""
         is_affine = form.rest.counts[members] == 0
         self._add_affine(reader, rows, arguments, factors * is_affine * form.rest.coefficients[members, 0, 1])
         for shape in (ABSOLUTE, RIGHT_HINGE, LEFT_HINGE, SQUARE):
@@ -103,7 +104,7 @@ class _Writer:
         self.draft.read(reader, rows, stage, np.arange(size), factors * units)
 
     def _add_constants(self, reader: int, rows: Indices, constants: Floats) -> None:
-        """Exactly: a thousand of them may all but cancel the row's own constant."""
+        """The sum is exact, since a thousand constants may all but cancel the row's own."""
         offset, at = self.draft.offsets[reader], np.flatnonzero(constants)
         if len(at):
             places = np.append(np.arange(len(offset)), rows[at])
@@ -119,11 +120,11 @@ class _Writer:
     def _add_shape(
         self, reader: int, rows: Indices, arguments: Indices, shape: int, points: Floats, weights: Floats
     ) -> None:
-        """Calls that are on the tape already are used again."""
+        """Add weighted hinges, absolute values or squares. Calls that are on the tape already are used again."""
         is_new = np.ones(len(rows), bool)
         for number in self.found.segments:
             stage = self.found.tape.stages[number]
-            # Any other stage might itself come to read what is being written.
+            # Reusing any other stage could make a cycle, since it may come to read what is being written.
             if stage.argument.reads_only_inputs or number in self.found.stage_of_row[arguments[:1]]:
                 entries = stage.span.start + np.flatnonzero(self.calls.shapes[stage.span] == shape)
                 known = self.found.arguments[entries] + 1j * self.calls.points[entries]

@@ -1,4 +1,4 @@
-"""A tape that is being rewritten."""
+"""A tape that is being rewritten. A *reader* is one of its affine maps: a stage's argument, or the outputs."""
 
 from collections.abc import Iterable, Sequence
 from graphlib import TopologicalSorter
@@ -16,9 +16,9 @@ from dcsolve.tape.restriction import restricted
 from dcsolve.tape.tape import Stage, Tape, lay_out
 
 OUTPUT = -2
-"""Stands for the tape's outputs, where a number would name the argument of a stage."""
+"""The number of the reader that is the tape's outputs. Any other reader has the number of its stage."""
 UNWRITTEN = -1
-"""The place, in the user's text, of a call that is not there."""
+"""The place in the user's text of a call that rewriting has added."""
 
 
 class Draft:
@@ -45,7 +45,7 @@ class Draft:
         self.terms[reader].append(Term(source, 0, 0, Sparse.from_entries(rows, columns, weights, shape)))
 
     def finished(self) -> Tape:
-        """What the outputs need, each stage after those that it reads."""
+        """The tape of the stages that the outputs need, each after those that it reads."""
         sources: dict[int, list[int]] = {}
         pending = [OUTPUT]
         while pending:
@@ -99,7 +99,7 @@ def combined(mixture: Sparse, terms: Iterable[Term]) -> list[Term]:
 
 
 def without_zeros(terms: Sequence[Term]) -> list[Term]:
-    """A stage stays on the tape as long as any term names it, even with zeros."""
+    """Drop the terms that are zero, which would keep their source on the tape."""
     found = []
     for term in terms:
         if not isinstance(term.matrix, Sparse):

@@ -1,6 +1,7 @@
 """Rows that limit the number of nonzeros without saying `card`, as `norm1(x) - sum_largest(abs(x), k) <= 0` does.
 
-Each adds up magnitudes in falling order. Its weights are 0 for the first k, positive for the next, and never negative.
+Such a row is a weighted sum of sorted magnitudes. The weights are 0 for the k largest, positive for the next, and never
+negative.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from dcsolve.tape.tape import Stage, record
 
 
 def nonzero_limit(variables: Sequence[Variable], rows: Constraint) -> Cardinality | None:
-    """The limit that these rows state, if each states one on as many things."""
+    """The limit that these rows state, if each row limits the nonzeros among equally many groups."""
     expression = rows.expression
     maxima = (node.operation.as_maximum() for node in expression.terms if isinstance(node, Atom))
     if rows.implicit or expression.offset.any() or not any(maximum and maximum.width > 2 for maximum in maxima):
@@ -62,7 +63,7 @@ def _by_variable(variables: Sequence[Variable], matrix: Matrix) -> dict[Node, Ma
 
 
 def _sums_largest_of(stage: Stage, source: int) -> bool:
-    """Whether it adds up the largest of some multiples of a source's entries."""
+    """Whether the stage adds up the largest of some linear functions of this source alone."""
     maximum, argument = stage.operation.as_maximum(), stage.argument
     if not maximum or maximum.is_absolute_value or argument.offset.any():
         return False
@@ -76,7 +77,7 @@ def _limit(
     if not len(row.columns) or row.columns[0] < magnitudes.start:
         return None
     is_plain = row.columns < magnitudes.stop
-    # Each sum: of which entries, their factors, how many of the largest it adds, and its own weight.
+    # Each sum is (its entries, their factors, how many of the largest it adds, its weight).
     sums = [(row.columns[is_plain], row.values[is_plain], int(is_plain.sum()), 1.0)] if is_plain.any() else []
     for entry, weight in zip(row.columns[~is_plain], row.values[~is_plain], strict=True):
         stage, argument = next(each for each in pieces if entry < each[0].span.stop)

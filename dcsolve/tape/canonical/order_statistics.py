@@ -34,6 +34,7 @@ def with_complements(tape: Tape) -> Tape:
 
 
 def _complemented(tape: Tape, number: int, maximum: SumLargest, reader: int) -> Tape | None:
+    """The tape with stage `number` replaced by its complement in this reader. None if no row has the whole sum."""
     argument, affine, width = tape.stages[number].argument, readers(tape)[reader], maximum.width
     weights = _block(tape, affine, number)
     totals = weights @ maximum.linear(np.ones((maximum.size, width)))
@@ -80,7 +81,7 @@ def _at(matrix: Sparse, places: Sparse) -> Floats:
 
 
 def _is_covered(needed: Sparse, present: Sparse) -> Mask:
-    """Which entries are met by one of the opposite sign that is at least as large."""
+    """The entries of `needed` for which `present` has one of the opposite sign that is at least as large."""
     return np.sign(net(_at(present, needed), needed.values)) != np.sign(needed.values)
 
 

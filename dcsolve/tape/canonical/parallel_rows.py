@@ -16,16 +16,16 @@ ZERO_ROW = -1
 SAME_ANGLE = 1e-11
 """Parallel rows have the same angle up to the rounding of a long sum. Rows this close are compared entry by entry."""
 ROUNDS = 3
-"""Rows that shared an angle with a stranger are matched again among themselves, so many times."""
+"""Rows that share an angle by chance with one that is not parallel are matched again, up to so many times."""
 HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
 """Any large odd numbers with irregular bits would do."""
 
 
 def parallel_rows(tape: Tape, terms: Sequence[Term], ranks: Floats) -> tuple[Indices, Floats]:
-    """For each row of the terms: the row of least rank that it is a multiple of, or `ZERO_ROW`, and the factor."""
-    shadows = _shadows(tape, terms, len(ranks))
-    leaders, factors = np.where(shadows == 0, ZERO_ROW, np.arange(len(ranks))), (shadows != 0).astype(float)
-    angles, rows = np.arctan(shadows.imag / shadows.real), np.flatnonzero(shadows)
+    """For each row: its *leader*, the row of least rank that it is a multiple of or `ZERO_ROW`, and the factor."""
+    projections = _projections(tape, terms, len(ranks))
+    leaders, factors = np.where(projections == 0, ZERO_ROW, np.arange(len(ranks))), (projections != 0).astype(float)
+    angles, rows = np.arctan(projections.imag / projections.real), np.flatnonzero(projections)
     for _ in range(ROUNDS):
         rows = rows[angles[rows].argsort(kind="stable")]
         is_first = ~(np.diff(angles[rows], prepend=np.nan) <= SAME_ANGLE)
@@ -40,14 +40,14 @@ def parallel_rows(tape: Tape, terms: Sequence[Term], ranks: Floats) -> tuple[Ind
     return leaders, factors
 
 
-def _shadows(tape: Tape, terms: Sequence[Term], size: int) -> np.ndarray:
-    """Each row's products with two fixed, irregular vectors, as a complex number."""
-    shadows = np.zeros(size, complex)
+def _projections(tape: Tape, terms: Sequence[Term], size: int) -> np.ndarray:
+    """Each row's products with two fixed random vectors, as a complex number. Parallel rows share its angle."""
+    projections = np.zeros(size, complex)
     for term in terms:
         (height, width), first = term.matrix.shape, first_entry(tape, term)
         real, imaginary = (term.matrix @ vector for vector in _noise(first, width))
-        shadows[term.row : term.row + height] += real + 1j * imaginary
-    return shadows
+        projections[term.row : term.row + height] += real + 1j * imaginary
+    return projections
 
 
 def _noise(first: int, count: int) -> Floats:

@@ -18,12 +18,12 @@ from dcsolve.tape.canonical.split import ABSOLUTE, LEFT_HINGE, RIGHT_HINGE, SQUA
 from dcsolve.tape.canonical.univariate import MOST_TERMS, NONE, Univariates
 
 OTHER, COMPOUND = 3, 4
-"""Beside the shapes of a split: another single call, which is as good; and anything that must be rewritten."""
+"""Shapes beside those of a split: any other single call, which may stay, and a compound, which must be rewritten."""
 
 
 @dataclass
 class Reduction:
-    """Sums in the rows of one reader, each of functions of one argument. The arguments are rows of one stage."""
+    """Sums to be rewritten in one reader. Sum k is in row `rows[k]`, and is a function of `arguments[k]` alone."""
 
     reader: int
     rows: Indices
@@ -31,11 +31,11 @@ class Reduction:
     functions: Piecewise
     form: Split
     replaced: tuple[Indices, Indices]
-    """The row and the tape's entry of each of their terms."""
+    """The terms that the sums consist of, as rows of the reader and entries of the tape."""
 
 
 class SingleCalls:
-    """For each entry of the tape that is `weights * shape(argument - points)`: those three."""
+    """The shape, point and weight of each entry of the tape that equals `weight * shape(argument - point)`."""
 
     def __init__(self, found: Univariates) -> None:
         self.shapes = np.full(found.tape.length, COMPOUND)
@@ -61,7 +61,7 @@ class SingleCalls:
 
 
 def is_weighted_sum(found: Univariates, term: Term) -> bool:
-    """Whether a term may add up functions of one argument. A whole dense layer on top of them is left as it is."""
+    """Whether a term may add up functions of one argument. A large dense block, as in a network, is left alone."""
     return term.source in found.segments and (isinstance(term.matrix, Sparse) or len(term.matrix) <= MOST_TERMS)
 
 
@@ -106,7 +106,7 @@ def _reduction(found: Univariates, calls: SingleCalls, reader: int, matrix: Spar
 
 
 class _Sums:
-    """The entries of a matrix, in a stretch for each row and argument."""
+    """The entries of a matrix, sorted into one group for each pair of row and argument."""
 
     def __init__(self, found: Univariates, matrix: Sparse) -> None:
         keys = matrix.rows * len(found.leaders) + found.arguments[matrix.columns]
@@ -123,7 +123,7 @@ class _Sums:
         self.keys, self.starts, self.counts = self.keys[marked], self.starts[marked], self.counts[marked]
 
     def align(self, keys: Indices) -> None:
-        """Have a stretch, which may be empty, for each of these keys and no other."""
+        """Keep exactly one group, which may be empty, for each of these keys."""
         at = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
         is_present = (self.keys[at] == keys) & (self.counts[at] <= MOST_TERMS)
         self.keys, self.starts, self.counts = keys, self.starts[at], self.counts[at] * is_present

@@ -15,14 +15,14 @@ MOST_CANCELLED = 100
 
 @dataclass(frozen=True)
 class Split:
-    """Each function is `tilts * t + min(caps, sum(weights * shape(t - points)) + rest(t))`.
+    """Each function is `slopes * t + min(caps, sum(weights * shape(t - points)) + rest(t))`.
 
     The cap is kept apart because a flat tail is then one piece, and not the difference of two large terms.
     """
 
-    tilts: Floats
+    slopes: Floats
     caps: Floats
-    """Infinite for a function that has none."""
+    """Infinite for a function without a cap."""
     points: Floats
     shapes: Indices
     weights: Floats
@@ -36,9 +36,9 @@ class Split:
 @remembered
 def split(function: Piecewise) -> Split:
     first, last = function.coefficients[:, 0], function.coefficients[:, -1]
-    is_tilted = (first[:, 2] == 0) & (last[:, 2] == 0) & (net(first[:, 1], -last[:, 1]) == 0)
-    tilts = np.where(is_tilted, first[:, 1], 0.0)
-    caps, rest = _uncapped(function - Piecewise.polynomial(0.0, tilts) if tilts.any() else function)
+    has_parallel_tails = (first[:, 2] == 0) & (last[:, 2] == 0) & (net(first[:, 1], -last[:, 1]) == 0)
+    slopes = np.where(has_parallel_tails, first[:, 1], 0.0)
+    caps, rest = _uncapped(function - Piecewise.polynomial(0.0, slopes) if slopes.any() else function)
     jumps, curvatures = rest.slope_jumps, rest.coefficients[..., 2]
     changes_curvature = net(curvatures[:, 1:], -curvatures[:, :-1]) != 0
     loses_digits = bool((((jumps != 0) & changes_curvature) | ((jumps < 0) & (curvatures[:, 1:] > 0))).any())
@@ -54,11 +54,14 @@ def split(function: Piecewise) -> Split:
     shapes = np.column_stack([shapes, np.full(len(shapes), SQUARE)])
     rest = rest.take(np.arange(function.size) % rest.size)
     loses_digits |= _cancels_at_zero(function, rest)
-    return Split(tilts, caps, points, shapes, weights, rest, loses_digits)
+    return Split(slopes, caps, points, shapes, weights, rest, loses_digits)
 
 
 def _cancels_at_zero(function: Piecewise, rest: Piecewise) -> bool:
-    """As for clip(t, -1e12, 1), whose hinge is max(t + 1e12, 0) - 1e12. The nearer breakpoints tell the scale of t."""
+    """Whether the rest is far larger at t = 0 than the function is near there.
+
+    That happens for clip(t, -1e12, 1), whose hinge is max(t + 1e12, 0) - 1e12.
+    """
     zeros, distances = np.zeros(function.size), np.abs(function.breakpoints)
     is_away = np.isfinite(distances) & (distances > 0)
     scales = np.where(is_away.sum(axis=1) > 1, np.where(is_away, distances, np.inf).min(axis=1, initial=np.inf), 0.0)
@@ -85,7 +88,7 @@ def _uncapped(function: Piecewise) -> tuple[Floats, Piecewise]:
 
 
 def _shapes(function: Piecewise, jumps: Floats) -> Indices:
-    """Hinges open away from where the function is flattest, so that no terms cancel there. A vertex is `ABSOLUTE`."""
+    """The shape of each kink. Hinges are zero where the function is flattest, so that no terms cancel there."""
     if not jumps.size:
         return np.zeros(jumps.shape, np.intp)
     t, pieces = np.nan_to_num(function.breakpoints, posinf=0), function.coefficients
@@ -104,7 +107,7 @@ def _without_kinks(function: Piecewise, points: Floats, shapes: Indices, weights
         slopes = np.where(np.arange(coefficients.shape[1]) <= place, left[:, None], right[:, None])
         coefficients[..., 0] = net(coefficients[..., 0], slopes * point[:, None])
         coefficients[..., 1] = net(coefficients[..., 1], -slopes)
-    # With the kinks gone, neighbours of equal curvature are one polynomial, whatever rounding says.
+    # With the kinks gone, neighbours of equal curvature are one polynomial, and differ only by rounding.
     curvatures = coefficients[..., 2]
     is_same = net(curvatures[:, 1:], -curvatures[:, :-1]) == 0
     for place in range(points.shape[1]):

@@ -16,21 +16,22 @@ from dcsolve.tape.tape import Tape
 MOST_TERMS = 8
 """A longer sum of functions of one argument is a sum over data, as for a median, and stays as it was written."""
 MOST_BREAKPOINTS = 16
-"""Each level of nesting may double them."""
+"""A function with more stays as it was written. Each level of nesting may double their number."""
 NONE = -1
 
 
 class Univariates:
-    """The arguments of all stages that may be such functions are numbered as one list of *rows*.
+    """Finds those entries. The arguments of all stages that may be such functions are numbered as one list of *rows*.
 
-    A row is a *direct* part, which reads anything else, plus functions found further down. An *argument* is the
-    direct part of a row with its offset; rows whose direct parts are multiples of each other share the first.
+    A row is the sum of an *inner* part, which reads such functions in earlier stages, a *direct* part, which reads
+    anything else, and an offset. Rows whose direct parts are parallel share one *argument*: the direct part and offset
+    of their leader.
     """
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.segments: dict[int, Indices] = {}
-        """For each of those stages, the arguments of each output."""
+        """For each of those stages, the rows that each output reads, counted from the stage's first."""
         self.first_rows: dict[int, int] = {}
         self.direct: list[Term] = []
         self._inner: dict[int, list[Term]] = {}
@@ -40,7 +41,8 @@ class Univariates:
                 offsets.append(tape.stages[number].argument.offset)
         self.offsets = np.concatenate(offsets)
         self.stage_of_row = np.fromiter(self.segments, np.intp).repeat(np.fromiter(map(len, offsets[1:]), np.intp))
-        # The first stage leads, so that no function is built from a later one. A small offset loses the fewest digits.
+        # A leader is from the earliest stage, so that no function is built from a later one. Among those it has the
+        # least offset, which loses the fewest digits.
         ranks = self.stage_of_row + np.arctan(np.abs(self.offsets)) / 2
         self.leaders, self.factors = parallel_rows(tape, self.direct, ranks)
         self.shifts = net(self.offsets, -self.factors * self.offsets[self.leaders])
@@ -74,7 +76,7 @@ class Univariates:
 
     @cached_property
     def may_combine(self) -> bool:
-        """False only if no function has more to it than one call: a quick test that most models pass."""
+        """Whether any functions are nested or share an argument. In most models none do, and the search is skipped."""
         stages = self.tape.stages
         has_breakpoints = np.array([stage.operation.has_breakpoints for stage in stages], bool)[self.stage_of_row]
         leaders = self.leaders[has_breakpoints & (self.leaders != ZERO_ROW)]
@@ -85,7 +87,7 @@ class Univariates:
         return self._functions.take(numbers[:1] if is_uniform(numbers) else numbers)
 
     def sums(self, starts: Indices, counts: Indices, entries: Indices, weights: Floats) -> Piecewise:
-        """For each stretch of entries, the weighted sum of their functions."""
+        """For each group of `counts` entries from `starts` on, the weighted sum of their functions."""
         parts = []
         for place in range(counts.max(initial=0)):
             at = np.minimum(starts + place, len(entries) - 1)
