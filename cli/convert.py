@@ -25,7 +25,7 @@ def command(path: str, target: str, overrides: dict[str, Any], format: str | Non
     holds its own data. Comments are not carried over, and any other loss is refused.
 
     A standard file becomes one vector `x`, labelled with the names of its columns. MPS takes quadratic problems only,
-    with no `define`, `options`, `start`, `start_range` or `scale`.
+    with no `define`, `options`, `start`, `start_range`, `values` or `scale`.
     """
     from dcsolve.conversion import convert
 
