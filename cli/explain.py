@@ -32,7 +32,7 @@ _LONGEST_TEXT = 200
 def command(
     path: str, as_json: bool, overrides: dict[str, Any], format: str | None, relax: bool, limits: Limits, **given: Any
 ) -> None:
-    """Show a problem's sizes, its convex parts, and the solver it gets.
+    """Show a problem's sizes, convex parts and inner solver.
 
     Each function is split as phi + zeta - psi: smooth terms, plus convex kinks, minus convex kinks. A kink is a
     nonsmooth call, such as abs or max. A maximised objective is split as its negative, `a <= b` as a - b, and `a >= b`
