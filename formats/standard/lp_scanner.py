@@ -17,7 +17,7 @@ _KEYWORDS = {
     "more_rows": r"(?:lazy[ \t]++constraints|user[ \t]++cuts)(?:[ \t]++-?[0-9](?=[^\S\n]*+\n))?",
     "bounds": r"bounds?",
     "general_constraints": r"general[ \t]++constraints?|gencons",
-    "generals": r"generals?|gen|integers?",
+    "generals": r"generals?|gen|integers?|ints?",
     "binaries": r"binary|binaries|bin",
     "semicontinuous": r"semi-continuous|semis?",
     "sos": r"sos",

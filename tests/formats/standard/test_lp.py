@@ -62,6 +62,7 @@ def test_row_at_two_and_five(row, expected):
         ("bound\n x FREE\n x <= 3", (-INF, 3, False)),
         ("Bounds\n x = 3", (3, 3, False)),
         ("Generals\n y x", (0, INF, True)),
+        ("Binary\n y\nInt\n x", (0, INF, True)),
         ("Bin x\nsemi-continuous\nSOS", (0, 1, True)),
         ("Bounds\n x = 1\nBinary\n x", (1, 1, True)),
     ],
