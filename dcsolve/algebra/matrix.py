@@ -18,8 +18,6 @@ CHUNK = 1 << 14
 """The number of entries whose magnitudes are taken at a time."""
 SPARSE_CHUNKS = 8
 """The number of runs of rows into which a large sparse matrix is cut for that."""
-GRAM_ENTRIES, GRAM_ROWS = 1 << 17, 512
-"""A Gram matrix is summed over runs of rows that have at least this many entries and rows."""
 
 
 def dense(matrix: Matrix) -> Floats:
@@ -213,15 +211,15 @@ def congruence(outer: Matrix, inner: Matrix) -> Matrix:
     return outer.T @ (inner @ outer)
 
 
-def dense_gram(matrix: Floats, weights: Floats) -> Floats | None:
-    """`matrix.T @ diag(weights) @ matrix`, with no copy of the whole matrix. None if the run must stop."""
-    gram, height = np.zeros((matrix.shape[1],) * 2), max(GRAM_ENTRIES // matrix.shape[1], GRAM_ROWS)
+def dense_gram(matrix: Floats, weights: Floats, height: int) -> Floats | None:
+    """`matrix.T @ diag(weights) @ matrix`, summed over bands of `height` rows. None if the run must stop."""
+    gram = np.zeros((matrix.shape[1],) * 2)
     for sign, accumulate in ((1.0, np.add), (-1.0, np.subtract)):
         rows = np.flatnonzero(sign * weights > 0)
         for first in range(0, len(rows), height):
             if must_stop():
                 return None
-            run = matrix[at := rows[first : first + height]]
-            run *= np.sqrt(sign * weights[at])[:, None]
-            accumulate(gram, run.T @ run, out=gram)  # of this product NumPy computes one triangle only
+            band = matrix[at := rows[first : first + height]]
+            band *= np.sqrt(sign * weights[at])[:, None]
+            accumulate(gram, band.T @ band, out=gram)  # of this product NumPy computes one triangle only
     return gram

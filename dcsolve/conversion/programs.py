@@ -133,7 +133,7 @@ def _row_names(problem: Problem) -> list[str]:
 
 def _products(tape: Tape, place: Place, limits: Limits) -> Products:
     for stage in tape.stages:
-        if not (stage.operation.as_quadratic() and stage.argument.reads_only_inputs):
+        if not stage.is_quadratic_in_inputs:
             call = stage.sites[0][0].text
             cause = f"only quadratic problems can be converted this way, and `{call}` is not quadratic"
             raise InputError(cause, "Solve the file as it is.", place)

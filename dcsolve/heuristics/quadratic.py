@@ -110,7 +110,7 @@ class QuadraticProgram:
 
 def is_quadratic(model: Model) -> bool:
     """Whether the objective and every row are polynomials of degree two at most."""
-    return all(s.operation.as_quadratic() and s.argument.reads_only_inputs for s in model.tape.stages)
+    return all(s.is_quadratic_in_inputs for s in model.tape.stages)
 
 
 def curved_outputs(model: Model) -> Mask:

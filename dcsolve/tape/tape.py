@@ -26,6 +26,10 @@ class Stage:
     sites: Sequence[tuple[Site, int]] = ()
     """The calls that were joined into this stage, each with its first output."""
 
+    @property
+    def is_quadratic_in_inputs(self) -> bool:
+        return bool(self.operation.as_quadratic()) and self.argument.reads_only_inputs
+
 
 @dataclass(eq=False)
 class Tape:

@@ -16,6 +16,8 @@ FULL = 0.1
 DENSE_ORDER = 1500
 """Up to this order, a dense factorisation is quick."""
 MOST_ENTRIES = 2e7
+BAND_ENTRIES, BAND_ROWS = 2**17, 512
+"""Dense data are copied and weighted in bands with at least this many entries and rows."""
 SMALL_PART = 2**19
 """Neighbouring dense parts with up to this many entries are joined."""
 
@@ -175,7 +177,7 @@ def gram(left: Any, weights: Floats, right: Any) -> Any:
     if entries > MOST_ENTRIES:
         raise TooFull
     if left is right and not issparse(left):
-        if (product := dense_gram(left, weights)) is None:
+        if (product := dense_gram(left, weights, max(BAND_ENTRIES // left.shape[1], BAND_ROWS))) is None:
             raise TooFull
         return product
     if not issparse(left) and (issparse(right) or right.shape[1] < left.shape[1]):

@@ -91,10 +91,9 @@ class VariableMetric(Gradient):
 
     @cached_property
     def _is_quadratic(self) -> bool:
-        """Whether the Hessian of each branch is the same everywhere."""
+        """Whether the Hessian of each majorant is the same everywhere."""
         return all(
-            stage.operation.is_piecewise_affine or (stage.operation.as_quadratic() and stage.argument.reads_only_inputs)
-            for stage in self.model.tape.stages
+            stage.operation.is_piecewise_affine or stage.is_quadratic_in_inputs for stage in self.model.tape.stages
         )
 
     def _has_drifted(self) -> bool:

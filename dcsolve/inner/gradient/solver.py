@@ -70,9 +70,8 @@ class Gradient(InnerSolver):
             return Fit.POOR
         if len(lift_of(model, is_direct=True).equality):
             return Fit.GOOD if model.size >= MANY_UNKNOWNS else Fit.POOR
-        # Beyond a quadratic, gradient steps crawl along curved valleys, and a few unknowns cost little to factorise.
-        stages = model.tape.stages
-        is_quadratic = all(stage.operation.as_quadratic() and stage.argument.reads_only_inputs for stage in stages)
+        # Beyond a quadratic, gradient steps are slow along curved valleys, and a few unknowns cost little to factorise.
+        is_quadratic = all(stage.is_quadratic_in_inputs for stage in model.tape.stages)
         return Fit.GOOD if model.size >= MANY_UNKNOWNS or model.kinks or is_quadratic else Fit.LAST_RESORT
 
     @classmethod

@@ -7,10 +7,10 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices, Mask, largest, scatter
 from dcsolve.algebra.factorisation import ldl_for
-from dcsolve.algebra.fill import dense_seconds
+from dcsolve.algebra.fill import BLAS_RATE, dense_seconds
 from dcsolve.algebra.interruption import SHORT
 from dcsolve.algebra.matrix import Matrix, dense, dense_gram, patterned, scale_rows, squared, take_columns, take_rows
-from dcsolve.algebra.panels import PanelFactor
+from dcsolve.algebra.panels import WIDTH, PanelFactor
 from dcsolve.algebra.sparse import Pattern, Sparse
 
 TINY = 24
@@ -237,5 +237,5 @@ def _gram(jacobian: Matrix, weights: Floats) -> Floats | float:
     """`J.T @ diag(weights) @ J`, or NaN if the run must stop."""
     if isinstance(jacobian, Sparse) or jacobian.size <= DENSE_ROWS:
         return dense(jacobian.T @ scale_rows(weights, jacobian))
-    gram = dense_gram(jacobian, weights)
+    gram = dense_gram(jacobian, weights, max(WIDTH, int(SHORT * BLAS_RATE / 2 / jacobian.shape[1] ** 2)))
     return np.nan if gram is None else gram

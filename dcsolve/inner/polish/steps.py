@@ -162,11 +162,7 @@ def _take(here: ActiveSet, step: Floats, changes: Floats) -> float:
 
 def _is_quadratic(model: Model) -> bool:
     """Whether the model is made of kinks, and of quadratic functions of its inputs."""
-    stages = model.tape.stages
-    return all(
-        each.operation.as_kink() or (each.operation.as_quadratic() and each.argument.reads_only_inputs)
-        for each in stages
-    )
+    return all(each.operation.as_kink() or each.is_quadratic_in_inputs for each in model.tape.stages)
 
 
 def _ratios(room: Floats, rates: Floats, noise: Floats | float) -> Floats:
