@@ -53,3 +53,14 @@ def test_dependent_rows_share_their_multiplier(size):
     step, duals = Equations(Sparse.identity(size), Sparse.from_dense(jacobian)).solve(np.zeros(size), np.full(2, 2.0))
     assert step == pytest.approx(1.0 * (np.arange(size) < 2), abs=1e-12)
     assert duals == pytest.approx([-0.5, -0.5], abs=1e-5)
+
+
+def test_a_large_dense_jacobian_is_eliminated_in_bands(monkeypatch):
+    monkeypatch.setattr("dcsolve.inner.newton.kkt.BLAS_RATE", 0.0)  # so that each band is as short as it can be
+    random, size, rows = np.random.default_rng(0), 50, 5000
+    jacobian, dual, top = random.normal(size=(rows, size)), random.uniform(1, 2, rows), random.normal(size=size)
+    system = DenseSystem(np.ones(size, bool))
+    system.load(np.eye(size), jacobian, dual, np.ones(size))
+    assert system.factor(np.zeros(size))
+    wanted = np.linalg.solve(np.eye(size) + jacobian.T / dual @ jacobian, top)
+    assert system.solve(top, np.zeros(rows))[0] == pytest.approx(wanted, rel=1e-9)
