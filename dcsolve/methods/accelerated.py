@@ -37,6 +37,8 @@ UNFINISHED, UNFINISHED_BEFORE_SWITCH = 20, 4
 """A run ends after so many subproblems reach their own limit; sooner if a first-order solver can hand over."""
 HELD_UNTIL = 1e-6
 """The accuracy from which an iterate tells its active pieces reliably."""
+ACCURATE, LARGE_RHO = 1e-8, 1e9
+"""From this delta on, the inner solver is near its best accuracy. From this rho on, rows hold if they can."""
 POLISH_STEPS, LAST_POLISH_STEPS = 8, 40
 """The right active set needs few Newton steps. More are allowed once the inner solver is near its best accuracy."""
 
@@ -104,7 +106,7 @@ class AcceleratedRun(Run):
             exact = iterate.estimate.multiplier_estimate
             self.best = replace(here, is_kkt_point=here.is_feasible and exact is not None, multiplier_estimate=exact)
             return self.stall_at(here) if exact is None else "converged"
-        model, is_unfinished = self.model, iterate.estimate.ending == "unfinished"
+        model = self.model
         best = self.best = preferred(self.best, here) if self.best and self.best.is_feasible else here
         is_last = here.is_feasible and self.rho >= self._last_rho
         if is_last or self.inner.has_active_set(self.delta, here.violation / size_of(model, here.point)):
@@ -115,6 +117,10 @@ class AcceleratedRun(Run):
             best = self.best = preferred(best, found or best)
         if is_last and best.violation <= ROW_ROUNDING * size_of(model, best.point):
             return "stalled"
+        return self._without_progress(here, best, iterate.estimate.ending == "unfinished")
+
+    def _without_progress(self, here: Outcome, best: Outcome, is_unfinished: bool) -> str | None:
+        """Count the iterations that gain nothing, and return the termination once there are too many."""
         is_stuck = not is_unfinished and (self.is_violation_stuck(here) or self._is_accuracy_spent())
         self._stalls = self._stalls + 1 if is_stuck else 0
         if self._stalls >= STALLS:
@@ -130,7 +136,7 @@ class AcceleratedRun(Run):
         estimate, values = self.inner.active_set(iterate.estimate), iterate.values
         level = values[0] + float(np.abs(estimate.multipliers) @ np.abs(values[1:]))
         level += 10 * max(self.delta, 1e-9) * (1 + abs(values[0]))
-        steps = POLISH_STEPS if self.delta > 1e-8 else LAST_POLISH_STEPS
+        steps = POLISH_STEPS if self.delta > ACCURATE else LAST_POLISH_STEPS
         found, active_set = polished(self.model, iterate.selection, estimate, self.budget, steps)
         if found is None:
             return None
@@ -146,7 +152,7 @@ class AcceleratedRun(Run):
 
     def _is_narrow_conflict(self, here: Outcome) -> bool:
         """Whether a small violation persists in accurate solves under a large rho, as when the data were rounded."""
-        if self.last is None or self.rho < 1e9 or self.delta > 1e-8:
+        if self.last is None or self.rho < LARGE_RHO or self.delta > ACCURATE:
             return False
         is_same = abs(here.violation - self.last.violation) < 0.2 * here.violation
         return is_same and here.violation > 1e-12 * size_of(self.model, here.point)

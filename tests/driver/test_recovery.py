@@ -1,11 +1,14 @@
 """Each recovery rule mends a failure that stays without it, and the trace names it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import dcsolve
 from dcsolve.budget import Budget
 from dcsolve.driver import recovery
+from dcsolve.heuristics.structured import start as structured
 from dcsolve.methods.local import LocalSolver
 from dcsolve.methods.outcome import Outcome
 from dcsolve.model.model import Model
@@ -47,6 +50,15 @@ def test_a_rule_is_needed_and_named(name, monkeypatch, capsys):
 def test_a_solve_that_succeeds_fires_no_rule():
     result = dcsolve.solve({"variables": {"x": {}}, "minimize": "(x - 1)^2"}, trace=True)
     assert result.status == "solved" and not [event for event in result.trace if "rule" in event]
+
+
+def test_a_large_fit_that_is_worse_than_the_start_is_discarded(monkeypatch):
+    found = SimpleNamespace(point=np.full(5000, 9.0), multipliers=None, is_converged=True)
+    monkeypatch.setattr(structured, "structured_start", lambda *arguments: found)
+    problem = {"variables": {"x": {"shape": 5000, "start": 0}}, "minimize": "sum_squares(x - 1)"}
+    result = dcsolve.solve(problem, trace=True)
+    assert result.trace[0]["rule"] == "discard-fit" and result.inner != "composite"
+    assert result["x"] == pytest.approx(1)
 
 
 def test_a_start_that_beats_the_answer_is_gone_on_from():

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest, scatter
-from dcsolve.algebra.interruption import must_stop
+from dcsolve.algebra.arrays import Floats, Indices, Mask, finite, largest
 from dcsolve.algebra.matrix import Matrix, row_maxima, sparse, stored
-from dcsolve.algebra.sparse import Pattern, Sparse
+from dcsolve.algebra.sparse import Sparse
 from dcsolve.components.spectral import MatrixFunction
+from dcsolve.model.scaling.equations import ONE, Equations
 from dcsolve.tape.affine import INPUTS, Affine
 from dcsolve.tape.program import Program
 from dcsolve.tape.semidefinite import semidefinite_rows
@@ -32,22 +32,12 @@ OBJECTIVE, BOUND, START, SWITCH, VIOLATED = 0.3, 0.1, 0.8, 0.03, 3.0
 Terms of the objective, bounds and the coefficients of discrete variables say little about sizes: a penalty may be
 slight, and a bound or a big-M may be loose. The constant of a row that zero violates says much.
 """
-PRIOR = 1e-7
-"""The weight of the size 1, which decides only where nothing else does."""
-SPREAD = 2.0
-"""The usual difference between the natural logarithms of terms that are alike."""
+UNITLESS, KNOWN = 3.0, 1e4
+"""The weights of the size 1 for a pure number, and of a size that the user gave or that is discrete."""
 DECAY = 7.0
 """The logarithm of a ratio that entries of like sizes seldom reach."""
-REWEIGHTINGS = 6
-DENSE_ORDER, CONJUGATE_STEPS = 120, 200
-"""Up to so many unknowns the normal equations are factored. Beyond, conjugate gradients take at most so many steps."""
-CLOSE = 0.03
-"""The accuracy to which conjugate gradients find a logarithm."""
 ROW_SAMPLE, COLUMN_SAMPLE = 4, 24
 """So many entries of each row and column stand for a large dense block."""
-
-ONE = -1
-"""The last unknown stands for the size 1."""
 
 
 @dataclass
@@ -128,7 +118,7 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
     equations.add(inputs[~is_boxed], np.minimum(low, high)[~is_boxed], weight=BOUND)
     equations.add(inputs, start, weight=START, is_term=True)  # a start may be all but zero
     is_known = program.discrete | (program.scale != 1)
-    equations.add(inputs[is_known], np.where(program.discrete, 1.0, program.scale)[is_known], weight=1e4)
+    equations.add(inputs[is_known], np.where(program.discrete, 1.0, program.scale)[is_known], weight=KNOWN)
 
     sizes = np.exp(np.clip(equations.solve(), -300, 300))
     nearest = np.abs(np.clip(0.0, program.lower, program.upper))
@@ -138,7 +128,7 @@ def estimated_sizes(program: Program, start: Floats) -> Sizes:
 
 
 def _add_terms(
-    equations: "Equations", affine: Affine, first: int, spans: dict[int, slice], is_switch: Mask, has_objective: bool
+    equations: Equations, affine: Affine, first: int, spans: dict[int, slice], is_switch: Mask, has_objective: bool
 ) -> None:
     for source, row, column, matrix in affine.terms:
         rows, columns, values = _sampled(matrix)
@@ -147,7 +137,7 @@ def _add_terms(
         equations.add(first + rows, values, columns, weight=weight, is_term=True)
 
 
-def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
+def _add_operation(equations: Equations, stage: Stage, first: int) -> None:
     operation = stage.operation
     arguments, outputs = first + np.arange(operation.arity), stage.span.start + np.arange(operation.size)
     if (form := operation.as_quadratic()) and not form.is_sum_of_squares:
@@ -159,14 +149,14 @@ def _add_operation(equations: "Equations", stage: Stage, first: int) -> None:
         is_term = operation.is_logarithmic or not operation.is_elementwise
         equations.add(owners, 1.0, arguments, operation.degree, is_term=is_term)
     else:
-        equations.add(outputs, 1.0, weight=3.0)
+        equations.add(outputs, 1.0, weight=UNITLESS)
         if operation.has_unitless_argument:
-            equations.add(arguments, 1.0, weight=3.0)
+            equations.add(arguments, 1.0, weight=UNITLESS)
     if operation.argument_sizes is not None:
         equations.add(arguments, operation.argument_sizes)
 
 
-def _add_definite(equations: "Equations", stage: Stage, function: MatrixFunction, first: int) -> None:
+def _add_definite(equations: Equations, stage: Stage, function: MatrixFunction, first: int) -> None:
     """Each row of a definite matrix has its own unit, so an entry is about the geometric mean of two diagonal ones."""
     arguments, output = first + np.arange(function.arity), np.array([stage.span.start])
     entries = arguments[-(function.height**2) :].reshape(function.height, -1)
@@ -176,7 +166,7 @@ def _add_definite(equations: "Equations", stage: Stage, function: MatrixFunction
         lines = diagonal.repeat(len(sides) // len(entries))
         equations.add(output.repeat(len(sides)), 1.0, sides, 2.0, other=lines, other_power=-1.0, is_term=True)
     elif function.needs_definite:
-        equations.add(output, 1.0, weight=3.0)
+        equations.add(output, 1.0, weight=UNITLESS)
 
 
 def _sampled(matrix: Matrix) -> tuple[Indices, Indices, Floats]:
@@ -208,79 +198,3 @@ def _decays(matrix: Floats) -> bool:
     steps = (logarithms[lag:] - logarithms[:-lag] for lag in (1, 2, 4, 8) if lag < len(logarithms))
     ratios = [np.abs(step[:, lag:] - step[:, :-lag]) for lag, step in zip((1, 2, 4, 8), steps, strict=False)]
     return any(np.count_nonzero(each > DECAY) > np.count_nonzero(each <= DECAY) for each in ratios)
-
-
-class Equations:
-    """Each says `size[whole] = abs(coefficient) * size[part] ** power * size[other] ** other_power`."""
-
-    def __init__(self, unknowns: int) -> None:
-        self.unknowns = unknowns
-        self._parts: list[tuple] = []
-
-    def add(
-        self,
-        whole: Indices,
-        coefficient: Floats | float,
-        part: Indices | int = ONE,
-        power: Floats | float = 1.0,
-        *,
-        other: Indices | int = ONE,
-        other_power: float = 1.0,
-        weight: Floats | float = 1.0,
-        is_term: bool = False,
-    ) -> None:
-        """`is_term` says that the right side is one of several terms, and so may well be far smaller."""
-        self._parts.append((whole, part, other, power, coefficient, weight, is_term, other_power))
-
-    def solve(self) -> Floats:
-        """The logarithms of the sizes, by iteratively reweighted least squares."""
-        table, first = np.empty((8, sum(len(part[0]) for part in self._parts))), 0
-        for part in self._parts:
-            for row, values in zip(table[:, first : first + len(part[0])], part, strict=True):
-                row[:] = values
-            first += len(part[0])
-        table = table[:, np.isfinite(table[4]) & (table[4] != 0)]
-        nodes = table[:3].astype(np.intp) % self.unknowns
-        signs = np.array([np.ones(nodes.shape[1]), -table[3], -table[7]]) * (nodes < self.unknowns - 1)
-        targets, weights, logarithms = np.log(np.abs(table[4])), table[5], np.zeros(self.unknowns)
-        is_term: Mask = table[6] > 0
-        rows, terms = np.nonzero(signs.T)  # products with vectors do not mind the order of a row's entries
-        matrix = Sparse(Pattern(rows, nodes[terms, rows], (len(targets), self.unknowns)), signs[terms, rows])
-        for _ in range(REWEIGHTINGS):
-            if self.unknowns <= DENSE_ORDER:
-                logarithms = _by_normal_equations(nodes, signs, (weights * targets) @ matrix, weights)
-            else:
-                logarithms = _by_conjugate_gradients(matrix, targets, weights, logarithms)
-            misfits = (matrix @ logarithms - targets) / SPREAD
-            if largest(misfits) < 1 or must_stop():
-                break
-            weights = table[5] / np.where(is_term & (misfits > 0), 1 + misfits**2, np.sqrt(1 + misfits**2))
-        return logarithms
-
-
-def _by_normal_equations(nodes: Indices, signs: Floats, side: Floats, weights: Floats) -> Floats:
-    """Equation k reads the unknowns `nodes[:, k]`, with the coefficients `signs[:, k]`."""
-    order = len(side)
-    places, products = nodes[:, None] * order + nodes, (signs * weights)[:, None] * signs
-    normal = scatter(places.ravel(), products.ravel(), order**2).reshape(order, order)
-    return np.linalg.solve(normal + PRIOR * np.eye(order), side).astype(float)
-
-
-def _by_conjugate_gradients(matrix: Sparse, targets: Floats, weights: Floats, guess: Floats) -> Floats:
-    order, side = len(guess), (weights * targets) @ matrix
-    diagonal = PRIOR + weights @ matrix.with_values(matrix.values**2)
-
-    def times(vector: Floats) -> Floats:
-        return (weights * (matrix @ vector)) @ matrix + PRIOR * vector
-
-    solution, residual, direction, size = guess.copy(), side - times(guess), np.zeros(order), np.inf
-    for _ in range(CONJUGATE_STEPS):
-        scaled = residual / diagonal
-        if largest(scaled) < CLOSE or must_stop():
-            break
-        last, size = size, float(scaled @ residual)
-        direction = scaled + size / last * direction
-        length = size / float(direction @ (image := times(direction)))
-        solution += length * direction
-        residual -= length * image
-    return solution

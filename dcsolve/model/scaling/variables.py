@@ -48,15 +48,9 @@ def well_scaled(program: Program, start: Floats) -> Program:
     sizes = estimated_sizes(plain, start)
     if must_stop():
         return program
-    is_needed = has_matrices or has_steep_argument(program)
-    is_needed = is_needed or not _are_moderate((sizes.inputs / program.scale)[~program.discrete])
-    sizes.inputs = _shared_within_variables(program, sizes.inputs)
+    estimates, sizes.inputs = sizes.inputs, _shared_within_variables(program, sizes.inputs)
     ratios = sizes.inputs / program.scale
-    has_many_equalities = bool(program.tape.stages and program.equality.sum() >= EQUALITY_SHARE * program.size)
-    is_needed = is_needed or (has_many_equalities and bool((ratios > LARGE).mean() > FEW))
-    # A cusp is rounded off over one unit. If the unit is far too small, an argument at zero stays there.
-    has_cusps = any(stage.operation.cusps is not None for stage in program.tape.stages)
-    is_needed = is_needed or (has_cusps and bool(ratios.max() > ALIKE))
+    is_needed = has_matrices or _needs_units(program, estimates / program.scale, ratios)
     is_outlier = (ratios < LEAST) | (ratios > MOST)
     if not has_matrices and 0 < is_outlier.mean() <= FEW and _are_moderate(ratios[~is_outlier]):
         sizes.inputs = np.where(is_outlier, sizes.inputs, program.scale)
@@ -79,6 +73,20 @@ def well_scaled(program: Program, start: Floats) -> Program:
     if not counts:
         return scaled
     return scaled.with_problem(counted_in_units(program.problem, scaled.units_in_original), original=program)
+
+
+def _needs_units(program: Program, own: Floats, shared: Floats) -> bool:
+    """Given each variable's estimated size in its present unit: its own, and the one that it shares with its array."""
+    if has_steep_argument(program) or not _are_moderate(own[~program.discrete]):
+        return True
+    if (
+        program.tape.stages
+        and program.equality.sum() >= EQUALITY_SHARE * program.size
+        and (shared > LARGE).mean() > FEW
+    ):
+        return True
+    # A cusp is rounded off over one unit. If the unit is far too small, an argument at zero stays there.
+    return any(stage.operation.cusps is not None for stage in program.tape.stages) and bool(shared.max() > ALIKE)
 
 
 def _are_moderate(sizes: Floats) -> bool:
