@@ -49,7 +49,7 @@ class Perturbation(Heuristic, ABC):
 
     @abstractmethod
     def base_weight(self, solution: Floats) -> float:
-        """Its weight on a continuous model where neither of those runs."""
+        """The weight that it has on a continuous model with no such special move."""
 
     @abstractmethod
     def depart(self, current: Outcome, random: Generator) -> Departure: ...

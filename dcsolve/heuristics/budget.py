@@ -16,7 +16,7 @@ def work_of(budget: Budget) -> float:
 
 
 class SearchBudget(Budget):
-    """It reports no iterations, and obeys the limits and signals of the run. `pay` adds its counts to the run's."""
+    """Obeys the run's limits and signals, but reports no iterations. `pay` adds its counts to the run's."""
 
     def __init__(self, run: Budget) -> None:
         super().__init__(began=run.began, deadline=run.deadline, max_outer=run.max_outer - run.outer)

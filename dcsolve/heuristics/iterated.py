@@ -25,7 +25,7 @@ GAIN, SAME = 1e-6, 1e-8
 def iterated_local_search(
     search: Search, heuristics: list[Heuristic], best: Outcome, random: Generator, usual_work: float, work: float
 ) -> Iterator[tuple[str, Outcome]]:
-    """Each step's name and end, until about so much work is done.
+    """Yields the name and the solution of each step, until about so much work is done.
 
     The next step is by the heuristic that has spent least for its weight, and each gain adds 1 to that weight.
     """

@@ -39,12 +39,12 @@ class Departure:
 
 
 def subtracted_maxima(model: Model) -> list[tuple[int, SumLargest]]:
-    """Each with the number of its stage."""
+    """The maxima that the model subtracts, each with the number of its stage."""
     return [(number, kink) for number, kink in model.maxima if model.uses[number].role != CONVEX_PART]
 
 
 class Search:
-    """Its solves end at points of the problem as written: binaries are exactly 0 or 1."""
+    """Shared by the heuristics of one run. Its solves end with the binaries at exactly 0 or 1."""
 
     def __init__(self, solver: LocalSolver, budget: SearchBudget) -> None:
         self.solver, self.model, self.budget = solver, solver.model, budget

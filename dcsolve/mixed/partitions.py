@@ -57,7 +57,7 @@ class Partitions:
         ends = np.column_stack([milp.lower[columns], milp.upper[columns]])[owners]
         ends[own] = np.vstack([np.zeros((0, 2)), *(self.intervals[column] for column in columns[is_divided].tolist())])
         firsts = np.array([self._first_binary[column] for column in columns[owners[own]].tolist()], np.intp)
-        chosen = Forms(own, firsts + places[own], np.ones(len(own)), 1.0 - is_divided[owners])
+        chosen = Forms(own, firsts + places[own], np.ones(len(own)), np.where(is_divided[owners], 0.0, 1.0))
         return Split(milp, owners, places, ends[:, 0], ends[:, 1], chosen)
 
     def _add_binaries(self, columns: list[int]) -> None:

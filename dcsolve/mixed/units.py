@@ -50,7 +50,7 @@ def units_seen(form: ExtendedForm, units: Floats, points: list[Floats]) -> Float
 
 
 def finite_bounds(lower: Floats, upper: Floats, room: Floats) -> tuple[Floats, Floats]:
-    """With each missing bound put so far from the point of the range that is nearest to zero."""
+    """The bounds, with a missing one put `room` away from the point of the range that is nearest to zero."""
     near = np.clip(0.0, lower, upper)
     return np.where(np.isinf(lower), near - room, lower), np.where(np.isinf(upper), near + room, upper)
 

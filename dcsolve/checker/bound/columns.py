@@ -47,7 +47,7 @@ class Columns:
         self.lower, self.upper = [*statement.lower.tolist(), 1.0], [*statement.upper.tolist(), 1.0]
         self.objective = self.new()
         self.rows: list[tuple[Affine, bool]] = []
-        """Each with whether it is an equality."""
+        """Each row's expression, and whether it is an equality."""
         self.selectors: list[int] = []
         self.stated_rows = 0
         self.definitions: list[tuple[int, int]] = []

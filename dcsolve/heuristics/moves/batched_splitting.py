@@ -65,7 +65,7 @@ class ShellProgram:
 
     @classmethod
     def of(cls, model: Model) -> "ShellProgram | None":
-        """In units of the model's scale; None if the model has another form."""
+        """The model in this form, with its unknowns in units of their scale; None if it has another form."""
         tape, n = model.tape, model.size
         entries = model.rows + sum(stage.argument.size for stage in tape.stages)
         if n > MOST_UNKNOWNS or entries > MOST_ENTRIES or not (model.rows and tape.stages):

@@ -13,7 +13,7 @@ from dcsolve.inner.composite.objective import Composite
 from dcsolve.inner.composite.smoothing import smoothed
 
 OVERSAMPLING, POWER_STEPS = 10, 4
-"""Of the randomised singular value decomposition (Halko, Martinsson and Tropp, 2011)."""
+"""For the randomised singular value decomposition (Halko, Martinsson and Tropp, 2011)."""
 SWEEPS, WEIGHTED_SWEEPS = 300, 15
 """The most sweeps if all rows share one Gram matrix, and if each has its own."""
 FAR = 1e15

@@ -16,7 +16,7 @@ from dcsolve.mixed.state import BUILD_WORK, SearchState
 from dcsolve.mixed.steps.base import Step
 
 ROUNDING_WORK, DIVING_WORK = 2_500, 10_000
-"""In the local solver's units. DIVING_WORK is for a second rounding, if by then no point is feasible."""
+"""The local solver's work for a rounding, and for a second one that dives if no point is feasible by then."""
 FLIP_WORK, USUAL_WORK, WALK_WORK = 300, 150, 1_000
 """The work of one turn of `Flips`; that of a usual solve in it; and that of a walk, where all unknowns are binary."""
 MOVES: tuple[type[Heuristic], ...] = (QuadraticWalks, ExchangeBinaries, RelaxBinaries, Restart)

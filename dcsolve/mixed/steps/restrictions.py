@@ -12,7 +12,7 @@ from dcsolve.mixed.state import BOX_RADII, SearchState
 from dcsolve.mixed.steps.base import Step
 
 WORK = 3_000
-"""For one master, in the units of `Meter`."""
+"""The work for one master, in the units of `Meter`."""
 ROOT_ROUNDS = 10
 FIRST_FRACTION, SHRINK, GROW = 0.3, 0.75, 1.2
 """The fraction of the choices that is set free. It shrinks after a master that was too hard, and grows after one

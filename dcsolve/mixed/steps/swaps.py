@@ -18,7 +18,7 @@ from dcsolve.mixed.steps.base import Step
 MOST_SWITCHED = 2_000
 """The Hessian of the switched variables is a dense matrix."""
 TURN_WORK = 600
-"""In the local solver's units."""
+"""The work of one turn, in the local solver's units."""
 SWAPS, SINGLES = 6, 2
 """So many swaps, and so many single changes of each kind, are solved for: those that a quadratic model rates best."""
 GAIN = 1e-7

@@ -98,7 +98,7 @@ class KthLargest(Maxima):
 
 
 def without_differences(forms: Forms, first: Indices, second: Indices, difference: Indices) -> Forms:
-    """With each multiple of `first - second` as that of `difference`. Each is a run of consecutive columns."""
+    """The forms, with `difference` in place of `first - second`. All three are runs of consecutive columns."""
     minuends, subtrahends = (
         forms.kept((forms.columns >= run[0]) & (forms.columns <= run[-1])) for run in (first, second)
     )
