@@ -13,7 +13,7 @@ import click
 from dcsolve.cli.errors import NOT_SOLVED, complain, prepare_for_dask
 from dcsolve.cli.options import FILE, parse_value, problem_options, setting_options
 from dcsolve.cli.output import refuse_overwriting
-from dcsolve.cli.signals import noting_signals
+from dcsolve.cli.signals import stop_request
 from dcsolve.cli.streams import decorated, on_terminal
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.extensions import named_format
@@ -119,15 +119,16 @@ def command(
     bar = for_people and decorated() and not lines_on_screen
     display = BatchDisplay(bar=bar, each_task=verbose, trace=trace, notes=for_people)
     opener = partial(open_output, target, resume=resume, force=force, warn=complain)
-    with noting_signals() as signals, closing(display):
-        tally = run_batch(Plan(paths, recipe, swept, warm_start, part), resources, opener, display, signals.received)
+    with stop_request() as signals, closing(display):
+        plan = Plan(paths, recipe, swept, warm_start, part)
+        tally = run_batch(plan, resources, opener, display, lambda: bool(signals))
     if verbose or on_terminal():
         kept = f" ({tally.kept} from earlier runs)" if tally.kept else ""
         display.note(f"{tally.statuses.total()} of {tally.total} tasks{kept}: {summary(tally.statuses) or 'none'}")
-        if signals.received() and target != "-":
+        if signals and target != "-":
             display.note("Interrupted. The same command with --resume goes on.")
-    if signals.received():
-        return 128 + signals.first
+    if signals:
+        return 128 + signals[0]
     return 0 if tally.statuses["solved"] == tally.total else NOT_SOLVED
 
 

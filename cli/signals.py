@@ -1,14 +1,11 @@
 """What SIGINT and SIGTERM do to a command: end it, wait for a write, or ask a batch to stop."""
 
 import signal
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
 
-_STOPS = (signal.SIGINT, signal.SIGTERM)
-_SECONDS_OF_ONE_SIGNAL = 0.5
-"""`timeout` and some queues signal both a process and its group. Signals this close together count as one."""
+from dcsolve.signals import STOPS, handling, not_ignored, noting_first
 
 
 class Terminated(KeyboardInterrupt):
@@ -16,63 +13,26 @@ class Terminated(KeyboardInterrupt):
 
 
 def raising_on_sigterm() -> AbstractContextManager[None]:
-    return _handling(_not_ignored([signal.SIGTERM]), _raise_stop)
+    return handling(not_ignored([signal.SIGTERM]), _raise_stop)
 
 
 @contextmanager
 def finishing_first() -> Iterator[None]:
     """Let a block, such as the writing of a result, end before a first SIGINT or SIGTERM is acted on."""
     received: list[int] = []
-
-    def note(number: int, frame: FrameType | None) -> None:
-        if received:
-            _raise_stop(number, frame)
-        received.append(number)
-
-    with _handling(_not_ignored(_STOPS), note):
+    with noting_first(not_ignored(), received.append):
         yield
     if received:
         _raise_stop(received[0], None)
 
 
-class StopRequest:
-    """The first signal asks a batch to stop, and a later one ends it at once."""
-
-    def __init__(self) -> None:
-        self.first, self._when = 0, 0.0
-
-    def received(self) -> bool:
-        return self.first != 0
-
-    def note(self, number: int, frame: FrameType | None) -> None:
-        if not self.first:
-            self.first, self._when = number, time.monotonic()
-        elif time.monotonic() > self._when + _SECONDS_OF_ONE_SIGNAL:
-            _raise_stop(number, frame)
-
-
 @contextmanager
-def noting_signals() -> Iterator[StopRequest]:
-    signals = StopRequest()
-    with _handling(_STOPS, signals.note):
-        yield signals
+def stop_request() -> Iterator[list[int]]:
+    """A list that gains the first signal. SIGINT counts even where the shell ignores it, as in a background job."""
+    received: list[int] = []
+    with handling(STOPS, _raise_stop), noting_first(STOPS, received.append):
+        yield received
 
 
 def _raise_stop(number: int, frame: FrameType | None) -> None:
     raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
-
-
-def _not_ignored(numbers: Sequence[int]) -> list[int]:
-    return [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
-
-
-@contextmanager
-def _handling(numbers: Sequence[int], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    before = {}
-    with suppress(ValueError):  # Only the main thread may handle signals.
-        before = {number: signal.signal(number, handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, previous)

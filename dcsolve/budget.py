@@ -1,18 +1,18 @@
 """What a run has spent, and whether it must stop."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dcsolve.algebra.interruption import MUST_STOP
 from dcsolve.progress import Watch
+from dcsolve.signals import not_ignored, noting_first
 
 DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
 """The deadline of the run in progress, for libraries that take a time limit and cannot be interrupted."""
@@ -82,26 +82,6 @@ def running(budget: Budget) -> Iterator[None]:
         MUST_STOP.reset(test)
 
 
-@contextmanager
-def signals_noted(budget: Budget) -> Iterator[None]:
-    """SIGINT and SIGTERM end the run at the next step. A second signal acts as it would have."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous: dict[int, Any] = {}
-
-    def restore_handlers() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-    def note(number: int, _: object) -> None:
-        budget.signal = number
-        restore_handlers()
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) not in (signal.SIG_IGN, None):
-            previous[number] = signal.signal(number, note)
-    try:
-        yield
-    finally:
-        restore_handlers()
+def signals_noted(budget: Budget) -> AbstractContextManager[None]:
+    """SIGINT and SIGTERM end the run at the next step."""
+    return noting_first(not_ignored(), partial(setattr, budget, "signal"))

@@ -23,11 +23,12 @@ dcsolve.driver.run.solve = chatty
 """
 # A process signals itself at a fixed step, so that nothing depends on timing. A shell may have had it ignore SIGINT.
 SIGNAL_AT_FIRST_ITERATION = """
-import signal, dcsolve.driver.run
+import signal, dcsolve.driver.run, dcsolve.signals
+dcsolve.signals.SECONDS_OF_ONE_SIGNAL = {together}
 signal.signal(signal.SIGINT, signal.default_int_handler)
-undisturbed, pending = dcsolve.driver.run.solve, [{number:d}]
+undisturbed, pending = dcsolve.driver.run.solve, [{number:d}] * {times}
 def interrupt(event):
-    if event["event"] == "iteration" and pending:
+    while event["event"] == "iteration" and pending:
         signal.raise_signal(pending.pop())
 dcsolve.driver.run.solve = lambda *arguments, **keywords: undisturbed(*arguments, **keywords | {{"watch": interrupt}})
 """
@@ -84,13 +85,19 @@ def test_a_terminal_gets_a_summary(spawn, no_colour):
     assert (b"\x1b[" in shown) == (not no_colour)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_gives_the_best_point_so_far(spawn, run, number):
+@pytest.mark.parametrize(("number", "times"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
+def test_a_signal_gives_the_best_point_so_far(spawn, run, number, times):
+    """`timeout` signals both the process and its group."""
     problem = Path(dcsolve.__file__).parents[1] / "sample_problems" / "cable-bundle.yaml"
-    before = SIGNAL_AT_FIRST_ITERATION.format(number=number)
+    before = SIGNAL_AT_FIRST_ITERATION.format(number=number, times=times, together=600)
     assert finish(spawn("solve", problem, "--starts", 1000, "-o", "r.json", before=before)) == (128 + number, "", "")
     assert json.loads(Path("r.json").read_text())["termination"] == "interrupted"
     assert run("solve", problem, "--start", "r.json").code == 0
+
+
+def test_a_later_signal_ends_the_run_at_once(spawn):
+    before = SIGNAL_AT_FIRST_ITERATION.format(number=signal.SIGTERM, times=2, together=-1)
+    assert finish(spawn("solve", "nearest.yaml", before=before)) == (143, "", "")
 
 
 def test_a_signal_before_there_is_a_point_ends_quietly(spawn):
