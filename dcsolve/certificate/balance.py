@@ -1,4 +1,4 @@
-"""From multipliers that nearly balance every column to a proof: the least change of them and of the arguments."""
+"""From multipliers that nearly balance every column to a proof, by the least change of weights and arguments."""
 
 from typing import Any, NamedTuple
 
@@ -30,25 +30,25 @@ from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import Linearisation, Shifted
 
 NEAR = 1e-5
-"""A column that fails by a larger share of its terms is not mended here, unless that is its multipliers' noise."""
+"""A column that fails by a larger share of its terms is too far off to be mended here."""
 AIMS = (1e-2, 1e-2, 0.5, 0.5)
-"""The share of its allowance that a column aims at in each round. Nearly dependent columns need a small one."""
+"""For each round, the share of its allowance that a column's residual aims at. Nearly dependent columns need little."""
 CANCELLED = 1e-8
-"""An argument of which a shift leaves this share is meant to vanish: it may be the only term of a column."""
+"""If a shift leaves less than this share of an argument, it is set to zero. It may be the only term of a column."""
 WEIGHT_CHANGE = 1e-5
 """Changing a multiplier by this share costs as much as using up one allowance."""
 SHIFT_ROOM = 0.9
-"""Of an argument's allowance. The rest is for a verifier whose sums round otherwise."""
+"""The share of its allowance that an argument may be shifted by. The rest is for a verifier that rounds differently."""
 DENSE_WORK, LONGEST_DENSE_WORK = 3e7, 4e9
-"""Rows times columns squared, up to which QR is used: for any matrix, and for a full one, where it takes a second."""
+"""Limits on rows times columns squared for QR: for any matrix, and for a dense one, where it takes about a second."""
 TALL, MOST_FILL = 4, 100
-"""With this many rows for each column, and rows this short or a full matrix, the normal equations are far smaller."""
+"""The normal equations need `TALL` rows for each column, and a dense matrix or rows of about `MOST_FILL` at most."""
 REFINEMENTS, REFINED = 3, 1e-3
-"""They serve if so many solves leave this error, in units of what a column aims at."""
+"""Their solution is accepted if so many refinements leave this error, as a share of each column's aim."""
 
 
 def with_zero_residuals(leaves: ScaledLeaves) -> ScaledLeaves | None:
-    """The model with the arguments that are only rounding put at zero, as in an exact fit; None if none are."""
+    """The model with every argument that is only rounding set to zero, as in an exact fit. None if there is none."""
     local, shifted = leaves.local, dict(leaves.local.shifted)
     for node, arguments in local.derivatives.arguments.items():
         if node.function.domain == "all" and not node.function.is_piecewise_affine:
@@ -112,7 +112,10 @@ def balance(
 
 
 def flat_direction(leaves: ScaledLeaves, weights: Floats, residuals: Residuals) -> Floats:
-    """What no change of weights and arguments can balance: a way down along which no gradient or row changes."""
+    """The part of the slope that no change of weights and arguments can balance, as a direction of descent.
+
+    No gradient and no active row changes along it.
+    """
     local, rows = leaves.local, leaves.is_adjustable
     is_held = (residuals.defects >= -residuals.allowed) & (residuals.terms > 0)
     system = _system(leaves, local.given, weights, residuals, rows, is_held, AIMS[0], may_shift=True)
@@ -124,7 +127,11 @@ def flat_direction(leaves: ScaledLeaves, weights: Floats, residuals: Residuals) 
 
 
 class _System(NamedTuple):
-    """`changes @ matrix` should be `target`. Its rows are the `unknown` weights, in `steps`, and then the arguments."""
+    """The equations `changes @ matrix == target`, one for each of `columns` and then for the kinks.
+
+    The rows of the matrix are the `unknown` weights, in units of `steps`, and then the `arguments`, in units of their
+    allowances. Each equation has been divided by its `room`.
+    """
 
     matrix: Matrix
     target: Floats
@@ -175,7 +182,7 @@ def _step(leaves: ScaledLeaves, weights: Floats, system: _System) -> tuple[Scale
         return None
     changed = weights.copy()
     changed[unknown] += steps * changes[: len(unknown)]
-    changed[np.abs(changed) < 1e-4 * np.abs(weights)] = 0.0  # it was noise, which no other term answered
+    changed[np.abs(changed) < 1e-4 * np.abs(weights)] = 0.0  # the weight was only noise
     changed[: local.rows] = np.where(local.equality, changed[: local.rows], np.maximum(changed[: local.rows], 0.0))
     if not arguments:
         return leaves, changed
@@ -198,7 +205,7 @@ def _equations(
     way: Indices,
     held_kinks: Mask,
 ) -> tuple[Sparse, Floats, Floats]:
-    """A column for each equation in the weights, by how much each is off, and by how much it may be."""
+    """The equations in the weights, a column each; the residual of each; and the residual that is allowed."""
     local, n, owner = leaves.local, leaves.local.n, leaves.local.owner
     up, down = (side.matrix for side in leaves.sides(decisions))
     falls = np.zeros(local.width, bool)
@@ -207,7 +214,8 @@ def _equations(
     gaps, room = residuals.slopes[way, columns], residuals.allowed[way, columns]
     if not held_kinks.any():
         return inputs, gaps, room
-    # A kink's weights add up to a multiple of its own, or reach it in the dual norm. Some may equal its own.
+    # The weights of a kink's pieces add up to a multiple of the kink's weight T, or have T as their dual norm.
+    # In a sum of several pieces, a weight that has reached T is held there.
     pieces, totals, kinks = weights[local.rows :], residuals.slopes[0, n:], np.flatnonzero(held_kinks)
     order = np.maximum(local.order, 1.5)[owner]
     normals = np.sign(pieces) * (np.abs(pieces) / np.maximum(leaves.dual_norms(pieces), 1e-300)[owner]) ** (
@@ -235,7 +243,7 @@ def _widened(block: Matrix, width: int) -> Matrix:
 
 
 def least_change(matrix: Matrix, target: Floats) -> Floats:
-    """The z that minimises `|z|^2 + |z @ matrix - target|^2`, to the accuracy of the unsquared matrix."""
+    """The z that minimises `|z|^2 + |z @ matrix - target|^2`, without squaring the condition number."""
     height, width = matrix.shape
     if not np.isfinite(stored(matrix).sum() + target.sum()):
         return np.full(height, np.nan)
@@ -257,7 +265,7 @@ def least_change(matrix: Matrix, target: Floats) -> Floats:
 
 
 def _by_normal_equations(matrix: Matrix, target: Floats) -> Floats | None:
-    """None if they would fill in, or if the columns are too nearly dependent for them."""
+    """`least_change` for a tall matrix. None if the equations would fill in, or are too ill-conditioned."""
     width = matrix.shape[1]
     own: Any = matrix.to_scipy() if isinstance(matrix, Sparse) else matrix
     if isinstance(matrix, Sparse) and (matrix.pattern.counts**2.0).sum() > MOST_FILL * own.nnz:

@@ -1,4 +1,4 @@
-"""The verdict at one point: the cheapest evidence is sought first, and the checker has the last word on all of it."""
+"""The verdict on one point. The cheapest evidence is sought first, and the checker tests all of it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -38,7 +38,7 @@ def certify_point(
 
 
 def by_estimate(statement: Statement, point: Floats, tol: float, estimate: Multipliers | None) -> Certificate:
-    """What an estimate of the multipliers shows with no search: `undecided`, if it is not enough."""
+    """The verdict that an estimate of the multipliers proves with no search, else `undecided`."""
     evaluation = Evaluation(statement, point)
     if evaluation.fault:
         return Certificate("violated", evaluation)
@@ -50,7 +50,7 @@ def by_estimate(statement: Statement, point: Floats, tol: float, estimate: Multi
 
 
 def searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> Certificate:
-    """The verdict after a search for a proof or a direction of descent, unless the first one is final."""
+    """The verdict after a search for a proof or a direction of descent. A final verdict is returned as it is."""
     found = _searched(first, budget, expired)
     if found.verdict != "critical" or not (found.leaves and found.cover):
         return found
@@ -83,17 +83,18 @@ def _searched(first: Certificate, budget: int, expired: Callable[[], bool]) -> C
 
 
 def _by_weights(leaves: ScaledLeaves, weights: Floats) -> Certificate:
+    """`b-stationary` if small repairs make these weights a proof with no tree, else `undecided`."""
     given, rows = leaves.local.given, leaves.is_adjustable
     weights, residuals = settle(leaves, given, weights, rows, np.ones(leaves.local.width, bool))
     if residuals.failures.any() and (zeroed := with_zero_residuals(leaves)):
         found = settle(zeroed, zeroed.local.given, weights, rows, np.ones(leaves.local.width, bool))
-        # With ties, equal gradients then agree exactly.
+        # Exact zeros may also make the gradients of tied pieces equal, which spares their splits.
         if not found[1].failures.any() or (zeroed.local.given != given).any():
             leaves, (weights, residuals) = zeroed, found
     if residuals.failures.any():
         leaves, weights, residuals = _balanced(leaves, weights, residuals)
     if len(leaves.enormous(weights)):
-        # Such multipliers are no start for a search either: their rounding would drown the objective.
+        # A search must not start from them either, as their rounding exceeds the objective's slopes.
         return Certificate("undecided", leaves.local.evaluation, leaves, Cover(estimated_weights(leaves, None)))
     certificate = Certificate("undecided", leaves.local.evaluation, leaves, Cover(weights), residuals=residuals)
     return certificate if residuals.failures.any() else _resolved(replace(certificate, verdict="b-stationary"))
@@ -102,12 +103,15 @@ def _by_weights(leaves: ScaledLeaves, weights: Floats) -> Certificate:
 def _balanced(
     leaves: ScaledLeaves, weights: Floats, residuals: Residuals, always: bool = False
 ) -> tuple[ScaledLeaves, Floats, Residuals]:
-    """Columns with a tied kink may only lack a split, and are left to the search. The others must all be near."""
+    """The result of `balance` if it mends every column that is near, else what was given.
+
+    A column with a tied kink may only lack a split, and is left to the search. All others must be near.
+    """
     local, rows = leaves.local, leaves.is_adjustable
     sides = mendable(leaves, weights, residuals, may_shift=True)
     is_kinked = np.bincount(local.home[local.n :], minlength=local.width) > 0
     if (is_far := ~sides.all(axis=0) & ~is_kinked).any():
-        # A column whose only terms are multipliers may be failed by their noise.
+        # A column that the objective does not read may fail by all its terms, if they are noise in the multipliers.
         if leaves.folded(local.objective_terms)[is_far].any():
             return leaves, weights, residuals
         sides[:, is_far] = True
@@ -119,7 +123,7 @@ def _balanced(
 
 
 def _resolved(certificate: Certificate) -> Certificate:
-    """A proof stands only if its allowances hide no real part of the objective."""
+    """The proof, or a weaker verdict if a cusp, a repeated eigenvalue or rounding undoes it."""
     leaves, cover, (decisions, weights) = certificate.leaves, certificate.cover, certificate.first
     assert isinstance(leaves, ScaledLeaves) and cover
     if downhill_cusp(leaves, cover):

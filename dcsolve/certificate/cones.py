@@ -11,7 +11,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.certificate.linear_program import linear_program
 
 DENSE_WORK = 2e8
-"""The arithmetic that least squares may spend before a linear program is cheaper, its import included."""
+"""The operations that dense least squares may take. Beyond them a linear program is quicker, even with its import."""
 DENSE_CELLS = 4e7
 
 
@@ -52,6 +52,7 @@ class Cone:
         return np.nan_to_num(y * size / lengths, posinf=0, neginf=0), z * units / (largest(z) or 1.0)
 
     def _project(self, cost: Floats, start: Floats) -> tuple[Floats, Floats] | None:
+        """`solve` by dense least squares. None if that would take too long, or does not converge."""
         height, width = self.matrix.shape
         steps = int(min(60 + 20 * height, max(DENSE_WORK / (height * width * min(height, width)), 60 * (height < 12))))
         if steps < 4 or height * width > DENSE_CELLS:

@@ -12,11 +12,11 @@ from dcsolve.checker.evaluation import ROUNDING
 NOISE = (0.0, 1e-11, 1e-8)
 """Shares of the direction's length below which an entry is tried as zero."""
 TIGHT = 1e-6
-"""A row is held if its slope is no further below zero than this share of its terms."""
+"""A row is held at zero if its slope is within this share of its terms."""
 
 
 def tightened(leaves: ScaledLeaves, direction: Floats) -> Floats:
-    """The direction itself if nothing is wrong with it, or if nothing small mends it."""
+    """The direction, corrected to keep the active rows. It is unchanged if no small correction does that."""
     local = leaves.local
     if local.rows == 1 or not direction.any():
         return direction
@@ -34,6 +34,7 @@ def tightened(leaves: ScaledLeaves, direction: Floats) -> Floats:
 
 
 def _excesses(leaves: ScaledLeaves, direction: Floats) -> tuple[Floats, Floats]:
+    """By how much the slope of each active row exceeds zero, and the size of its terms."""
     local = leaves.local
     rows, columns = local.matrix.window(1, local.rows), local.follow(direction)[0]
     slopes = rows @ columns

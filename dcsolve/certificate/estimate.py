@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 @dataclass
 class Multipliers:
     outputs: Floats
-    """For each output of the statement; the objective's is 1."""
+    """A multiplier for each output of the statement. The objective's is 1."""
     pieces: dict[Call, Floats] = field(default_factory=dict)
     """For kinks: the Lagrangian's derivative in each piece, a row for each segment."""
     subgradients: dict[Site, Floats] = field(default_factory=dict)
 
     @classmethod
     def of_solver(cls, program: "Program", multiplier_estimate: "MultiplierEstimate") -> "Multipliers":
-        """The user's rows are the same on both sides. Domains and kinks are matched by name, where they agree."""
+        """The solver has the user's rows in the same order. Domains and kinks are matched by name and size."""
         statement = program.problem.statement
         own = 1 + sum(rows.formula.size for rows in statement.constraints)
         found = cls(np.append(multiplier_estimate.weights[:own], np.zeros(statement.outputs - own)))
@@ -56,7 +56,7 @@ class Multipliers:
         return found
 
     def weights(self, local: Linearisation) -> Floats:
-        """One for each row of a linearisation's matrix."""
+        """A weight for each row of a linearisation's matrix."""
         outputs = np.pad(self.outputs, (0, max(local.statement.outputs - len(self.outputs), 0)))  # the rows of cusps
         weights = np.append(outputs[local.outputs], np.zeros(len(local.owner)))
         for node, span in local.spans.items():

@@ -49,7 +49,7 @@ def _scaled_rows(evaluation: Evaluation, wanted: Mask) -> tuple[Sparse, Floats]:
 
 
 def balance_affine_rows(evaluation: Evaluation) -> tuple[Floats, Floats]:
-    """A point within the bounds that meets the affine rows if any does, and a multiplier for each output if none."""
+    """A point within the bounds that meets the affine rows if there is one. Otherwise, multipliers of a conflict."""
     statement, x = evaluation.statement, evaluation.point
     is_affine, multipliers = statement.is_affine, np.zeros(statement.outputs)
     if not len(rows := np.flatnonzero(is_affine[1:]) + 1):
@@ -69,7 +69,10 @@ def balance_affine_rows(evaluation: Evaluation) -> tuple[Floats, Floats]:
 
 
 def _with_orthogonal_columns(matrix: Sparse, is_free: Mask) -> tuple[Sparse, Indices, Floats]:
-    """A few free columns may be nearly parallel, as an intercept and a time. Returns which, and their new basis."""
+    """The matrix with its nearly parallel free columns made orthogonal, those columns, and the change of basis.
+
+    An intercept and a Unix time are such columns.
+    """
     free = np.flatnonzero(is_free & (np.bincount(matrix.columns, minlength=len(is_free)) > matrix.shape[0] / 4))
     if not 1 < len(free) <= SMALL:
         return matrix, free[:0], np.zeros((0, 0))
@@ -83,7 +86,7 @@ def _with_orthogonal_columns(matrix: Sparse, is_free: Mask) -> tuple[Sparse, Ind
 
 
 def _by_cone(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The rows and bounds as a cone in (step, 1), in which the last coordinate is to be positive."""
+    """The step and the multipliers, by Farkas' alternative on the homogenised rows and bounds."""
     height, n = matrix.shape
     sides = np.concatenate([values, low, -high])
     keep = np.isfinite(sides)
@@ -95,7 +98,7 @@ def _by_cone(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Flo
 
 
 def _by_linear_program(matrix: Sparse, values: Floats, equal: Mask, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Minimise the sum of the violations."""
+    """The step that minimises the sum of the violations, and its multipliers."""
     height, n = matrix.shape
     slack, zeros = Sparse.identity(height), np.zeros(2 * height)
     table = assemble_sparse((height, n + 2 * height), [(0, 0, matrix), (0, n, -slack), (0, n + height, slack)])
@@ -116,7 +119,7 @@ class LeastViolation:
         rows = np.append(np.flatnonzero(above), np.flatnonzero(below))
         self.outputs = np.append(0, rows)
         self.factors = np.append(0.0, np.repeat([1.0, -1.0], [above.sum(), below.sum()]) / sizes[rows])
-        """For each of its outputs: which of the statement's it relaxes, and by what that is multiplied."""
+        """For each output of the new statement: the output of the old one that it relaxes, and the factor on it."""
         t = Variable("least violation", (), np.zeros(1), np.full(1, np.inf), np.ones(1), np.zeros(1, bool))
         edges: list[Edge] = [
             (statement.output, MatrixProduct(Sparse.selection(rows, statement.outputs, self.factors[1:]))),

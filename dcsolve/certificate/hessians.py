@@ -14,7 +14,7 @@ from dcsolve.checker.maps import Entries, LinearMap, MatrixProduct, SegmentOuter
 from dcsolve.checker.sweeps import forward, reverse, reverse_rows, selection
 
 DENSE_CELLS = 100_000
-"""Jacobians of this many cells in all are dense, and so are those that are not much larger than the dense data."""
+"""Jacobians are kept dense up to this many cells in all, plus a multiple of the model's dense data."""
 
 
 class Hessians:
@@ -31,7 +31,7 @@ class Hessians:
         ]
 
     def products(self) -> Iterator[tuple[Call, int, Matrix, Matrix]]:
-        """For each block: its call, its argument i, the Jacobian of that, and how the gradient in it moves."""
+        """For each block: its call, its argument i, the Jacobian of that argument, and that of the gradient in it."""
         jacobians = self._jacobians()
         for node, i, j, block in self.blocks:
             left, right = node.arguments[i], node.arguments[j]

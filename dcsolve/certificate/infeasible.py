@@ -31,8 +31,9 @@ from dcsolve.checker.witness import VERSION, Names
 NOISE = (0.0, 1e-13, 1e-10)
 """Shares of the largest weighted row below which a multiplier is tried as zero."""
 RADII = (1e-7, 1e-4)
+"""The distances, in the units of the inputs, within which rows and kinks are taken as active."""
 SAMPLED = 20
-"""If so many of the most violated curved equalities have no convex side, the others are not examined one by one."""
+"""If this many of the most violated curved equalities are neither convex nor concave, the rest are not examined."""
 NAMED = 1000
 """The most rows, and the most bounds, that a proof lists."""
 
@@ -65,7 +66,7 @@ def conflict_from(evaluation: Evaluation, estimate: Multipliers) -> tuple[dict[s
 
 
 def _balanced(leaves: ScaledLeaves, weights: Floats) -> tuple[Linearisation, Floats]:
-    """Where no bound stops an input, its slope must be no more than rounding."""
+    """Refine the weights, since the slope in an unbounded input must be no more than rounding."""
     local, rows = leaves.local, leaves.is_adjustable
     is_open = np.isinf([local.statement.upper, local.statement.lower])
     sides = np.hstack([is_open, np.tile(local.is_coupled, (2, 1))])
@@ -77,6 +78,7 @@ def _balanced(leaves: ScaledLeaves, weights: Floats) -> tuple[Linearisation, Flo
 
 
 def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iterator[tuple[Evaluation, Multipliers]]:
+    """Points with multipliers that may prove a conflict, the cheapest first."""
     # Near the origin the rows have the least rounding.
     origin = Evaluation(statement, np.clip(0.0, statement.lower, statement.upper))
     if (statement.lower > statement.upper).any():
@@ -84,7 +86,7 @@ def _candidates(statement: Statement, point: Floats, minimise: Minimise) -> Iter
         return
     start = Evaluation(statement, np.clip(np.nan_to_num(point, posinf=0, neginf=0), statement.lower, statement.upper))
     is_affine = statement.is_affine
-    # A narrow conflict far from the origin shows only in the differences from a point near it.
+    # A narrow conflict far from the origin shows only when the rows are expanded around a point near it.
     for base in (origin, start) if start.point.any() else (origin,):
         if _holds(base, is_affine):
             break
@@ -124,7 +126,7 @@ def _holds(evaluation: Evaluation, rows: Mask) -> bool:
 
 
 def _refined(auxiliary: LeastViolation, point: Floats, estimate: Multipliers) -> Iterator[tuple[Floats, Multipliers]]:
-    """The solver's least violation, then Newton's: along an unbounded input, a slope must be no more than rounding."""
+    """The solver's point of least violation, then more accurate ones by Newton's method."""
     statement = auxiliary.statement
     point = np.clip(point, statement.lower, statement.upper)
     if not point[-1] > 0 and _holds(Evaluation(statement, point), np.ones(statement.outputs, bool)):

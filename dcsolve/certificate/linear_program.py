@@ -1,4 +1,4 @@
-"""A linear program by HiGHS, which hears deadlines and signals between its iterations."""
+"""A linear program by HiGHS, which stops between iterations at a deadline or a signal."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from dcsolve.algebra.sparse import Sparse
 from dcsolve.budget import within_deadline
 
 TIME_LIMIT = 64.0
-"""Seconds, where the run has no limit of its own."""
+"""In seconds, if the run's own deadline is not sooner."""
 OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 

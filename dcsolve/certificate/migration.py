@@ -28,13 +28,13 @@ from dcsolve.checker.witness import VERSION, read_vector, write_vector
 from dcsolve.result import Result
 
 BUDGET = 10_000
-"""Leaves. A stored proof may have been found with more than the default."""
+"""The limit on leaves. A stored proof may have been found with more than the default."""
 AGREEMENT = 1e-4
 """The share of its terms by which a stored multiplier may unbalance a column."""
 
 
 def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Result:
-    """The same claims with a current witness. Raises `Rejected` if none bears them out."""
+    """The same claims with a current witness. Raises `Rejected` if no witness proves them."""
     section = result.certificate or {}
     verdict, witness = section["verdict"], section["witness"] | {"version": VERSION}
     check_kind(str(result.status), verdict, witness)
@@ -64,7 +64,7 @@ def migrated(statement: Statement, x: Floats, result: Result, tol: float) -> Res
 
 
 def _stored_multipliers(statement: Statement, witness: dict[str, Any]) -> Multipliers:
-    """Those of the first leaf. A name that is not known now is left out."""
+    """The multipliers of the first leaf. Names that the problem does not have are left out."""
     leaves = [witness.get("weights", {"rows": [], "pieces": []})]
     leaves += [next(node for node in tree if "split" not in node) for tree in witness.get("trees", [])]
     found = Multipliers(np.eye(1, statement.outputs)[0])
@@ -82,6 +82,7 @@ def _stored_multipliers(statement: Statement, witness: dict[str, Any]) -> Multip
 def _certified(
     at_x: Evaluation, verdict: Any, witness: dict[str, Any], estimate: Multipliers, tol: float
 ) -> Certificate:
+    """The stored witness if it passes today's rules, else a new one for the same verdict."""
     statement = at_x.statement
     with suppress(Rejected):
         return checked_certificate(at_x, verdict, witness, tol)

@@ -19,13 +19,13 @@ from dcsolve.checker.statement import Statement
 RADII = (1e-2, 1.0, 1e-1, 1e-3, 1e-4)
 """Shares of the tolerance within which rows, bounds and kinks are held."""
 LAST_DIGITS = 1e-11
-"""A solver's polished point is within this share of each variable's size of what it means to be on."""
+"""A solver's polished point misses its active rows, bounds and kinks by at most this share of each variable's size."""
 PIVOTS = 12
-"""Each costs a certificate. A valley has seldom more than a few dimensions."""
+"""The most steps along a flat valley. Each costs a certificate, and a valley seldom has more dimensions."""
 WIDTH = 0.1
-"""Of each variable's size, how far a step along a valley may have left its floor."""
+"""The share of each variable's size by which a step along a valley may be corrected."""
 SHORT_STEP = 1e-8
-"""Of each variable's size: far beyond the last digits, yet so short that curved rows still hold."""
+"""A share of each variable's size that is far above rounding, yet so small that curved rows still hold."""
 
 
 def certify_nearby(
@@ -38,9 +38,10 @@ def certify_nearby(
     expired: Callable[[], bool] = never,
     sizes: Floats | None = None,
 ) -> Certificate:
-    """Judge x, or a point within `tol` of it that is on what x is near. The first `b-stationary` wins.
+    """Judge x, and then points within `tol` that lie exactly on the rows, bounds and kinks near x.
 
-    With `sizes`, x is a solver's own point, which will be replaced by the one judged: so no rule limits the move.
+    The first that is `b-stationary` is returned. With `sizes`, x is the solver's own point and will be replaced by the
+    one that is judged, so the rules on displacements do not apply.
     """
     best = certify_point(statement, x, tol=tol, budget=budget, estimate=estimate, expired=expired)
     at_x, seen = best.evaluation, {x.tobytes()}
@@ -59,7 +60,7 @@ def certify_nearby(
             found = given
         if (found := searched(found, budget, expired)).verdict == "b-stationary":
             return found
-        # A slope that vanishes within the tolerance is no refutation, so a weaker verdict nearby stands.
+        # Descent at x does not refute a critical point within the tolerance, so that verdict is preferred.
         if best.verdict == "violated" or found.verdict == "critical":
             best = found
     return best
@@ -70,7 +71,7 @@ def _candidates(
 ) -> Iterator[tuple[Floats, Multipliers]]:
     for radius in RADII:
         yield from refined(at_x, radius * tol * scale, tol * scale, expired)
-    # A variable may be far finer than its scale.
+    # A variable may be far smaller than its scale. Its own value is then the unit.
     own = np.minimum(np.abs(at_x.point), scale)
     if ((own > 0) & (own < RADII[-1] * scale)).any():
         yield from refined(at_x, RADII[0] * tol * own, tol * own, expired)
@@ -108,7 +109,7 @@ def certify_polished(
 def _at_end_of_valley(
     first: Certificate, tol: float, estimate: Multipliers, expired: Callable[[], bool], sizes: Floats
 ) -> Certificate | None:
-    """A proof at a vertex of a valley so flat that the solver saw no slope, reached as by the simplex method."""
+    """Follow a valley too flat for the solver from bound to bound, as the simplex method would, and seek a proof."""
     here, highest = first, first.evaluation.values[0] + first.evaluation.floors[0]
     for _ in range(PIVOTS):
         at_x, leaves, residuals = here.evaluation, here.leaves, here.residuals
@@ -162,6 +163,6 @@ def snap(statement: Statement, x: Floats, tol: float) -> Floats:
     targets = np.where(is_discrete, targets, 0.0)
     is_near = (is_discrete | statement.is_counted) & (np.abs(x - targets) <= tol * statement.scale)
     snapped = np.where(is_near, targets, x)
-    # Small entries beside small terms are no noise, and stay.
+    # An entry is not rounded to zero if that would change a sum by much of its size.
     is_fine = not keeps_sums(np.abs(snapped - x) * ~statement.domains.is_discrete, Evaluation(statement, snapped), tol)
     return np.where(is_near & (statement.domains.is_discrete | (not is_fine)), targets, x)

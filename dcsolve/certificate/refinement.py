@@ -31,13 +31,14 @@ from dcsolve.checker.linearisation import Linearisation, kink_of
 
 STEPS = 6
 CONTRACTION = 0.25
-"""A step that is longer than this share of the last is rounding, or the start of a slow convergence."""
+"""Newton's method stops once a step exceeds this share of the last. It has then reached rounding, or is slow."""
 DENSE_ORDER = 400
 DAMPINGS = (1e-8, 1e-3)
 """Shares of a column's slope and curvature that are added to its curvature. The larger holds flat directions still."""
 DEPENDENCE = 1e-11
+"""The regularisation of the scaled equations, which may repeat."""
 TYPICAL_LIMIT = 1e-6
-"""About the share of its size that an input may move by."""
+"""A typical limit on an input's move, as a share of its size. It converts a slope to a curvature."""
 NOISE = 1e-8
 """An entry that ends below this share of how far it was allowed to move is also tried as zero."""
 
@@ -45,9 +46,10 @@ NOISE = 1e-8
 def refined(
     at_x: Evaluation, radius: Floats, limits: Floats, expired: Callable[[], bool], estimate: Multipliers | None = None
 ) -> Iterator[tuple[Floats, Multipliers]]:
-    """Points about `limits` from x at most, with their multipliers: Newton's, and then the mere projection.
+    """Candidate points within about `limits` of x, with their multipliers.
 
-    Whatever a move of `radius` could make active is held.
+    Every row, bound and tie that a move of `radius` could make active is held as an equation. Newton's points come
+    first, then the projection onto those equations, then both again with small inputs and arguments set to zero.
     """
     statement, x = at_x.statement, at_x.point
     moves = ~at_x.held & ~(statement.is_counted & (np.abs(x) <= limits)) & (limits > 0)
@@ -100,7 +102,7 @@ def refined(
 
 
 class Face:
-    """The rows, bounds and ties within reach of a point, all taken as equations."""
+    """The rows, bounds and ties that are active within an evaluation's slack, all taken as equations."""
 
     def __init__(self, evaluation: Evaluation, limits: Floats) -> None:
         """An input moves in proportion to its limit."""
@@ -164,7 +166,7 @@ class Face:
         return moved, Multipliers.of_weights(local, weights)
 
     def _vanishing_arguments(self) -> tuple[Sparse, Floats]:
-        """The gradients and the values of the arguments of squares and powers that are within reach of zero."""
+        """The gradients and the values of the arguments of squares and powers that are near zero."""
         local, evaluation = self.local, self.local.evaluation
         picked = []
         for node in local.statement.calls:
@@ -209,7 +211,7 @@ class Face:
         return np.bincount(local.owner[pieces], minlength=local.kinks) == 0
 
     def _hessian(self, weights: Floats, columns: Indices) -> Matrix:
-        """The Lagrangian's, in the columns' units, each tied kink being the weighted sum of its pieces."""
+        """The Hessian of the Lagrangian in the columns' units, each tied kink being the weighted sum of its pieces."""
         inputs = columns[columns < self.local.n]
         hessian = Hessians(self.local, weights, inputs).matrix()
         scaled = scale_rows(self.units[inputs], scale_columns(hessian, self.units[inputs]))

@@ -1,6 +1,6 @@
-"""The convex relaxation of a leaf: an open kink may exceed its pieces, and an input may rise and fall at once.
+"""The convex relaxation of a leaf: an undecided kink may exceed its pieces, and an input may rise and fall at once.
 
-Its dual is the leaf's test, so solving it gives weights that pass, or a move that says where to look next.
+Its dual is the test of the leaf. So solving it gives weights that pass, or a direction that shows where to split.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from dcsolve.checker.linearisation import IN, OUT
 
 CUT_ROUNDS = 60
 RESCALINGS = (1e-9, 1e-9, 1e-40)
-"""The least share of the widest tolerance that a column is credited with, in each further try."""
+"""For each further try, the least allowance that a column is scaled by, as a share of the largest."""
 
 
 @dataclass
@@ -36,6 +36,8 @@ class Part:
 
 @dataclass
 class Finding:
+    """The solution of a relaxation."""
+
     weights: Floats
     failures: Mask
     """The columns of the part that these weights fail in."""
@@ -43,7 +45,7 @@ class Finding:
     changes: Floats = field(default_factory=lambda: np.zeros(0))
     """How far each piece moves."""
     gaps: Floats = field(default_factory=lambda: np.zeros(0))
-    """For each kink, how much the move exploits the relaxation."""
+    """For each kink, by how much the relaxation differs from the true kink along the direction."""
 
     @property
     def holds(self) -> bool:
@@ -53,8 +55,10 @@ class Finding:
 class Relaxation:
     """The cone of one leaf.
 
-    Columns: each input rising and each kink; each input falling; a threshold for each kink and an excess for each
-    piece, which only sums of several pieces use; a margin. Rows: the local model's; a sum for each kink; cuts of norms.
+    Its columns are the rise of each input, and each kink; the fall of each input; a threshold for each kink and an
+    excess for each piece, which only sums of several pieces use; and a margin for `strict_direction`.
+
+    Its rows are those of the local model, a sum for each kink, and the tangents that bound norms.
     """
 
     def __init__(self, leaves: ScaledLeaves, decisions: Indices, part: Part, expired: Callable[[], bool]) -> None:
@@ -64,7 +68,7 @@ class Relaxation:
         up, down = leaves.sides(decisions)
         is_kink = part.columns[n:] & local.is_coupled
         self.is_norm = is_kink & (local.order > 0) & ~leaves.is_constant
-        # A kink that is only ever subtracted needs no epigraph: decided, it is linear, and until then it is free.
+        # A kink that is only ever subtracted needs no epigraph. It is free until it is decided, and then linear.
         is_top = is_kink & (local.order == 0)
         is_lifted = is_top & local.signs[0]
         is_sum = is_lifted & (local.slots > 1)
@@ -89,7 +93,11 @@ class Relaxation:
         self._bound(is_top & ~is_lifted & is_decided, (decisions == IN).astype(float), exact=True)
 
     def _epigraphs(self, is_lifted: Mask, is_sum: Mask) -> Sparse:
-        """A piece is at most its maximum, or at most the threshold plus its excess; those add up to their sum."""
+        """The rows that bound each kink below.
+
+        A maximum is at least each piece. A sum of m pieces is m thresholds plus the excesses of its pieces over that
+        threshold.
+        """
         local, owner = self.local, self.local.owner
         thresholds, excesses = local.width + local.n, 2 * local.width
         single, several = np.flatnonzero((is_lifted & ~is_sum)[owner]), np.flatnonzero(is_sum[owner])
@@ -107,7 +115,7 @@ class Relaxation:
         return Sparse.from_entries(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), shape)
 
     def cut(self, norms: Mask, changes: Floats, exact: bool = False) -> None:
-        """Bound these norms below by their tangents where the pieces move by `changes`; or equate them to those."""
+        """Bound these norms below by their tangents at `changes`, or with `exact` equate them to those tangents."""
         local, owner = self.local, self.local.owner
         if not norms.any():
             return
@@ -166,7 +174,7 @@ class Relaxation:
         return found or finding
 
     def _balanced(self, weights: Floats, residuals: Residuals, one_tuple: bool) -> tuple[Floats, Residuals]:
-        """The weights brought to the last digits, if that is all they lack."""
+        """The weights refined to the last digits, if that makes them pass."""
         leaves, part, sides = self.leaves, self.part, np.tile(self.part.columns, (2, 1))
         fails = (residuals.failures & part.columns).any()
         if not (fails and mendable(leaves, weights, residuals, may_shift=False)[sides].all()):
@@ -231,7 +239,7 @@ class Relaxation:
         return bool(norms.any())
 
     def _is_near(self, residuals: Residuals) -> bool:
-        """Whether what fails may be an artefact of weighing every column alike."""
+        """Whether the columns that fail are so near that another scaling might mend them."""
         failed, units = residuals.failures & self.part.columns, self.leaves.units
         defects = residuals.defects[:, failed]
         scale = largest((np.maximum(residuals.terms, 1e6 * residuals.allowed) * units)[:, self.part.columns])

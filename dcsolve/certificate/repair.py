@@ -10,8 +10,10 @@ from dcsolve.checker.leaf import Residuals
 from dcsolve.checker.linearisation import OPEN
 
 NOISE = (1e-14, 1e-11, 1e-8)
-"""Shares of the objective's gradient below which a multiplier's term is tried as zero. One that is only rounding
-fails the test wherever no other term cancels it."""
+"""Shares of the objective's gradient below which a multiplier is tried as zero.
+
+A multiplier that is only noise fails the test in every column where no other term cancels it.
+"""
 
 
 def estimated_weights(leaves: ScaledLeaves, estimate: Multipliers | None) -> Floats:
@@ -27,7 +29,10 @@ def estimated_weights(leaves: ScaledLeaves, estimate: Multipliers | None) -> Flo
 def settle(
     leaves: ScaledLeaves, decisions: Indices, weights: Floats, rows: Mask, columns: Mask, one_tuple: bool = False
 ) -> tuple[Floats, Residuals]:
-    """The first variant of the weights, differing only in `rows`, that passes on `columns`; else the plain one."""
+    """The first cheap repair of the weights of `rows` that passes on `columns`.
+
+    If none does, the weights unrepaired.
+    """
 
     def tested(weights: Floats) -> tuple[Floats, Residuals, bool]:
         weights = normalised(leaves, decisions, weights, rows)
@@ -56,7 +61,10 @@ def settle(
 
 
 def normalised(leaves: ScaledLeaves, decisions: Indices, weights: Floats, rows: Mask) -> Floats:
-    """The weights of each maximum's pieces made to add up to its own, outermost first. Decided pieces take the rest."""
+    """Make the weights of each maximum's pieces add up to the weight of the maximum, outermost first.
+
+    A piece that is decided `IN` takes what the others leave.
+    """
     local = leaves.local
     if not local.is_coupled.any():
         return weights
@@ -82,7 +90,10 @@ def normalised(leaves: ScaledLeaves, decisions: Indices, weights: Floats, rows: 
 def _raised(
     leaves: ScaledLeaves, decisions: Indices, weights: Floats, residuals: Residuals, rows: Mask
 ) -> Floats | None:
-    """Larger multipliers for rows that no move lowers, such as those of `card`. They can only help."""
+    """Raise the multipliers of rows that no allowed move lowers, such as those of `card`, which can only help.
+
+    None if no failing column has such a row.
+    """
     local, pattern = leaves.local, leaves.pattern
     is_harmless = rows & ~leaves.is_netted
     needs = np.zeros(len(pattern.rows))

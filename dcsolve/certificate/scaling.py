@@ -15,7 +15,7 @@ GEOMETRIC_SWEEPS, RUIZ_SWEEPS = 8, 3
 def column_units(rows: Indices, columns: Indices, values: Floats, start: Floats) -> Floats:
     """Factors for the columns of a matrix, with which each row can be scaled to entries near 1.
 
-    Geometric means undo any change of units. Maxima then undo the pull of entries that are only rounding.
+    Geometric means undo any change of units. Maxima then remove the influence of entries that are only rounding.
     """
     is_entry = (values != 0) & np.isfinite(values)
     rows, columns, logs = rows[is_entry], columns[is_entry], np.log(np.abs(values[is_entry]))

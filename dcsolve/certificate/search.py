@@ -17,7 +17,7 @@ PROBES = 4
 LEAF_ENTRIES = 20_000
 """A leaf of a larger model counts as several, so that the budget bounds the work."""
 AFTER_REFUTATION = 40
-"""Once no proof can exist, how many more leaves are searched for a direction that can be followed."""
+"""Once a direction has ruled out a proof, how many more leaves are searched for one that leads to feasible points."""
 
 
 class ProofSearch:
@@ -84,7 +84,10 @@ class ProofSearch:
                 return
 
     def _steepest_coordinate(self) -> Floats:
-        """A subtracted norm at zero gains most on kinks of single inputs if only one moves, as in l1 minus l2."""
+        """The best move of one input.
+
+        Against a subtracted norm at zero, as in l1 minus l2, no other move gains more.
+        """
         local, sides = self.local, self.leaves.sides(self.local.given)
         objective = np.eye(1, len(self.whole.rows))[0]
         slopes = [np.where(side.is_possible, (objective @ side.matrix)[: local.n], np.inf) for side in sides]
@@ -92,13 +95,17 @@ class ProofSearch:
         return np.eye(1, local.n, which)[0] * (1 - 2 * way)
 
     def _least_balanced_coordinate(self, root: Finding) -> Floats:
-        """A slope that is tiny beside those of other inputs is lost in a direction that moves them all."""
+        """The move of the input that fails by the largest share of its terms.
+
+        Its slope may be tiny beside those of other inputs, and so be lost in a direction that moves them all.
+        """
         residuals, n = self.leaves.residuals(self.local.given, root.weights), self.local.n
         shares = np.nan_to_num(residuals.defects[:, :n] / residuals.terms[:, :n], nan=-np.inf)
         way, which = divmod(int(shares.argmax()), n)
         return np.eye(1, n, which)[0] * (1 - 2 * way)
 
     def _keep(self, direction: Floats) -> bool:
+        """Record the direction if it improves. Returns whether one is now known that leads to feasible points."""
         if improves(self.local, direction):
             try:
                 check_descent(self.local, direction)
@@ -179,7 +186,10 @@ class ProofSearch:
         return cover
 
     def _tree(self, part: Part, room: int, is_exhaustive: bool) -> tuple[Tree | None, int]:
-        """Branch depth first. Also returns the leaves spent. An exhaustive search goes on past a leaf that fails."""
+        """A tree by depth-first branching, or None, and the leaves spent.
+
+        An exhaustive search goes on past a leaf that fails, in the hope of a direction of descent.
+        """
         tree: Tree = []
         pending, spent, is_complete = [self.local.given], 1, True
         while pending:

@@ -11,7 +11,10 @@ from dcsolve.checker.graph import Call, Site
 from dcsolve.checker.subgradients import spectral_calls, with_subgradients
 
 ROOM = 0.7
-"""Of the misfit that the checker allows. The rest is for a verifier whose decompositions round otherwise."""
+"""The share of the checker's allowance that a subgradient may use.
+
+The rest is for a verifier that rounds differently.
+"""
 EXTREMES = 6
 
 
@@ -30,7 +33,7 @@ def with_estimated(evaluation: Evaluation, estimates: Mapping[Site, Floats]) -> 
 
 
 def at_extremes(evaluation: Evaluation, calls: list[Call]) -> Iterator[Evaluation]:
-    """With a few of the infinitely many pieces of these calls, each chosen by a direction or by its opposite."""
+    """The evaluation with other subgradients of these calls, each selected by a random direction or its opposite."""
     for turn in range(EXTREMES):
         random = np.random.default_rng(turn // 2)
         chosen = {
@@ -42,7 +45,10 @@ def at_extremes(evaluation: Evaluation, calls: list[Call]) -> Iterator[Evaluatio
 
 
 def with_typical_slopes(evaluation: Evaluation) -> Evaluation:
-    """For finding units, and for no proof: the entries of one subgradient may be rounding where another's are not."""
+    """The evaluation with equal entries in each subgradient, for finding units only.
+
+    A true subgradient may have entries near zero that say nothing of the units.
+    """
     calls = spectral_calls(evaluation)
     kinks = {
         node: np.full(len(a), 1 / function.height) for node, function, a, _ in calls if isinstance(function, KyFan)

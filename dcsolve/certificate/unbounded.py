@@ -80,7 +80,7 @@ def _directions(program: Program, point: Floats, guess: Floats) -> Iterator[Floa
 
 
 def _roundings(direction: Floats, integer: Mask) -> list[Floats]:
-    """Whole numbers first: they are exact, and easier to read. Last, the least multiple that keeps integers whole."""
+    """Variants of a direction: whole numbers, which are exact; itself; and a multiple that keeps integers whole."""
     roundings = [*(np.round(direction * parts) for parts in (1, 12, 840)), direction]
     if size := largest(direction[integer]):
         parts = lcm(*(Fraction(step).limit_denominator(10_000).denominator for step in direction[integer] / size))
@@ -92,9 +92,9 @@ def _roundings(direction: Floats, integer: Mask) -> list[Floats]:
 def _recession_cone(
     program: Program, point: Floats, guess: Floats, roughness: float
 ) -> tuple[Cone, Floats, Mask, Floats]:
-    """The directions that keep the rows, and keep level whatever is nearly level along the guess.
+    """The directions that keep the rows, and keep constant whatever is nearly constant along the guess.
 
-    Also the objective's slopes, the inputs that cannot move, and a sign for each that makes its bound a lower one.
+    Also returns the objective's slopes, the inputs that cannot move, and the signs that make every bound a lower one.
     """
     length = 1e8 * (1 + largest(point))
     far, tape = evaluate(program.tape, point + length * guess), program.tape

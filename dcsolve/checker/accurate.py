@@ -1,4 +1,4 @@
-"""Values in twice the working precision, for figures whose terms cancel.
+"""The objective in double-double arithmetic, for when its terms cancel.
 
 Each entry is a pair of doubles that add up to it. Affine steps keep both; a function sees its argument rounded once.
 """
@@ -13,15 +13,15 @@ from dcsolve.checker.graph import Call, Linear, Node
 Pair = tuple[Floats, Floats]
 
 CANCELLATION = 1e5
-"""A value whose terms are no more than this many times as large has ten good digits in plain doubles."""
+"""A value has ten good digits in plain doubles if its terms are at most this many times as large."""
 UNDERFLOW = 1e-200
-"""A smaller value may hold the stand-ins for values that underflowed."""
+"""A smaller value may include `TINY`, which an `Evaluation` puts in place of a value that underflowed."""
 MOST_ENTRIES = 2_000_000
 """A model with a larger step is left to plain doubles."""
 
 
 def accurate_objective(evaluation: Evaluation) -> tuple[float, float]:
-    """Output 0, and the size of the terms whose rounding it may still hold."""
+    """The value of output 0, and the size of the terms whose rounding is still in it."""
     value, size = float(evaluation.values[0]), float(evaluation.sizes[0])
     if not np.isfinite(value) or (size <= CANCELLATION * abs(value) and not 0 < abs(value) < UNDERFLOW):
         return value, size
@@ -48,6 +48,7 @@ def accurate_objective(evaluation: Evaluation) -> tuple[float, float]:
 
 
 def _affine(node: Linear, pairs: dict[Node, Pair]) -> Pair | None:
+    """None if the step is too large."""
     outputs = np.arange(node.size)
     parts = [(outputs, np.zeros(node.size) if node.offset is None else node.offset, np.zeros(node.size))]
     for source, step in node.edges:

@@ -11,19 +11,22 @@ AGREEMENT = 1e-9
 
 
 def all_numbers(value: Any) -> Floats:
-    """All the numbers in nested dicts and lists."""
+    """The numbers in nested dicts and lists, as one array."""
     if isinstance(value, dict) or _is_ragged(value):
         return np.concatenate([[], *map(all_numbers, value.values() if isinstance(value, dict) else value)])
     return np.zeros(0) if value is None else np.ravel(value)
 
 
 def _is_ragged(value: Any) -> bool:
-    """Whether a list may be a chain whose links differ in shape."""
+    """Whether a list may have items of different shapes, as the links of a chain may."""
     return isinstance(value, list) and any(isinstance(item, list | dict) or item is None for item in value[:100])
 
 
 def agrees(claimed: Any, found: Any, floor: Floats | float) -> bool:
-    """Whether two JSON values have one structure, and the same numbers up to rounding. Null stands for no number."""
+    """Whether two JSON values have the same structure, and the same numbers up to rounding.
+
+    `floor` is the absolute error that is allowed. Null matches a number that is not finite.
+    """
     if found is None or isinstance(found, dict):
         if found is None or not isinstance(claimed, dict) or claimed.keys() != found.keys():
             return claimed is found

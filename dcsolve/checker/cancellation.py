@@ -24,19 +24,19 @@ NAMED = 5
 
 
 def hidden_slopes(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
-    """The inputs along which a real slope may pass for rounding."""
+    """The inputs along which a real slope may pass for rounding. Empty if there are none."""
     found = _lost_in_norm(local, weights, residuals)
     return found if len(found) else _nearly_dependent(local, weights, residuals)
 
 
 def _lost_in_norm(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
-    """The inputs whose real terms are lost in the rounding of a matrix's norm, which its largest entries set."""
+    """The inputs whose own terms are smaller than the rounding of a matrix's norm."""
     derivatives, n = local.derivatives, local.n
     if not derivatives.subgradients:
         return np.zeros(0, np.intp)
     seeds, real = local.seeds(weights), dict(derivatives.terms)
     signed, gross = reverse(derivatives.jacobians, local.seeds(weights, signed=True)), reverse(real, seeds)
-    # The calls on one matrix are one term, as the two that limit a rank all but cancel.
+    # The calls on one matrix count as one term, because the two calls in a row on rank nearly cancel.
     nets, sizes = Values(), Values()
     for node, subgradient in derivatives.subgradients.items():
         (argument, scale), real[node] = derivatives.terms[node][0], []
@@ -51,7 +51,10 @@ def _lost_in_norm(local: Linearisation, weights: Floats, residuals: Residuals) -
 
 
 def _nearly_dependent(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
-    """The inputs of a direction along which the terms of the columns cancel, so that their test says too little."""
+    """The inputs in a direction along which the columns nearly cancel, and a real slope is left.
+
+    The test of each column alone cannot see such a slope.
+    """
     n, none = local.n, np.zeros(0, np.intp)
     defects, terms = residuals.defects[:, :n], residuals.terms[:, :n].max(axis=0)
     columns = _fullest(local, np.flatnonzero((terms > 0) & (defects.max(axis=0) >= -FAINT * terms)))
@@ -86,6 +89,7 @@ def _nearly_dependent(local: Linearisation, weights: Floats, residuals: Residual
 
 
 def _fullest(local: Linearisation, columns: Indices) -> Indices:
+    """As many of the columns as can be tested, those with the most terms first."""
     statement = local.statement
     most = int(min(MOST_COLUMNS, MOST_CELLS / sum(node.size for node in (*statement.variables, *statement.steps))))
     if len(columns) <= most:
@@ -94,7 +98,7 @@ def _fullest(local: Linearisation, columns: Indices) -> Indices:
 
 
 def _term_matrix(local: Linearisation, weights: Floats, columns: Indices) -> Floats:
-    """How each weighted output, and each weighted argument of a call, moves with each of these inputs."""
+    """The derivatives of the weighted outputs and of the weighted arguments of calls, a column for each input."""
     statement, derivatives = local.statement, local.derivatives
     seeds = local.seeds(weights)
     adjoints, weighted = reverse_to_calls(derivatives.terms, seeds), list(seeds.items())

@@ -16,24 +16,30 @@ Verdict = Literal["violated", "b-stationary", "not-stationary", "critical", "und
 
 @dataclass
 class Certificate:
+    """The verdict on the point of `evaluation`."""
+
     verdict: Verdict
     evaluation: Evaluation
     leaves: Leaves | None = None
     """None where the point is violated or a slope is infinite."""
     cover: Cover | None = None
-    """The proof of `b-stationary`; the weights of the one tuple of `critical`; else only an estimate."""
+    """For `b-stationary`, the proof. For `critical`, the weights of its tuple. Otherwise only an estimate."""
     decisions: Indices | None = None
-    """The tuple of `critical`."""
+    """For `critical`: which tied pieces count in its tuple."""
     direction: Floats | None = None
-    """It improves the objective within the linearised rows. Only with `not-stationary` can it surely be followed."""
+    """A direction that improves the objective within the linearised rows.
+
+    It is known to lead to feasible points only if the verdict is `not-stationary`.
+    """
     residuals: Residuals | None = None
-    """Those of the first tuple, if they are at hand."""
+    """The residuals of the first tuple, if they have been computed."""
     optimality: str | None = "unasked"
+    """Filled in by `optimality_of`."""
     unresolved: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     """With `undecided`: the inputs to centre or rescale, if multipliers were found but doubles cannot tell."""
 
     def weakened(self, verdict: Verdict) -> "Certificate":
-        """`undecided`, or `critical` from `b-stationary`, by the first tuple alone."""
+        """The same point with a weaker verdict, `undecided` or `critical`, that rests on the first tuple alone."""
         if self.cover is None:
             return Certificate(verdict, self.evaluation)
         decisions, weights = self.first
@@ -67,9 +73,9 @@ class Certificate:
 
 @dataclass
 class Proof:
-    """That a problem is infeasible or unbounded. The result must hold this point, and no multipliers."""
+    """A proof that a problem is infeasible or unbounded. The result must report this point, and no multipliers."""
 
     point: Floats
     certificate: dict[str, Any]
     rows: list[str]
-    """The rows and bounds in conflict, the weightiest first."""
+    """The rows and bounds in conflict, the rows in order of their weighted gradients."""

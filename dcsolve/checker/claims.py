@@ -1,4 +1,4 @@
-"""A judgement as the keys of a result. The verifier derives the same keys again from the witness."""
+"""From a certificate to the keys of a result. The verifier derives the same keys again from the witness."""
 
 from typing import Any
 
@@ -17,7 +17,10 @@ from dcsolve.checker.witness import KINDS, VERSION, Names, write_vector
 
 
 def describe(statement: Statement, x: Floats, certificate: Certificate) -> dict[str, Any]:
-    """`multipliers`, `bound_multipliers` and `certificate` for the returned point x, judged at `judgement.point`."""
+    """`multipliers`, `bound_multipliers` and `certificate` for the returned point x.
+
+    The point that was judged, `certificate.point`, may be displaced from x.
+    """
     keys = claims(statement, x, certificate)
     keys["certificate"]["witness"] = _witness(statement, x, certificate)
     return keys
@@ -48,7 +51,7 @@ def claims(statement: Statement, x: Floats, certificate: Certificate) -> dict[st
 
 
 def bare_certificate(at_x: Evaluation, verdict: str | None) -> dict[str, Any]:
-    """What can be said of a point without multipliers."""
+    """The `certificate` key for a point without multipliers, less its witness."""
     kkt = {"feasibility": _feasibility(at_x), "stationarity": None, "complementarity": None}
     return {"verdict": verdict, "kkt": kkt, "optimality": None, "scope": None, "common_multipliers": None}
 
@@ -79,7 +82,7 @@ def _witness(statement: Statement, x: Floats, certificate: Certificate) -> dict[
 
 
 def _depends_on_rounding(certificate: Certificate) -> bool:
-    """Whether the proof could fail on a machine whose sums round otherwise, unless it names its arguments."""
+    """Whether the proof could fail on a machine that rounds differently, unless the witness lists its arguments."""
     leaves, (decisions, weights) = certificate.leaves, certificate.first
     if leaves is None or certificate.verdict not in ("b-stationary", "critical"):
         return False
@@ -116,7 +119,7 @@ def _complementarity(at_x: Evaluation, weights: Floats, lower: Floats, upper: Fl
 
 
 def _bound_multipliers(leaves: Leaves, residuals: Residuals) -> tuple[Floats, Floats]:
-    """What each active bound must take of the Lagrangian's slope: at a kink, the least."""
+    """The part of the Lagrangian's slope that each active bound must balance. At a kink, the least such part."""
     local = leaves.local
     rising, falling = residuals.slopes[:, : local.n] * ~local.evaluation.held
     lower, upper = np.maximum(np.minimum(rising, -falling), 0.0), np.maximum(np.minimum(falling, -rising), 0.0)

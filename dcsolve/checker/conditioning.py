@@ -1,4 +1,4 @@
-"""Whether doubles can decide: the allowances of a proof must not hide a real part of the objective."""
+"""Whether double precision can decide: the allowances of a proof must not hide a real part of the objective."""
 
 from typing import NamedTuple
 
@@ -15,28 +15,28 @@ from dcsolve.checker.sweeps import Values, reverse, reverse_to_calls
 from dcsolve.checker.tails import on_tails
 
 GAP_SHARE = 10.0
-"""Times `tol`: the share of the objective that may be lost in what is forgiven."""
+"""The duality gap may be this many times `tol` of the objective."""
 
 
 class Gap(NamedTuple):
-    """A duality gap, with two measures to hold it against."""
+    """A duality gap, and two yardsticks for it."""
 
     actual: float
     of_constants: float
-    """What it would be if each inexact quantity were off by a given share of its constant."""
+    """The gap if each inexact quantity were off by a given share of its constant term."""
     of_last_digits: float
-    """And if each were off in its last digits only."""
+    """The gap if each inexact quantity were off in its last digits only."""
 
 
 def unresolved(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
-    """The inputs to centre or rescale, if these weights pass only because doubles cannot tell. Else none."""
+    """The inputs to centre or rescale, if these weights pass only through rounding. Empty if the proof stands."""
     found = _in_hidden_gap(leaves, weights, residuals)
     found = found if len(found) else on_tails(leaves.local, weights, residuals)[:NAMED]
     return found if len(found) else hidden_slopes(leaves.local, weights, residuals)
 
 
 def duality_gap(local: Linearisation, weights: Floats, share: float = 0.0) -> tuple[Gap, Values]:
-    """How much of the weighted outputs is lost to ties and shifts that are not exact, and to which arguments."""
+    """The gap that inexact ties and shifted arguments leave in the weighted outputs, and each argument's part in it."""
     evaluation, causes = local.evaluation, Values()
     gap = np.zeros(3)
     if not (local.ties or local.shifted or local.derivatives.subgradients):
@@ -73,7 +73,10 @@ def duality_gap(local: Linearisation, weights: Floats, share: float = 0.0) -> tu
 
 
 def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Indices:
-    """The duality gap must be small beside the objective; or beside the data, if doubles can do no better."""
+    """The inputs that contribute most to a duality gap that is too large. Empty if it is small.
+
+    It must be small beside the objective. If it is in the last digits, it may be small beside the constants instead.
+    """
     local, share = leaves.local, GAP_SHARE * leaves.tol
     evaluation, statement = local.evaluation, local.statement
     (gap, of_constants, of_last_digits), causes = duality_gap(local, weights, share)
@@ -87,7 +90,7 @@ def _in_hidden_gap(leaves: Leaves, weights: Floats, residuals: Residuals) -> Ind
     at_bounds = np.abs(residuals.slopes[0, : local.n] * evaluation.point) @ ~(local.may_rise & local.may_fall)
     of_constants += share * (multipliers[used] @ constants[used] + at_bounds)
     of_last_digits += LAST_DIGITS * float(multipliers[used] @ evaluation.sizes[used])
-    # Without constants, only an objective that is itself rounding has nothing to lose.
+    # With no constants to compare with, the gap is harmless only if the objective is itself rounding.
     is_small = gap <= of_constants if of_constants else objective <= evaluation.floors[0]
     if is_small and gap <= of_last_digits:
         return np.zeros(0, np.intp)

@@ -17,14 +17,15 @@ from dcsolve.checker.subgradients import shortfalls
 
 
 def without_objective(statement: Statement) -> Statement:
-    """The same rows, the objective's domains among them."""
+    """The same rows with no objective. The domains of the objective's functions stay among the rows."""
     return replace(statement, objective=None, constraints=statement.rows, has_domain_rows=True)
 
 
 def check_conflict(local: Linearisation, weights: Floats) -> Mask:
     """Raise `Rejected` unless the weighted rows cannot all hold. Returns the inputs whose bounds take part.
 
-    The statement has no objective. A convex sum lies above its first-order model, so that model's least value counts.
+    The statement has no objective. A convex sum lies above its first-order model, so it is enough that this model is
+    positive within the bounds.
     """
     statement, evaluation, n = local.statement, local.evaluation, local.n
     if (statement.lower > statement.upper).any():

@@ -22,23 +22,23 @@ from dcsolve.checker.sweeps import coefficients
 NEAR = 1e-9
 """The share of its terms by which an argument may move in the neighbourhood of a point."""
 FACTORISATIONS = 300
-"""The most entries of one node that are tested one by one."""
+"""The most entries of one node that are tested by a factorisation each."""
 DENSE_ORDER = 1500
-"""A larger matrix is factorised as a sparse one, if that is predicted to be short."""
+"""A larger matrix is factorised as a sparse one, if that is predicted to be quick."""
 
 
 class Convexity:
-    """Convexity within the bounds. Given a linearisation: that of every branch, near its point."""
+    """Proves convexity within the bounds or, given a linearisation, of every smooth branch near its point."""
 
     def __init__(self, statement: Statement, local: Linearisation | None = None) -> None:
         self.statement, self.local = statement, local
         self._doubts: dict[Node, Mask] = {}
-        """For each node that is not affine, a row each: what is not known to be convex, and to be concave."""
+        """Two rows for each nonlinear node: the entries not known to be convex, and not known to be concave."""
         self._semidefinite: dict[tuple[Node, int, int], bool] = {}
-        """Of the quadratic part of a node's entry, times a sign."""
+        """By node, entry and sign: whether the quadratic part times that sign is positive semidefinite."""
 
     def near(self, local: Linearisation) -> "Convexity":
-        """That of every branch near a point. The factorisations are shared, as they hold everywhere."""
+        """The prover for the neighbourhood of a point. It shares the factorisations, which hold everywhere."""
         nearby = Convexity(self.statement, local)
         nearby._semidefinite = self._semidefinite
         return nearby
@@ -55,7 +55,7 @@ class Convexity:
         return found
 
     def _tested(self, wanted: Mask, sign: int) -> Iterator[tuple[int, bool]]:
-        """The wanted outputs that the rules leave in doubt, each with the outcome of a closer look."""
+        """Each wanted output that the rules of composition leave in doubt, and whether its terms prove it convex."""
         doubtful = wanted & self._of_outputs[int(sign < 0)] if wanted.any() else wanted
         for count, output in enumerate(np.flatnonzero(doubtful).tolist()):
             yield output, count < FACTORISATIONS and self._is_convex_by_terms(self.statement.output, output, sign)
@@ -98,7 +98,7 @@ class Convexity:
         return counts > 0
 
     def _looked_into(self, node: Node) -> Mask:
-        """A node's doubts, after a closer look at the entries of no known shape, up to the first that has none."""
+        """A node's doubts, after testing by their terms the entries of unknown shape. It stops at the first failure."""
         doubts = self._doubts[node].copy()
         for entry in np.flatnonzero(doubts.all(axis=0))[:FACTORISATIONS]:
             doubts[:, entry] = [not self._is_convex_by_terms(node, entry, sign) for sign in (1, -1)]
@@ -114,7 +114,7 @@ class Convexity:
         return np.maximum(low, value - margin), np.minimum(high, value + margin)
 
     def _is_convex_by_terms(self, node: Node, entry: int, sign: int) -> bool:
-        """With like terms collected, and the quadratics of affine arguments taken as a whole."""
+        """Whether an entry is convex once like terms are collected and its quadratics are added up."""
         quadratics = []
         for call, (_, outputs, values) in coefficients(node, np.array([entry])).items():
             if not isinstance(call, Call):
@@ -146,7 +146,7 @@ class Convexity:
             yield part if left is None else left.T @ part
 
     def _jacobian(self, node: Node, entries: np.ndarray) -> Matrix | None:
-        """That of an affine node, in these rows at least; None for the identity."""
+        """The Jacobian of an affine node, complete in the given entries at least. None stands for the identity."""
         statement = self.statement
         if statement.variables == [node]:
             return None
@@ -166,7 +166,7 @@ def _add_doubts(counts: Floats, step: LinearMap, doubts: Mask) -> None:
 
 
 def _is_large_and_bilinear(call: Call) -> bool:
-    """Whether it multiplies different variables. Its Hessian then has a zero diagonal, and need not be formed."""
+    """Whether a large call multiplies different variables. Its Hessian then has a zero diagonal, and is indefinite."""
     if len(call.arguments) != 2 or call.size <= DENSE_ORDER:
         return False
     left, right = ({node for node in in_order([one]) if isinstance(node, Variable)} for one in call.arguments)
@@ -174,7 +174,7 @@ def _is_large_and_bilinear(call: Call) -> bool:
 
 
 def _lacks_rank(quadratics: list[tuple[Call, Floats]]) -> bool:
-    """Whether the squares of more variables are subtracted than all the other quadratics have arguments."""
+    """Whether the subtracted squares outnumber the arguments of all other quadratics, so that the sum is not convex."""
     total = sum(argument.size for call, _ in quadratics for argument in call.arguments)
     for call, weights in quadratics:
         node = call.arguments[0]

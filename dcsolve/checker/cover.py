@@ -38,6 +38,8 @@ Tree = list[int | Leaf]
 
 @dataclass
 class Cover:
+    """The weights that all leaves share, one for each row of the local model's matrix, and the trees."""
+
     shared: Floats
     trees: list[Tree] = field(default_factory=list)
 
@@ -82,6 +84,7 @@ def walk(local: Linearisation, tree: Tree) -> Iterator[tuple[Indices, Leaf]]:
 
 
 def decide(local: Linearisation, decisions: Indices, piece: int, verdict: int) -> Indices:
+    """The decisions with one more piece `IN` or `OUT`, and all that this implies."""
     decisions = decisions.copy()
     decisions[piece] = verdict
     return local.completed(decisions)
@@ -110,7 +113,10 @@ def check_cover(leaves: Leaves, cover: Cover) -> None:
 
 
 def check_leaf(leaves: Leaves, decisions: Indices, weights: Floats, columns: Mask, one_tuple: bool = False) -> None:
-    """With `one_tuple`, the weights of a subtracted norm may pick one of its infinitely many pieces."""
+    """Raise `Rejected` unless the leaf holds on these columns.
+
+    With `one_tuple`, the weights of a subtracted norm may pick one of its infinitely many pieces.
+    """
     local = leaves.local
     check_signs(leaves, weights)
     if (failed := np.flatnonzero(leaves.residuals(decisions, weights, one_tuple).failures & columns)).size:

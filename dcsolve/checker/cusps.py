@@ -18,7 +18,7 @@ from dcsolve.checker.linearisation import Linearisation
 from dcsolve.checker.sweeps import forward, reverse
 
 MARGIN = 1e3
-"""A multiplier that tilts a cusp must be this many times what the tolerance could leave in place of a zero."""
+"""A multiplier adds to a cusp's weight only if its terms are this many times what its columns leave unbalanced."""
 
 
 def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
@@ -50,7 +50,7 @@ def downhill_cusp(leaves: Leaves, cover: Cover) -> Call | None:
 
 
 def _are_significant(leaves: Leaves, decisions: Indices, weights: Floats) -> bool:
-    """Whether each weighted row's terms dwarf what is left unbalanced in their columns."""
+    """Whether the terms of every row with a multiplier are `MARGIN` times what is left unbalanced in their columns."""
     local, entries, defects = leaves.local, leaves.steepest, leaves.residuals(decisions, weights).defects
     is_row = np.append(~local.statement.is_cusp_row[local.outputs], np.zeros(len(local.owner), bool)) & (weights != 0)
     is_row[0] = False

@@ -13,19 +13,21 @@ from dcsolve.checker.sweeps import Values, reverse_to_calls
 
 
 class Derivatives:
-    """Three graphs of linear maps, with the edges of the model."""
+    """Three graphs of linear maps, `jacobians`, `terms` and `bounds`, each with the edges of the model."""
 
     def __init__(self) -> None:
         self.jacobians: dict[Node, Sequence[Edge]] = {}
         """Tied pieces are left out, and so are infinite derivatives."""
         self.terms: dict[Node, Sequence[Edge]] = {}
-        """The magnitudes of the terms of those."""
+        """For each entry of those Jacobians, the sum of the magnitudes of its terms."""
         self.bounds: dict[Node, Sequence[Edge]] = {}
-        """The same with every tied piece counted in full, which bounds the change along any direction."""
+        """Like `terms`, with every tied piece counted in full. This bounds the change along any direction."""
         self.arguments: dict[Call, Sequence[Floats]] = {}
+        """Where the derivatives of each call were taken."""
         self.infinite: dict[Call, Mask] = {}
+        """The entries of each call whose derivative is infinite."""
         self.subgradients: dict[Call, Floats] = {}
-        """Those that are stated for functions of eigenvalues and singular values."""
+        """The subgradients that a witness states for the functions of matrices."""
         self.zeros: dict[Call, Mask] = {}
         """The cusps that the point is on, to rounding. Their derivatives are infinite."""
         self._ties: dict[Call, Ties] = {}
@@ -71,14 +73,14 @@ class Derivatives:
             self.terms[node] = [(node.arguments[0], SegmentSums(len(terms), terms[None]))]
 
     def hessian(self, node: Call, weights: Floats) -> list[HessianBlock]:
-        """That of the weighted outputs of a call, but for its tied segments."""
+        """The Hessian of the weighted outputs of a call. Its tied segments are left out."""
         if node in self._ties:
             weights = weights.copy()
             weights[self._ties[node].segments] = 0.0
         return node.function.hessian(self.arguments[node], weights)
 
     def gradient_changes(self, seeds: Values, steps: dict[Call, list[Floats]]) -> Values:
-        """For each argument of a call, a bound on how far the derivative of the seeds in it moves with these steps."""
+        """For each argument of a call, a bound on how the seeds' gradient changes if arguments move by `steps`."""
         weights, changes = reverse_to_calls(self.bounds, seeds), Values()
         for node in self.arguments:
             if node in weights:

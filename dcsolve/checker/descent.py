@@ -1,4 +1,4 @@
-"""The test of a direction of descent that can be followed."""
+"""The test of a direction of descent: it must improve the objective, and lead to feasible points."""
 
 import numpy as np
 
@@ -80,7 +80,10 @@ def check_descent(local: Linearisation, direction: Floats) -> None:
 
 
 def _can_be_held(local: Linearisation, direction: Floats, curved: Indices, flat: Mask) -> bool:
-    """Whether curved rows can be kept at zero by corrections that move no other tight row, kink or bound."""
+    """Whether curved rows can be kept at zero by corrections that move no other tight row, kink or bound.
+
+    By the implicit function theorem they can, if their gradients are independent on the space of such corrections.
+    """
     matrix, n = local.matrix, local.n
     held = np.concatenate([flat, np.zeros(len(local.owner), bool)])
     for _ in local.levels:
@@ -94,7 +97,7 @@ def _can_be_held(local: Linearisation, direction: Floats, curved: Indices, flat:
     is_tied = np.bincount(local.owner[leads], minlength=local.kinks) == 0
     is_free = (direction != 0) | (local.may_rise & local.may_fall)
     for (kinks, pieces), level in zip(local.levels[::-1], local.level_matrices[::-1], strict=True):
-        # A kink that the direction leaves is its largest pieces from there on. One whose input stays put is constant.
+        # A kink that the direction leaves equals its leading pieces. A kink whose input does not move is constant.
         inputs = local.home[n:][kinks][(np.any(gradients[:, n:], axis=0) & is_tied)[kinks]]
         if (inputs >= n).any() or direction[inputs].any():
             return False
@@ -106,7 +109,7 @@ def _can_be_held(local: Linearisation, direction: Floats, curved: Indices, flat:
     others = matrix.take_rows(np.flatnonzero(held)).take_columns(columns).toarray()
     down, across = _equilibration(np.vstack([gradients, others]))
     own, others = (_unit_rows(rows * across) for rows in (gradients, others))
-    # Entries that rounding could remove make no rows independent.
+    # Rows must not count as independent through entries that are only rounding.
     weights = scatter(curved, down[: len(curved)], len(held))
     noise = np.linalg.norm((local.drift(weights) + ROUNDING * local.gradient_terms(weights))[columns] * across)
     if others.size:

@@ -7,13 +7,13 @@ from dcsolve.checker.evaluation import Evaluation
 from dcsolve.checker.sweeps import forward
 
 SUM_SHARE = 10.0
-"""Times `tol`: the share of its terms by which a displacement may change any sum of the model."""
+"""A displacement may change any sum of the model by this many times `tol` of its size."""
 
 
 def may_displace(x: Floats, at_y: Evaluation, tol: float) -> bool:
-    """Whether y is within `tol` times each scale of x, and nearer where the terms beside a variable are small.
+    """Whether y is within `tol` times the scale of x in each entry, and changes no sum by much of its size.
 
-    Discrete values stay, and so do the zeros under `card` and those of semicontinuous inputs.
+    Discrete values must stay, and so must the zeros under `card` and those of semicontinuous inputs.
     """
     statement, y = at_y.statement, at_y.point
     steps = np.abs(y - x)
@@ -25,7 +25,7 @@ def may_displace(x: Floats, at_y: Evaluation, tol: float) -> bool:
 
 
 def keeps_sums(steps: Floats, at_y: Evaluation, tol: float) -> bool:
-    """Whether these moves are small beside the terms of every sum. One whose terms all vanish shows no unit."""
+    """Whether these steps are small beside the size of every sum. A sum of size 0 has no unit, and sets no limit."""
     statement, y = at_y.statement, at_y.point
     changes = forward(at_y.derivatives.bounds, statement.split(steps))
     sums = {statement.output, *(argument for node in statement.calls for argument in node.arguments)}

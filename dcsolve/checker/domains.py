@@ -10,7 +10,7 @@ from dcsolve.checker.graph import Variable
 
 
 class Domains:
-    """These sets leave out the outer bounds, which are members of them."""
+    """The sets, as if the variables had no bounds. The loader makes each bound a member of its set."""
 
     def __init__(self, spans: Mapping[Variable, slice]) -> None:
         self.integer: Mask = np.concatenate([variable.integer for variable in spans])
@@ -25,7 +25,7 @@ class Domains:
         self.has_gaps: Mask = self.is_discrete | (self.threshold != 0)
 
     def relaxed(self) -> "Domains":
-        """Those in which every input is continuous."""
+        """The domains with every input continuous."""
         whole_line = copy(self)
         whole_line.integer = whole_line.is_discrete = whole_line.has_gaps = np.zeros_like(self.integer)
         whole_line.threshold, whole_line.lists = np.zeros_like(self.threshold), []
@@ -39,7 +39,7 @@ class Domains:
         return 0.0 - self._rounded_down(-x, -1.0)
 
     def _rounded_down(self, x: Floats, sign: float) -> Floats:
-        """In the sets multiplied by `sign`."""
+        """`below`, in the sets multiplied by `sign`."""
         found, threshold = np.where(self.integer, np.floor(x), x), sign * self.threshold
         gap_start, gap_end = np.minimum(threshold, 0.0), np.maximum(threshold, 0.0)
         found = np.where((gap_start < found) & (found < gap_end), gap_start, found)
@@ -59,7 +59,7 @@ class Domains:
         return self.is_discrete | ((self.threshold != 0) & (x == 0))
 
     def bounds_at(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """The bounds, within which a semicontinuous input that is on stays on."""
+        """The bounds at x, narrowed so that a semicontinuous input that is not zero stays in its interval."""
         is_on = x != 0
         return (
             np.where(is_on & (self.threshold > 0), self.threshold, lower),

@@ -23,15 +23,16 @@ ROUNDING = 1e-13
 DATA_ROUNDING = 5e-15
 """Constants that cancel to this share of their magnitudes may be meant to cancel, as in 0.1 + 0.2 - 0.3."""
 LAST_DIGITS = 16 * EPSILON
-"""The share of its terms by which a sum is off at a point that doubles cannot better."""
+"""The share of its terms by which a sum may be off even at the best point in double precision."""
 CONSTANT_SHARE = 1e-3
-"""A row may miss by this share of its own constant only if doubles can do no better."""
+"""A row may miss by more than this share of its constant only if it is within 8 roundings of its terms."""
 
 
 class Evaluation:
-    """Each node is a moving part, which continuous variables enter, plus a constant part.
+    """The `values` of the outputs, their `sizes`, and their allowances, which are called `floors`.
 
-    Discrete variables are exact, so they are added to the constants first: `M - M*z` at z = 1 has the size 0.
+    Each node is a moving part, which continuous variables enter, plus a constant part. Discrete variables are exact, so
+    they are added to the constants first: `M - M*z` at z = 1 has the size 0.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Evaluation:
         return twin
 
     def call_value(self, node: Call, arguments: list[Floats]) -> Floats:
-        """A count passes over magnitudes that are only rounding."""
+        """The value of a call. For `card`, a magnitude that is only rounding counts as zero."""
         values = node.function.value(arguments)
         return (
             values * ~self.derivatives.zeros[node]
@@ -218,7 +219,7 @@ class Evaluation:
         return None
 
     def _rule(self, index: int) -> str:
-        """What keeps an input from its value."""
+        """Which declaration the value of an input violates."""
         if self.statement.domains.integer[index] and self.lower[index] >= 0 and self.upper[index] <= 1:
             return "binary value"
         if not (self.held[index] and self.lower[index] <= self.point[index] <= self.upper[index]):

@@ -94,6 +94,7 @@ def _displaced(at_x: Evaluation, displacement: Floats, tol: float) -> Evaluation
 
 
 def check_proof(at_x: Evaluation, witness: dict[str, Any], tol: float) -> None:
+    """Raise `Rejected` unless the witness proves the problem infeasible or unbounded."""
     if witness["kind"] == "tree":
         require(bound_of_tree(at_x.statement, witness["tree"]) == np.inf, "a leaf of the tree is not empty")
         return
@@ -110,6 +111,7 @@ def check_proof(at_x: Evaluation, witness: dict[str, Any], tol: float) -> None:
 
 
 def bound_of_tree(statement: Statement, tree: dict[str, Any]) -> float:
+    """The lower bound on output 0 that a tree of boxes proves. Its rules are imported only when they are needed."""
     from dcsolve.checker.bound.columns import NoBound
     from dcsolve.checker.bound.factorable import factorable
     from dcsolve.checker.bound.proof import proved_bound

@@ -44,15 +44,15 @@ class Variable:
     start_range: tuple[Floats, Floats] | None = None
     labels: list[str] | None = None
     names: list[str] | None = None
-    """The columns of a standard file: each entry is then reported under its own name."""
+    """For the columns of a standard file: the name under which each entry is reported."""
     threshold: Floats | None = None
-    """Of semicontinuous entries, else 0: no value lies strictly between it and 0, which is one of the bounds."""
+    """For a semicontinuous entry, the end of its interval that is nearer to 0. For other entries, 0."""
     values: Floats | None = None
     """The values that the entries may take, in rising order."""
     is_symmetric: bool = False
-    """Its entries are then those on and above the diagonal, and stand for their mirror images too."""
+    """If so, only the entries on and above the diagonal are stored."""
     is_complex: bool = False
-    """Its shape then has a last axis for the real and the imaginary part."""
+    """If so, the shape has a last axis for the real and the imaginary part."""
 
     arguments: ClassVar[Sequence["Node"]] = ()
     depth: ClassVar[int] = 0
@@ -116,7 +116,7 @@ class Formula:
     shape: tuple[int, ...]
     node: Node
     is_complex: bool = False
-    """As for a variable."""
+    """If so, the shape has a last axis for the real and the imaginary part."""
 
     @property
     def size(self) -> int:

@@ -11,7 +11,7 @@ from dcsolve.checker.maps import LinearMap
 
 
 class Intervals:
-    """Works out only what is asked for, and remembers it."""
+    """The bounds of nodes, computed on demand and cached."""
 
     def __init__(self) -> None:
         self._known: dict[Node, Interval] = {}
@@ -45,7 +45,10 @@ def _affine_image(node: Linear, arguments: Sequence[Interval]) -> Interval:
 
 
 def _add_ends(linear: LinearMap, interval: Interval, ends: Floats, unbounded: Floats) -> None:
-    """For a map with no negative coefficient. Infinite ends are counted apart, since 0 * inf is no number."""
+    """Add the image of an interval under a map with no negative coefficient.
+
+    Infinite ends are counted apart, since 0 * inf is not a number.
+    """
     for side, end in enumerate(interval):
         is_finite = np.isfinite(end)
         linear.add_product(ends[side], np.where(is_finite, end, 0.0))

@@ -14,9 +14,9 @@ from dcsolve.checker.maps import Diagonal, SegmentSums
 from dcsolve.checker.sweeps import reverse
 
 SIGNIFICANT = 1e-11
-"""A term counts in a column from this share of the column's terms on."""
+"""A row is joined to a column if its term is at least this share of the column's terms."""
 DRIFT_MARGIN = 1e3
-"""It must also be this many times what the shifts of arguments could make of a vanishing gradient."""
+"""The term must also be this many times what shifted arguments could make of a gradient that vanishes."""
 UNDERFLOW = 1e-290
 """A sum of terms below this may have lost some to underflow."""
 FAINT = 1e-100
@@ -25,24 +25,33 @@ FAINT = 1e-100
 
 @dataclass
 class Side:
-    """The local model when every input moves up (or every one down), kinks of one input being folded into it."""
+    """The local model when every input rises by 1, or every input falls by 1.
+
+    A kink of one input is evaluated on that side, and its slope is added to the input's column.
+    """
 
     matrix: Sparse
     columns: Floats
+    """The change of each column."""
     is_possible: Mask
     """The inputs that bounds and decisions allow to move this way."""
 
 
 @dataclass
 class Residuals:
-    """Each array has two rows, for a column as it rises and as it falls. A kink of several inputs uses the first."""
+    """How far the conditions of a leaf are from holding.
+
+    Each array has two rows, for a column as it rises and as it falls. A kink of several inputs uses only the first.
+    """
 
     slopes: Floats
-    """Of the Lagrangian."""
+    """The slopes of the Lagrangian."""
     defects: Floats
     """By how much a condition fails: negative if it holds with room, and -inf where there is none."""
     allowed: Floats
+    """The largest defect that passes."""
     terms: Floats
+    """The sum of the magnitudes of the terms of each slope."""
 
     @property
     def failures(self) -> Mask:
@@ -52,16 +61,17 @@ class Residuals:
 
 
 class Leaves:
-    """Tests leaves on one local model: a decision for each piece, and a weight for each row of its matrix."""
+    """Tests leaves on one local model. A leaf is a decision for each piece, and a weight for each row of the matrix."""
 
     def __init__(self, local: Linearisation, tol: float) -> None:
         self.local, self.tol = local, tol
         self.takes_weight = np.concatenate([np.ones(local.rows, bool), local.is_coupled[local.owner]])
+        """The rows of the matrix other than the pieces of kinks of one input."""
         matrix = local.matrix
         entries = self._entries = matrix if self.takes_weight.all() else matrix.kept(self.takes_weight[matrix.rows])
         self.pattern, self._slots = Pattern.gather(entries.rows, local.home[entries.columns], entries.shape)
         self.is_netted = np.arange(len(self.takes_weight)) >= local.rows
-        """The objective, the pieces and the rows that read them: these are one term, as they may cancel each other."""
+        """The objective, the pieces and the rows that read them. Their slopes are added up before `tol` is applied."""
         self.is_netted[0] = self.is_netted[self.pattern.rows[self.pattern.columns >= local.n]] = True
 
     @cached_property
@@ -75,7 +85,7 @@ class Leaves:
         )
 
     def linked(self, rows: Mask) -> tuple[Indices, Indices]:
-        """A label for each column, shared by those that these rows (but not the objective) connect; and each row's."""
+        """The groups that these rows connect, the objective apart: a label for each column and for each row."""
         row, column = self.links
         lead = np.zeros(len(rows), np.intp)
         lead[row[::-1]] = column[::-1]
@@ -127,7 +137,7 @@ class Leaves:
             terms[:, n:] += scatter(local.owner, np.abs(pieces), local.kinks)
         allowed = self.tol * net + ROUNDING * terms
         if self._may_underflow:
-            # A slope that underflowed is not zero, unless curvature cancels it within a step that is as faint.
+            # A slope that underflowed is not zero. It passes only if curvature cancels it within a step of `FAINT`.
             is_faint = (terms < UNDERFLOW) & self._has_terms(weights)
             is_cancelled = local.drift(weights, np.where(is_faint[0, :n] | is_faint[1, :n], FAINT, 0.0)) > UNDERFLOW
             allowed = np.where(is_faint, np.where(is_cancelled, UNDERFLOW, -UNDERFLOW), allowed)
@@ -152,7 +162,7 @@ class Leaves:
         return self.local.columns_of(reverse(signs, self.local.seeds(np.sign(weights)))) != 0
 
     def folded(self, values: Floats) -> Floats:
-        """Magnitudes by column, with those of kinks of one input counted as that input's."""
+        """Magnitudes by column, with that of each kink of one input added to its input's."""
         up, down = self._plain_sides
         return scatter(self.local.home, values * np.maximum(np.abs(up.columns), np.abs(down.columns)), len(values))
 
@@ -189,10 +199,11 @@ class Leaves:
         return curved_outputs(self.local, ~self.local.evaluation.held)[self.local.outputs]
 
     def enormous(self, weights: Floats) -> Indices:
-        """The rows whose multipliers answer to nothing in the objective, and so only add to the allowance.
+        """The rows whose multipliers balance nothing in the objective, and so only widen the allowance.
 
-        A row and a column are joined where the row's term counts there. A row that is not joined to the objective in
-        this way, yet swamps a term that is, cancels with others of its kind or has a gradient that vanishes.
+        A row and a column are joined where the row's term is significant. A row is enormous if such links do not
+        connect it to the objective, yet it swamps a term that they do connect. It then cancels other such rows, or its
+        gradient vanishes.
         """
         local, height = self.local, len(weights)
         if not weights[1 : local.rows].any():
@@ -207,7 +218,7 @@ class Leaves:
         is_large = terms > SIGNIFICANT * gross[column]
         is_curved = self.is_curved[1:][weights[1 : local.rows] != 0].any()
         counts, is_detached = np.zeros(len(terms), bool), np.ones(height, bool)
-        # The second round asks again of the rows that are left, without the drift that the others cause.
+        # The second round tests the rows that are still detached, without the drift that the others cause.
         for _ in range(2 if is_curved else 1):
             own_weights = np.pad((weights * is_detached)[1 : local.rows], (1, len(local.owner)))
             is_real = terms > DRIFT_MARGIN * self.folded(local.drift(own_weights))[column] if is_curved else True
@@ -221,6 +232,6 @@ class Leaves:
         is_detached[local.rows :] = False
         if len(found := np.unique(row[is_large & is_detached[row] & (joined > 0)[column]])):
             return found
-        # A gradient that cancels within its row is no term, yet its parts add to the allowance.
+        # A gradient that cancels within its row has no entry in the matrix, yet its parts widen the allowance.
         parts = self.folded(local.gradient_terms(weights * is_detached))
         return np.flatnonzero(is_detached & (weights != 0) & ((joined > 0) & (SIGNIFICANT * parts > joined)).any())

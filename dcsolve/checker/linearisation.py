@@ -23,7 +23,7 @@ from dcsolve.checker.singularities import reads_singularity
 from dcsolve.checker.sweeps import Edges, Values, forward, reverse, reverse_rows, selection
 
 IN, OPEN, OUT = 1, 0, -1
-"""What a leaf says of a tied piece: it counts, nothing, or it does not count."""
+"""What a leaf decides of a tied piece: that it counts, nothing, or that it does not count."""
 Shifted = Mapping[Call, Sequence[Floats]]
 """For some calls, the arguments at which their derivatives are taken. Each is within its allowance of the true one."""
 
@@ -36,7 +36,14 @@ class Span(NamedTuple):
 
 
 class Linearisation:
-    """`matrix` has a row for the objective, one for each active row (`outputs` names them), and one for each piece."""
+    """The first-order model, as one sparse `matrix`.
+
+    Its first `rows` rows are the objective and the active rows, which `outputs` names. A row for each tied piece
+    follows. Its `width` columns are the `n` inputs and then the tied kinks.
+
+    For each tied piece, `owner` is its kink and `place` its number in that kink. For each tied kink, `first` is its
+    first tied piece, `count` the number of its tied pieces, and `slots` the number of those that count.
+    """
 
     def __init__(self, evaluation: Evaluation, rows: Mask | None = None, shifted: Shifted | None = None) -> None:
         """`rows` are outputs to take in place of the active ones."""
@@ -138,11 +145,14 @@ class Linearisation:
         return columns
 
     def by_output(self, weights: Floats) -> Floats:
-        """The part of the weights of the matrix's rows that is on the outputs, with an entry for every output."""
+        """The weights of the objective and the active rows, as a vector with an entry for every output."""
         return scatter(self.outputs, weights[: self.rows], self.statement.outputs)
 
     def seeds(self, weights: Floats, signed: bool = False) -> Values:
-        """What a reverse sweep starts from, for these weights of the matrix's rows, or for their magnitudes."""
+        """The start of a reverse sweep for these weights of the matrix's rows.
+
+        Unless `signed`, for their magnitudes.
+        """
         weights = weights if signed else np.abs(weights)
         seeds: Values = {self.statement.output: self.by_output(weights)}
         for node, span in self.spans.items():
@@ -197,7 +207,7 @@ class Linearisation:
 
     @cached_property
     def home(self) -> Indices:
-        """For each column, the one input that it depends on. A kink of several inputs is its own home."""
+        """For each column, the one input that it depends on. For a kink of several inputs, the kink's own column."""
         home = np.arange(self.width)
         for (kinks, pieces), matrix in zip(self.levels, self.level_matrices, strict=True):
             owner, read = self.owner[pieces][matrix.rows] - kinks.start, home[matrix.columns]
@@ -209,6 +219,7 @@ class Linearisation:
 
     @cached_property
     def is_coupled(self) -> Mask:
+        """The tied kinks that do not depend on exactly one input."""
         return self.home[self.n :] >= self.n
 
     @cached_property
@@ -249,7 +260,7 @@ class Linearisation:
         return columns, is_not_largest
 
     def counted(self, changes: Floats, pieces: slice, decisions: Indices | None) -> Mask:
-        """Which of a stretch of pieces count: those decided in, then the largest of the open ones."""
+        """Which of a run of pieces count: those that are decided `IN`, then the open ones with the largest changes."""
         owner = self.owner[pieces]
         order = np.lexsort((-changes, owner) if decisions is None else (-changes, -decisions, owner))
         counted = np.empty(len(owner), bool)
@@ -271,7 +282,7 @@ class Linearisation:
 
     @cached_property
     def given(self) -> Indices:
-        """The decisions that need no split: of pieces with equal gradients, the first may be taken to count."""
+        """The decisions that need no split. If all the pieces of a kink have equal gradients, the first may count."""
         decisions = np.zeros(len(self.owner), np.intp)
         pieces = np.flatnonzero((self.is_coupled & (self.order == 0))[self.owner])
         if len(pieces):

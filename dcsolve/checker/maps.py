@@ -39,7 +39,7 @@ class LinearMap(ABC):
         """The matrix `M[outputs]`."""
 
     def transformed(self, change: Transform) -> Self:
-        """The map with a function, which keeps 0 and 1, applied to every coefficient."""
+        """The map with `change` applied to every coefficient. `change` must leave 0 and 1 as they are."""
         raise NotImplementedError
 
     @cached_property
@@ -51,7 +51,7 @@ class LinearMap(ABC):
         return self.transformed(nonzeros)
 
     def entry_count(self, height: int) -> int:
-        """About how many entries it has."""
+        """An estimate of the number of its entries."""
         return height
 
     def premultiplied(self, left: Entries) -> Entries:

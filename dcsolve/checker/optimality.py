@@ -10,14 +10,14 @@ from dcsolve.checker.leaf import Leaves
 
 
 def optimality_of(certificate: Certificate) -> str | None:
-    """What is proved beyond `b-stationary`. The search asks before the result does, so it is kept."""
+    """`global`, `local` or None, for a B-stationary point. It is cached, as the search asks for it too."""
     if certificate.optimality == "unasked" and certificate.leaves and certificate.cover:
         certificate.optimality = _optimality(certificate.leaves, certificate.cover)
     return certificate.optimality
 
 
 def is_unbeatable(certificate: Certificate) -> bool:
-    """Whether the point solves a convex relaxation: the problem without the rows that have no multiplier."""
+    """Whether no feasible point is better, because the problem is convex without the rows that have no multiplier."""
     if optimality_of(certificate) != "local" or not (certificate.leaves and certificate.cover):
         return certificate.optimality == "global"
     return _is_convex(
@@ -29,7 +29,7 @@ def _optimality(leaves: Leaves, cover: Cover) -> str | None:
     local, statement = leaves.local, leaves.local.statement
     counts = [span for node, span in statement.cusp_rows.items() if node.function.is_count]
     if counts and any(_used(leaves, cover)[span].any() for span in counts):
-        return None  # the proof holds zeros fixed that the problem does not
+        return None  # the proof fixes zeros that the problem leaves free
     convexity = Convexity(statement)
     if not statement.is_mixed and _is_convex(convexity, np.ones(statement.outputs, bool), leaves):
         return "global"
@@ -37,7 +37,7 @@ def _optimality(leaves: Leaves, cover: Cover) -> str | None:
 
 
 def _is_convex(convexity: Convexity, wanted: Mask, leaves: Leaves) -> bool:
-    # Equalities come first: the rules alone decide most of them.
+    # Equalities come first, because most of them are decided without a factorisation.
     sides = (wanted & leaves.local.statement.equality, -1), (wanted, 1)
     return all(convexity.holds(own, sign) for own, sign in sides)
 

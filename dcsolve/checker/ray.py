@@ -13,12 +13,12 @@ from dcsolve.checker.functions.spectral import KyFan
 from dcsolve.checker.graph import Linear, Node
 
 WHOLE = 1000
-"""Squares cancel each other only exactly, and only along a direction of whole numbers up to this."""
+"""Squares may cancel only exactly, and only along a direction of whole numbers up to this."""
 
 
 @dataclass
 class Polynomials:
-    """Row k holds the coefficients of t^k, NaN where they are not known, and the sizes of their terms."""
+    """A polynomial in t for each entry. Row k holds the coefficients of t^k, NaN if unknown, and their sizes."""
 
     values: Floats
     terms: Floats
@@ -90,7 +90,10 @@ def _affine(node: Linear, arguments: list[Polynomials]) -> Polynomials:
 
 
 def _rounded(a: Polynomials, is_whole: bool) -> Polynomials:
-    """A slope that is rounding is zero. Such a square is unknown: it would hide an error of 1e-6 in the direction."""
+    """Set a slope that is only rounding to zero.
+
+    A coefficient of t^2 that is only rounding becomes unknown, since it could hide an error of 1e-6 in the direction.
+    """
     values, terms = a.values.copy(), a.terms.copy()
     is_rounding = (np.abs(values) <= ROUNDING * terms) & (terms > 0)
     values[1, is_rounding[1]], terms[1, is_rounding[1]] = 0.0, 0.0
@@ -134,7 +137,10 @@ def _quadratic(form: Function, arguments: list[Polynomials]) -> Polynomials:
 
 
 def _other(function: Function, arguments: list[Polynomials]) -> Polynomials:
-    """Known only where its arguments are constant; and of a norm or a sum of eigenvalues, the slope."""
+    """Any other function is known only where its arguments are constant.
+
+    The exceptions are norms and sums of eigenvalues or singular values, whose slope along a straight line is known.
+    """
     values, terms = np.zeros((2, 3, function.size))
     values[0] = function.value([a.values[0] for a in arguments])
     terms[0], moved = np.abs(values[0]), np.zeros(function.size)

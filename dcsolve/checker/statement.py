@@ -30,13 +30,13 @@ class Rows:
     equality: Mask
     text: str = ""
     names: list[str] | None = None
-    """The rows of a standard file: a name for each entry. The two sides of a range share theirs, the lower first."""
+    """For the rows of a standard file, a name for each entry. Both sides of a range have its name, the lower first."""
     implicit: bool = False
-    """The domain of a function, which the user did not write."""
+    """Whether dcsolve added the rows, for the domain or the cusp of a function."""
     cusp_of: Call | None = None
     """In `Statement.with_cusp_rows`: the call whose argument these rows are."""
     implication: tuple[Formula, Formula] | None = None
-    """Of `implies`: the switch and the body, whose product the formula is."""
+    """For `implies`: the switch and the body, whose product is the formula."""
     limits_nonzeros: bool = False
     """Whether the statement's `NonzeroLimit`s say all that these rows do."""
 
@@ -45,7 +45,7 @@ class Rows:
 class NonzeroLimit:
     """In each member of a family, at most `limits[member]` groups of `entries` may hold a nonzero.
 
-    The rows of the same name say that the smallest magnitudes add up to nothing. This adds that zeros are exact.
+    The rows of the same name say that the smallest magnitudes add up to zero. This record adds that zeros are exact.
     """
 
     name: str
@@ -70,7 +70,7 @@ class Statement:
     cardinalities: list[NonzeroLimit] = field(default_factory=list)
     defined: dict[str, Formula] = field(default_factory=dict)
     has_domain_rows: bool = False
-    """Whether the constraints are all the rows, so that no domains are added."""
+    """Whether `constraints` already include the domains of functions."""
 
     def __post_init__(self) -> None:
         self.lower, self.upper, self.scale = (
@@ -129,7 +129,7 @@ class Statement:
 
     @cached_property
     def with_cusp_rows(self) -> "Statement":
-        """With the further rows `a <= 0` for the argument of each cusp. They count only where a is 0."""
+        """The statement with a further row `a <= 0` for the argument a of each cusp. It is active only where a is 0."""
         added = [
             Rows(
                 f"zero of {node.site.text}",
@@ -145,7 +145,7 @@ class Statement:
 
     @cached_property
     def cusp_rows(self) -> dict[Call, slice]:
-        """Where those rows stand among the outputs."""
+        """For each call with a cusp, where its rows stand among the outputs."""
         return {rows.cusp_of: span for rows, span in self.row_spans() if rows.cusp_of}
 
     @cached_property
@@ -154,6 +154,7 @@ class Statement:
 
     @cached_property
     def output(self) -> Node:
+        """The node of all outputs: the objective to minimise, then the rows."""
         goal = self.objective.node if self.objective else Linear(1, [], None, NOWHERE)
         goal = _negated(goal) if self.maximize else goal
         return _stacked([goal, *(rows.formula.node for rows in self.rows)])
@@ -215,6 +216,7 @@ class Statement:
         return {variable: vector[span] for variable, span in self.spans.items()}
 
     def joined(self, values: Values) -> Floats:
+        """The inverse of `split`. A variable that is left out is zero."""
         return np.concatenate([values[v] if v in values else np.zeros(v.size) for v in self.variables])
 
     def violations(self, values: Floats) -> Floats:
@@ -230,7 +232,7 @@ class Statement:
 
     @cached_property
     def counted(self) -> list[Indices]:
-        """For each `card`, the input that each of its entries is a multiple of, or -1. Those zeros are exact."""
+        """For each limit on nonzeros, the input that each of its entries is a multiple of, or -1 if there is none."""
         found = []
         for limit in self.cardinalities:
             node = limit.entries.node

@@ -47,7 +47,7 @@ def with_subgradients(evaluation: Evaluation, subgradients: Mapping[Call, Floats
 
 
 def write_subgradients(evaluation: Evaluation) -> dict[str, Any]:
-    """The key of a witness, if it needs one: `[row, at, part, entries]` for each call."""
+    """The `subgradients` key of a witness, if it needs one: `[row, at, part, entries]` for each call."""
     stated = evaluation.derivatives.subgradients.items()
     written = [[node.site.row, node.site.at, node.site.part, (matrix + 0.0).tolist()] for node, matrix in stated]
     return {"subgradients": written} if written else {}
@@ -74,9 +74,9 @@ def rises(local: Linearisation, calls: list[Call]) -> dict[Call, Floats]:
 
 
 def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
-    """The tied calls for which one subgradient is no proof: those that some leaf subtracts.
+    """The calls at a repeated eigenvalue for which one subgradient proves nothing.
 
-    So are those that a tied piece reads which has no weight of its own to answer for it.
+    They are those that some leaf subtracts, and those that are read by a tied piece with no free weight.
     """
     local, found = leaves.local, []
     for node, column in rises(local, tied_calls(local.evaluation)).items():
@@ -89,9 +89,9 @@ def undecided_calls(leaves: Leaves, cover: Cover) -> list[Call]:
 
 
 def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]:
-    """The local model that is exact along a direction, and its rows that read a tied call.
+    """The local model that is exact along a direction, and which of its rows read a call at a repeated eigenvalue.
 
-    The terms of its slopes include what rounding can make of each subgradient.
+    The sizes of its slopes include the change that rounding can cause in each subgradient.
     """
     evaluation, reads_tie = local.evaluation, np.zeros(local.rows, bool)
     if not (calls := list(spectral_calls(evaluation))):
@@ -115,7 +115,7 @@ def along(local: Linearisation, direction: Floats) -> tuple[Linearisation, Mask]
 
 
 def shortfalls(local: Linearisation) -> Floats:
-    """How far each row of the local model's matrix lies above its value on the planes, as ties are not exact."""
+    """How far each row of the local model's matrix lies above the subgradients' planes, since ties are not exact."""
     evaluation, stated = local.evaluation, local.derivatives.subgradients
     total = np.zeros(local.matrix.shape[0])
     for node, column in rises(local, [node for node in stated if isinstance(node.function, KyFan)]).items():
@@ -124,7 +124,7 @@ def shortfalls(local: Linearisation) -> Floats:
 
 
 def lost_in_norm(local: Linearisation, weights: Floats) -> float:
-    """The weighted rounding of the rows whose matrices are judged in norm, where large entries hide small ones."""
+    """The part of the duality gap that is due to rows on matrices, whose rounding follows their largest entries."""
     calls = [call for call in spectral_calls(local.evaluation) if isinstance(call[1], KyFan)]
     if not (calls := [call for call in calls if not call[1].is_largest_eigenvalue]):
         return 0.0

@@ -55,7 +55,10 @@ def reverse_to_calls(edges: Edges, seeds: Values) -> Values:
 def reverse_rows(
     edges_of: Callable[[Node], Sequence[Edge]], seeds: Mapping[Node, list[Entries]], kept: Sequence[Node] = ()
 ) -> dict[Node, Entries]:
-    """`reverse` for many sparse seeds at once, a row each. Returns those of nodes with no edges, and of `kept` ones."""
+    """`reverse` for many sparse seeds at once, a row each.
+
+    Returns the derivatives in the nodes that have no edges, and in the `kept` ones.
+    """
     pending = {node: list(parts) for node, parts in seeds.items()}
     heap = sorted((-node.depth, number, node) for number, node in enumerate(pending))
     found, count, wanted = {}, len(heap), set(kept)
@@ -83,7 +86,7 @@ def affine_edges(node: Node) -> Sequence[Edge]:
 
 
 def coefficients(node: Node, entries: Indices) -> dict[Node, Entries]:
-    """Those of each variable and call in these entries of a node, with like terms collected."""
+    """The coefficients of each variable and call in these entries of a node, with like terms collected."""
     found = reverse_rows(affine_edges, {node: [selection(entries)]})
     return {source: terms for source, terms in found.items() if not isinstance(source, Linear)}
 

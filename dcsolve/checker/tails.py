@@ -11,13 +11,14 @@ from dcsolve.checker.sweeps import reverse
 SATURATED = 1e-11
 """A slope that changes by less than this share of its terms, as its arguments move by 1, locates no minimum."""
 HUGE_STEP = 1e100
+"""Stands for an argument with a unit, so that any curvature in it counts."""
 GRADUAL = 1e-4
 """As an input is halved, the slope of a tail first shows below this share of its terms. At a corner it jumps."""
 HALVINGS = 64
 
 
 def on_tails(local: Linearisation, weights: Floats, residuals: Residuals) -> Indices:
-    """The inputs that are out on one, among those that no bound, row or kink holds."""
+    """The inputs that are far out on a tail, among those that no bound, row or kink holds."""
     is_held = np.bincount(local.matrix.columns[local.matrix.rows > 0], minlength=local.width)[: local.n] > 0
     if not (is_free := local.may_rise & local.may_fall & ~is_held & (residuals.terms[0, : local.n] > 0)).any():
         return np.zeros(0, np.intp)
@@ -33,7 +34,7 @@ def _saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> M
     seeds = local.seeds(weights)
     adjoints = reverse(bounds, seeds)
     on_arguments = {node.arguments[0]: adjoints[node].repeat(node.arguments[0].size // node.size) for node in calls}
-    # Their arguments have no unit. Any other curvature holds the input in place.
+    # The arguments of these calls have no unit, so a step of 1 has a meaning. Any other curvature locates a minimum.
     steps = {
         node: [np.full(one.size, 1.0 if node in calls else HUGE_STEP) for one in node.arguments]
         for node in statement.calls
@@ -43,7 +44,7 @@ def _saturated(local: Linearisation, weights: Floats, residuals: Residuals) -> M
 
 
 def _fading(local: Linearisation, is_free: Mask) -> Mask:
-    """The inputs whose slope is still rounding at twice their value, and shows gradually as they are drawn back."""
+    """The inputs whose slope is still rounding at twice their value, and appears gradually as they are halved."""
     statement, point = local.statement, local.evaluation.point
     functions = [node.function for node in statement.calls]
     is_plain = all(one.is_quadratic or one.is_piecewise_affine or one.name == "huber" for one in functions)
@@ -51,7 +52,7 @@ def _fading(local: Linearisation, is_free: Mask) -> Mask:
         return np.zeros(local.n, bool)
 
     def slopes(moved: Mask, factor: float) -> Floats:
-        """As shares of their terms."""
+        """The objective's slopes, as shares of their terms, with the `moved` inputs multiplied by a factor."""
         derivatives = Evaluation(statement, np.where(moved, factor * point, point)).derivatives
         seeds = {statement.output: np.eye(1, statement.outputs)[0]}
         net, terms = (statement.joined(reverse(one, seeds)) for one in (derivatives.jacobians, derivatives.terms))
@@ -60,7 +61,7 @@ def _fading(local: Linearisation, is_free: Mask) -> Mask:
     far = is_free & (point != 0) & np.isinf(np.where(point > 0, statement.upper, statement.lower))
     with np.errstate(all="ignore"):
         far = far & (slopes(far, 2.0) < SATURATED) if far.any() else far
-        if far.any() and not (slopes(far, 0.5**HALVINGS)[far] < SATURATED).all():  # as it is of a ratio
+        if far.any() and not (slopes(far, 0.5**HALVINGS)[far] < SATURATED).all():  # a ratio is flat at any scale
             for halvings in range(1, HALVINGS):
                 if not ((shares := slopes(far, 0.5**halvings))[far] < SATURATED).all():
                     return far & (shares >= SATURATED) & (shares < GRADUAL)

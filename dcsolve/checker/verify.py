@@ -44,7 +44,7 @@ class Verification:
 
 
 Migration = Callable[[Statement, Floats, Result, float], Result]
-"""Gives a result with a witness of version 1 a current one. It is not trusted: what it returns is checked."""
+"""Replaces a witness of version 1 by a current one. It is not trusted: what it returns is checked."""
 
 
 def verify(
@@ -55,7 +55,7 @@ def verify(
     migration: Migration,
     absolute_gap: float = 0.0,
 ) -> Verification:
-    """Raises `InputError` only for what is no result at all."""
+    """Raises `InputError` only if `result` is not a result at all. Any other fault is a rejection."""
     stored, checked = Result.from_dict(result), []
     try:
         with np.errstate(all="ignore"):
@@ -132,7 +132,10 @@ def _checks(
 
 
 def _check_bound(at_x: Evaluation, objective: float | None, result: Result, absolute_gap: float) -> bool:
-    """Whether it proves the point optimal. `value` may be an engine's word, and is only held against the point."""
+    """Check the bound, and return whether it proves the point optimal.
+
+    `value` may come from an engine, so it is only compared with the point. `checked` needs a tree.
+    """
     claimed = result.bound or {}
     if (checked := claimed["checked"]) is not None:
         witness, sign = (result.certificate or {}).get("witness") or {}, -1 if at_x.statement.maximize else 1
@@ -160,7 +163,7 @@ def _check_defined(statement: Statement, x: Floats, result: Result) -> None:
 
 
 def _check_derived(result: Result, derived: dict[str, Any], at_x: Evaluation, slack: Floats) -> Iterator[str]:
-    """The keys that follow from the witness. `slack` is the rounding of each column's slope."""
+    """Check the keys that follow from the witness. `slack` is the rounding of each column's slope."""
     claimed, found = result.certificate or {}, derived["certificate"]
     slack = np.where(np.isnan(slack), 0.0, slack)  # from an infinite piece that does not count
     require(agrees(result.multipliers, derived["multipliers"], 0.0), "the multipliers are not those of the witness")
@@ -177,7 +180,7 @@ def _check_derived(result: Result, derived: dict[str, Any], at_x: Evaluation, sl
         floors = {"feasibility": rounding, "stationarity": largest(slack), "complementarity": weight * rounding}
         for key, floor in floors.items():
             given, figures = claimed["kkt"][key] or {}, found["kkt"][key] or {}
-            # A figure that is rounding has no digits to agree in, whatever it is divided by.
+            # If the absolute figure is only rounding, the scaled one is arbitrary.
             room = 1e-11 if (figures.get("absolute") or 0) > 1e9 * floor else 1.0
             agree = (agrees(given.get(k), figures.get(k), f) for k, f in (("scaled", room), ("absolute", floor)))
             require(all(agree), f"the kkt figures for {key} are wrong")

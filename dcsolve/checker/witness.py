@@ -137,7 +137,10 @@ class Names:
         return self.read_leaf(written).added_to(np.eye(1, self.local.matrix.shape[0])[0])
 
     def write_arguments(self, weights: Floats, lists_all: bool) -> list[list[Any]]:
-        """The arguments that were shifted. If pinned, also all that are rounded and enter these weights' gradient."""
+        """The arguments that were shifted.
+
+        With `lists_all`, also every computed one that enters the weighted gradient.
+        """
         local, wanted = self.local, {}
         inner = {  # the sweep need not pass through the data to the variables
             node: [edge for edge in edges if not isinstance(edge[0], Variable)]

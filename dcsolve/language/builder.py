@@ -1,10 +1,6 @@
-"""The making of nodes. Each gets its site, and what is written twice becomes one node.
+"""Makes the nodes of the graph. Each gets its site, and what is written twice becomes one node.
 
-For example:
-
-    with Builder(limits) as builder:
-        builder.locate("objective", 0, "log(1 + x)")
-        objective = elementwise("log", affine.add(np.ones(()), Formula(x.shape, x)))
+A reader enters a `Builder`, calls `locate` with the place in the source, and then calls functions of formulas.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,7 +33,7 @@ class Builder:
     def __init__(self, limits: Limits | None = None, memo: Memo | None = None) -> None:
         self.limits = limits or Limits()
         self.memo = memo or Memo()
-        """All that changes while a model is built must be kept here, or `with_data` would miss it."""
+        """Holds all that changes while a model is built. State kept elsewhere would be missed by `with_data`."""
         self._exits = ExitStack()
         self.locate("objective", 0, "")
 
@@ -60,14 +56,14 @@ class Builder:
         return Site(row, at, 0, tidy, source.place if source else None, source.text if source else "")
 
     def next_site(self) -> Site:
-        """That of the next call."""
+        """The site of the next call, with a new `part`."""
         site = self.site()
         part = self.memo.read(key := ("calls", site.row, site.at)) or 0
         self.memo.write(key, part + 1)
         return replace(site, part=part)
 
     def node(self, parts: list[object], make: Callable[[], Node]) -> Node:
-        """The one node with these parts."""
+        """The node with these parts, which is made only if there is none yet."""
         similar = self.memo.read(key := hash(tuple(map(key_of, parts)))) or ()
         for known, node in similar:
             if len(known) == len(parts) and all(map(is_same, known, parts)):

@@ -37,7 +37,10 @@ def find_function(name: str, is_value: bool) -> Function:
 
 
 def without_overflow(tree: syntax.Call) -> syntax.Call:
-    """A logarithm as one call with what it is taken of. Data is worked out at once, and so cannot be fused later."""
+    """Read `log(normcdf(x))` and `log(sum(exp(x)))` as one call.
+
+    `fused.py` does so for formulas, but data is computed at once, and would overflow first.
+    """
     match tree:
         case syntax.Call(name="log", arguments=[syntax.Call(name="normcdf") as inner]) if not tree.keywords:
             return replace(tree, name="log_normcdf", arguments=inner.arguments, keywords=inner.keywords)
@@ -89,11 +92,12 @@ def call(function: Function, arguments: list[Operand], keywords: dict[str, Opera
 
 
 def item_axes(axis: Axis, shape: Shape) -> tuple[int, ...]:
-    """The axes of one item, as they count behind the axis of the items."""
+    """The given axes of one item, as axes of the array whose first axis runs over the items."""
     return tuple(one + 1 for one in affine.axes_of(axis, shape))
 
 
 def bind(function: Function, arguments: list[Operand], keywords: dict[str, Operand]) -> list[tuple[Parameter, Operand]]:
+    """Each argument with its parameter."""
     name, parameters, usage = function.name, function.parameters, f"Write {function.usage}."
     slots = [one for one in parameters.values() if one.kind is Parameter.POSITIONAL_OR_KEYWORD]
     rest = [one for one in parameters.values() if one.kind is Parameter.VAR_POSITIONAL]
@@ -131,7 +135,7 @@ def _converted(function: Function, parameter: Parameter, operand: Operand) -> An
 
 
 def whole_numbers(operand: Operand, what: str) -> tuple[int, ...]:
-    """A shape, or axes."""
+    """The operand as a shape, or as axes."""
     numbers = data_of(shared_by_all(operand, what), what)
     if numbers.ndim > 1:
         raise InputError(f"{what} has the shape {numbers.shape}", "Give one whole number, or a list of them.")

@@ -31,7 +31,7 @@ class Complex:
         return not isinstance(self.real, Formula) and not isinstance(self.imag, Formula)
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
-        """Whatever does not know complex values ends here."""
+        """Raises the error for every function that passes a complex value to NumPy."""
         raise InputError("a complex value stands where a real one is needed", "Write real(z), imag(z) or abs(z).")
 
 
@@ -48,7 +48,7 @@ def to_data(value: Any) -> Any:
 
 
 def is_complex(thing: Any) -> bool:
-    """Of a value, an operand, the block of a generator, or a list of these."""
+    """Whether a value, an operand, a generator's block or a list of these holds a complex value."""
     if isinstance(thing, list | tuple):
         return any(map(is_complex, thing))
     holder = _holder(thing)
@@ -56,6 +56,7 @@ def is_complex(thing: Any) -> bool:
 
 
 def _holder(thing: Any) -> str | None:
+    """The field in which an `Operand` or a `Block` holds its value. Neither can be imported here."""
     return "value" if hasattr(thing, "varying") else "result" if hasattr(thing, "result") else None
 
 

@@ -68,7 +68,7 @@ _Side = _Sum | _Count
 def interpret_constraint(
     source: Source, name: str, names: Namespace, builder: Builder
 ) -> tuple[list[Rows], list[NonzeroLimit]]:
-    """A constraint for each link of the chain, and the records of those that limit `card`."""
+    """The rows of each link of the chain, and a record for each limit on nonzeros."""
     tree = parse(source, builder.limits)
     family = tree if isinstance(tree, syntax.Generator) else None
     body = family.body if family else tree
@@ -199,9 +199,9 @@ def _links(interpreter: Interpreter, chain: syntax.Comparison, scope: Scope) -> 
 
 
 def _without_rounding(rows: Operand, side: _Sum, relation: str) -> Operand:
-    """A row with no variable holds if its sides agree to rounding, as in `0.1 + 0.2 == 0.3`.
+    """Set to zero each row with no variable whose sides agree to rounding, as in `0.1 + 0.2 == 0.3`.
 
-    Only here are the sides known: their difference alone cannot be told from the false `1e-17 == 0`.
+    It must be done here, where the sides are known. Their difference alone looks like the false `1e-17 == 0`.
     """
     gaps = affine.as_formula(as_value(rows.value))
     constants = constant_terms(gaps.node)
@@ -225,7 +225,7 @@ def _side(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Side:
 
 
 def _counted(interpreter: Interpreter, tree: Syntax, scope: Scope) -> _Count | None:
-    """The one argument of a call, and its axis, if it has no others and that holds variables."""
+    """The argument and the axis of a call such as `card(x, axis=0)`. None if it has other arguments, or only data."""
     if isinstance(tree, syntax.Call) and len(tree.arguments) == 1:
         counted = interpreter.evaluate(tree.arguments[0], scope)
         if is_complex(counted):

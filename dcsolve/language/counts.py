@@ -9,7 +9,7 @@ from dcsolve.formats.errors import InputError
 
 
 def require_counts_as_costs(statement: Statement) -> None:
-    """A count that is rewarded has no best point, as any tiny entry earns the whole reward."""
+    """Refuse a `card` that is rewarded. There is then no best point, as any tiny entry earns the whole reward."""
     if not any(isinstance(node, Call) and node.function.is_count for node in in_order(statement.roots)):
         return
     counted = set[Node]()

@@ -16,7 +16,7 @@ SET_ORDERS = {"sos1": 1, "sos2": 2}
 
 
 def ordered_sets(name: str, x: Value, order: int, axis: Axis = None) -> tuple[Value, NonzeroLimit | None]:
-    """The rows g <= 0 that allow each set `order` nonzeros side by side, and their record unless none binds."""
+    """The rows g <= 0 that allow each set `order` adjacent nonzeros, and their record, or None if no row can bind."""
     sets, shape = affine.segments(x, axis)
     if not isinstance(sets, Formula) or not sets.node.is_affine:
         raise InputError(
@@ -41,7 +41,7 @@ def implied(rows: Rows, switch: Value) -> Rows:
 
 
 def switch_entries(switch: Formula) -> dict[Variable, np.ndarray]:
-    """The entries of variables that a switch reads. Each of its own must be b, 1 - b, 0 or 1."""
+    """The entries of variables that a switch reads. Raises unless each entry of the switch is b, 1 - b, 0 or 1."""
     constants, counts = constant_terms(switch.node), np.zeros(switch.size)
     is_valid, read = (constants == 0) | (constants == 1), {}
     for source, (rows, columns, weights) in coefficients(switch.node, np.arange(switch.size)).items():

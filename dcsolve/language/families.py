@@ -44,6 +44,7 @@ def array(blocks: list[Block[Operand]], outer: int | None) -> Operand:
 
 
 def _by_owner(block: Block[Operand], outer: int | None) -> Operand:
+    """The items of a block, grouped by the item of the enclosing generator that they belong to."""
     items = block.result.spread(block.count)
     if block.owners is None or outer is None:
         return Operand(items)

@@ -23,12 +23,14 @@ MOST_COPIES = 4
 
 
 def log(x: Value) -> Value:
+    """The logarithm, fused with its argument in the entries where that is possible."""
     parts = [part for part in (*_logs_of_sums(x), *_logs_of_one_call(x)) if len(part[0])]
     rest = affine.take(x, left := others(parts, x.size))
     return affine.interleave([*parts, (left, call(Log(rest.size), [rest], rest.shape))], x.shape)
 
 
 def _logs_of_one_call(x: Value) -> Iterator[Rewritten]:
+    """The logarithms of the multiples of `normcdf`, `1 - normcdf`, `sigmoid`, `1 - sigmoid` and `cosh`."""
     for found in multiples(x, Normcdf, Sigmoid, Cosh):
         is_cosh = isinstance(found.call.function, Cosh)
         is_complement = (found.constants == -found.weights) & (found.weights < 0) & (not is_cosh)
@@ -44,7 +46,7 @@ def _logs_of_one_call(x: Value) -> Iterator[Rewritten]:
 
 
 def _logs_of_sums(x: Value) -> Iterator[Rewritten]:
-    """Of exponentials and a constant, none of them subtracted."""
+    """The logarithms of the entries that are sums of exponentials and a constant, with none subtracted."""
     if not (isinstance(x, Formula) and adds_calls(x, (Exp,))):
         return
     constants, rows, exponents = constant_terms(x.node), list[Indices](), list[Value]()

@@ -1,4 +1,4 @@
-"""Running a generator: over index arrays, all items at once, and in smaller steps only where that fails."""
+"""Runs a generator over arrays of indices, all items at once. Where that fails, it takes them one at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,13 +34,13 @@ class Block(Generic[Result]):
     result: Result
     count: int
     owners: Indices | None = None
-    """Within another generator that is run at once: for each item, the outer item that it belongs to."""
+    """Inside another generator that is run at once: for each item, the outer item that it belongs to."""
 
 
 def run(
     evaluator: Evaluator, tree: syntax.Generator, scope: Scope, body: Callable[[Scope], Result]
 ) -> list[Block[Result]]:
-    """The items in order. If they depend on outer items that are run at once, they are at most one block."""
+    """The blocks of items, in order. There is at most one if they depend on outer items that are run at once."""
     runner = _Runner(evaluator, body)
     if scope.count is not None and any((found := scope.find(name)) and found.varying for name in tree.names):
         opened = runner.opened(tree.loops[0], scope)
@@ -53,7 +53,7 @@ class _Runner(Generic[Result]):
         self.evaluator, self.body = evaluator, body
 
     def at_once(self, loops: Sequence[Loop], scope: Scope, outer: Scope | None = None) -> list[Block[Result]]:
-        """`scope` holds the items of the first loop, before its conditions."""
+        """All items as one block. `scope` holds the items of the first loop, before its conditions."""
         for depth, loop in enumerate(loops):
             if depth and scope.count:
                 scope = self.opened(loop, scope)
@@ -65,12 +65,14 @@ class _Runner(Generic[Result]):
         return [Block(self.body(scope), scope.count, None if outer is None else scope.owners_in(outer))]
 
     def in_steps(self, loops: Sequence[Loop], scope: Scope) -> list[Block[Result]]:
+        """The items in as few blocks as their shapes allow."""
         if not loops:
             return [Block(self.body(scope), 1)]
         opened = self.opened(loops[0], scope)
         return self.stretch(loops, opened, scope, range(opened.count or 0))
 
     def stretch(self, loops: Sequence[Loop], opened: Scope, outer: Scope, items: range) -> list[Block[Result]]:
+        """A range of the first loop's items: at once if possible, else one by one."""
         if len(items) > 1:
             tally, faulty = opened.tally.copy(), False
             some = opened if len(items) == opened.count else opened.inner({}, np.arange(items.start, items.stop))
@@ -108,7 +110,7 @@ class _Runner(Generic[Result]):
             raise self.evaluator.located(error, condition.start) from None
 
     def opened(self, loop: Loop, scope: Scope) -> Scope:
-        """The items of a loop, for each item of the scope."""
+        """The scope that holds the items of a loop, for each item of the given scope."""
         try:
             parts, counts = self.items(loop, loop.iterable, scope)
             if len(parts) != len(loop.targets):

@@ -16,7 +16,7 @@ def limits() -> Limits:
 
 
 class OverLimit(InputError):
-    """A refusal that doing the same work in smaller steps must not get around."""
+    """A limit is exceeded. Unlike other errors, it does not make a generator try again item by item."""
 
 
 def check(name: str, amount: float, what: str) -> None:

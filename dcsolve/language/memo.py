@@ -1,4 +1,4 @@
-"""Building a model again on other data, without repeating the steps that the change does not reach.
+"""Builds a model again on other data, without repeating the steps that the change does not affect.
 
 A builder keeps all its state in a `Memo`, as values that are replaced and never changed. A step of an earlier build can
 then stand for the same step of this one, if everything that it read is still the very same object.
@@ -11,9 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 Outcome = TypeVar("Outcome")
 
 ROOM = 500_000
-"""In numbers. Steps hold on to their results, so a larger model keeps none: its time goes into its arrays anyway."""
+"""The most numbers that recorded steps may keep alive.
+
+A larger model records none, as its arrays take the time anyway.
+"""
 WRITE_SIZE = 10
-"""What each write counts as, which bounds the length of the record too."""
+"""How many numbers each write counts as, which also bounds the length of the record."""
 
 
 class _Step(NamedTuple):
@@ -34,7 +37,7 @@ class Memo:
         self._accesses: list[tuple[bool, Hashable, Any]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memo, ()  # a copy has none of the same objects
+        return Memo, ()  # steps are matched by identity, which pickling loses
 
     def read(self, key: Hashable) -> Any:
         """None if nothing was written."""

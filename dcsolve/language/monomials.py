@@ -38,7 +38,10 @@ class Monomials:
         self._places: tuple[list[int], ...] = [], [], []
 
     def take(self, term: Syntax, sign: int) -> bool:
-        """Whether the term is of that form. All else, and every fault, is left to the interpreter."""
+        """Collect the term if it has that form, and say so.
+
+        Other terms, and all errors, are left to the interpreter.
+        """
         places: list[int] = []
         weight = self._factor(term, places)
         if weight is None or len(places) > 2 or not isfinite(weight):

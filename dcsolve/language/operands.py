@@ -31,7 +31,7 @@ class Operand:
     varying: bool = False
     """Whether the value has one more axis, the first, which runs over the items of a generator."""
     widened: bool = False
-    """Whether it comes of indexing with None, which shows that broadcasting is meant."""
+    """Whether it was indexed with None, which shows that broadcasting is meant."""
 
     @property
     def shape(self) -> Shape:
@@ -97,7 +97,7 @@ def aligned(operands: Sequence[Operand]) -> list[Value]:
 
 
 def rearranged(result: Operand, parts: Sequence[Operand]) -> Operand:
-    """What only joins or reshapes masks is a mask."""
+    """The result of joining or reshaping the parts, as a mask if they all are masks."""
     if parts and all(isinstance(part.value, np.ndarray) and part.value.dtype == bool for part in parts):
         return Operand(result.value != 0, result.varying, result.widened)
     return result
@@ -149,7 +149,7 @@ def scalar_of(operand: Operand, what: str) -> Floats:
 
 
 def shared_by_all(operand: Operand, what: str) -> Operand:
-    """Data that must be the same for all items."""
+    """The operand's value for all items of a generator. Raises `Ragged` if they differ."""
     if not operand.varying:
         return operand
     numbers = data_of(operand, what)
@@ -159,7 +159,7 @@ def shared_by_all(operand: Operand, what: str) -> Operand:
 
 
 def checked(result: Any, inputs: Iterable[Any]) -> Any:
-    """The result of arithmetic, unless it is data that is not a number, or infinite with no infinite input."""
+    """The result of arithmetic. Raises if it is data with a NaN, or data that is infinite though no input is."""
     if isinstance(result, Formula):
         return result
     if not is_sparse(result):

@@ -51,7 +51,7 @@ def add(terms: Sequence[Operand], layout: Layout) -> Operand:
 
 
 def _keeps_zeros(matrix: Operand, other: Operand) -> bool:
-    """Whether one is sparse data, and the other is finite data that does not enlarge it."""
+    """Whether `matrix` is sparse data, and `other` is finite data that does not broadcast it to a larger shape."""
     if not is_sparse(matrix.value) or matrix.varying or other.varying or isinstance(other.value, Formula):
         return False
     numbers = other.value.data if is_sparse(other.value) else other.value

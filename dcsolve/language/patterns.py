@@ -15,7 +15,7 @@ from dcsolve.language import affine
 from dcsolve.language.affine import Value
 
 MOST_STEPS = 200
-"""The affine steps that are looked through. Without a limit, a long recurrence would be walked at each of its links."""
+"""The most affine steps that are searched. Without a limit, a long recurrence would be walked again at each link."""
 
 Kinds = tuple[type[Function], ...]
 Rewritten = tuple[Indices, Value]
@@ -37,7 +37,7 @@ class Multiples:
 
     @cached_property
     def argument(self) -> Value:
-        """That of an elementwise call, for each entry."""
+        """The argument of an elementwise call, for each entry."""
         return affine.take(affine.of_node(self.call.arguments[0]), self.outputs)
 
 
@@ -81,7 +81,7 @@ def ratios(top: Value, bottom: Value) -> Floats:
 
 
 def _terms(x: Formula, starts: dict[Node, int]) -> list[Entries]:
-    """Column 0 holds the constants, and `starts` gives each node columns of its own."""
+    """The coefficients of a formula. Column 0 holds the constants, and `starts` gives each node its own columns."""
     constants = constant_terms(x.node)
     rows = np.flatnonzero(constants)
     parts = [(rows, 0 * rows, constants[rows])]

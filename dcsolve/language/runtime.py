@@ -24,7 +24,7 @@ def room_to_nest(limits: Limits) -> Iterator[None]:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A tree has no cycles, and the collector would walk a large one again and again for as long as it lives."""
+    """Pause the garbage collector, which would walk a large syntax tree again and again, though it has no cycles."""
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from dcsolve.language.functions.table import FUNCTIONS
 
 TYPO = 0.8
-"""How alike two names must be. Shorter matches pair words that only look alike, such as `sort` and `sqrt`."""
+"""How alike two names must be for one to be a typo. A lower value pairs words such as `sort` and `sqrt`."""
 SHORTEST_TYPO = 5
-"""Among shorter names, one letter makes another function."""
+"""Shorter names are not matched, since among them one letter makes another function."""
 
 _COUNTING = "Write rows(A) or columns(A); rows(v) is the length of a vector."
 _REMEDIES = {
@@ -111,7 +111,7 @@ ELSEWHERE = {
     for names, remedy in (_REMEDIES | {names: f"Write {text}." for names, text in _SPELLINGS.items()}).items()
     for name in names.split()
 }
-"""By the names that MATLAB, R, NumPy and CVXPY use."""
+"""The remedy for each name that MATLAB, R, NumPy or CVXPY uses."""
 
 
 def remedy_for(name: str) -> str:

@@ -34,7 +34,7 @@ _SYNONYMS = {
 
 
 def tokenize(text: str) -> tuple[list[str], list[str], list[int]]:
-    """The kind, the text and the offset of each token, and then of two ends. The kind of a sign is the sign."""
+    """The kinds, the texts and the offsets of the tokens, followed by two `END`s. An operator is its own kind."""
     kinds, words, starts = [], [], []
     for match in _TOKEN.finditer(text if text.isascii() else text.translate(_TYPESET)):
         word = match.group()

@@ -11,15 +11,17 @@ from dcsolve.checker.maps import IDENTITY, Diagonal, LinearMap, SegmentSums
 
 Interval = tuple[Floats, Floats]
 Domain = Literal["all", "nonnegative", "positive", "nonzero", "closed", "open"]
-"""A `closed` or `open` one lies between the function's `ends`. An open one may have poles within, too."""
+"""A `closed` or `open` domain lies between the function's `ends`. An open one may also have poles inside."""
 HessianBlock = tuple[int, int, LinearMap]
 """(i, j, H): H maps a change of argument j to the change of the gradient in argument i."""
 
 TINY = float(np.finfo(float).tiny)
 """A derivative that underflows is given as this, since it is not zero."""
 LINEAR_RANGE = 1e8
-"""A curved function inherits rounding through its derivative only from terms up to this multiple of its argument.
-Otherwise the derivative of log(1 - x) near x = 1 would excuse anything."""
+"""A curved function inherits the size of its argument only up to this multiple of the distance to a singularity.
+
+Otherwise the derivative of log(1 - x) near x = 1 would excuse any violation.
+"""
 
 
 class Function(ABC):
@@ -30,11 +32,12 @@ class Function(ABC):
     """Whether each output is a homogeneous quadratic of the arguments."""
     is_piecewise_affine: ClassVar[bool] = False
     domain: Domain = "all"
-    """Of the first argument."""
+    """The domain of the first argument."""
     ends: tuple[float, float] = -np.inf, np.inf
     has_cusp: Mask | bool = False
     """For each output of a function of one number: whether it is 0 at 0, and rises from there faster than any line."""
     is_count: ClassVar[bool] = False
+    """Whether it is the function behind `card`."""
     has_jumps: ClassVar[bool] = False
     has_asymptotes: ClassVar[bool] = False
     """Whether its argument has no unit, and its slope tends to a constant other than zero without reaching it."""
@@ -50,14 +53,14 @@ class Function(ABC):
 
     @abstractmethod
     def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
-        """One for each argument."""
+        """The Jacobian in each argument."""
 
     def jacobian_terms(self, arguments: Sequence[Floats], jacobians: list[LinearMap]) -> list[LinearMap]:
         """The Jacobians with each entry replaced by the sum of the magnitudes of its terms."""
         return [jacobian.absolute for jacobian in jacobians]
 
     def hessian(self, arguments: Sequence[Floats], weights: Floats) -> list[HessianBlock]:
-        """That of `weights @ value`, as blocks that add up."""
+        """The Hessian of `weights @ value`, as blocks that add up."""
         return []
 
     @abstractmethod
@@ -65,7 +68,7 @@ class Function(ABC):
         """For each argument, a map with a positive entry wherever an output reads it."""
 
     def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
-        """The sizes of an argument's terms, cut to where the derivative still tells their effect."""
+        """The sizes of an argument, limited so that the function is about linear within their allowances."""
         return sizes
 
     @property
@@ -106,6 +109,7 @@ class Elementwise(Function):
     """
 
     extremes: ClassVar[tuple[float, float]] = -np.inf, np.inf
+    """Bounds on its values over the whole domain."""
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls) and cls.__init__ is Elementwise.__init__:
@@ -145,7 +149,7 @@ class Elementwise(Function):
         return [IDENTITY]
 
     def limited_sizes(self, argument: Floats, sizes: Floats) -> Floats:
-        # The argument of exp or sin has no unit, so there 1 is no assumption.
+        # The argument of a function such as exp or sin has no unit, so adding 1 assumes none.
         return np.minimum(
             sizes, LINEAR_RANGE * (np.abs(argument) + 1 if self.domain == "all" else self.clearance(argument))
         )

@@ -10,7 +10,7 @@ from dcsolve.checker.functions.shapes import Saturating, Steepening, Turning
 from dcsolve.checker.maps import LinearMap, SegmentOuter, SegmentSums
 
 WIDEST_ANGLE = 1e11
-"""The rounding that is allowed a larger angle is a real part of a turn, and would excuse `sin(x) >= 2`."""
+"""The limit on the size of an angle. A larger allowance is a real part of a turn, and would excuse `sin(x) >= 2`."""
 
 
 def _sign_of_sine(low: Floats, high: Floats) -> Floats:

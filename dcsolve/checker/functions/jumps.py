@@ -41,7 +41,10 @@ class Step(Function):
 
 
 class Nonzero(Step):
-    """1 for each positive magnitude. One that is only rounding is zero, and a verdict holds the zeros fixed."""
+    """1 for each positive magnitude.
+
+    A magnitude that is only rounding counts as zero, and a verdict fixes the zeros.
+    """
 
     name, has_cusp, is_count, has_jumps = "nonzero", True, True, False
 
@@ -54,7 +57,7 @@ class Nonzero(Step):
 
 
 class Indicator(Function):
-    """0 on the numbers that are not negative. It is there for the row of that domain, which alone tests it."""
+    """The constant 0, with the domain a >= 0. It serves only to add the row of that domain to the problem."""
 
     name, domain = "indicator", "nonnegative"
 

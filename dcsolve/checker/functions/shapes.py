@@ -9,7 +9,7 @@ from dcsolve.checker.functions.base import Elementwise, Interval, magnitudes_on,
 from dcsolve.checker.maps import Diagonal, LinearMap
 
 LAST_DIGIT = 3e-3
-"""The spacing of doubles, as a share of the backward error."""
+"""The spacing of doubles, divided by `ROUNDING`."""
 
 
 class Rising(Elementwise):
@@ -46,7 +46,10 @@ class EvenConvex(Elementwise):
 
 
 class Turning(Elementwise):
-    """Its derivative vanishes at a number that is no double, so there the argument's last digit is a term of it."""
+    """A function whose derivative vanishes at an irrational number.
+
+    No double makes that derivative zero, so the effect of the argument's last digit counts among its terms.
+    """
 
     def jacobian_terms(self, arguments: Sequence[Floats], jacobians: list[LinearMap]) -> list[LinearMap]:
         slopes = np.abs(self.first(a := arguments[0]))

@@ -53,7 +53,7 @@ class LogNormcdf(Rising):
         return np.maximum(np.sqrt(2 / np.pi) / _special().erfcx(-a / np.sqrt(2)), TINY)
 
     def second(self, a: Floats) -> Floats:
-        # It lies between -1 and 0, which holds it where the sum cancels.
+        # The sum cancels far to the left, so the result is clipped to its true range.
         return np.clip(-self.first(a) * (a + self.first(a)), -1.0, 0.0)
 
     def sign_of_second(self, low: Floats, high: Floats) -> float:

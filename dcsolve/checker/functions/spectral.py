@@ -10,9 +10,9 @@ from dcsolve.checker.functions.base import Function, Interval
 from dcsolve.checker.maps import LinearMap, SegmentSums
 
 ALIKE_LINES = 1e4
-"""Lines of a matrix whose diagonal entries differ by less than this factor count as being in one unit."""
+"""Lines of a matrix whose diagonal entries differ by less than this factor count as having the same unit."""
 COMPLEMENTARITY = 1e7
-"""The allowances, weighted by a subgradient, by which that may miss complementarity: a millionth of the sizes."""
+"""How many weighted allowances a subgradient may miss complementarity by. It comes to 1e-6 of the sizes."""
 
 
 class Spectral(Function):
@@ -37,11 +37,11 @@ class Spectral(Function):
 
     @abstractmethod
     def misfit(self, argument: Floats, allowances: Floats, subgradient: Floats) -> float:
-        """At most 1 if it is, to rounding, a subgradient at a matrix within the norm of the allowances."""
+        """At most 1 if the given matrix is a subgradient, to rounding, at an argument within the allowances in norm."""
 
     @abstractmethod
     def sensitivity(self, argument: Floats, allowances: Floats) -> Floats:
-        """How far each entry of the subgradients can move with the argument, ties apart."""
+        """How far each entry of the subgradient can move while the argument stays within its allowances, ties apart."""
 
     def is_tied(self, argument: Floats, allowances: Floats) -> bool:
         """Whether it may have several subgradients."""
@@ -52,7 +52,7 @@ class Spectral(Function):
         return self.subgradient(argument)
 
     def slope_terms(self, argument: Floats, allowances: Floats, subgradient: Floats) -> Floats | None:
-        """The sizes of the entries of a stated subgradient, if they are less than `jacobian_terms` says of all."""
+        """The sizes of the entries of a stated subgradient, or None to keep the coarser ones of `jacobian_terms`."""
         return None
 
     def jacobians(self, arguments: Sequence[Floats]) -> list[LinearMap]:
@@ -68,8 +68,9 @@ class Spectral(Function):
 class KyFan(Spectral):
     """The sum of the k largest eigenvalues, or singular values.
 
-    It is the largest inner product with a matrix whose own lie between 0 and 1 and add up to k (at most k, for
-    singular values). Its subgradients are the matrices of that set which attain it (Overton and Womersley, 1993).
+    It is the largest inner product with a matrix whose eigenvalues lie between 0 and 1 and add up to k, or whose
+    singular values do and add up to at most k. Its subgradients are the matrices of that set which attain the maximum
+    (Overton and Womersley, 1993).
     """
 
     name = "ky_fan"
@@ -83,7 +84,7 @@ class KyFan(Spectral):
         return self.height, self.width, self.k, self.is_singular
 
     def _decomposed(self, matrix: Floats) -> tuple[Floats, Floats, Floats]:
-        """The vectors on both sides, as columns, and the falling values between them."""
+        """The left vectors, the values in falling order, and the right vectors. The vectors are columns."""
         if not np.isfinite(matrix).all():
             return np.eye(len(matrix)), np.full(min(matrix.shape), np.nan), np.eye(matrix.shape[1])
         if self.is_singular:
@@ -123,19 +124,19 @@ class KyFan(Spectral):
         projection = (left[:, :count] * self._weights(values)) @ right[:, :count].T
         misfit = frobenius_norm(projection.ravel() - subgradient) / rounding
         if misfit <= 1 and (terms := self.slope_terms(argument, allowances, subgradient)) is not None:
-            # It must be semidefinite in the units of its lines, too.
+            # The subgradient must also be semidefinite once each line is divided by its own size.
             scaled = self._matrix(np.divide(subgradient, terms, out=1.0 * (subgradient != 0), where=terms > 0))
             skew, least = frobenius_norm(scaled - scaled.T), np.linalg.eigvalsh(symmetric_part(scaled))[0]
             return np.inf if subgradient[terms == 0].any() else max(misfit, max(skew, -least) / rounding)
         return misfit
 
     def slope_terms(self, argument: Floats, allowances: Floats, subgradient: Floats) -> Floats | None:
-        # No G_ii exceeds the sum of G_kk s_k over s_i, whatever the sizes s of the lines are.
+        # For any sizes s of the lines, G_ii is at most sum(G_kk s_k) / s_i. So a large line has small entries in G.
         if not self.is_largest_eigenvalue:
             return None
         sizes, shares = self._matrix(allowances).diagonal(), self._matrix(subgradient).diagonal()
         level = float(np.abs(shares) @ sizes)
-        # A faint entry is real only if it belongs to the largest eigenvalue in the units of its own line, too.
+        # Those small entries are trusted only if G is complementary to the matrix line by line.
         parts = (symmetric_part(self._matrix(argument)) * self._matrix(subgradient)).sum(axis=1)
         if np.abs(parts - parts.sum() * shares).sum() > COMPLEMENTARITY * level:
             return None
@@ -152,7 +153,7 @@ class KyFan(Spectral):
         return np.clip(values - np.interp(self.k, sums, levels), 0.0, 1.0)
 
     def _cluster(self, values: Floats, allowances: Floats) -> tuple[int, int, bool]:
-        """The run of values that are tied with the k-th, and whether they are singular values at zero."""
+        """The start and end of the values that are tied with the k-th, and whether they are zero singular values."""
         room, last = 2 * frobenius_norm(allowances), values[self.k - 1]
         first = int(np.count_nonzero(values > last + room))
         if self.is_singular and last <= room:

@@ -52,7 +52,7 @@ def xlogy(x: Value, y: Value) -> Value:
 
 @function()
 def rel_entr(x: Value, y: Value) -> Value:
-    """Where data has a zero there is no logarithm, but a domain: y >= 0 beside x = 0, and x = 0 beside y = 0."""
+    """Where data has a zero, the entry is 0 and has only a domain: y >= 0 if x is 0, and x == 0 if y is 0."""
     x, y = _broadcast(x, y)
     parts = []
     if not isinstance(x, Formula) and len(zeros := np.flatnonzero(x == 0)):
@@ -88,7 +88,7 @@ def geo_mean(x: Value, *, axis: Axis = None) -> Value:
 
 @function()
 def harmonic_mean(x: Value, *, axis: Axis = None) -> Value:
-    """Through logarithms, which bring the domain x > 0."""
+    """Written with logarithms, which add the domain x >= 0."""
     total = log_sum_exp(affine.negative(elementwise("log", x)), axis=axis)
     return affine.scale(x.size / max(total.size, 1), elementwise("exp", affine.negative(total)))
 

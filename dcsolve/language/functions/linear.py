@@ -142,7 +142,7 @@ def trace(x: Array, *, lead: int = 0) -> Value:
 
 @function("real", "conj")
 def unchanged(x: Array) -> Array:
-    """Of a real value. `complex_rules` has the others."""
+    """For a real value. Complex values are handled in `complex_rules.py`."""
     return x
 
 

@@ -106,7 +106,7 @@ def _inverse_factor(matrix: Floats) -> Floats:
 
 @function(vectorised=False)
 def rank(X: Value) -> Value:
-    """Of data. Of an expression, it is read only as a whole side of a constraint, by `limit_rank`."""
+    """The rank of data. That of a formula is read only as a whole side of a constraint, by `limit_rank`."""
     _sides(X, "rank")
     if isinstance(X, Formula):
         raise InputError(

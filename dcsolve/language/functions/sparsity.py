@@ -47,14 +47,14 @@ def scad(x: Value, lam: Floats, a: Floats, *, axis: Axis = None) -> Value:
 
 @function()
 def card(x: Value, *, axis: Axis = None) -> Value:
-    """As a whole side of a constraint with a limit of data, it is read by `limit_nonzeros` instead."""
+    """`card` as a cost. As a whole side of a constraint whose limit is data, it is read by `limit_nonzeros` instead."""
     if isinstance(x, Formula):
         return affine.total(call(Nonzero(x.size), [_groups(x)[1]], x.shape), axis)
     return affine.total((x != 0).astype(float), axis)
 
 
 def limit_nonzeros(name: str, x: Value, k: Floats, axis: Axis = None) -> tuple[Value, NonzeroLimit | None]:
-    """The rows g <= 0 that say `card(x, axis) <= k`, and their record unless none of them binds."""
+    """The rows g <= 0 that say `card(x, axis) <= k`, and their record, or None if no row can bind."""
     counted, shape = affine.segments(x, axis)
     members, groups = counted.shape
     if affine.common_shape([shape, k.shape]) != shape:
@@ -79,7 +79,7 @@ def limit_nonzeros(name: str, x: Value, k: Floats, axis: Axis = None) -> tuple[V
 
 
 def _groups(counted: Formula) -> tuple[Value, Value]:
-    """The affine entries of each thing counted, along a new last axis, and its magnitude."""
+    """For each thing that is counted: its affine entries, along a new last axis, and its magnitude."""
     if counted.node.is_affine:
         return affine.reshape(counted, (*counted.shape, 1)), absolute(counted)
     (node, (rows, columns, weights)), *others = coefficients(counted.node, np.arange(counted.size)).items()
