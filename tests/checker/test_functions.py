@@ -73,7 +73,7 @@ def test_image_monotonicity_and_convexity_hold_on_samples(text):
     for function, arguments in calls(text):
         for radius in (0.1, 1, 5):
             box = [tuple(a + sign * radius * random.random(len(a)) for sign in (-1, 1)) for a in arguments]
-            (least, most), rising, bent = function.image(box), function.monotonicity(box), function.convexity(box)
+            (least, most), rising, curvature = function.image(box), function.monotonicity(box), function.convexity(box)
             for _ in range(4):
                 a, b = ([random.uniform(*ends) for ends in box] for _ in range(2))
                 raised = [np.where(sign * (v - u) > 0, v, u) for u, v, sign in zip(a, b, rising, strict=True)]
@@ -81,7 +81,7 @@ def test_image_monotonicity_and_convexity_hold_on_samples(text):
                 at_a, at_b, at_middle, at_raised = map(function.value, (a, b, middle, raised))
                 rounding = 1e-12 * (1 + np.abs(at_a) + np.abs(at_b))  # NaN outside the domain, which fails nothing
                 assert not ((at_a < least - rounding) | (at_a > most + rounding)).any()
-                assert not (bent * ((at_a + at_b) / 2 - at_middle) < -rounding).any()
+                assert not (curvature * ((at_a + at_b) / 2 - at_middle) < -rounding).any()
                 assert not (at_raised < at_a - rounding).any()
 
 

@@ -82,7 +82,7 @@ def test_a_true_result_with_a_witness_of_version_1_is_accepted():
     assert dcsolve.verify(problem, with_version_1(dcsolve.solve(problem))).accepted
 
 
-def test_a_false_one_is_rejected_with_the_reason():
+def test_a_false_result_with_a_witness_of_version_1_is_rejected_with_the_reason():
     stored = with_version_1(dcsolve.certify(LINE, MEAN))
     stored["status"], stored["certificate"]["verdict"] = "solved", "b-stationary"
     stored["certificate"]["witness"] |= {"kind": "cover", "trees": []}
@@ -124,7 +124,7 @@ def test_a_large_entry_of_a_matrix_hides_no_small_one(problem, x):
     assert dcsolve.certify(problem, {"x": x}).status != "solved"
 
 
-def test_nor_does_it_make_a_conflict():
+def test_a_large_entry_of_a_matrix_makes_no_conflict():
     problem = one_variable("x", "diag([2e11*x, 1e-3*x - 1]) >> 0", lower=0)  # x = 1000 is feasible
     assert dcsolve.solve(problem, search=0).status != "infeasible"
 

@@ -11,26 +11,26 @@ from tests.language.oracle import DATA, POINT, atoms, by_python, compiled
 from tests.language.test_functions import TABLE
 
 ERROR = 1.5
-PULL = 20
+PROXIMITY = 20
 
 
 def _a_call_of_each_class():
     found = {}
     for text in sorted(TABLE, key=lambda text: len(atoms(compiled(text)))):
         for atom in atoms(compiled(text)):
-            # The pull would not keep atan2 from its jump, where no point is stationary, right or wrong.
+            # The proximal term would not keep atan2 from its jump, where no point is stationary, right or wrong.
             found.setdefault(type(atom.operation), text.replace("atan2(X, y)", "atan2(X, y + 3)"))
     return [pytest.param(kind, text, id=kind.__name__) for kind, text in found.items()]
 
 
 def model(text, factor=1.0):
-    """The call, beside a pull towards a point within its domain."""
+    """The call, plus a proximal term around a point within its domain."""
     names = sorted(set(POINT) & set(re.findall(r"\w+", text)))
-    pulls = " + ".join(f"sum_squares({name} - {name}0)" for name in names)
+    distances = " + ".join(f"sum_squares({name} - {name}0)" for name in names)
     return {
         "data": DATA | {f"{name}0": POINT[name] for name in names},
         "variables": {name: {"shape": list(POINT[name].shape), "start": POINT[name]} for name in names},
-        "minimize": f"{factor} * sum({text}) + {PULL} * ({pulls})",
+        "minimize": f"{factor} * sum({text}) + {PROXIMITY} * ({distances})",
     }
 
 
@@ -40,7 +40,7 @@ def steepest_fall(text, variables):
 
     def objective(**moved):
         at = point | moved
-        return by_python(text, **at).sum() + PULL * sum(np.square(at[name] - POINT[name]).sum() for name in at)
+        return by_python(text, **at).sum() + PROXIMITY * sum(np.square(at[name] - POINT[name]).sum() for name in at)
 
     moves = [(name, unit.reshape(value.shape)) for name, value in point.items() for unit in np.eye(value.size)]
     values = [objective(**{name: point[name] + sign * step * unit}) for name, unit in moves for sign in (-1, 1)]

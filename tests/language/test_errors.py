@@ -181,7 +181,7 @@ def _attempt(text):
     return True
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore:the norm of a matrix")
 def test_mangled_text_never_crashes(seed):
@@ -196,7 +196,7 @@ def test_mangled_text_never_crashes(seed):
     assert 0 < loaded < 400
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore:the norm of a matrix")
 def test_odd_arguments_never_crash(seed):

@@ -8,7 +8,7 @@ import dcsolve
 from tests.checker.units_oracle.families import violation_within_reach
 from tests.checker.units_oracle.intervals import BACKWARD_ERROR, MARGIN, TOL, Evaluation, Interval
 
-TIME_LIMIT = 5
+TIME_LIMIT = 30  # only against a hang: no grade may depend on the load of the machine
 GLOBAL_GAP = 1e-3  # of the objective's size: ten times what `global` may leave
 UNDERFLOW = 1e-300
 
