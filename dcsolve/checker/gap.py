@@ -5,7 +5,6 @@ from typing import Any
 from dcsolve.checker.evaluation import ROUNDING, Evaluation
 from dcsolve.settings import GLOBAL_GAP
 
-CLOSED = GLOBAL_GAP
 UNDERFLOW = 1e-280
 """A smaller gap is rounding. A tree lowers its bound by less than this to allow for underflow."""
 SLACK = 1e-5
@@ -41,4 +40,4 @@ def is_global(at_x: Evaluation, objective: float | None, checked: float | None, 
     if objective is None or checked is None:
         return False
     gap = gap_between(objective, checked, float(at_x.sizes[0]))
-    return (gap is not None and gap <= CLOSED) or abs(objective - checked) <= absolute_gap
+    return (gap is not None and gap <= GLOBAL_GAP) or abs(objective - checked) <= absolute_gap

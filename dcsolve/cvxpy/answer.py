@@ -9,13 +9,13 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 from scipy.sparse import diags_array
 
-from dcsolve.checker.gap import CLOSED
 from dcsolve.cvxpy.cones import CONES, save_cone_duals
 from dcsolve.cvxpy.draft import dense
 from dcsolve.cvxpy.matrices import dual_matrices
 from dcsolve.cvxpy.model import Model
 from dcsolve.expression.problem import Problem
 from dcsolve.result import Result
+from dcsolve.settings import GLOBAL_GAP
 
 _PROVED = {"solved": cp.OPTIMAL, "infeasible": cp.INFEASIBLE, "unbounded": cp.UNBOUNDED}
 _LIMITS = ("time-limit", "iteration-limit", "interrupted")
@@ -55,7 +55,7 @@ def unpack(model: Model, loaded: Problem, result: Result, logarithmic_duals: boo
         for constraint in problem.constraints:
             if (result.multipliers or {}).get(row := model.rows.get(constraint.id, "")) is not None:
                 _save_duals(constraint, row, result, problem.value if logarithmic_duals else None)
-    is_open = result.bound is None or result.bound["gap"] is None or result.bound["gap"] > CLOSED
+    is_open = result.bound is None or result.bound["gap"] is None or result.bound["gap"] > GLOBAL_GAP
     if result.status not in _PROVED or (status == cp.OPTIMAL and loaded.statement.is_mixed and is_open):
         warnings.warn(f"dcsolve: {result.message}", stacklevel=4)
 

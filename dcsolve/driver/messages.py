@@ -4,9 +4,8 @@ import re
 from typing import Any
 
 from dcsolve.checker.certificate import Certificate
-from dcsolve.checker.gap import CLOSED
 from dcsolve.checker.statement import Statement
-from dcsolve.settings import Settings
+from dcsolve.settings import GLOBAL_GAP, Settings
 
 ROWS_NAMED = 5
 NARROW = 1e-9
@@ -89,7 +88,7 @@ def of_choices(bound: dict[str, Any] | None, is_support: bool) -> str:
     )
     if bound is None or bound["gap"] is None:
         return f"The {choices} {are} not proved best; --search looks for {better}."
-    if bound["gap"] > CLOSED:
+    if bound["gap"] > GLOBAL_GAP:
         return f"The {choices} {are} not proved best: the gap is {100 * bound['gap']:.3g}%, and --search narrows it."
     return f"HiGHS finds no better {choices}; its bound is not rechecked."
 
