@@ -141,7 +141,8 @@ class Evaluation:
             bound.add_product(terms, size)
         if self._reading and has_small_lines(function, sizes[0]):
             value, allowance = eigenvalue_sum(function, arguments[0], sizes[0], self._reading)
-            values, terms = np.array([value]), np.array([allowance / ROUNDING])
+            # The bounds in norm still hold. Without them, the tolerance would compound through nested calls.
+            values, terms = np.maximum(value, values - ROUNDING * terms), np.minimum(allowance / ROUNDING, terms)
         if self._is_discrete:
             moved = applied(list(zip(node.arguments, function.pattern(), strict=True)), self._terms, node.size)
             is_held = np.ones(node.size, bool) if moved is None else moved == 0

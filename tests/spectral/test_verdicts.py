@@ -98,9 +98,10 @@ def test_a_large_line_hides_no_eigenvalue_in_a_sum_or_inside_a_function(row, uni
         ("lambda_max(X) >= 1", "violated"),
         ("lambda_max(X) >= 0.5", "b-stationary"),
         ("abs(lambda_max(X)) <= 0.4", "violated"),
+        ("lambda_max(diag([lambda_max(X), -1e-3])) <= 0.499", "violated"),
     ],
 )
-def test_a_large_line_hides_no_eigenvalue_that_is_too_small(row, expected):
+def test_a_small_eigenvalue_is_known_from_both_sides(row, expected):
     problem = {"variables": {"X": {"shape": [2, 2], "symmetric": True}}, "subject_to": [row]}
     assert verdict(problem, {"X": np.diag([-1e14, 0.5])}) == expected
 
