@@ -42,7 +42,7 @@ def promising_tuples(model: Model, at: Outcome, budget: Budget) -> Iterator[Sele
     evaluation = model.evaluate(at.point)
     if not (active := select_pieces(model, evaluation)).weights:
         return
-    weights = np.append(1.0, np.zeros(model.rows) if at.multipliers is None else at.multipliers)
+    weights = at.lagrangian_weights(model)
     # The objective is scaled to change by 1 over one unit, but a start far from zero shows that steps are longer.
     epsilon = EPSILON * (1.0 if model.near is None else max(1.0, largest(model.near / model.scale)))
     changes = nearby_changes(model, evaluation, active, epsilon, np.maximum(np.abs(weights), weights != 0))

@@ -77,6 +77,7 @@ def _by_normal_equations(nodes: Indices, signs: Floats, side: Floats, weights: F
 
 
 def _by_conjugate_gradients(matrix: Sparse, targets: Floats, weights: Floats, guess: Floats) -> Floats:
+    """Unlike the routine in `algebra/`, this stops at an absolute error in each logarithm, so a good guess is free."""
     order, side = len(guess), (weights * targets) @ matrix
     diagonal = PRIOR + weights @ matrix.with_values(matrix.values**2)
 
