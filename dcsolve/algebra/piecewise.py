@@ -118,21 +118,6 @@ class Piecewise:
     def __call__(self, t: Floats) -> Floats:
         return polynomial_at(self.pieces_at(t[:, None])[:, 0], t)
 
-    def prox(self, a: Floats, steps: Floats) -> Floats:
-        """A global minimiser of `steps * f(t) + (t - a)^2 / 2`; NaN if that has no lower bound."""
-        low, high = _ends(self.breakpoints)
-        pieces, a = self.coefficients * steps[:, None, None], a[:, None]
-        curvatures, linear_terms = 1 + 2 * pieces[..., 2], a - pieces[..., 1]
-        # A piece that is not strictly convex is least at an end, and each end is also that of a neighbour.
-        tried = np.where(
-            curvatures > 0, np.clip(linear_terms / curvatures, low, high), np.where(low > -np.inf, low, high)
-        )
-        values = np.where(np.isfinite(tried), polynomial_at(pieces, tried) + (tried - a) ** 2 / 2, np.inf)
-        best = tried[np.arange(len(tried)), values.argmin(axis=1)]
-        tails, outwards = curvatures[:, [0, -1]], linear_terms[:, [0, -1]] * [-1, 1]
-        is_unbounded = ((tails < 0) | ((tails == 0) & (outwards > 0))).any(axis=1)
-        return np.where(is_unbounded, np.nan, np.where(np.isfinite(best), best, a[:, 0]))
-
     def scaled(self, factors: Floats) -> "Piecewise":
         factors = factors[:1] if is_uniform(factors) else factors
         coefficients = self.coefficients * factors[:, None, None]

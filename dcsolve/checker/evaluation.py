@@ -15,11 +15,14 @@ from dcsolve.checker.functions.kinks import Kink, Ties
 from dcsolve.checker.graph import Call, Linear, Node
 from dcsolve.checker.lines import Reading, eigenvalue_sum, has_small_lines, hidden_rank
 from dcsolve.checker.maps import Diagonal
+from dcsolve.checker.one_sided import output_range
 from dcsolve.checker.statement import Statement
 from dcsolve.checker.sweeps import applied
 
 ROUNDING = 1e-13
 """The backward error of every claim."""
+ONE_SIDED_ROUNDING = 10 * ROUNDING
+"""For the test of rows with tied pieces. It is wider, so that pieces of like size are judged by `ROUNDING` alone."""
 DATA_ROUNDING = 5e-15
 """Constants that cancel to this share of their magnitudes may be meant to cancel, as in 0.1 + 0.2 - 0.3."""
 LAST_DIGITS = 16 * EPSILON
@@ -157,6 +160,7 @@ class Evaluation:
             self._violated_bound()
             or self._violated_row()
             or self._zero_divisor()
+            or self._row_hidden_in_tie()
             or self._row_hidden_in_norm()
             or self._exceeded_count()
         )
@@ -191,6 +195,15 @@ class Evaluation:
             if call.function.domain == "nonzero" and not self.value_of(call.arguments[0]).all():
                 return f"the domain of {call.site.text}"
         return None
+
+    def _row_hidden_in_tie(self) -> str | None:
+        """A row that holds only because the large terms of one piece hide the violation of another."""
+        statement = self.statement
+        if not self.ties or not (is_violated := statement.violations(self.values) > 0).any():
+            return None
+        least, most = output_range(self, ONE_SIDED_ROUNDING)
+        fails = is_violated & np.where(self.values > 0, least > 0, most < 0)
+        return statement.row_label(int(fails.argmax())) if fails.any() else None
 
     def _row_hidden_in_norm(self) -> str | None:
         """A row that holds only because the large entries of a matrix hide its small ones."""

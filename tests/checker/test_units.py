@@ -142,3 +142,23 @@ def test_a_separable_logistic_fit_has_no_minimiser(labels, status):
 def test_a_start_near_zero_is_not_taken_for_a_unit():
     problem = {"variables": {"x": {}, "y": {}}, "minimize": "(x - 1)^2 + (y - x^2)^2"}
     assert dcsolve.solve(problem, start={"x": 1e-44, "y": 0.5}, search=0).variables == pytest.approx({"x": 1, "y": 1})
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "maximum(1e9*(a - 1), 1e-9*(z - 1)) <= 0",
+        "max([1e9*(a - 1), -5, 1e-9*(z - 1)]) <= 0",
+        "minimum(1e9*(1 - a), 1e-9*(1 - z)) == 0",
+        "pos(1e9*(a - 1)) + pos(1e-9*(z - 1)) <= 0",
+        "abs(1e15*(a - 1)) + z <= 1",
+        "norm2([1e15*(a - 1), 0]) + z <= 1",
+        "maximum(maximum(1e15*a - 1e15, z), 0.5) <= 1",
+    ],
+)
+def test_the_rounding_of_one_piece_hides_no_violation_of_another(row):
+    """Each row needs z <= 1, whatever `a` is."""
+    problem = {"variables": ["a", "z"], "minimize": "(a - 1)^2 + (z - 2)^2", "subject_to": row}
+    assert dcsolve.certify(problem, {"a": 1, "z": 2}).certificate["verdict"] == "violated"
+    for a in (1 - 2e-16, 1, 1 + 2e-16):
+        assert dcsolve.certify(problem, {"a": a, "z": 1 + 2e-16}).certificate["verdict"] != "violated"
