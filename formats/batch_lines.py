@@ -128,7 +128,9 @@ def _utf8_lines(stream: Any) -> Iterator[bytes]:
     """The lines, unzipped and in UTF-8. PowerShell's `>` writes UTF-16."""
     if stream.peek(2).startswith(GZIP_MAGIC):
         stream = gzip.GzipFile(fileobj=stream)
-    with io.TextIOWrapper(stream, json.detect_encoding(stream.peek(4)), "surrogateescape") as text:
+    # Only a byte order mark counts: zeros at the start of a file may be what a power cut left.
+    is_utf16 = stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with io.TextIOWrapper(stream, "utf-16" if is_utf16 else "utf-8-sig", "surrogateescape") as text:
         yield from (line.encode(errors="surrogateescape") for line in text)
 
 

@@ -123,6 +123,14 @@ def test_a_report_reads_files_as_other_tools_save_them(capsys, saved):
     assert [row["objective"] for row in table(capsys, "0")] == ["1.5", "2.5"]
 
 
+@pytest.mark.parametrize("content", [bytes(701), b"{" + bytes(701)], ids=["zeros", "a brace and zeros"])
+def test_a_report_leaves_out_a_first_line_that_a_power_cut_left_as_zeros(capsys, content):
+    Path("0").write_bytes(line("a"))
+    Path("1").write_bytes(content)
+    shown = report(capsys, "0", "1")
+    assert "1 task" in shown.out and "cut short" in shown.err
+
+
 @pytest.mark.parametrize("content", [b"name: x\n", b"[1, 2]\n", b'{"variables": ["x"]}', b"\x1f\x8bxx", b"\x89HDF\r\n"])
 def test_a_report_refuses_other_files(capsys, content):
     Path("0").write_bytes(content)
