@@ -91,6 +91,7 @@ class Scanner:
     def _keywords(self) -> Iterator[re.Match[str]]:
         """The keywords that start a line, but for those that label a row or stand for a variable."""
         seen: set[str | None] = set()
+        is_variable: dict[str, bool] = {}
         for keyword in _KEYWORD.finditer(self.text):
             kind = keyword.lastgroup
             if kind in ("minimize", "maximize"):
@@ -101,9 +102,19 @@ class Scanner:
                 is_name = bool(_USED_AS_NAME.match(self.text, keyword.end()))
             else:
                 is_name = any(pattern.match(self.text, keyword.end()) for pattern in (_USED_AS_NAME, _SIGN))
+            # CPLEX and Gurobi do not reserve GLPK's heading `int`, so a variable may be called so.
+            if not is_name and (word := keyword[0].strip()).lower() in ("int", "ints"):
+                if word not in is_variable:
+                    is_variable[word] = self._has_term(word, keyword.start())
+                is_name = is_variable[word]
             if not is_name:
                 seen.add(kind)
                 yield keyword
+
+    def _has_term(self, word: str, end: int) -> bool:
+        """Whether the word stands before `end` as a whole name that is no label."""
+        term = re.compile(rf"[\s:\[*+-][0-9.]*+{word}(?![^\s<>=*^\]+-])(?!\s*+:)")
+        return term.search(self.text, 0, end) is not None
 
     def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
         match = pattern.match(self.text, self.position, self.end)

@@ -118,6 +118,17 @@ def test_keywords_as_names():
     assert (program.names, program.lower[0], program.upper[2]) == (["bin", "max", "end"], -INF, 2)
 
 
+@pytest.mark.parametrize("objective", ["int + y", "2int+y", "\n int + y"])
+def test_a_variable_called_int_is_no_heading(objective):
+    program = read(lp(objective, tail="Binary\n int\n y"), "lp")
+    assert (program.names, program.upper.tolist()) == (["int", "y"], [1, 1])
+
+
+def test_a_label_or_a_longer_name_leaves_int_a_heading():
+    program = read(lp("int: point + x2int", tail="Binary\n point\nint\n x2int"), "lp")
+    assert (program.integer.tolist(), program.upper.tolist()) == ([True, True], [1, INF])
+
+
 @pytest.mark.parametrize(
     ("text", "cause", "line"),
     [
