@@ -34,8 +34,10 @@ def output_range(evaluation: "Evaluation", share: float) -> tuple[Floats, Floats
             continue
         if isinstance(node, Linear):
             radius = applied(evaluation.derivatives.terms[node], {a: radius_of(a) for a in node.arguments}, node.size)
+            shift = applied(node.edges, shifts, node.size)
+            assert radius is not None and shift is not None  # since an argument has a shift
             offset = node.offset if node.offset_terms is None else node.offset_terms
-            shifts[node] = applied(node.edges, shifts, node.size)  # type: ignore[assignment]
+            shifts[node] = shift
             radii[node] = radius + share * np.abs(0.0 if offset is None else offset)
         elif isinstance(node.function, Kink):
             value, (least, most) = evaluation.value_of(node), node.function.image([ends_of(node.arguments[0])])
