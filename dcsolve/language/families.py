@@ -40,29 +40,35 @@ def array(blocks: list[Block[Operand]], outer: int | None) -> Operand:
                 "Give them one shape, or join them with hstack.",
             )
     parts = [_by_owner(block, outer) for block in blocks]
-    return parts[0] if len(parts) == 1 else Operand(affine.concatenate([part.value for part in parts]))
+    if len(parts) == 1:
+        return parts[0]
+    return rearranged(lambda own: Operand(affine.concatenate([affine.as_value(one.value) for one in own])), parts)
 
 
 def _by_owner(block: Block[Operand], outer: int | None) -> Operand:
     """The items of a block, grouped by the item of the enclosing generator that they belong to."""
-    items = block.result.spread(block.count)
     if block.owners is None or outer is None:
-        return Operand(items)
+        return rearranged(lambda own: Operand(own[0].spread(block.count)), [block.result])
     counts = np.bincount(block.owners, minlength=outer)
     if (counts != counts[0]).any():
         raise Ragged
-    return Operand(affine.reshape(items, (outer, block.count // outer, *block.result.shape)), True)
+    shape = outer, block.count // outer, *block.result.shape
+    return rearranged(lambda own: Operand(affine.reshape(own[0].spread(block.count), shape), True), [block.result])
 
 
 @by_parts
 def stacked(blocks: list[Block[Operand]], outer: int | None, name: str) -> list[Operand]:
     """The items of each block, joined as by `hstack` or `vstack`."""
-    return [joined(rearranged(_by_owner(block, outer), [block.result]), name) for block in blocks]
+    return [joined(_by_owner(block, outer), name) for block in blocks]
 
 
 @by_parts
 def joined(items: Operand, name: str) -> Operand:
     """`hstack` or `vstack` of what lies along the first axis."""
+    return rearranged(lambda own: _joined(own[0], name), [items])
+
+
+def _joined(items: Operand, name: str) -> Operand:
     value: Value = affine.as_value(items.value)
     lead = int(items.varying)
     count, *shape = items.shape
@@ -74,4 +80,4 @@ def joined(items: Operand, name: str) -> Operand:
     else:
         value = affine.transpose(value, [*range(lead), lead + 1, lead, *range(lead + 2, len(value.shape))])
         shape[1] *= count
-    return rearranged(Operand(affine.reshape(value, (*value.shape[:lead], *shape)), items.varying), [items])
+    return Operand(affine.reshape(value, (*value.shape[:lead], *shape)), items.varying)

@@ -10,7 +10,7 @@ from dcsolve.algebra.arrays import Floats, Indices, ranges
 from dcsolve.formats.errors import InputError
 from dcsolve.language import affine, limits, syntax
 from dcsolve.language.indexing import subscript
-from dcsolve.language.operands import Operand, Ragged, item_count, rows_at, scalar_of, whole
+from dcsolve.language.operands import Operand, Ragged, item_count, rearranged, rows_at, scalar_of, whole
 from dcsolve.language.scope import Scope
 from dcsolve.language.syntax import Loop, Syntax
 
@@ -151,10 +151,9 @@ class _Runner(Generic[Result]):
             raise InputError("a generator cannot run over one number", "Write range(n) for 0, 1, ..., n - 1.")
         counts = admitted(array.shape[0])
         if array.varying:
-            value = affine.reshape(array.spread(outer), (outer * array.shape[0], *array.shape[1:]))
-        else:
-            value = array.value if outer == 1 else rows_at(array.value, _ranks(counts))
-        return [Operand(value, True)], counts
+            shape = outer * array.shape[0], *array.shape[1:]
+            return [rearranged(lambda own: Operand(affine.reshape(own[0].spread(outer), shape), True), [array])], counts
+        return [Operand(array.value if outer == 1 else rows_at(array.value, _ranks(counts)), True)], counts
 
 
 def _ranks(counts: Indices) -> Indices:

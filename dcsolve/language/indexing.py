@@ -9,13 +9,14 @@ import numpy as np
 
 from dcsolve.algebra.arrays import Indices
 from dcsolve.checker.graph import Formula
+from dcsolve.formats.data_files.booleans import has_booleans
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine, products
 from dcsolve.language.affine import Shape
 from dcsolve.language.complex_values import by_parts
 from dcsolve.language.limits import reserve_shape
-from dcsolve.language.operands import Operand, Ragged, item_count, scalar_of, shared_by_all, whole
+from dcsolve.language.operands import Operand, Ragged, item_count, rearranged, scalar_of, shared_by_all, whole
 
 Bounds = list[Operand | None]
 Key = Operand | Bounds | None
@@ -57,18 +58,22 @@ def subscript(operand: Operand, keys: Sequence[Key]) -> Operand:
             return Operand(block, count is not None)
     elif operand.varying == (count is not None) and not any(isinstance(key, _Picks) for key in resolved):
         return Operand(_view(value, (slice(None),) * operand.varying + tuple(resolved)), operand.varying, widened)
-    picked = _gather(value, operand.varying, resolved, count or 1)
-    return Operand(picked if count else affine.reshape(picked, picked.shape[1:]), count is not None, widened)
+
+    def gathered(own: list[Operand]) -> Operand:
+        picked = _gather(own[0].value, operand.varying, resolved, count or 1)
+        return Operand(picked if count else affine.reshape(picked, picked.shape[1:]), count is not None, widened)
+
+    return rearranged(gathered, [Operand(value, operand.varying)])
 
 
 def _without_masks(keys: Sequence[Key], shape: Shape) -> list[Key]:
     plain: list[Key] = []
     for key in keys:
+        if isinstance(key, Operand) and key.varying and has_booleans(key.value):
+            raise Ragged
         if not (isinstance(key, Operand) and isinstance(key.value, np.ndarray) and key.value.dtype == bool):
             plain.append(key)
             continue
-        if key.varying:
-            raise Ragged
         axis = sum(earlier is not None for earlier in plain)
         if not key.shape or shape[axis : axis + len(key.shape)] != key.shape:
             raise InputError(
@@ -125,7 +130,7 @@ def _view(value: Any, keys: tuple[Any, ...]) -> Any:
     """Indexing by numbers, slices and None. Data is not copied, and the work does not grow with the whole array."""
     reserve_shape((1,) * sum(not isinstance(key, int) for key in keys))
     if not isinstance(value, Formula):
-        return np.asarray(value[keys])
+        return np.asanyarray(value[keys])  # a table keeps the marks of its booleans
     places, axis = np.zeros((), np.intp), 0
     for key in keys:
         if key is None:

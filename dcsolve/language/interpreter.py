@@ -24,6 +24,8 @@ from dcsolve.language.syntax import Source, Syntax
 
 ACROSS_ITEMS = ("sum", "mean", "max", "min")
 EVEN_FUNCTIONS = ("sum_squares", "square", "huber")
+REARRANGING = ("reshape", "diag", "conj")
+"""These only move the entries of their first argument, if it is real."""
 
 
 def interpret(source: Source, row: str, names: Namespace, builder: Builder) -> Operand:
@@ -160,12 +162,10 @@ class Interpreter:
         numbers = [item.value for item in tree.items if isinstance(item, syntax.Number)]
         if len(numbers) == len(tree.items):
             return Operand(np.array(numbers, dtype=float))
-        items = [self.evaluate(item, scope) for item in tree.items]
-        return rearranged(operators.listed(items), items)
+        return rearranged(operators.listed, [self.evaluate(item, scope) for item in tree.items])
 
     def generator(self, tree: syntax.Generator, scope: Scope) -> Operand:
-        blocks = self._blocks(tree, scope)
-        return rearranged(families.array(blocks, scope.count), [block.result for block in blocks])
+        return families.array(self._blocks(tree, scope), scope.count)
 
     def _blocks(self, tree: syntax.Generator, scope: Scope) -> list[generators.Block[Operand]]:
         return generators.run(self, tree, scope, lambda inner: self.evaluate(tree.body, inner))
@@ -175,8 +175,7 @@ class Interpreter:
         name = tree.name
         function = calls.find_function(name, name in self.names.values or scope.find(name) is not None)
         if calls.takes_items(function):
-            items = self._items(tree, scope)
-            return rearranged(calls.call_with_items(items, function), items)
+            return rearranged(lambda items: calls.call_with_items(items, function), self._items(tree, scope))
         keywords = {key: self.evaluate(value, scope) for key, value in tree.keywords.items() if not is_none(value)}
         only = tree.arguments[0] if len(tree.arguments) == 1 else None
         if isinstance(only, syntax.Generator) and not only.listed and not keywords and name in ACROSS_ITEMS:
@@ -186,9 +185,13 @@ class Interpreter:
         trees = [self._residual(only, scope)] if only and name in EVEN_FUNCTIONS else tree.arguments
         arguments = [self.evaluate(argument, scope) for argument in trees]
         with self.site(tree.start, tree.start, tree.end):
-            return rearranged(
-                complex_rules.call(function, arguments, keywords), arguments[:1] if name == "reshape" else []
-            )
+            if name in REARRANGING:
+                return rearranged(
+                    lambda own: complex_rules.call(function, own + arguments[1:], keywords), arguments[:1]
+                )
+            if name == "where" and not keywords:
+                return rearranged(lambda own: complex_rules.call(function, arguments[:1] + own, {}), arguments[1:])
+            return complex_rules.call(function, arguments, keywords)
 
     def _residual(self, tree: Syntax, scope: Scope) -> Syntax:
         """`b - A @ x` as `A @ x - b`, for a function that cannot tell them apart: negating A would copy it."""

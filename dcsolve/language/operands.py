@@ -1,13 +1,14 @@
 """What the interpreter computes with: values that may differ from one item of a generator to the next."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
 from dcsolve.checker.graph import Formula
+from dcsolve.formats.data_files.booleans import booleans_of, has_booleans, with_booleans
 from dcsolve.formats.errors import InputError
 from dcsolve.formats.records import is_sparse
 from dcsolve.language import affine
@@ -96,11 +97,15 @@ def aligned(operands: Sequence[Operand]) -> list[Value]:
     return values
 
 
-def rearranged(result: Operand, parts: Sequence[Operand]) -> Operand:
-    """The result of joining or reshaping the parts, as a mask if they all are masks."""
-    if parts and all(isinstance(part.value, np.ndarray) and part.value.dtype == bool for part in parts):
-        return Operand(result.value != 0, result.varying, result.widened)
-    return result
+def rearranged(rule: Callable[[list[Operand]], Operand], parts: list[Operand]) -> Operand:
+    """The result of a rule that only moves the entries of the parts. Those that were booleans stay booleans."""
+    result, values = rule(parts), [part.value for part in parts]
+    if not (any(map(has_booleans, values)) and all(isinstance(value, np.ndarray) for value in values)):
+        return result
+    if all(value.dtype == bool for value in values):
+        return replace(result, value=np.asarray(result.value != 0))
+    marks = rule([replace(part, value=booleans_of(part.value).astype(float)) for part in parts])
+    return replace(result, value=with_booleans(np.asarray(result.value), marks.value != 0))
 
 
 def item_count(operands: Iterable[Operand]) -> int | None:

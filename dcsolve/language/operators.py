@@ -15,7 +15,7 @@ from dcsolve.language import affine, products
 from dcsolve.language.affine import Value, as_value
 from dcsolve.language.complex_values import by_parts
 from dcsolve.language.functions import smooth
-from dcsolve.language.operands import Layout, Operand, aligned, checked, data_of, item_count, joint_layout
+from dcsolve.language.operands import Layout, Operand, aligned, checked, data_of, item_count, joint_layout, rearranged
 
 RELATIONS = {
     "<=": np.less_equal,
@@ -98,7 +98,8 @@ def transpose(operand: Operand) -> Operand:
         return Operand(_turned(operand.value), False, operand.widened)
     if len(operand.shape) < 2:
         return operand
-    return Operand(affine.transpose(operand.value, [0, *range(len(operand.shape), 0, -1)]), True, operand.widened)
+    axes = [0, *range(len(operand.shape), 0, -1)]
+    return rearranged(lambda own: Operand(affine.transpose(own[0].value, axes), True, operand.widened), [operand])
 
 
 def matmul(left: Operand, right: Operand) -> Operand:

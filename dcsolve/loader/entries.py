@@ -62,7 +62,7 @@ class Reader:
             return interpret(Source(value, place), row, self.names, self.builder)
         if isinstance(value, list):
             items = [Operand(np.array(one)) if isinstance(one, bool) else self._value(one, place, row) for one in value]
-            return rearranged(listed(items), items)
+            return rearranged(listed, items)
         if isinstance(value, DataFile):
             return Operand(self._file(value, place, row))
         return Operand(

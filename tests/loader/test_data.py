@@ -87,6 +87,9 @@ def test_booleans_are_a_mask_when_they_index_and_numbers_elsewhere(source):
         "reshape(reshape(k, (2, 2)), 4)",
         "[k[0], k[1], k[2], k[3]]",
         "[v[i] != 20 for i in range(4)]",
+        "where(v > 25, k, v < 15)",
+        "diag(diag(k))",
+        "k.H",
     ],
 )
 def test_a_mask_stays_one_when_it_is_rearranged(index):
@@ -101,6 +104,30 @@ def test_a_boolean_column_beside_numbers_is_a_mask_even_after_conversion(table, 
     if kind:
         Path(f"p.{kind}").write_bytes(convert(source, kind))
     assert defined(f"p.{kind}" if kind else source) == [10, 30, 40, 10, 30, 40, 10, 20, 30, 10, 30, 40, 15]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "v[T[[0, 1, 2, 3]][:, 1]]",
+        "v[T[v > 0][:, 1]]",
+        "v[vstack([T[:2], T[2:]])[:, 1]]",
+        "v[hstack([T, T])[:, 3]]",
+        "v[reshape(T, 8)[1::2]]",
+        "v[[T[i] for i in range(4)][:, 1]]",
+        "v[T[:4][:, 1]]",
+        "sum(v[(T[:, j:j + 2]).T[1]] for j in [0, 0]) / 2",
+        "sum(v[m] for i in range(2) for m in [v != 20 + 0 * i]) / 2",
+        "sum(v[m] for pair in [[k, k], [k, k]] for m in pair) / 4",
+    ],
+)
+def test_a_mask_stays_one_in_rows_that_are_picked_or_stacked_and_in_inner_loops(text):
+    assert defined(model(text, T=MIXED, k=KEEP)) == [10, 30, 40]
+
+
+def test_a_loop_over_columns_tells_masks_from_indices():
+    table = [[3, True], [3, False], [0, True], [1, True]]
+    assert defined(model("[sum(v[column]) for column in T.T]", T=table)) == [110, 80]
 
 
 def test_a_boolean_column_survives_pickling():
