@@ -38,6 +38,12 @@ def is_none(tree: Syntax) -> bool:
     return isinstance(tree, syntax.Name) and tree.name == "None"
 
 
+def _decides(operator: str, operand: Operand) -> bool:
+    """Whether the operand is one truth value that settles an `and` or an `or`."""
+    value = operand.value
+    return isinstance(value, np.ndarray) and not value.ndim and bool(value) == (operator == "or")
+
+
 class Interpreter:
     """Evaluates the parts of one text."""
 
@@ -137,11 +143,13 @@ class Interpreter:
     def logic(self, tree: syntax.Logic, scope: Scope) -> Operand:
         operands: list[Operand] = []
         for part in tree.operands:
-            operands.append(self.evaluate(part, scope))
-            if all(isinstance(one.value, np.ndarray) and not one.value.ndim for one in operands) and (
-                bool(operands[-1].value) == (tree.operator == "or")
-            ):
-                break  # as in Python, so that `i > 0 and a[i - 1] > 0` is safe
+            try:
+                operands.append(self.evaluate(part, scope))
+            except InputError:
+                # As in Python, `i == n - 1 or a[i + 1] > 0` is safe. A part with no fault counts for its shape.
+                if not any(_decides(tree.operator, operand) for operand in operands):
+                    raise
+                break
         return operators.logic(tree.operator, operands)
 
     def transpose(self, tree: syntax.Transpose, scope: Scope) -> Operand:

@@ -130,6 +130,11 @@ def test_a_loop_over_columns_tells_masks_from_indices():
     assert defined(model("[sum(v[column]) for column in T.T]", T=table)) == [110, 80]
 
 
+def test_one_truth_value_is_broadcast_against_a_mask():
+    source = model("hstack([sum((n > 0) | k), sum(~((n < 0) & k)), v[(n > 0) | k]])", k=KEEP, n=1)
+    assert defined(source) == [4, 4, 10, 20, 30, 40]
+
+
 def test_a_boolean_column_survives_pickling():
     table = pickle.loads(pickle.dumps(read_record(model("T", T=MIXED)).data["T"].value))
     assert table[:, 1].dtype == bool and table[:, 0].tolist() == [1.5, 0, 1, 2]
