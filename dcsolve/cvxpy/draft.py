@@ -41,6 +41,8 @@ class Draft:
         """The constraints that CVXPY's atoms imply and the language's functions do not."""
         self.frozen: dict[int, Any] = {}
         """By id, the parameters whose values are built into the translation, so that no data entry can change them."""
+        self.tested_for_symmetry: list[Any] = []
+        """The matrices that have a row for their symmetry or none, depending on the values of their parameters."""
         self._defined: dict[str, str] = {}
         self._arrays: dict[tuple[Shape, bytes], Term] = {}
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcsolve.cvxpy.atoms import rule
 from dcsolve.cvxpy.draft import Draft, dense, numbered
+from dcsolve.cvxpy.structure import stored_places
 from dcsolve.cvxpy.terms import Term, call, number
 from dcsolve.result import Result
 
@@ -60,26 +61,35 @@ def _largest_eigenvalues(draft: Draft, atom: Any, x: Term) -> Term:
 
 def _require_symmetric(draft: Draft, argument: Any, term: Term) -> None:
     """Add the symmetry constraint that CVXPY implies, unless it always holds: its rows would then be only rounding."""
-    if argument.is_hermitian() or _is_always_symmetric(argument):
+    if argument.is_hermitian():
+        return
+    if argument.parameters():
+        draft.tested_for_symmetry.append(argument)
+    if is_always_symmetric(argument):
         return
     places, (i, j) = numbered(term.shape), np.triu_indices(term.shape[-1], int(not argument.is_complex()))
     upper, lower = (draft.gather([term], side.ravel()) for side in (places[..., i, j], places[..., j, i]))
     draft.domains[f"{upper.text} == conj({lower.text})"] = None
 
 
-def _is_always_symmetric(argument: Any) -> bool:
+def is_always_symmetric(argument: Any) -> bool:
     """An expression that is symmetric at a random point is almost surely symmetric everywhere."""
     random, kept = np.random.default_rng(0), [(variable, variable._value) for variable in argument.variables()]
     try:
         for variable, _ in kept:
-            variable.save_value(
-                variable.project(random.uniform(1, 2, (*variable.shape, 2)) @ [1, 1j if variable.is_complex() else 0])
-            )
+            variable.save_value(_random_value(variable, random))
         matrix = dense(argument.value)
     finally:
         for variable, value in kept:
             variable._value = value
     return bool(np.abs(matrix - matrix.swapaxes(-1, -2).conj()).max() <= 1e-12 * np.abs(matrix).max())
+
+
+def _random_value(variable: Any, random: np.random.Generator) -> Any:
+    """A value with the variable's structure. Bounds and integrality are ignored, as they would make entries equal."""
+    if variable.is_complex():
+        return variable.project(random.uniform(1, 2, (*variable.shape, 2)) @ [1, 1j])
+    return np.append(0.0, random.uniform(1, 2, variable.size))[stored_places(variable)]
 
 
 def semidefinite(x: Term, relation: str = ">>") -> str:

@@ -41,6 +41,7 @@ class Model:
         if any(parameter.id in self._draft.frozen for parameter in self.parameters.values()):
             self._translate(self._draft.frozen)
         self.frozen = list(self._draft.frozen.values())
+        self.tested_for_symmetry = self._draft.tested_for_symmetry
 
     def _translate(self, frozen: dict[int, Any]) -> None:
         draft = self._draft = Draft()

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcsolve.cvxpy.draft import dense, entry_of
+from dcsolve.cvxpy.matrices import is_always_symmetric
 from dcsolve.cvxpy.model import Model, require_values
 from dcsolve.expression.problem import Problem
 from dcsolve.loader import load
@@ -48,6 +49,7 @@ def _built_in_numbers(model: Model, relax: bool) -> list[Any]:
     """The numbers that are built into the translation. If one changes, the problem is translated again."""
     ranges = (getattr(unknown.variable, "sample_bounds", None) or (np.nan, np.nan) for unknown in model.unknowns)
     numbers = [relax, *(parameter.value for parameter in model.frozen), *(end for ends in ranges for end in ends)]
+    numbers += map(is_always_symmetric, model.tested_for_symmetry)
     return [dense(value).copy() for value in numbers]
 
 

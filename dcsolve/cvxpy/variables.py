@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from dcsolve.algebra.arrays import Floats, Indices
-from dcsolve.cvxpy.draft import Draft, dense, numbered
+from dcsolve.cvxpy.draft import Draft, dense
 from dcsolve.cvxpy.matrices import semidefinite
+from dcsolve.cvxpy.structure import is_symmetric, listed_entries, stored_places
 from dcsolve.cvxpy.terms import Term
 from dcsolve.formats.errors import InputError
 from dcsolve.loader.domains import whole_bounds
@@ -64,7 +65,7 @@ def _declare_complex(draft: Draft, variable: Any, name: str, warm_start: bool) -
         cause = f"the complex variable `{variable.name()}` cannot be {others[0] if others else 'a stack of matrices'}"
         raise InputError(cause, "Say that with constraints.")
     fields: dict[str, Any] = {"shape": list(variable.shape)} | ({"complex": True} if kind == "complex" else {})
-    term, places = Term(_COMPLEX[kind].format(name), variable.shape, kind == "complex"), _places(variable)
+    term, places = Term(_COMPLEX[kind].format(name), variable.shape, kind == "complex"), stored_places(variable)
     unknown = ComplexUnknown(variable, name, fields, places, term, places.ravel() - 1, kind)
     if warm_start and (start := unknown.start()) is not None:
         fields["start"] = draft.constant(start, f"{name}_start").text
@@ -74,12 +75,12 @@ def _declare_complex(draft: Draft, variable: Any, name: str, warm_start: bool) -
 def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: bool) -> Unknown:
     if variable.is_complex():
         return _declare_complex(draft, variable, name, warm_start)
-    places = _places(variable)
+    places = stored_places(variable)
     numbers, firsts = np.unique(places, return_index=True)
     kept = firsts[numbers > 0]
     shape = variable.shape if len(kept) == variable.size else (len(kept),)
     lower, upper, integer = _limits(draft, variable)
-    if _is_symmetric(variable):
+    if is_symmetric(variable):
         lower, upper, integer = np.maximum(lower, lower.mT), np.minimum(upper, upper.mT), integer | integer.mT
     integer = integer & (not relax)
     lower, upper = whole_bounds(lower, upper, integer)
@@ -106,33 +107,6 @@ def declare(draft: Draft, variable: Any, name: str, *, relax: bool, warm_start: 
     return Unknown(variable, name, fields, places, term, kept)
 
 
-def _is_symmetric(variable: Any) -> bool:
-    return any(variable.attributes[attribute] for attribute in ("symmetric", "PSD", "NSD"))
-
-
-def _places(variable: Any) -> Indices:
-    places = numbered(variable.shape).astype(np.intp)
-    if _is_symmetric(variable):
-        places = np.minimum(places, places.swapaxes(-1, -2))
-    elif variable.attributes["diag"]:
-        places = np.diag(places.diagonal())
-    elif variable.attributes["sparsity"]:
-        places = np.where(_mask(variable, variable.sparse_idx), places, 0)
-    return np.unique(np.append(0, places), return_inverse=True)[1][1:].reshape(variable.shape)
-
-
-def _mask(variable: Any, index: Any) -> Any:
-    """`index` has a sequence for each axis. That is how CVXPY's solvers read a list too, though NumPy would not."""
-    mask = np.zeros(variable.shape or (1,), bool)
-    try:
-        if len(index):
-            mask.flat[np.ravel_multi_index(tuple(index), mask.shape)] = True
-    except (TypeError, ValueError):
-        remedy = "Give the indices along each axis, as in boolean=([0, 1], [2, 0]) for the entries (0, 2) and (1, 0)."
-        raise InputError(f"the listed entries of `{variable.name()}` do not fit its shape", remedy) from None
-    return mask.reshape(variable.shape)
-
-
 def _limits(draft: Draft, variable: Any) -> tuple[Floats, Floats, Any]:
     """The lower and upper bounds, and which entries are whole."""
     attributes = variable.attributes
@@ -144,9 +118,9 @@ def _limits(draft: Draft, variable: Any) -> tuple[Floats, Floats, Any]:
             for bound in variable.bounds
         )
         lower, upper = np.maximum(lower, low), np.minimum(upper, high)
-    boolean = _mask(variable, variable.boolean_idx)
+    boolean = listed_entries(variable, variable.boolean_idx)
     lower, upper = np.where(boolean, np.maximum(lower, 0), lower), np.where(boolean, np.minimum(upper, 1), upper)
-    return lower, upper, boolean | _mask(variable, variable.integer_idx)
+    return lower, upper, boolean | listed_entries(variable, variable.integer_idx)
 
 
 def _start(variable: Any) -> Floats | None:

@@ -42,6 +42,26 @@ def test_values_and_duals_are_clarabels(name):
         np.testing.assert_allclose(dual, row.dual_value, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Reading from a sparse")
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [({"bounds": [0, 1]}, 2), ({"nonpos": True}, 1.875), ({"boolean": True}, 2), ({"sparsity": ([0], [1])}, 2)],
+)
+def test_symmetry_is_implied_whatever_values_the_variable_may_take(attributes, expected):
+    # A symmetric X is at a squared distance of 2 + |X|^2 from a rotation by a right angle. The best is 0, or -I/4.
+    X = cp.Variable((2, 2), **attributes)
+    problem = cp.Problem(cp.Minimize(cp.lambda_max(X) + cp.sum_squares(X - np.array([[0, 1], [-1, 0]]))))
+    assert problem.solve(method="dcsolve") == pytest.approx(expected)
+
+
+def test_symmetry_is_implied_once_a_parameter_can_break_it():
+    X, Y, weight = cp.Variable((2, 2), symmetric=True), cp.Variable((2, 2)), cp.Parameter()
+    distances = cp.sum_squares(X) + cp.sum_squares(Y - np.array([[0, 1], [-1, 0]]))
+    problem = cp.Problem(cp.Minimize(cp.lambda_max(X + weight * Y) + distances))
+    for weight.value, expected in ((0, -0.125), (1, 1.75), (0, -0.125)):
+        assert problem.solve(method="dcsolve") == pytest.approx(expected)
+
+
 def test_a_stack_of_symmetric_variables_with_bounds():
     lower = np.array([B, -B])
     X = cp.Variable(lower.shape, symmetric=True, bounds=[lower, np.inf])
