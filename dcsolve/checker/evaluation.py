@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, finite
+from dcsolve.algebra.arrays import EPSILON, HUGE, Floats, Mask, finite, ones_where
 from dcsolve.checker.derivatives import Derivatives
 from dcsolve.checker.functions.base import TINY
 from dcsolve.checker.functions.kinks import Kink, Ties
@@ -17,7 +17,7 @@ from dcsolve.checker.lines import Reading, eigenvalue_sum, has_small_lines, hidd
 from dcsolve.checker.maps import Diagonal
 from dcsolve.checker.one_sided import output_range
 from dcsolve.checker.statement import Statement
-from dcsolve.checker.sweeps import applied
+from dcsolve.checker.sweeps import Values, applied, forward
 
 ROUNDING = 1e-13
 """The backward error of every claim."""
@@ -39,13 +39,23 @@ class Evaluation:
     """
 
     def __init__(
-        self, statement: Statement, point: Floats, slack: Floats | float = 0.0, reading: Reading | None = None
+        self,
+        statement: Statement,
+        point: Floats,
+        slack: Floats | float = 0.0,
+        reading: Reading | None = None,
+        *,
+        exact_limits: bool = False,
     ) -> None:
         """`slack` adds to how far each input may be off; only the search for nearby points gives any.
 
         With a `reading`, sums of eigenvalues are measured line by line instead of in norm.
+
+        A value that underflows is given as `TINY`. Without `exact_limits`, so is a limit such as exp(log(0)), which
+        keeps `geo_mean(x) >= 0` and its infinite slopes out of the active rows.
         """
         self.statement, self.point, self._slack, self._reading = statement, point, slack, reading
+        self._exact_limits, self._has_limits = exact_limits, False
         self.derivatives, self.ties = Derivatives(), dict[Call, Ties]()
         self.allowances: dict[Call, list[Floats]] = {}
         """How far each entry of each argument may be off."""
@@ -138,7 +148,10 @@ class Evaluation:
         self.derivatives.add_call(node, arguments, self.ties.get(node))
         values, edges = self.call_value(node, arguments), self.derivatives.bounds[node]
         if not values.all() and not function.is_quadratic and isinstance(slopes := edges[0][1], Diagonal):
-            values = np.where((values == 0) & (slopes.factors == TINY), np.copysign(TINY, values), values)  # underflow
+            underflows = (values == 0) & (slopes.factors == TINY)
+            if (is_limit := underflows & self._is_at_pole(node.arguments[0])).any():
+                self._has_limits, underflows = True, underflows & ~(is_limit & self._exact_limits)
+            values = np.where(underflows, np.copysign(TINY, values), values)
         terms = np.abs(values)
         for (_, bound), size in zip(edges, sizes, strict=True):
             bound.add_product(terms, size)
@@ -153,10 +166,21 @@ class Evaluation:
             values, terms = np.where(is_held, 0.0, values), np.where(is_held, 0.0, terms)
         self._moving[node], self._terms[node] = values, finite(terms)
 
+    def _is_at_pole(self, node: Node) -> Mask:
+        """The entries that are infinite because they read the end of a domain, as log(0) does, and not by overflow."""
+        if not (is_infinite := np.isinf(self.value_of(node))).any():
+            return is_infinite
+        poles: Values = {
+            call: ones_where(call.function.clearance(arguments[0]) == 0)
+            for call, arguments in self.derivatives.arguments.items()
+            if call.function.domain in ("positive", "open")
+        }
+        return is_infinite & (forward(self.statement.pattern, poles).get(node, 0.0) != 0)
+
     @cached_property
     def fault(self) -> str | None:
         """The name of something that the point violates by more than rounding, or None if it is feasible."""
-        return (
+        fault = (
             self._violated_bound()
             or self._violated_row()
             or self._zero_divisor()
@@ -164,6 +188,9 @@ class Evaluation:
             or self._row_hidden_in_norm()
             or self._exceeded_count()
         )
+        if fault and self._has_limits and not self._exact_limits:
+            return Evaluation(self.statement, self.point, self._slack, self._reading, exact_limits=True).fault
+        return fault
 
     def _violated_bound(self) -> str | None:
         statement, point = self.statement, self.point

@@ -90,3 +90,25 @@ def test_at_the_end_of_a_domain_a_finite_limit_is_a_value_but_a_quotient_by_zero
     result = dcsolve.certify(problem, {"x": 0})
     assert dcsolve.verify(problem, result).reason is None
     assert (None if result.status == "unknown" else result.objective) == pytest.approx(limit)
+
+
+@pytest.mark.parametrize(
+    ("row", "point", "holds"),
+    [
+        ("geo_mean([x, 2]) <= 0", 0, True),
+        ("harmonic_mean([x, 2]) == 0", 0, True),
+        ("geo_mean([x, 2]) >= 1e-200", 0, False),
+        ("exp(-x) <= 0", 800, False),
+        ("exp(-exp(x)) <= 0", 800, False),
+    ],
+)
+def test_a_limit_of_zero_is_exact_but_an_underflow_is_not(row, point, holds):
+    problem = {"variables": {"x": {"lower": 0}}, "subject_to": row}
+    result = dcsolve.certify(problem, {"x": point})
+    assert (result.certificate["verdict"] != "violated") == holds
+    assert dcsolve.verify(problem, result).reason is None
+
+
+def test_a_mean_at_its_limit_of_zero_is_no_active_row():
+    problem = {"variables": {"x": {"lower": 0}}, "minimize": "x", "subject_to": "geo_mean([x, 2]) >= 0"}
+    assert dcsolve.certify(problem, {"x": 0}).status == "solved"
