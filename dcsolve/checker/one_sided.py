@@ -39,8 +39,12 @@ def output_range(evaluation: "Evaluation", share: float) -> tuple[Floats, Floats
             offset = node.offset if node.offset_terms is None else node.offset_terms
             shifts[node] = shift
             radii[node] = radius + share * np.abs(0.0 if offset is None else offset)
-        elif isinstance(node.function, Kink):
-            value, (least, most) = evaluation.value_of(node), node.function.image([ends_of(node.arguments[0])])
+        else:
+            value = evaluation.value_of(node)
+            least, most = node.function.image([ends_of(argument) for argument in node.arguments])
+            if not isinstance(node.function, Kink):  # its image may be loose, so its own allowance limits it too
+                low, high = ends_of(node)
+                least, most = np.clip(least, low, value), np.clip(most, value, high)
             shifts[node] = (least + most) / 2 - value
             radii[node] = (most - least) / 2 * (1 + 16 * EPSILON) + share * np.abs(value)
     return ends_of(evaluation.statement.output)

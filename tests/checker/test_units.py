@@ -154,6 +154,9 @@ def test_a_start_near_zero_is_not_taken_for_a_unit():
         "abs(1e15*(a - 1)) + z <= 1",
         "norm2([1e15*(a - 1), 0]) + z <= 1",
         "maximum(maximum(1e15*a - 1e15, z), 0.5) <= 1",
+        "maximum(1e15*(a - 1), z)^2 <= 1",
+        "a * maximum(1e15*(a - 1), z) <= 1",
+        "huber(norm2([1e15*(a - 1), z])) <= 1",
     ],
 )
 def test_the_rounding_of_one_piece_hides_no_violation_of_another(row):
