@@ -43,6 +43,8 @@ def command(
         emit(dumps({"accepted": bool(found.accepted), "reason": found.reason, "checked": list(found.checked)}))
         if not found.accepted:
             complain(f"rejected: {found.reason}")
+        elif found.changes:
+            complain(f"accepted for the problem as the result changed it, with {', '.join(found.changes)}")
         elif on_terminal():
             show_text("accepted: every claim of the result holds")
     return 0 if found.accepted else NOT_SOLVED

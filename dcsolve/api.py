@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dcsolve.expression.problem import Problem
@@ -123,12 +124,15 @@ def verify_stored(
         place, result = Place(display_name(os.fspath(result))), read_result(os.fspath(result), limits)
     with faults_in(place):
         claims = (result if isinstance(result, Result) else Result.from_dict(result)).to_dict()
+        changes: tuple[str, ...] = ()
         if not isinstance(problem, Problem):
             problem = _loaded_again(problem, claims["problem"], format, limits)
+            changes = (*(f"--set {name}" for name in problem.overrides), *["--relax"] * problem.relaxed)
             if problem.origin and isinstance(labels := claims["labels"], dict):
                 unknown = problem.origin.unrecorded_labels()
                 claims["labels"] = {name: own for name, own in labels.items() if name not in unknown}
-        return recheck(problem.statement, problem.sha256, claims, tol, _migrated, absolute_gap)
+        found = recheck(problem.statement, problem.sha256, claims, tol, _migrated, absolute_gap)
+        return replace(found, changes=changes)
 
 
 def _migrated(*arguments: Any) -> Result:

@@ -38,6 +38,8 @@ class Verification:
     """The first claim that does not hold."""
     checked: list[str]
     """The claims that held until then."""
+    changes: tuple[str, ...] = ()
+    """The flags, such as `--set K`, with which the result changed the problem that was given."""
 
     def __bool__(self) -> bool:
         return self.accepted

@@ -104,6 +104,13 @@ def test_certify_judges_the_point_as_it_is(run):
     assert run("certify", "nearest.yaml", "-", "--snap", stdin=nearly).json["variables"] == {"x": [3, -1, 0]}
 
 
+def test_verify_says_how_a_result_changed_the_problem(run):
+    Path("p.yaml").write_text("data: {a: 1}\nvariables: {x: {integer: true}}\nminimize: (x - a)^2")
+    assert run("verify", "p.yaml", "-", stdin=run("solve", "p.yaml").out).err == ""
+    done = run("verify", "p.yaml", "-", stdin=run("solve", "p.yaml", "--set", "a=2.5", "--relax").out)
+    assert done.code == 0 and "with --set a, --relax" in done.err
+
+
 def test_verify_gives_the_reason_for_a_rejection(run):
     claims = run("solve", "nearest.yaml").json | {"objective": 0.125}
     done = run("verify", "nearest.yaml", "-", stdin=json.dumps(claims))
