@@ -14,7 +14,7 @@ Matrix = Floats | Sparse
 Block = tuple[int, int, Matrix]
 """A matrix with the row and the column of its first entry in a larger one."""
 
-CHUNK = 1 << 14
+CHUNK = 1 << 16
 """The number of entries whose magnitudes are taken at a time."""
 SPARSE_CHUNKS = 8
 """The number of runs of rows into which a large sparse matrix is cut for that."""

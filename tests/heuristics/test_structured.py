@@ -112,6 +112,16 @@ def test_shakes_lower_a_concave_penalty_on_correlated_columns():
     assert max(gains) > 1e-3
 
 
+def test_a_path_follows_its_support_without_moves():
+    random = np.random.default_rng(5)
+    X = random.normal(size=(40, 80)) + random.normal(size=(40, 1))
+    data = {"X": X, "y": X[:, :8].sum(axis=1) + 2 * random.normal(size=40), "lam": 0.5}
+    problem = {"data": data, "variables": {"w": 80}, "minimize": "sum_squares(X @ w - y) / 80 + mcp(w, lam, 2)"}
+    start, levels = dcsolve.solve(problem), {"lam": [0.4, 0.3, 0.2]}
+    default, plain = (dcsolve.path(problem, levels, start=start, search=search) for search in (None, 0))
+    assert [each.iterations for each in default] == [each.iterations for each in plain]
+
+
 def test_factors_of_a_tensor_are_found():
     random = np.random.default_rng(4)
     T = np.einsum("ir,jr,kr->ijk", *random.normal(size=(3, 6, 2)))

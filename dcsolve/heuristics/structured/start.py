@@ -81,8 +81,12 @@ def structured_start(statement: Statement, given: Floats, random: Generator | No
         at = smoothed(composite, origin)
     if is_saddle(at, is_open):
         return _finished("draws", best_draw(at, is_open, random, budget))
+    # A start that already has a support, as on a path, is only followed: the moves would cost twenty times its solve.
+    penalised = given[composite.is_penalised]
+    if not is_open.any() and penalised.any() and not penalised.all():
+        random = None
     has_subtracted_kinks = any(
-        call in composite.canonical.weights and (at.adjoints[call] < 0).any() for call in composite.envelopes
+        call in composite.canonical.weights for call in at.negative_calls & composite.envelopes.keys()
     )
     descent = (
         annealed(composite, origin, budget) if random and has_subtracted_kinks else Descent(composite, origin, budget)
@@ -99,8 +103,7 @@ def _needs_wide_search(at: Expansion) -> bool:
     one in a box.
     """
     composite, size = at.composite, at.composite.statement.size
-    subtracted = [call for call in composite.calls if (at.adjoints[call] < 0).any()]
-    if any(composite.envelopes.get(call) is Length and 1 < call.size < RIGID * size for call in subtracted):
+    if any(composite.envelopes.get(call) is Length and 1 < call.size < RIGID * size for call in at.negative_calls):
         return True
     has_products = any(len(call.arguments) > 1 for call in composite.calls)
     is_periodic = any(call.function.name in ("sin", "cos", "tan") for call in composite.calls)
@@ -112,7 +115,9 @@ def _needs_wide_search(at: Expansion) -> bool:
     ):
         return True
     is_boxed = np.isfinite(composite.upper - composite.lower) & (composite.lower < composite.upper)
-    return bool((subtracted or has_products) and is_boxed.any() and not (composite.input_kinks or composite.envelopes))
+    return bool(
+        (at.negative_calls or has_products) and is_boxed.any() and not (composite.input_kinks or composite.envelopes)
+    )
 
 
 def _finished(structure: str, descent: Descent | None) -> Found | None:

@@ -22,7 +22,7 @@ def has_nonconvex_penalty(descent: Descent) -> bool:
     """Whether a penalty on single inputs is not convex. With other kinks, each trial would cost a whole solve."""
     composite, at = descent.composite, descent.at
     splines: list[Any] = [call.function.parameters[0] for call in composite.calls if call.function.name == "spline"]
-    is_nonconvex = composite.is_nested or any((at.adjoints[call] < 0).any() for call in composite.calls)
+    is_nonconvex = composite.is_nested or bool(at.negative_calls)
     return (
         bool(composite.is_penalised.any())
         and not composite.kinks

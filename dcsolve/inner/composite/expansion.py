@@ -10,7 +10,7 @@ import numpy as np
 from dcsolve.algebra.arrays import Floats, scatter
 from dcsolve.checker.graph import Call, Edge, Linear, Node
 from dcsolve.checker.maps import Diagonal, LinearMap
-from dcsolve.checker.sweeps import Values, applied, forward, reverse
+from dcsolve.checker.sweeps import Values, applied, forward, reverse, reverse_to_calls
 from dcsolve.inner.composite.envelopes import Envelope, Smoothing
 from dcsolve.inner.composite.forms import ONE
 from dcsolve.inner.composite.functions import Local, positive_if
@@ -58,6 +58,12 @@ class Expansion:
     @cached_property
     def adjoints(self) -> Values:
         return reverse(self.edges, {self.composite.goal: np.ones(1)})
+
+    @cached_property
+    def negative_calls(self) -> set[Call]:
+        """The calls with an entry whose rise would lower the objective here. No product with the data is needed."""
+        adjoints = reverse_to_calls(self.edges, {self.composite.goal: np.ones(1)})
+        return {call for call in self.composite.calls if (adjoints[call] < 0).any()}
 
     @cached_property
     def gradient(self) -> Floats:
