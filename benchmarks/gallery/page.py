@@ -26,7 +26,8 @@ Each table gives the objective and the time of dcsolve, of dcsolve without its [
 and of a peer: the tool that one would otherwise use, with the model rewritten in its terms. A peer has one start, and
 SCIP runs to a gap of 1e-4. dcsolve's checker recomputes every objective. Times are CPU times on one thread, once the
 libraries are loaded, and dcsolve's include its certificate. On models this small, compiled peers are mostly faster. The
-[benchmarks](benchmarks.md) have real sizes, describe the peers, and name the machine. Each model's `data` is left out here.
+[benchmarks](benchmarks.md) have real sizes, describe the peers, and name the machine.
+Each model's `data` is left out here.
 """
 SECTION = """
 ## {exhibit.title}
