@@ -1,5 +1,6 @@
 """The paper's two experiments: their accuracy, and counts of work, so that a slowdown fails without a clock."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -52,6 +53,7 @@ def test_a_full_budget_with_no_multiplier_keeps_its_zeros():
 def test_second_experiment_needs_at_most_three_times_its_data():
     instance = second_experiment(30, 0)
     dcsolve.solve(instance.problem, search=0)  # imports are not the problem's memory
+    gc.collect()  # so that the collector runs at the same moments, whatever ran before
     tracemalloc.start()
     try:
         dcsolve.solve(instance.problem, search=0)

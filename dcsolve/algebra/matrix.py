@@ -14,8 +14,8 @@ Matrix = Floats | Sparse
 Block = tuple[int, int, Matrix]
 """A matrix with the row and the column of its first entry in a larger one."""
 
-CHUNK = 1 << 16
-"""The number of entries whose magnitudes are taken at a time."""
+CHUNK, LARGEST_CHUNK = 1 << 14, 1 << 16
+"""The entries whose magnitudes are taken at a time: a thirty-second of a dense matrix, within these limits."""
 SPARSE_CHUNKS = 8
 """The number of runs of rows into which a large sparse matrix is cut for that."""
 
@@ -125,7 +125,7 @@ def _absolute_chunks(matrix: Matrix) -> Iterator[tuple[slice, Any]]:
     """Runs of rows with their magnitudes. A dense run fits the processor's cache, and is overwritten by the next."""
     height, width = matrix.shape
     if isinstance(matrix, np.ndarray):
-        buffer = np.empty((max(1, CHUNK // width), width))
+        buffer = np.empty((max(1, min(max(CHUNK, matrix.size // 32), LARGEST_CHUNK) // width), width))
         for start in range(0, height, len(buffer)):
             rows = slice(start, start + len(buffer))
             yield rows, np.abs(matrix[rows], out=buffer[: height - start])
