@@ -33,8 +33,6 @@ def _model(time_limit: float, gap: float) -> Any:
     model = Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit, "limits/gap": gap})
-    # The limit is in CPU seconds. Reading that clock for each plugin's statistics would slow SCIP by a sixth.
-    model.setParams({"timing/clocktype": 1, "timing/statistictiming": False})
     return model
 
 

@@ -1,7 +1,7 @@
 """Global optima proved with `--global`, beside SCIP with the same gap and the same time limit (60 s unless given).
 
 A file is proved if its result is `global` and `verify` accepts it. SCIP's count is on its own word. Times are CPU
-seconds, though dcsolve's limit is on the wall clock. A bound is false if it passes the reference by a hit's margin.
+seconds, and limits are on the wall clock. A bound is false if it passes the reference by a hit's margin.
 """
 
 import json
