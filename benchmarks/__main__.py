@@ -30,6 +30,7 @@ SUITES = (
     "plants",
     "deadlines",
     "fits",
+    "paths",
     "plans",
     "cvxpy",
 )
@@ -85,6 +86,7 @@ def main(suites: tuple[str, ...], full: bool, **options: Any) -> None:
       deadlines     time limits and signals in the middle of long steps: default
       cvxpy         DCCP's kinds of model, and models of matrices in raw units: default dccp clarabel
       fits          estimation at real sizes, each beside its usual tool: default specialist
+      paths         a path of MCP penalties: default skglm
       plans         models with integers: default scip, and linear ones: search highs
       all           all of these
 

@@ -24,6 +24,7 @@ PEER_PACKAGES = {
     "ipopt-starts": "casadi",
     "omp": "scikit-learn",
     "scip": "pyscipopt",
+    "skglm": "skglm",
     "slsqp": "scipy",
     "specialist": "scikit-learn",
 }
