@@ -1,6 +1,7 @@
 """Results as arrays and summaries, and the progress of a solve."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,6 +69,7 @@ def test_an_error_in_a_callback_reaches_the_caller():
 def test_a_problem_shows_its_size_and_keywords_that_belong_elsewhere_say_where():
     model = {"name": "p", "data": {"lam": 1}, "variables": {"x": [2, 3]}, "subject_to": "0 <= x[0] <= lam"}
     assert repr(dcsolve.load(model)) == "Problem(name='p', variables=6, rows=6)"
+    assert len(repr(dcsolve.load(Path(__file__).parent / "fixtures" / "format-1" / "box.nl"))) < 80
     for keyword, remedy in (("lam", "with_data"), ("relax", "load")):
         with pytest.raises(dcsolve.InputError, match=remedy):
             dcsolve.solve(model, **{keyword: 1})

@@ -34,7 +34,7 @@ class Complements:
     upper: Floats
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, repr=False)
 class NonlinearProblem(Problem):
     """A problem that can give a result's point and multipliers in the file's order, as a .sol file needs them."""
 
